@@ -1,0 +1,27 @@
+"""The failures and warnings that kgmpi reports to its users."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class KgmpiError(Exception):
+    """A failure whose message names the cause and the remedy. All ranks raise it together."""
+
+
+class InputError(KgmpiError, ValueError):
+    """A config, argument or file that cannot be used."""
+
+
+class BlowUpError(KgmpiError, ArithmeticError):
+    """The solution stopped being finite."""
+
+
+class KgmpiWarning(UserWarning):
+    """The work goes on, but the result may not be what was meant."""
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """A sentence that offers the choice nearest to a wrong word, or else all of them."""
+    known = list(choices)
+    nearest = difflib.get_close_matches(word.lower(), known, n=1)
+    return f"Did you mean '{nearest[0]}'?" if nearest else f"Choose from: {', '.join(known)}."

@@ -1,0 +1,57 @@
+"""Classical second-order schemes, which need c²τ < 1. They are here to be compared against."""
+
+import numpy as np
+
+from .._spectral.algebra import Field
+from .._spectral.kernels import Reals
+from .base import Scheme, nonlinearity
+
+
+class Splitting(Scheme):
+    """A kick of γ by τf/2, the exact linear flow, and another such kick."""
+
+    name, order, uniform = "splitting", 2, False
+
+    @classmethod
+    def caveat(cls, c: float, tau: float) -> str | None:
+        if c**2 * tau <= 1:
+            return None
+        return (
+            f"{cls.name} is accurate only for c²·dt < 1, and here c²·dt = {c**2 * tau:.3g}. "
+            "Use ua2, which holds for every c."
+        )
+
+    def kick_length(self) -> Reals | float:
+        return self.tau / 2
+
+    def prepare(self) -> None:
+        flow = self.twist * np.exp(1j * self.tau * self.A)
+        kick = -1j * self.B * self.kick_length()
+        self.flow, self.kick = self.space.multiplier(flow), self.space.multiplier(kick)
+        self.kick_and_flow = self.space.multiplier(kick * flow)
+        self.f: Field | None = None  # a kick leaves z alone, so the last f serves the next step
+
+    def _update_f(self, f: Field, u: Field) -> None:
+        couplings = self.equation.coupling[::-1]
+        self.space.assign(f, self.space.evaluate_each(nonlinearity, u.real, (couplings,)))
+
+    def step(self, u: Field) -> None:
+        if self.f is None:
+            self.f = self.space.field(parts=1)
+            self._update_f(self.f, u)
+        self.space.assign(u, self.flow * u + self.kick_and_flow * self.f)
+        self._update_f(self.f, u)
+        self.space.assign(u, u + self.kick * self.f)
+
+
+class Gautschi(Splitting):
+    """zₙ₊₁ − 2 cos(ωτ) zₙ + zₙ₋₁ = 2 (1 − cos ωτ) ω⁻² c² f(zₙ), with ω = c√(c² + |k|²).
+
+    As a one-step method, this is the splitting with kicks of length tan(ωτ/2)/ω.
+    """
+
+    name = "gautschi"
+
+    def kick_length(self) -> Reals:
+        A = self.A
+        return np.tan((self.phase + self.tau * A) / 2) / (self.c**2 + A)

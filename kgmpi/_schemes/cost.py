@@ -1,0 +1,92 @@
+"""What a step costs, found by taking one in a space that only counts."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._equation import KleinGordon
+from .._spectral.algebra import Expression, Field, Kept, Multiplier, Result, Space
+from .._spectral.kernels import Reals
+from .._spectral.pointwise import Formula
+from .base import Scheme
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Cost:
+    """Counts of real fields for real data. Complex data double all but the tables."""
+
+    stages: tuple[tuple[int, int], ...]  # inverse and forward transforms of each evaluation
+    spectra: int  # stored in Fourier space, u included
+    kept: int  # stored in physical space
+    tables: int  # complex multipliers over the distinct |k|²
+
+    @property
+    def transforms(self) -> int:
+        return sum(map(sum, self.stages))
+
+    @property
+    def slots(self) -> int:
+        """The most fields under way at once."""
+        return max(map(max, self.stages))
+
+
+class _Counter(Space):
+    def __init__(self) -> None:
+        self.k2 = np.zeros(1)
+        self.stages: list[tuple[int, int]] = []
+        self.spectra = self.physical = self.tables = 0
+
+    def multiplier(self, values: ArrayLike) -> Multiplier:
+        self.tables += 1
+        return super().multiplier(values)
+
+    def field(self, parts: int = 2) -> Field:
+        self.spectra += parts
+        return Field(np.zeros(0, complex), parts)
+
+    def kept(self, count: int) -> Kept:
+        self.physical += 2 * count
+        return Kept(count, np.zeros(0))
+
+    def assign(self, target: Field, value: Expression) -> None:
+        """Assignments need neither transforms nor memory."""
+
+    def evaluate(
+        self,
+        formula: Formula,
+        *inputs: Expression,
+        constants: tuple[Any, ...],
+        keep: Kept | None = None,
+        reuse: Kept | None = None,
+    ) -> tuple[Result, ...]:
+        self.stages.append((len(inputs) * formula.parts, formula.results * formula.parts))
+        return (Result(0, formula.parts),) * formula.results
+
+    def evaluate_each(
+        self, formula: Formula, fields: Expression, constants: tuple[Any, ...]
+    ) -> Result:
+        self.stages.append((fields.parts, fields.parts))
+        return Result(0, fields.parts)
+
+    def agree(self, compute: Callable[[], T]) -> T:
+        return compute()
+
+
+def cost_of(
+    scheme: type[Scheme], equation: KleinGordon, dt: Fraction, memo: Reals | None = None
+) -> Cost:
+    """The cost of any step but the first. It needs no grid and no MPI."""
+    counter = _Counter()
+    u, stepper = counter.field(), scheme(counter, equation, dt, memo)
+    stepper.step(u)
+    counter.stages.clear()
+    stepper.step(u)
+    return Cost(tuple(counter.stages), counter.spectra, counter.physical, max(counter.tables, 1))

@@ -1,0 +1,32 @@
+"""Lawson schemes of orders 2 to 8 whose quadrature is fitted to the frequency c²."""
+
+from .._spectral.algebra import Field
+from .._spectral.duhamel import Duhamel
+from . import tableau
+from .base import Scheme, nonlinearity
+
+
+class Fitted(Scheme):
+    """`order` Picard iterations of Duhamel's formula, each on its own nodes σ:
+
+    u(σᵢ) = eᵢ (u − iτB Σⱼ aᵢⱼ ēⱼ f(z(σⱼ))),   e = exp(iστ(c² + A)),   z = Re u.
+    """
+
+    def prepare(self) -> None:
+        if self.memo is None:
+            problem = (self.order, self.equation.degree, self.c, self.dt)
+            self.memo = self.space.agree(lambda: tableau.pack(tableau.build(*problem)))
+        *self.levels, self.last = tableau.unpack(self.memo)
+        self.tau_B, self.tau_A = self.tau * self.B, self.tau * self.A
+
+    def step(self, u: Field) -> None:
+        f, couplings = None, self.equation.coupling[::-1]
+        for rule in self.levels:
+            z = Duhamel(rule, u, f, self.tau_B, self.tau_A, real=True)
+            f = self.space.evaluate_each(nonlinearity, z, (couplings,))
+        self.space.assign(u, Duhamel(self.last, u, f, self.tau_B, self.tau_A, real=False))
+
+
+FITTED: list[type[Scheme]] = [
+    type(f"Fitted{p}", (Fitted,), {"name": f"fitted{p}", "order": p}) for p in range(2, 9)
+]

@@ -1,0 +1,63 @@
+"""Schemes for large c, which keep only the term N₀ that does not oscillate."""
+
+import numpy as np
+
+from .._spectral.algebra import Field
+from .._spectral.elementary import cis
+from .._spectral.pointwise import formula_of_uv
+from .base import Scheme
+from .cubic import rho
+
+
+class UA1Simplified(Scheme):
+    """u⁺ = E exp(κτρ) u, with E = exp(iτA). The error is O(τ) while τc > 1."""
+
+    name, order, uniform, cubic_only = "ua1-simplified", 1, False, True
+
+    @classmethod
+    def caveat(cls, c: float, tau: float) -> str | None:
+        if tau * c > 1:
+            return None
+        return (
+            f"ua1-simplified is first order only for dt·c > 1, and here dt·c = {tau * c:.3g}. "
+            "Use ua1, which holds for every c."
+        )
+
+    def prepare(self) -> None:
+        self.E = self.space.multiplier(self.twist * np.exp(1j * self.tau * self.A))
+        self.rate = -self.equation.coupling[0] * self.tau / 8
+
+    def step(self, u: Field) -> None:
+        (change,) = self.space.evaluate(_rotation, u, constants=(self.rate,))
+        self.space.assign(u, self.E * u + self.E * change)
+
+
+class NLSLie(UA1Simplified):
+    """Lie splitting of the Schrödinger limit, where A = |k|²/2. The error is O(c⁻² + τ)."""
+
+    name, limit = "nls-lie", True
+
+    @classmethod
+    def caveat(cls, c: float, tau: float) -> str | None:
+        return None
+
+
+class NLSStrang(NLSLie):
+    """u⁺ = H exp(κτρ(Hu, Hv)) Hu, with H = exp(iτ|k|²/4). The error is O(c⁻² + τ²)."""
+
+    name, order = "nls-strang", 2
+
+    def prepare(self) -> None:
+        super().prepare()
+        H = np.exp(0.5j * self.tau * self.A)
+        self.H, self.twisted_H = self.space.multiplier(H), self.space.multiplier(self.twist * H)
+
+    def step(self, u: Field) -> None:
+        (change,) = self.space.evaluate(_rotation, self.H * u, constants=(self.rate,))
+        self.space.assign(u, self.E * u + self.twisted_H * change)
+
+
+@formula_of_uv(results=1)
+def _rotation(u: complex, v: complex, rate: float) -> tuple[complex, ...]:
+    """(exp(κτρ) − 1) u, with κτ = i·rate."""
+    return ((cis(rate * rho(u, v)) - 1) * u,)

@@ -1,0 +1,136 @@
+"""Nodes and weights of the fitted schemes. docs/fitted.md derives them.
+
+Within a step, σ runs from 0 to 1 and Θ = c²τ. Level q interpolates the integrand of Duhamel's
+formula by functions exp(ilΘσ) Pⱼ(σ), and integrates the interpolant exactly up to each node of
+the next level. A node is a pair (σ, Θσ mod 2π): when Θ is large, σ cannot carry the phase.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+from numpy.polynomial import legendre
+from numpy.typing import NDArray
+
+from .._exact_time import exact, reduced
+from .._spectral.duhamel import Quadrature
+from .._spectral.kernels import Complexes, Reals
+
+Tableau = tuple[Quadrature, ...]
+
+
+class Basis(NamedTuple):
+    """The functions scale · exp(ilΘσ) Pⱼ(σ), with Pⱼ Legendre's polynomials on [0, 1]."""
+
+    l: NDArray[np.int64]
+    j: NDArray[np.int64]
+    scale: Reals
+
+    def values(self, nodes: Reals) -> Complexes:
+        slow = legendre.legvander(2 * nodes[:, 0] - 1, self.j.max())[:, self.j]
+        return np.asarray(self.scale * np.exp(1j * np.outer(nodes[:, 1], self.l)) * slow)
+
+    def integrals(self, nodes: Reals, theta: float) -> Complexes:
+        """The integral of each function from 0 to each node."""
+        result = np.empty((len(nodes), len(self.l)), complex)
+        for l in np.unique(self.l):
+            moments = _moments(nodes[:, 0], l * nodes[:, 1], l * theta, self.j.max())
+            result[:, self.l == l] = moments[:, self.j[self.l == l]]
+        return result * self.scale
+
+
+@functools.cache
+def _gauss() -> tuple[Reals, Reals]:
+    x, weights = legendre.leggauss(40)
+    return (x + 1) / 2, weights / 2
+
+
+def _moments(sigma: Reals, phase: Reals, w: float, degree: int) -> Complexes:
+    """∫ exp(iws) Pⱼ(s) ds from 0 to each σ, for j ≤ degree, where wσ = phase modulo 2π."""
+    if abs(w) <= 30:
+        s = np.outer(sigma, _gauss()[0])
+        weights = np.outer(sigma, _gauss()[1]) * np.exp(1j * w * s)
+        return np.asarray(np.einsum("ng,ngj->nj", weights, legendre.legvander(2 * s - 1, degree)))
+    # The antiderivative is exp(iws) Q(s), with Q′ + iwQ = Pⱼ.
+    derivative = np.zeros((degree + 1, degree + 1))
+    derivative[:degree] = legendre.legder(np.eye(degree + 1), scl=2)[:degree]
+    Q = np.linalg.inv(derivative + 1j * w * np.eye(degree + 1))
+    ends = np.exp(1j * phase)[:, None] * legendre.legvander(2 * sigma - 1, degree)
+    return np.asarray((ends - legendre.legvander(-1.0, degree)) @ Q)
+
+
+def _basis(level: int, degree: int, h: float, epsilon: float) -> Basis:
+    """Each nesting of f, the depth, adds frequencies and costs a factor ε and a power of σ."""
+    if level > 1:  # however short the step, every polynomial stays above rounding
+        h = max(h, 1e-12 ** (1 / (level - 1)))
+    functions, seen = [], set[int]()
+    for depth in range(level):
+        reach = degree + depth * (degree - 1)
+        new = [l for l in range(-reach - 1, reach, 2) if l not in seen]
+        seen.update(new)
+        functions += [(l, j, h**j * epsilon**depth) for l in new for j in range(level - depth)]
+    return Basis(*(np.array(column) for column in zip(*functions, strict=True)))
+
+
+def _chebyshev(count: int) -> Reals:
+    return np.asarray((1 - np.cos(np.pi * (np.arange(count) + 0.5) / count)) / 2)
+
+
+def _candidates(theta: float, degree: int) -> Reals:
+    """Possible nodes: dense while the oscillation can be resolved, else bursts of one period."""
+    if theta <= 100:
+        sigma = _chebyshev(1200)
+        return np.column_stack([sigma, theta * sigma])
+    starts = _chebyshev(41)[:, None] * (1 - math.pi / theta)
+    offsets = math.pi * np.arange(12 * (degree - 1)) / (12 * (degree - 1))
+    phases = np.array([[reduced(Fraction(theta) * Fraction(s))] for s in starts[:, 0]])
+    return np.column_stack([(starts + offsets / theta).ravel(), (phases + offsets).ravel()])
+
+
+def _select(basis: Basis, candidates: Reals, tolerance: float) -> tuple[Reals, Complexes]:
+    """Nodes for the part of the basis above the tolerance, and the combinations that span it."""
+    left, singular, right = scipy.linalg.svd(
+        basis.values(candidates), full_matrices=False, lapack_driver="gesvd"
+    )
+    rank = np.count_nonzero(singular >= tolerance * singular[0])
+    _, pivots = scipy.linalg.qr(left[:, :rank].T, mode="r", pivoting=True)
+    return candidates[np.sort(pivots[:rank])], right[:rank].conj().T
+
+
+@functools.lru_cache(maxsize=32)
+def build(order: int, degree: int, c: float, dt: Fraction) -> Tableau:
+    """The order + 1 rules that lead from the start, through each level, to the end of a step."""
+    theta = exact(c) ** 2 * dt
+    h, epsilon = min(float(dt), 0.5), min(1.0, c**-2)
+    candidates = _candidates(float(theta), degree)
+    rules, new = [], np.array([[1.0, reduced(theta)]])
+    for level in range(order, 0, -1):
+        basis = _basis(level, degree, h, epsilon)
+        nodes, span = _select(basis, candidates, max(1e-2 * h**level, 1e-14))
+        values, integrals = basis.values(nodes) @ span, basis.integrals(new, float(theta)) @ span
+        rules.append(Quadrature(nodes, new, np.linalg.solve(values.T, integrals.T).T))
+        new = nodes
+    rules.append(Quadrature(np.zeros((0, 2)), new, np.zeros((len(new), 0), complex)))
+    return tuple(reversed(rules))
+
+
+def pack(tableau: Tableau) -> Reals:
+    """One flat array: for each rule, its count of new nodes, those nodes, and its weights."""
+    pieces = [([len(r.new)], r.new.ravel(), r.weights.ravel().view(float)) for r in tableau]
+    return np.concatenate([piece for rule in pieces for piece in rule])
+
+
+def unpack(packed: Reals) -> Tableau:
+    rules, old = [], np.zeros((0, 2))
+    while len(packed):
+        count = int(packed[0])
+        _, nodes, flat, packed = np.split(packed, np.cumsum([1, 2 * count, 2 * count * len(old)]))
+        new = np.array(nodes).reshape(count, 2)
+        rules.append(Quadrature(old, new, np.array(flat).view(complex).reshape(count, len(old))))
+        old = new
+    return tuple(rules)

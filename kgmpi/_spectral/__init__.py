@@ -1,0 +1,1 @@
+"""Grids, distributed transforms and the compiled kernels below the schemes."""

@@ -1,0 +1,80 @@
+"""FFTW plans through mpi4py-fft, and the wisdom that makes them quick to build again."""
+
+import functools
+import math
+import os
+import uuid
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+from mpi4py_fft import fftw
+from numpy.typing import DTypeLike, NDArray
+
+from .._cache import cache_directory
+from .._parallel import launched
+from .compiler import processor
+
+Direction = Literal["forward", "backward"]
+
+_LIBRARY = fftw.get_fftw_lib(np.float64)
+_measured: list[object] = []
+
+
+def zeros(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
+    """An array aligned to a cache line. Its pages cost no memory until they are written."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    memory = np.zeros(size + 64, np.uint8)
+    start = -memory.ctypes.data % 64
+    return memory[start : start + size].view(dtype).reshape(shape)
+
+
+@functools.cache
+def _wisdom() -> Path | None:
+    directory = cache_directory("wisdom")
+    if directory is None:
+        return None
+    path = directory / processor()
+    _LIBRARY.import_wisdom(os.fsencode(path))
+    return path
+
+
+def save_wisdom() -> None:
+    """Keep newly measured plans for later runs. A cache that cannot be written is no failure."""
+    if _measured and launched()[0] == 0 and (path := _wisdom()):
+        _measured.clear()
+        partial = path.with_name(f"{path.name}.{uuid.uuid4().hex}")
+        with suppress(OSError):
+            if _LIBRARY.export_wisdom(os.fsencode(partial)):
+                partial.replace(path)
+            partial.unlink(missing_ok=True)
+
+
+def plan(
+    source: NDArray[Any], target: NDArray[Any], axis: int, direction: Direction, measure: bool
+) -> Callable[[], object]:
+    """An unnormalised transform along one axis, bound to two contiguous arrays.
+
+    Planning leaves the arrays as they are; running the plan may destroy the source.
+    """
+    if source.dtype != target.dtype:
+        kind = fftw.R2C if direction == "forward" else fftw.C2R
+    else:
+        kind = fftw.FFTW_FORWARD if direction == "forward" else fftw.FFTW_BACKWARD
+
+    def build(*flags: int) -> Any:
+        flags += (fftw.FFTW_DESTROY_INPUT,)
+        return fftw.get_planned_FFT(source, target, (axis,), kind, flags=flags)
+
+    if not measure:
+        return build(fftw.FFTW_ESTIMATE)
+    _wisdom()
+    with suppress(RuntimeError):
+        return build(fftw.FFTW_MEASURE, fftw.FFTW_WISDOM_ONLY)
+    saved = source.copy(), target.copy()
+    transform = build(fftw.FFTW_MEASURE)
+    source[...], target[...] = saved
+    _measured.append(source.shape)
+    return transform
