@@ -7,7 +7,7 @@ import uuid
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from mpi4py_fft import fftw
@@ -16,8 +16,6 @@ from numpy.typing import DTypeLike, NDArray
 from .._cache import cache_directory
 from .._parallel import launched
 from .compiler import processor
-
-Direction = Literal["forward", "backward"]
 
 _LIBRARY = fftw.get_fftw_lib(np.float64)
 _measured: list[object] = []
@@ -53,16 +51,16 @@ def save_wisdom() -> None:
 
 
 def plan(
-    source: NDArray[Any], target: NDArray[Any], axis: int, direction: Direction, measure: bool
+    source: NDArray[Any], target: NDArray[Any], axis: int, backward: bool, measure: bool
 ) -> Callable[[], object]:
     """An unnormalised transform along one axis, bound to two contiguous arrays.
 
     Planning leaves the arrays as they are; running the plan may destroy the source.
     """
     if source.dtype != target.dtype:
-        kind = fftw.R2C if direction == "forward" else fftw.C2R
+        kind = fftw.C2R if backward else fftw.R2C
     else:
-        kind = fftw.FFTW_FORWARD if direction == "forward" else fftw.FFTW_BACKWARD
+        kind = fftw.FFTW_BACKWARD if backward else fftw.FFTW_FORWARD
 
     def build(*flags: int) -> Any:
         flags += (fftw.FFTW_DESTROY_INPUT,)

@@ -141,9 +141,12 @@ class Layout:
 
     @cached_property
     def width(self) -> int:
-        """Columns in a tile, the unit of work in Fourier space."""
-        wanted = max(16, _TILE_MODES // self.modes[0] // 4 * 4)
-        return min(wanted, 4 * math.ceil(len(self.columns_of(0)) / 4))
+        """Columns in a tile, the unit of work in Fourier space.
+
+        They fill an odd number of cache lines: FFTW is twice as slow when rows collide in cache.
+        """
+        wanted = max(8 if self.modes[0] > 512 else 16, _TILE_MODES // self.modes[0])
+        return 4 * (math.ceil(min(wanted, len(self.columns_of(0))) / 4) | 1)
 
     @cached_property
     def tiles(self) -> int:
@@ -151,8 +154,8 @@ class Layout:
 
     @cached_property
     def pitch(self) -> int:
-        """Row length of the work array: an odd number of cache lines, so rows do not collide."""
-        return self.tiles * self.width | 4
+        """Row length of the work array: an odd number of cache lines, the same on all peers."""
+        return math.ceil(len(self.columns_of(0)) / self.width) * self.width | 4
 
     @cached_property
     def block(self) -> int:

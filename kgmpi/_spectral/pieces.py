@@ -54,8 +54,7 @@ class TileTransform:
         self._tiles = {False: zeros(shape, complex), True: zeros(shape, complex)}
         self.results = self._tiles[False].reshape(len(work), -1)
         self.inputs = self._tiles[True].reshape(len(work), -1)
-        self._staged = zeros((self._group, layout.points[0], layout.width), complex)
-        self._padded = np.zeros_like(self._staged)
+        self._padded = zeros((self._group, layout.points[0], layout.width), complex)
         self._programs: dict[tuple[int, bool], list[tuple[int, NDArray[Any], Program]]] = {}
 
     def receive(self, tile: int, slots: int) -> None:
@@ -78,17 +77,14 @@ class TileTransform:
         return self._programs[slots, backward]
 
     def _program(self, tiles: NDArray[Any], backward: bool) -> tuple[NDArray[Any], Program]:
-        size, staged = self._layout.modes[0], self._staged[: len(tiles)]
-        spectrum = tiles if staged.shape == tiles.shape else self._padded[: len(tiles)]
+        size = self._layout.modes[0]
+        if size == self._layout.points[0]:
+            return tiles.view(float), [plan(tiles, tiles, 1, backward, self._large)]
+        padded = self._padded[: len(tiles)]
+        transform = plan(padded, padded, 1, backward, self._large)
         if backward:
-            program = [plan(spectrum, staged, 1, "backward", self._large)]
-            if spectrum is not tiles:
-                program.insert(0, partial(_resize, spectrum, tiles, 1, size, False))
-        else:
-            program = [plan(staged, spectrum, 1, "forward", self._large)]
-            if spectrum is not tiles:
-                program.append(partial(_resize, tiles, spectrum, 1, size, False))
-        return staged.view(float), program
+            return padded.view(float), [partial(_resize, padded, tiles, 1, size, False), transform]
+        return padded.view(float), [transform, partial(_resize, tiles, padded, 1, size, False)]
 
 
 def _destroy(transfers: list[Transfer]) -> None:
@@ -118,8 +114,7 @@ class BlockTransform:
 
         (_, n1, n2), (_, m1, m2), kz = layout.modes, layout.points, len(layout.kz)
         self._columns = spectrum(n1, kz)
-        self._along_ky = self._columns if m1 == n1 else spectrum(m1, kz)
-        self._along_y = self._along_ky if m1 == 1 else spectrum(m1, kz)
+        self._along_y = self._columns if m1 == n1 else spectrum(m1, kz)
         self._along_kz = self._along_y if comm.size == 1 else spectrum(len(layout.y), n2 // 2 + 1)
         self._padded = self._along_kz if m2 == n2 else spectrum(len(layout.y), m2 // 2 + 1)
         self._programs: dict[tuple[int, bool], list[tuple[int, NDArray[Any], Program]]] = {}
@@ -148,38 +143,40 @@ class BlockTransform:
             for slot in range(0, slots, self._group):
                 count = min(self._group, slots - slot)
                 columns = self._columns[:count].reshape(count, self._layout.block, -1)
-                groups.append((slot, columns, self._program(slot, count, backward)))
+                groups.append((slot, columns.view(float), self._program(slot, count, backward)))
             self._programs[slots, backward] = groups
         return self._programs[slots, backward]
 
     def _program(self, slot: int, count: int, backward: bool) -> Program:
+        """The links of columns ⇄ along y ⇄ along kz ⇄ padded ⇄ points, in the order of travel."""
+        _, n1, n2 = self._layout.modes
+        columns, along_y = self._columns[:count], self._along_y[:count]
+        along_kz, padded = self._along_kz[:count], self._padded[:count]
         points = self.values[slot : slot + count, : math.prod(self._shape)]
-        chain = [self._columns, self._along_ky, self._along_y, self._along_kz, self._padded]
-        arrays = [array[:count] for array in chain] + [points.reshape(count, *self._shape)]
+
+        def travel(spectral: NDArray[Any], physical: NDArray[Any]) -> tuple[NDArray[Any], ...]:
+            return (spectral, physical) if backward else (physical, spectral)
+
+        def plans(source: NDArray[Any], target: NDArray[Any], axis: int) -> Program:
+            step = 1 if self._large else count
+            groups = [slice(s, s + step) for s in range(0, count, step)]
+            return [plan(source[g], target[g], axis, backward, self._large) for g in groups]
+
         program: Program = []
-        for link in range(5):
-            if link < 4 and chain[link] is chain[link + 1]:
-                continue
-            source, target = arrays[link : link + 2][:: 1 if backward else -1]
-            if link in (0, 3):
-                axis = 2 if link == 0 else 3
-                size = self._layout.modes[axis - 1]
-                program.append(partial(_resize, target, source, axis, size, axis == 3))
-            elif link == 2:
-                transfer = self._transfer(arrays[2], arrays[3])
-                program.append(partial(transfer.forward if backward else transfer.backward, source, target))
-            else:
-                program += self._plans(source, target, 2 if link == 1 else 3, backward)
+        if self._along_y is not self._columns:
+            source, target = travel(columns, along_y)
+            program.append(partial(_resize, target, source, 2, n1, False))
+        if n1 > 1:
+            program += plans(along_y, along_y, 2)
+        if self._comm.size > 1:
+            shape = (*along_y.shape[:3], along_kz.shape[3])
+            transfer = Transfer(self._comm, shape, complex, along_y.shape, 2, along_kz.shape, 3)
+            self._transfers.append(transfer)
+            turn = transfer.forward if backward else transfer.backward
+            program.append(partial(turn, *travel(along_y, along_kz)))
+        if self._padded is not self._along_kz:
+            source, target = travel(along_kz, padded)
+            program.append(partial(_resize, target, source, 3, n2, True))
+        source, target = travel(padded, points.reshape(count, *self._shape))
+        program += plans(source, target, 3)
         return program if backward else program[::-1]
-
-    def _plans(self, source: NDArray[Any], target: NDArray[Any], axis: int, backward: bool) -> Program:
-        step = 1 if self._large else len(source)
-        return [
-            plan(source[s : s + step], target[s : s + step], axis, "backward" if backward else "forward", self._large)
-            for s in range(0, len(source), step)
-        ]
-
-    def _transfer(self, along_y: NDArray[Any], along_z: NDArray[Any]) -> Transfer:
-        shape = (*along_y.shape[:3], along_z.shape[3])
-        self._transfers.append(Transfer(self._comm, shape, complex, along_y.shape, 2, along_z.shape, 3))
-        return self._transfers[-1]
