@@ -5,10 +5,11 @@ from __future__ import annotations
 import functools
 import os
 import pickle
+import sys
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, TypeVar, cast
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from ._errors import InputError, KgmpiError, KgmpiWarning
 
@@ -72,7 +73,27 @@ def together(comm: Intracomm) -> Iterator[None]:
             shared = comm.bcast(_portable(failure) if comm.rank == first else None, root=first)
             failure = failure if comm.rank == first else shared
     if failure is not None:
+        failure.__dict__["kgmpi_agreed"] = True
         raise failure
+
+
+def agreed(error: BaseException) -> bool:
+    """Whether all ranks are raising this error, so that they can end in good order."""
+    return isinstance(error, KgmpiError) or hasattr(error, "kgmpi_agreed")
+
+
+@functools.cache
+def abort_on_uncaught() -> None:
+    """Make an exception that ends one rank of a script end the others, which would wait forever."""
+    from mpi4py import MPI, run
+
+    def hook(*exception: Any) -> None:
+        previous(*exception)
+        run.set_abort_status(1)
+
+    previous = sys.excepthook
+    if MPI.COMM_WORLD.size > 1:
+        sys.excepthook = hook
 
 
 def _portable(error: Exception | None) -> Exception:

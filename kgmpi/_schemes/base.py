@@ -27,6 +27,7 @@ class Scheme(ABC):
     name: ClassVar[str]
     order: ClassVar[int]
     uniform: ClassVar[bool] = True  # the order holds for every c
+    convergent: ClassVar[bool] = True  # the error vanishes with the step, at fixed c
     cubic_only: ClassVar[bool] = False
     limit: ClassVar[bool] = False  # it solves the c → ∞ system, in which B = 1
 

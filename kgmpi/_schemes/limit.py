@@ -12,7 +12,8 @@ from .cubic import rho
 class UA1Simplified(Scheme):
     """u⁺ = E exp(κτρ) u, with E = exp(iτA). The error is O(τ) while τc > 1."""
 
-    name, order, uniform, cubic_only = "ua1-simplified", 1, False, True
+    name, order, cubic_only = "ua1-simplified", 1, True
+    uniform = convergent = False
 
     @classmethod
     def caveat(cls, c: float, tau: float) -> str | None:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._errors import InputError
-from .._parallel import world
+from .._parallel import abort_on_uncaught, world
 from .layout import choose_processes, share
 
 if TYPE_CHECKING:
@@ -68,6 +68,7 @@ class Grid:
         self.shape = checked_shape(shape)
         self.domain = checked_domain(domain, len(self.shape))
         self.comm = world() if comm is None else comm
+        abort_on_uncaught()
         self.processes = choose_processes(self.shape, self.comm.size, processes)
         self.local_slices = block_of(self, self.shape)
         self.local_shape = tuple(part.stop - part.start for part in self.local_slices)

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from .._errors import InputError
+from .._units import shape_text
 
 Triple = tuple[int, int, int]
 
@@ -73,7 +74,7 @@ def choose_processes(
     """The process grid: the wanted one if it fits, else the cheapest. 1D takes one rank."""
     if len(shape) == 1:
         return (1, 1)
-    size = " × ".join(map(str, shape))
+    size = shape_text(shape)
     possible = _process_grids(shape, ranks)
     if not possible:
         most = rank_limits(shape)

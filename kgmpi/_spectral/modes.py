@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from .grid import Grid
+from .grid import Domain
 from .layout import Layout
 
 
@@ -13,14 +13,13 @@ def _signed(positions: NDArray[np.int64], size: int) -> NDArray[np.int64]:
     return np.where(2 * positions > size, positions - size, positions)
 
 
-class Modes:
-    """Wavenumbers of tiles of shape (all kx, `layout.width` columns).
+class Columns:
+    """The mode numbers of tiles of shape (all kx, `layout.width` columns).
 
-    Every multiplier depends on |k|² alone, so it is a table over the distinct values `k2`, and
-    `index` gives each mode's entry. Columns that only fill the last tile have weight 0.
+    Columns that only fill the last tile have weight 0.
     """
 
-    def __init__(self, grid: Grid, layout: Layout) -> None:
+    def __init__(self, domain: Domain, layout: Layout) -> None:
         n0, n1, n2 = layout.modes
         position = np.arange(layout.tiles * layout.width).reshape(layout.tiles, layout.width)
         used = position < len(layout.columns)
@@ -32,12 +31,25 @@ class Modes:
         self.high_row = 3 * abs(self.mx) > n0
         self.high_column = (3 * abs(self.my) > n1) | (3 * self.mz > n2)
 
-        units = [2 * math.pi / (high - low) for low, high in grid.domain]
-        ux, uy, uz = units[0], units[len(units) // 2], units[-1]
-        across, column = np.unique((uy * self.my) ** 2 + (uz * self.mz) ** 2, return_inverse=True)
-        along = (ux * np.arange(n0 // 2 + 1)) ** 2
-        self.k2, entry = np.unique(across[:, None] + along, return_inverse=True)
-        entry = entry.astype(np.uint32).reshape(len(across), len(along))
-        self.index = np.empty((layout.tiles, n0 * layout.width), np.uint32)
-        for tile, columns in enumerate(column.reshape(position.shape)):
+        # |k|² = unit · (across + along). In a cube both are integers, and equal sums are equal.
+        lengths = [high - low for low, high in domain]
+        rx, ry, rz = ((max(lengths) / lengths[a]) ** 2 for a in (0, len(lengths) // 2, -1))
+        self.unit = (2 * math.pi / max(lengths)) ** 2
+        self.across, self.entry = np.unique(ry * self.my**2 + rz * self.mz**2, return_inverse=True)
+        self.along = rx * np.arange(n0 // 2 + 1) ** 2
+
+
+class Modes(Columns):
+    """Every multiplier depends on |k|² alone, so it is a table over the distinct values `k2`.
+
+    `index` gives each mode's entry.
+    """
+
+    def __init__(self, domain: Domain, layout: Layout) -> None:
+        super().__init__(domain, layout)
+        distinct, entry = np.unique(self.across[:, None] + self.along, return_inverse=True)
+        self.k2 = self.unit * distinct
+        entry = entry.astype(np.uint32).reshape(len(self.across), len(self.along))
+        self.index = np.empty((layout.tiles, layout.modes[0] * layout.width), np.uint32)
+        for tile, columns in enumerate(self.entry.reshape(self.weight.shape)):
             self.index[tile] = entry[columns][:, abs(self.mx)].T.ravel()

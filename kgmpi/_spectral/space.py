@@ -37,7 +37,7 @@ class GridSpace(Space):
         self.layout = Layout(shape, shape, grid.processes, rank, threads)
         fine = dealiased(grid.shape, dealias) if dealias else shape
         self.fine_layout = Layout(shape, fine, grid.processes, rank, threads)
-        self.modes = Modes(grid, self.layout)
+        self.modes = Modes(grid.domain, self.layout)
         self.k2 = self.modes.k2
         self._transforms: dict[Layout, Transform] = {}
         self._queue: list[tuple[Field, Expression]] = []

@@ -1,0 +1,148 @@
+"""One function for each command. Each imports only what it needs: some must not start MPI."""
+
+from __future__ import annotations
+
+import functools
+from argparse import Namespace
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from .._errors import InputError, suggest
+from .._parallel import on_root, world
+from .._run.stopping import deadline_of, listen_for_signals
+from .console import Console
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+    from .._config.schema import Config
+
+Command = Callable[[Namespace, Console], int | None]
+
+
+def _on_one_rank(command: Command) -> Command:
+    """Under a launcher, the first process does the work and the others nothing."""
+
+    @functools.wraps(command)
+    def guarded(arguments: Namespace, console: Console) -> int | None:
+        return command(arguments, console) if console.speaks else 0
+
+    return guarded
+
+
+def _join(arguments: Namespace, console: Console) -> tuple[Intracomm, float]:
+    """Start MPI. Returns the ranks and their deadline."""
+    from .._config.table import duration
+
+    budget = None if arguments.wall_time is None else duration(arguments.wall_time, "--wall-time")
+    comm = world()
+    console.speaks = comm.rank == 0
+    listen_for_signals()
+    return comm, deadline_of(comm, budget)
+
+
+def _config(arguments: Namespace, comm: Intracomm) -> Config:
+    from .._config.schema import check, gather
+
+    return check(on_root(comm, lambda: gather(arguments.config, arguments.set)))
+
+
+def _items(text: str | None, option: str) -> list[str]:
+    items = [item.strip() for item in (text or "").replace(";", ",").strip("[] ").split(",")]
+    if text is not None and not any(items):
+        raise InputError(f"{option} is empty. Give values separated by commas.")
+    return [item for item in items if item]
+
+
+def run(arguments: Namespace, console: Console) -> None:
+    comm, deadline = _join(arguments, console)
+    config = _config(arguments, comm)
+
+    from .._run.job import Launch
+    from .._run.start import start
+
+    output = arguments.output or Path("runs", arguments.config.stem)
+    start(config, output, Launch(comm, console, arguments.threads, deadline), arguments.overwrite)
+
+
+def resume(arguments: Namespace, console: Console) -> None:
+    comm, deadline = _join(arguments, console)
+
+    from .._run.job import Launch
+    from .._run.resume import resume
+
+    resume(arguments.directory, arguments.set, Launch(comm, console, arguments.threads, deadline))
+
+
+def converge(arguments: Namespace, console: Console) -> None:
+    comm, deadline = _join(arguments, console)
+
+    from .._config.schema import gather
+    from .._run.job import Launch
+    from .._studies.converge import Share, converge
+    from .._studies.study import define
+
+    lists = {key: _items(getattr(arguments, key), f"--{key}") for key in ("c", "steps", "scheme", "grid")}
+    document = on_root(comm, lambda: gather(arguments.config, arguments.set))
+    study = define(document, arguments.norm, **lists)
+    share = Share.parse(arguments.part, arguments.references, arguments.merge, arguments.ranks_per_case)
+    output = arguments.output or Path("runs", f"{arguments.config.stem}-study")
+    converge(study, output, Launch(comm, console, arguments.threads, deadline), share, arguments.overwrite)
+
+
+@_on_one_rank
+def plot(arguments: Namespace, console: Console) -> None:
+    from .._plots import plot
+
+    for picture in plot(arguments.path, arguments.output, arguments.format):
+        console.say(str(picture))
+
+
+@_on_one_rank
+def plan(arguments: Namespace, console: Console) -> None:
+    from .._config.schema import check, gather
+    from .._config.table import integer
+
+    config = check(gather(arguments.config, arguments.set))
+    ranks = [integer(item, "--ranks", 1) for item in _items(arguments.ranks, "--ranks")]
+
+    from .._studies.model import Machine
+    from .._studies.plan import plan
+
+    machine = Machine.describe(arguments.measured, arguments.bandwidth, arguments.latency)
+    console.say(plan(config, ranks, arguments.threads, machine, arguments.weak))
+
+
+@_on_one_rank
+def info(arguments: Namespace, console: Console) -> int:
+    from .._studies.info import inspect
+
+    return 0 if inspect(arguments.path, console.say) else 1
+
+
+def doctor(arguments: Namespace, console: Console) -> int:
+    from .._studies.doctor import examine
+
+    return 0 if examine(arguments.directory, console.say) else 1
+
+
+def bench(arguments: Namespace, console: Console) -> None:
+    from .._bench import bench
+
+    grids, parts = _items(arguments.grid, "--grid"), _items(arguments.only, "--only")
+    bench(grids, parts, arguments.threads, arguments.scratch, arguments.json, console.say)
+
+
+@_on_one_rank
+def example(arguments: Namespace, console: Console) -> None:
+    paths = sorted((Path(__file__).parents[1] / "examples").glob("*.toml"))
+    texts = {path.stem: path.read_text(encoding="utf-8") for path in paths}
+    if arguments.name is None:
+        for name, text in texts.items():
+            console.say(f"{name:<10}{text.splitlines()[0].lstrip('# ')}")
+        return
+    name = arguments.name.lower().removesuffix(".toml")
+    if name not in texts:
+        raise InputError(f"There is no example '{arguments.name}'. {suggest(name, texts)}")
+    console.say(texts[name].rstrip())

@@ -1,0 +1,160 @@
+"""The sections and keys of a config, and the checked whole."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path
+
+import tomli_w
+
+from .._equation import KleinGordon
+from .._errors import InputError
+from .._exact_time import count_steps, exact
+from .._spectral.grid import Domain, checked_domain, checked_shape
+from .document import Document, overridden, read
+from .initial import Initial, anchor_paths, read_initial
+from .table import Table, duration, number, sizes
+
+KEYS = {
+    "equation": ("c", "coupling"),
+    "grid": ("shape", "domain", "dealias", "processes"),
+    "initial": ("field", "velocity", "solution", "file"),
+    "time": ("scheme", "end", "steps", "dt", "tolerance"),
+    "output": (
+        "diagnostics_every",
+        "snapshot_every",
+        "snapshot_stride",
+        "snapshot_precision",
+        "checkpoint_every",
+        "checkpoint_interval",
+    ),
+}
+_MOST_STEPS = 10**12
+
+
+@dataclass(frozen=True)
+class Output:
+    diagnostics_every: int
+    snapshot_every: int
+    snapshot_stride: int
+    snapshot_single: bool
+    checkpoint_every: int
+    checkpoint_interval: float  # seconds
+
+
+@dataclass(frozen=True)
+class Config:
+    document: Document
+    equation: KleinGordon
+    shape: tuple[int, ...]
+    domain: Domain
+    dealias: bool
+    processes: tuple[int, ...] | None
+    initial: Initial
+    scheme: str | None  # None leaves the choice to the tolerance
+    end: Fraction
+    dt: Fraction | None  # the longest step, or None with a tolerance
+    tolerance: float | None
+    output: Output
+
+    @property
+    def text(self) -> str:
+        return tomli_w.dumps(self.document)
+
+    def steps_from(self, time: Fraction) -> int:
+        return count_steps(self.end - time, self.dt) if self.dt else 1
+
+    def notice(self, time: Fraction = Fraction(0)) -> str | None:
+        """What the user should know if the step does not divide the time that remains."""
+        span, steps = self.end - time, self.steps_from(time)
+        if not self.dt or abs(steps * self.dt - span) <= span * Fraction(1, 10**9):
+            return None
+        return (
+            f"dt = {float(self.dt):g} does not divide the time to go, {float(span):g}. "
+            f"Taking {steps} equal steps of {float(span / steps):.6g} instead."
+        )
+
+    def changed(self, *settings: str) -> Config:
+        return check(overridden(self.document, settings))
+
+
+def _domain(value: object, dimensions: int) -> Domain:
+    def bounds(item: object) -> object:
+        return [bounds(part) for part in item] if isinstance(item, list) else number(item, "grid.domain")
+
+    return checked_domain(bounds(value), dimensions)  # type: ignore[arg-type]
+
+
+def _output(table: Table) -> Output:
+    interval = table.get("checkpoint_interval", "10m")
+    return Output(
+        diagnostics_every=table.integer("diagnostics_every", 1),
+        snapshot_every=table.integer("snapshot_every", 0),
+        snapshot_stride=table.integer("snapshot_stride", 1, least=1),
+        snapshot_single=table.choice("snapshot_precision", ("double", "single"), "double") == "single",
+        checkpoint_every=table.integer("checkpoint_every", 0),
+        checkpoint_interval=duration(interval, "output.checkpoint_interval"),
+    )
+
+
+def _step(time: Table, end: Fraction, c: float) -> tuple[Fraction | None, float | None]:
+    """(dt, tolerance), of which one is None."""
+    given = [key for key in ("steps", "dt", "tolerance") if key in time]
+    if len(given) != 1:
+        found = " and ".join(given) or "none of them"
+        raise InputError(f"[time] needs exactly one of steps, dt and tolerance, and has {found}.")
+    if "tolerance" in time:
+        if not time.positive("tolerance") < 1:
+            raise InputError("time.tolerance is a relative error. Give one below 1, such as 1e-8.")
+        return None, time.positive("tolerance")
+    dt = end / time.integer("steps", least=1) if "steps" in time else exact(time.positive("dt", c=c))
+    if end / dt > _MOST_STEPS:
+        raise InputError(f"time.{given[0]} asks for more than 10¹² steps. Take longer steps.")
+    return dt, None
+
+
+def check(document: Document) -> Config:
+    """Check every value. Files that the config names are not opened yet."""
+    everywhere = [f"{section}.{key}" for section, keys in KEYS.items() for key in keys]
+    Table("", document, list(KEYS), everywhere)
+    tables = (Table(name, document.get(name, {}), KEYS[name], everywhere) for name in KEYS)
+    equation_table, grid, initial_table, time, output_table = tables
+
+    listed = equation_table.get("coupling", 1.0)
+    c = equation_table.positive("c")
+    couplings = [number(x, "equation.coupling", c=c) for x in (listed if isinstance(listed, list) else [listed])]
+    equation = KleinGordon(c, couplings)
+    shape = checked_shape(sizes(grid.get("shape"), "grid.shape"))
+    domain = _domain(grid.get("domain", [0, "2*pi"]), len(shape))
+    processes = sizes(grid.get("processes"), "grid.processes") if "processes" in grid else None
+    initial, output = read_initial(initial_table, c, len(shape)), _output(output_table)
+    end = exact(time.positive("end", c=c))
+    if not 1e-30 <= end <= 1e30:
+        raise InputError(f"time.end is {float(end):g}. Give a time between 1e-30 and 1e30.")
+    dt, tolerance = _step(time, end, c)
+
+    from .. import _schemes  # last, because it loads the compiler, and refusals should be quick
+
+    named = "scheme" in time or tolerance is None
+    scheme = _schemes.find(time.text("scheme", _schemes.DEFAULT), equation).name if named else None
+    if tolerance:
+        from .._tolerance import Search
+
+        Search(equation, end, tolerance, scheme)  # which refuses unsuitable schemes
+    return Config(
+        document, equation, shape, domain, grid.flag("dealias"), processes,
+        initial, scheme, end, dt, tolerance, output,
+    )  # fmt: skip
+
+
+def anchored(document: Document, base: Path) -> Document:
+    if isinstance(document.get("initial"), dict):
+        anchor_paths(document["initial"], base)
+    return document
+
+
+def gather(path: Path, settings: Sequence[str] = ()) -> Document:
+    """A file's paths start from its own directory, and those in settings from the current one."""
+    return anchored(overridden(anchored(read(path), path.parent), settings), Path())

@@ -1,0 +1,1 @@
+"""From a config to a finished run: the loop, its output, stopping and resuming."""

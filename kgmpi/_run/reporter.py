@@ -1,0 +1,14 @@
+"""What long work tells its user. The command line gives it a voice."""
+
+
+class Reporter:
+    """Silent by default. Any rank may call it."""
+
+    def say(self, text: str) -> None:
+        """A line of information."""
+
+    def begin(self, done: int, total: int, unit: str) -> None:
+        """Start counting progress."""
+
+    def progress(self, done: int, detail: str) -> None:
+        """Report progress, as often as is convenient."""

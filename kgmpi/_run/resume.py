@@ -1,0 +1,151 @@
+"""Goes on with a run from its newest whole checkpoint."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from .._config.document import Document, overridden, parse, read
+from .._config.schema import Config, anchored, check
+from .._errors import InputError
+from .._parallel import on_root, warn_once
+from .._simulation import Simulation
+from .._spectral.grid import Grid
+from .._storage.atomic import write_text
+from .._storage.directory import RunDirectory
+from .._storage.reading import restore, verify
+from .._storage.record import DamagedError, Record, opened, read_record
+from .job import Job, Launch, holding
+from .memory import refuse_unless_it_fits
+from .start import from_the_start, prepare, to_the_end
+from .summary import announce
+from .trials import open_trial, search_of
+
+
+def _new_config(directory: RunDirectory, record: Record, settings: Sequence[str], launch: Launch) -> Config:
+    """The run's config with the settings, unless they make it another problem."""
+
+    def current() -> Document:
+        return read(directory.config) if directory.config.exists() else stored
+
+    stored = parse(record.config, "The checkpoint's config")
+    old, document = check(stored), on_root(launch.comm, current)
+    before = check(document)
+    config = check(anchored(overridden(document, settings), Path()))
+    keys = {setting.partition("=")[0].strip().lower() for setting in settings}
+    if before.dt and config.end != before.end and not keys & {"time.steps", "time.dt", "time.tolerance"}:
+        # A new end keeps the step, not the number of steps.
+        count = config.end / before.dt
+        config = config.changed(f"time.steps={count}" if count.denominator == 1 else f"time.dt={float(before.dt)!r}")
+    fixed = {
+        "equation.c": (old.equation.c, config.equation.c),
+        "equation.coupling": (old.equation.coupling, config.equation.coupling),
+        "grid.shape": (old.shape, config.shape),
+        "grid.domain": (old.domain, config.domain),
+        "grid.dealias": (old.dealias, config.dealias),
+        "[initial]": (old.document.get("initial"), config.document.get("initial")),
+    }
+    for key, (was, now) in fixed.items():
+        if was != now:
+            raise InputError(
+                f"Changing {key} from {was} to {now} would make this run a different problem. "
+                "Start a new run; initial.file can take its first state from this one."
+            )
+    if config.tolerance and not old.tolerance:
+        raise InputError("A run with fixed steps cannot take a tolerance midway. Start a new run.")
+    if config.end < record.time and not config.tolerance:
+        raise InputError(
+            f"time.end = {float(config.end):g} lies before the checkpoint at "
+            f"t = {float(record.time):g}. Give a later end."
+        )
+    if config.processes and "grid.processes" not in keys:
+        try:
+            Grid(config.shape, comm=launch.comm, processes=config.processes)
+        except InputError:
+            launch.reporter.say(f"grid.processes does not suit {launch.comm.size} ranks; choosing anew.")
+            config = replace(config, processes=None)
+    return config
+
+
+def _components(path: Path) -> int:
+    with opened(path) as file:
+        return 2 if file["field"].dtype.kind == "c" else 1
+
+
+def _is_complete(job: Job) -> bool:
+    """Whether final.h5 is whole and is the result that the config asks for."""
+    config, final = job.config, job.directory.final
+    if not job.on_root(final.exists):
+        return False
+    try:
+        result = job.on_root(lambda: verify(final))
+    except DamagedError as error:
+        warn_once(job.launch.comm, f"{final} is damaged: {error.reason}. Writing it again.")
+        return False
+    same_goal = not config.tolerance or result.notes.get("goal") == search_of(config, {}).goal
+    return result.time == config.end and same_goal
+
+
+def _restore(job: Job, path: Path, record: Record) -> Simulation:
+    config, launch = job.config, job.launch
+    grid = Grid(config.shape, config.domain, comm=launch.comm, processes=config.processes)
+    refuse_unless_it_fits(config, grid, launch.threads, job.on_root(lambda: _components(path)))
+    if config.tolerance:
+        return restore(path, grid, threads=launch.threads)
+    steps = config.steps_from(record.time)
+    dt = (config.end - record.time) / steps if steps else record.dt
+    if dt != record.dt and (notice := config.notice(record.time)):
+        warn_once(launch.comm, notice)
+    return restore(path, grid, scheme=config.scheme, dt=dt, threads=launch.threads)
+
+
+def _go_on(job: Job, record: Record, under_way: list[Simulation]) -> None:
+    config, directory, grid = job.config, job.directory, under_way[0].grid
+    job.on_root(lambda: write_text(directory.config, config.text))
+    job.on_root(directory.set_final_aside)
+    announce(job, under_way[0])
+    if config.tolerance and record.notes.get("goal") != search_of(config, {}).goal:
+        job.launch.reporter.say("The tolerance holds at the end time, so the search starts again from t = 0.")
+        under_way.clear()
+        under_way.append(open_trial(job, grid, search_of(config, {})))
+    else:
+        job.notes = record.notes if config.tolerance else {}
+        if job.rewind(under_way[0], record.step) is None:
+            job.record(under_way[0])
+    to_the_end(job, under_way)
+
+
+def resume(path: Path, settings: Sequence[str], launch: Launch) -> None:
+    directory, comm = RunDirectory(path), launch.comm
+    if not on_root(comm, directory.contents):
+        raise InputError(f"{path} holds no run. Give the --output directory of 'kgmpi run'.")
+    with holding(comm, directory.lock):
+        on_root(comm, directory.sweep)
+        states, damaged = on_root(comm, directory.states_to_resume), []
+        for state in states:
+            try:
+                record = on_root(comm, lambda: read_record(state))  # noqa: B023
+                job = Job(_new_config(directory, record, settings, launch), directory, launch)
+                if _is_complete(job):
+                    job.on_root(directory.index_final)
+                    launch.reporter.say(f"{path} is complete. To extend it, add --set time.end=...")
+                    return
+                under_way = [_restore(job, state, record)]
+            except DamagedError as error:
+                damaged.append(f"{error.path} is damaged: {error.reason}.")
+                continue
+            if damaged:
+                warn_once(comm, f"{' '.join(damaged)} Using {state} instead.")
+            launch.reporter.say(f"Resuming from {state}, step {record.step}, t = {float(record.time):.6g}.")
+            job.last_good = state
+            _go_on(job, record, under_way)
+            return
+        if damaged:
+            raise InputError(
+                f"{' '.join(damaged)} No whole checkpoint is left. Restore one from a copy, or "
+                "start a new run from a snapshot with initial.file."
+            )
+        launch.reporter.say("The run ended before its first checkpoint; starting it again.")
+        config = check(on_root(comm, lambda: anchored(overridden(read(directory.config), settings), Path())))
+        from_the_start(Job(config, directory, launch), prepare(config, launch))

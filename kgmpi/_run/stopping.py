@@ -1,0 +1,76 @@
+"""When to stop early: on a signal, or before the time runs out."""
+
+from __future__ import annotations
+
+import os
+import signal
+import subprocess
+import time
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+from .._errors import InputError, KgmpiError
+from .._parallel import on_root
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+_received: list[int] = []
+
+
+class Stopped(KgmpiError):
+    """The work ended early and in good order, and can be resumed."""
+
+
+def _note(number: int, _frame: object) -> None:
+    _received.append(number)
+    if number == signal.SIGINT:  # a second Ctrl-C does not wait
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
+def listen_for_signals() -> None:
+    """Call before MPI starts, so that no signal kills, and after, as MPI may take handlers."""
+    for number in (signal.SIGUSR1, signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, _note)
+
+
+def slurm_seconds_left() -> float | None:
+    """squeue knows of a limit that was changed, and SLURM before 23.02 sets no end time."""
+    from .._config.table import duration
+
+    if job := os.environ.get("SLURM_JOB_ID"):
+        with suppress(OSError, subprocess.SubprocessError, InputError):
+            command = ["squeue", "--noheader", "--jobs", job, "--format", "%A %L"]
+            answer = subprocess.run(command, capture_output=True, text=True, timeout=20, check=True)
+            # The last task of an array has the array's own id, which lists all its tasks.
+            left = [line.split()[-1] for line in answer.stdout.splitlines() if line.split()[:1] == [job]]
+            if left:
+                return duration(left[0], "squeue's answer")
+    end = os.environ.get("SLURM_JOB_END_TIME", "")
+    return int(end) - time.time() if end.isdecimal() else None
+
+
+def deadline_of(comm: Intracomm, wall_time: float | None) -> float:
+    """When to be done by, on this rank's monotonic clock. The budget counts from the launch."""
+
+    def seconds_left() -> float:
+        import psutil
+
+        limits = [float("inf")]
+        if wall_time is not None:
+            used = max(0.0, time.time() - psutil.Process().create_time())
+            limits.append(0.99 * wall_time - 0.5 - used)
+        if (left := slurm_seconds_left()) is not None:
+            limits.append(left - min(60.0, 5 + 0.02 * left))
+        return min(limits)
+
+    return on_root(comm, seconds_left) + time.monotonic()
+
+
+def reason_to_stop(comm: Intracomm, deadline: float, needed: float) -> str | None:
+    """The same answer on all ranks. `needed` is the time to the next chance to stop, and to save."""
+    from mpi4py import MPI
+
+    mine = _received[0] + 1 if _received else int(time.monotonic() + needed > deadline)
+    code = comm.allreduce(mine, op=MPI.MAX)
+    return None if not code else "the wall-time limit" if code == 1 else signal.Signals(code - 1).name

@@ -1,0 +1,65 @@
+"""A run with a tolerance. Each trial is an ordinary run, and the accepted one is what remains."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from .._config.schema import Config
+from .._errors import BlowUpError
+from .._simulation import Simulation
+from .._spectral.grid import Grid
+from .._storage.reading import read_block, restore
+from .._tolerance import Search, Trial, conclude, relative_difference
+from .job import Job
+from .stopping import reason_to_stop
+
+
+def search_of(config: Config, notes: dict[str, Any]) -> Search:
+    trials = [Trial(*values) for values in notes.get("trials", [])]
+    return Search(config.equation, config.end, config.tolerance or 0, config.scheme, trials)
+
+
+def open_trial(job: Job, grid: Grid, search: Search) -> Simulation:
+    """Start the trial that the search asks for."""
+    steps = search.next()
+    job.notes = {"trials": list(search.trials), "goal": search.goal}
+    start = job.directory.trial(0)
+    simulation = restore(start, grid, scheme=search.scheme, dt=search.span / steps, threads=job.launch.threads)
+    job.begin(simulation)
+    return simulation
+
+
+def _remove_trials(job: Job, keep: set[int]) -> None:
+    directory = job.directory
+    job.on_root(lambda: directory.remove([p for n, p in directory.trials().items() if n not in keep]))
+
+
+def run_trials(job: Job, grid: Grid, search: Search, under_way: list[Simulation]) -> Simulation:
+    """Finish the search. The list hands over the current trial, so that only one is in memory."""
+    directory, launch = job.directory, job.launch
+    while True:
+        simulation = under_way.pop()
+        steps = round(search.span / simulation._dt)
+        try:
+            job.advance(simulation, steps - simulation.step)
+        except BlowUpError:
+            search.trials.append(Trial(steps, failed_at=simulation.time))
+        else:
+            difference = None
+            if search.finest():
+                earlier = read_block(directory.trial(search.finest()), "field", grid)
+                difference = relative_difference(grid, simulation.field, earlier)
+                del earlier
+            search.trials.append(Trial(steps, difference))
+        launch.reporter.say(search.describe_last())
+        if search.done:
+            job.notes = job.notes | conclude(search, simulation)
+            return simulation
+        if search.finest() == len(search.trials):
+            job.write(directory.trial(len(search.trials)), simulation)
+        del simulation
+        under_way.append(open_trial(job, grid, search))
+        # Either checkpoint may be resumed from, so the trial that each compares with stays.
+        _remove_trials(job, keep={0, search.finest(), search.finest(len(search.trials) - 1)})
+        if reason := reason_to_stop(launch.comm, launch.deadline, 0):
+            raise job.stopped(under_way[0], reason)

@@ -1,0 +1,1 @@
+"""HDF5 states, the run directory and the other files that kgmpi keeps."""

@@ -1,0 +1,99 @@
+"""What a state file says about itself. docs/files.md describes the format."""
+
+from __future__ import annotations
+
+import json
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, field
+from fractions import Fraction
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._errors import InputError
+
+if TYPE_CHECKING:
+    import h5py
+
+FORMAT_VERSION = 1
+DATASETS = ("field", "velocity")
+
+
+class DamagedError(InputError):
+    """A file that is not what was written."""
+
+    def __init__(self, path: Path, reason: str) -> None:
+        super().__init__(path, reason)
+        self.path, self.reason = path, reason
+
+    def __str__(self) -> str:
+        return f"{self.path} is damaged: {self.reason}. Use another copy, or an earlier state."
+
+
+@dataclass(frozen=True)
+class Record:
+    config: str
+    c: float
+    coupling: list[float]
+    shape: list[int]  # of the grid; the datasets hold every `stride`-th point
+    domain: list[list[float]]
+    dealias: bool
+    scheme: str
+    time: Fraction
+    dt: Fraction
+    step: int
+    stride: int
+    versions: dict[str, str]
+    tableau_crc: int = 0
+    notes: dict[str, Any] = field(default_factory=dict)  # the writer's own, such as error estimates
+
+    def encoded(self) -> bytes:
+        text = json.dumps(asdict(self), default=str).encode()
+        return b"%08x" % zlib.crc32(text) + text
+
+
+@contextmanager
+def opened(path: Path) -> Iterator[h5py.File]:
+    """Open for reading, without the locks that NFS and Lustre lack. HDF5's errors mean damage."""
+    import h5py
+
+    try:
+        path.open("rb").close()
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    try:
+        try:
+            file = h5py.File(path, "r", locking=False)
+        except OSError:  # HDF5 refuses if this process has it open with locks
+            file = h5py.File(path, "r")
+        with file:
+            yield file
+    except InputError:
+        raise
+    except (OSError, KeyError, RuntimeError, ValueError, TypeError) as error:
+        reason = "it is truncated" if "truncated" in str(error) else f"HDF5 cannot read it ({error})"
+        raise DamagedError(path, reason) from None
+
+
+def is_ours(file: h5py.File) -> bool:
+    return "format_version" in file.attrs
+
+
+def read_record(path: Path) -> Record:
+    with opened(path) as file:
+        if not is_ours(file):
+            raise DamagedError(path, "it has no format_version, so kgmpi did not write it")
+        version = int(file.attrs["format_version"])
+        if version > FORMAT_VERSION:
+            raise InputError(
+                f"{path} has format version {version}, and this kgmpi reads up to "
+                f"{FORMAT_VERSION}. Upgrade to a newer kgmpi."
+            )
+        data = np.asarray(file["restart/record"]).tobytes()
+    if data[:8] != b"%08x" % zlib.crc32(data[8:]):
+        raise DamagedError(path, "its record fails its checksum")
+    values = json.loads(data[8:])
+    return Record(**values | {key: Fraction(values[key]) for key in ("time", "dt")})

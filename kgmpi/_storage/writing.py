@@ -1,0 +1,158 @@
+"""Writes a simulation's state as one ordinary HDF5 file, from all ranks, atomically."""
+
+from __future__ import annotations
+
+import math
+import os
+import platform
+import zlib
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+import tomli_w
+from mpi4py import MPI
+
+from .._errors import KgmpiError
+from .._parallel import agreed, on_root, split, together
+from .._simulation import Simulation
+from .._spectral.grid import axis_points
+from .._spectral.kernels import Reals
+from .._versions import versions
+from .atomic import commit, partial_beside, reserve, writing
+from .checksum import MODULUS, checksum
+from .record import DATASETS, FORMAT_VERSION, Record
+from .writers import Place, open_writer, writer_name
+
+# The HDF5 1.8 format checksums its own metadata, and every reader opens it.
+_FORMAT = {"libver": ("v108", "v108"), "locking": False}
+
+
+def save(simulation: Simulation, path: str | os.PathLike[str]) -> None:
+    """Write the state to an HDF5 file, replacing it atomically. Collective."""
+    equation, grid = simulation.equation, simulation.grid
+    document = {
+        "equation": {"c": equation.c, "coupling": equation.coupling},
+        "grid": {"shape": grid.shape, "domain": grid.domain, "dealias": simulation._dealias},
+        "time": {"scheme": simulation.scheme, "dt": simulation.dt},
+    }
+    write_state(Path(path), simulation, tomli_w.dumps(document))
+
+
+def write_state(
+    path: Path,
+    simulation: Simulation,
+    config: str,
+    notes: dict[str, Any] | None = None,
+    *,
+    stride: int = 1,
+    single: bool = False,
+) -> None:
+    grid, equation, scheme = simulation.grid, simulation.equation, simulation._scheme
+    in_use = scheme is not None and scheme.dt == simulation._dt
+    tableau = scheme.memo if scheme and in_use and scheme.memo is not None else np.zeros(0)
+    record = Record(
+        config=config,
+        c=equation.c,
+        coupling=list(equation.coupling),
+        shape=list(grid.shape),
+        domain=[list(bounds) for bounds in grid.domain],
+        dealias=simulation._dealias,
+        scheme=simulation.scheme,
+        time=simulation._time,
+        dt=simulation._dt,
+        step=simulation.step,
+        stride=stride,
+        versions=versions() | {"platform": platform.platform(), "writer": writer_name()},
+        tableau_crc=zlib.crc32(tableau.tobytes()),
+        notes=notes or {},
+    )
+    dtype = np.dtype(("f4", "c8", "f8", "c16")[simulation._space.components - 1 + 2 * (not single)])
+    comm = split(grid.comm, "files", 0) if grid.comm.size > 1 else grid.comm
+    partial = on_root(comm, lambda: partial_beside(path.absolute()))
+    try:
+        with writing(path):
+            offsets = on_root(comm, lambda: _lay_out(partial, record, dtype, tableau))
+            sums = _write_blocks(partial, simulation, comm, offsets, stride, dtype)
+            on_root(comm, lambda: _seal(partial, path, offsets["restart/checksums"], sums))
+    except (MPI.Exception, RuntimeError) as error:
+        if not agreed(error):
+            raise
+        raise KgmpiError(f"Cannot write {path}: {error}. Check the disk's space and quota.") from None
+    finally:
+        if comm.rank == 0:
+            with suppress(OSError):
+                partial.unlink()
+
+
+def _lay_out(path: Path, record: Record, dtype: np.dtype[Any], tableau: Reals) -> dict[str, int]:
+    """Create the file with everything but the fields and their checksums. Returns offsets."""
+    axes = zip(record.shape, record.domain, strict=True)
+    points = [axis_points(n, (low, high))[:: record.stride] for n, (low, high) in axes]
+    shape, encoded = tuple(map(len, points)), record.encoded()
+    small = 3 * len(encoded) + tableau.nbytes + 8 * sum(shape) + 2**15
+    reserve(path, 2 * math.prod(shape) * dtype.itemsize + small)
+    plist = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+    plist.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+    plist.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
+    with h5py.File(path, "w", alignment_threshold=2**20, alignment_interval=4096, **_FORMAT) as file:
+        file.attrs.update(format_version=FORMAT_VERSION, time=float(record.time), step=record.step)
+        file.attrs.update(config=record.config, c=record.c, scheme=record.scheme)
+        file.attrs["versions"] = ", ".join(f"{name} {v}" for name, v in record.versions.items())
+        for name in ("error_estimate", "grid_error_estimate"):
+            if name in record.notes:
+                file.attrs[name] = record.notes[name]
+        file["restart/record"] = np.frombuffer(encoded, np.uint8)
+        file["restart/tableau"] = tableau
+        file["restart/checksums"] = np.zeros(2, "<u8")
+        for axis, values in zip("xyz", points, strict=False):
+            file.create_dataset(axis, data=values).make_scale(axis)
+        for name in DATASETS:
+            dataset = file.create_dataset(name, shape, dtype, dcpl=plist)
+            for dimension, axis in zip(dataset.dims, "xyz", strict=False):
+                dimension.attach_scale(file[axis])
+        offsets = {name: file[name].id.get_offset() for name in (*DATASETS, "restart/checksums")}
+    reserve(path, path.stat().st_size)
+    return offsets
+
+
+def _write_blocks(
+    path: Path,
+    simulation: Simulation,
+    comm: MPI.Intracomm,
+    offsets: dict[str, int],
+    stride: int,
+    dtype: np.dtype[Any],
+) -> list[int]:
+    grid, sums = simulation.grid, []
+    shape = tuple(math.ceil(n / stride) for n in grid.shape)
+    corner = tuple(math.ceil(part.start / stride) for part in grid.local_slices)
+    kept = tuple(slice(-part.start % stride, None, stride) for part in grid.local_slices)
+    with open_writer(path, comm) as write:
+        for name in DATASETS:
+            block = getattr(simulation, name)
+            with together(comm), np.errstate(over="ignore"):
+                block = np.ascontiguousarray(block[kept], dtype)
+                if block.size:
+                    write(Place(name, offsets[name], shape, corner), block)
+                    _start_flushing(path)
+                share = checksum(block, corner, shape)
+            sums.append(comm.allreduce(share) % MODULUS)
+            del block
+    return sums
+
+
+def _start_flushing(path: Path) -> None:
+    """Let the disk work on one field while the next is transformed."""
+    if hasattr(os, "posix_fadvise"):
+        with path.open("rb") as file:
+            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+
+def _seal(partial: Path, path: Path, offset: int, sums: list[int]) -> None:
+    with partial.open("r+b") as file:
+        file.seek(offset)
+        file.write(np.array(sums, "<u8").tobytes())
+    commit(partial, path)

@@ -1,0 +1,184 @@
+"""Chooses the steps for a wanted error, by whole trial runs. docs/tolerance.md has the reasons.
+
+A trial is accepted when it agrees with a trial of clearly different step to within the tolerance.
+Nothing is extrapolated: the error of these schemes does not fall smoothly enough to allow it. The
+order only predicts which trial to run next.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _schemes
+from ._equation import KleinGordon
+from ._errors import BlowUpError, InputError, KgmpiError
+from ._parallel import warn_once
+from ._spectral.norms import l2_norm, norms
+
+if TYPE_CHECKING:
+    from ._simulation import Simulation
+    from ._spectral.grid import Grid
+
+_SAFETY = 1.5  # the estimate is this many times the difference
+_OVERSHOOT = 1.3  # a finer trial aims past the goal: it can then vouch for a cheaper one
+_LONGEST_JUMP = 4  # a prediction is not trusted further than this factor in steps
+_ROUNDING = 2e-15
+_MOST_STEPS = 10**8
+
+
+class Trial(NamedTuple):
+    steps: int
+    difference: float | None = None  # from the finest earlier trial, relative
+    failed_at: float | None = None  # the time at which it stopped being finite
+
+
+def _scheme_for(tolerance: float) -> str:
+    """The order that needed the fewest transforms over a range of problems."""
+    thresholds = ((1e-5, "fitted4"), (1e-7, "fitted5"), (1e-11, "fitted6"))
+    return next((name for least, name in thresholds if tolerance >= least), "fitted8")
+
+
+class Search:
+    """What to try next, as a function of the trials so far. It runs nothing itself."""
+
+    def __init__(
+        self,
+        equation: KleinGordon,
+        span: Fraction,
+        tolerance: float,
+        scheme: str | None = None,
+        trials: Sequence[Trial] = (),
+    ) -> None:
+        if not 0 < tolerance < 1:
+            raise InputError(f"The tolerance is {tolerance}. Give one between 0 and 1, such as 1e-8.")
+        kind = _schemes.find(scheme or _scheme_for(tolerance), equation)
+        if not kind.convergent:
+            raise InputError(
+                f"{kind.name} has an error that no step removes, so it cannot take a tolerance. "
+                "Leave the scheme out, or name ua2 or a fitted one."
+            )
+        self.span, self.tolerance, self.scheme = span, tolerance, kind.name
+        self.trials, self._order = list(trials), kind.order
+        self._first = 1 if kind.uniform else math.ceil(equation.c**2 * span)
+        self._ratio = max(1.25, 2.5 ** (1 / kind.order))  # by which compared trials differ
+
+    @property
+    def goal(self) -> str:
+        return f"{self.scheme} to {self.span} within {self.tolerance!r}"
+
+    def finest(self, among: int | None = None) -> int:
+        """The number, from 1, of the finite trial with the most steps, or 0 if there is none."""
+        finite = [(t.steps, n) for n, t in enumerate(self.trials[:among], 1) if t.failed_at is None]
+        return max(finite, default=(0, 0))[1]
+
+    def _pair(self, number: int) -> tuple[int, int]:
+        """The steps of a trial, and of the one it was compared with."""
+        return self.trials[number - 1].steps, self.trials[self.finest(number - 1) - 1].steps
+
+    @property
+    def estimate(self) -> float:
+        """A bound, in all likelihood, on the error of the last trial."""
+        if not self.trials or (difference := self.trials[-1].difference) is None:
+            return math.inf
+        steps, other = self._pair(len(self.trials))
+        inherited = (steps / other) ** self._order if steps < other else 0
+        return max(_SAFETY * difference * (1 + inherited), _ROUNDING)
+
+    @property
+    def stalled(self) -> bool:
+        """Whether shorter steps have stopped helping, as rounding or chaos makes them."""
+        if self.estimate == math.inf or self.finest() != len(self.trials):
+            return False
+        known = [(min(self._pair(n)), t.difference) for n, t in enumerate(self.trials, 1) if t.difference is not None]
+        steps, difference = known[-1]
+        growth = 1.5 if difference < 1e-12 else 8
+        resolved = difference < 1e-8 or steps > 1000 * max(self.span, self._first)
+        no_gain = any(growth * n <= steps and d < 2 * difference for n, d in known)
+        return difference < 2 * _ROUNDING or (resolved and no_gain)
+
+    @property
+    def done(self) -> bool:
+        return self.estimate <= self.tolerance or self.stalled
+
+    def next(self) -> int:
+        """The steps of the next trial."""
+        steps = self._propose() if self.trials else self._first
+        if steps > _MOST_STEPS:
+            raise self._hopeless(steps)
+        return steps
+
+    def _hopeless(self, steps: float) -> KgmpiError:
+        return KgmpiError(
+            f"The tolerance {self.tolerance:g} cannot be met: {self.scheme} would need some "
+            f"{steps:.0e} steps. Leave the scheme out, or loosen the tolerance."
+        )
+
+    def _propose(self) -> int:
+        last, most = self.trials[-1], max(trial.steps for trial in self.trials)
+        if last.failed_at is not None:
+            self._refuse_a_real_blow_up()
+            return 3 * most
+        if last.difference is None or not last.difference < 1:
+            return 2 * most
+        coarse, fine = sorted(self._pair(len(self.trials)))
+        error = last.difference / (1 - (coarse / fine) ** self._order)  # of the coarser one
+        needed = coarse * (_SAFETY * error / max(self.tolerance, _ROUNDING)) ** (1 / self._order)
+        if needed > 10 * _MOST_STEPS and error < 0.1:
+            raise self._hopeless(needed)
+        cheaper = min(math.floor(fine / self._ratio), max(math.ceil(1.1 * needed), coarse + 1))
+        if last.steps == fine and max(needed, coarse + 1) <= cheaper:
+            return cheaper
+        steps = max(most * self._ratio, needed * _OVERSHOOT)
+        if steps > _LONGEST_JUMP * _OVERSHOOT * most:
+            steps = max(2 * most, min(needed / 3.5, _LONGEST_JUMP**2 * most))
+        return math.ceil(steps)
+
+    def _refuse_a_real_blow_up(self) -> None:
+        """A real one comes at the same time for ever shorter steps."""
+        times = [trial.failed_at or math.inf for trial in self.trials[-3:]]
+        resolved = times[-1] * self.trials[-1].steps / self.span >= 100
+        if len(times) == 3 and resolved and max(times) <= 1.2 * min(times) < math.inf:
+            raise BlowUpError(
+                f"The tolerance cannot be met: the solution stops being finite near "
+                f"t = {times[-1]:.4g}, however short the step. Choose an earlier end."
+            )
+
+    def describe_last(self) -> str:
+        last = self.trials[-1]
+        if last.failed_at is not None:
+            outcome = f"not finite at t = {last.failed_at:.4g}"
+        else:
+            outcome = "done" if last.difference is None else f"error below {self.estimate:.1e}"
+        return f"Trial {len(self.trials)}, {self.scheme} with {last.steps} steps: {outcome}."
+
+
+def relative_difference(grid: Grid, field: NDArray[Any], other: NDArray[Any]) -> float:
+    with np.errstate(all="ignore"):
+        size, difference = l2_norm(grid, field), l2_norm(grid, field - other)
+    return 0.0 if not difference else difference / size if difference < size < math.inf else 1.0
+
+
+def conclude(search: Search, simulation: Simulation) -> dict[str, float]:
+    """The two estimates of an accepted trial, with a warning for each that exceeds the tolerance."""
+    grid, field = simulation.grid, simulation.field
+    of_grid = norms(grid, field, edge_only=True).L2 / (l2_norm(grid, field) or 1)
+    if search.estimate > search.tolerance:
+        warn_once(
+            grid.comm,
+            f"The tolerance {search.tolerance:g} cannot be met: shorter steps stopped helping at "
+            f"an error of about {search.estimate:.1e}. That is rounding, which the equation may "
+            "amplify. The result is the best one found.",
+        )
+    if of_grid > max(search.tolerance, search.estimate):
+        warn_once(
+            grid.comm,
+            f"The grid's own error, about {of_grid:.1e}, is larger than the tolerance "
+            f"{search.tolerance:g}, which covers the error in time only. Use a finer grid.",
+        )
+    return {"error_estimate": search.estimate, "grid_error_estimate": of_grid}
