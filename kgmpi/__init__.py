@@ -10,23 +10,52 @@ from ._errors import BlowUpError, InputError, KgmpiError, KgmpiWarning
 
 if TYPE_CHECKING:
     from ._diagnostics import Diagnostics
-    from ._solutions import ExactSolution
-    from ._spectral.grid import Grid
     from ._equation import KleinGordon
     from ._random_field import RandomField
-    from ._storage.diagnostics_csv import Recorder
     from ._simulation import Simulation
-    from ._solve import Solution
-    from ._storage.stored_field import StoredField
+    from ._solutions import ExactSolution
+    from ._solve import Solution, solve
+    from ._spectral.grid import Grid
+    from ._storage.diagnostics_csv import Recorder
     from ._storage.reading import load
+    from ._storage.stored_field import StoredField
     from ._storage.writing import save
-    from ._solve import solve
 
 __version__ = "0.1.0"
 
-__all__ = ['BlowUpError', 'Diagnostics', 'ExactSolution', 'Grid', 'InputError', 'KgmpiError', 'KgmpiWarning', 'KleinGordon', 'RandomField', 'Recorder', 'Simulation', 'Solution', 'StoredField', 'load', 'save', 'solve']
+__all__ = [
+    "BlowUpError",
+    "Diagnostics",
+    "ExactSolution",
+    "Grid",
+    "InputError",
+    "KgmpiError",
+    "KgmpiWarning",
+    "KleinGordon",
+    "RandomField",
+    "Recorder",
+    "Simulation",
+    "Solution",
+    "StoredField",
+    "load",
+    "save",
+    "solve",
+]
 
-_HOMES = {'Diagnostics': '_diagnostics', 'ExactSolution': '_solutions', 'Grid': '_spectral.grid', 'KleinGordon': '_equation', 'RandomField': '_random_field', 'Recorder': '_storage.diagnostics_csv', 'Simulation': '_simulation', 'Solution': '_solve', 'StoredField': '_storage.stored_field', 'load': '_storage.reading', 'save': '_storage.writing', 'solve': '_solve'}
+_HOMES = {
+    "Diagnostics": "_diagnostics",
+    "ExactSolution": "_solutions",
+    "Grid": "_spectral.grid",
+    "KleinGordon": "_equation",
+    "RandomField": "_random_field",
+    "Recorder": "_storage.diagnostics_csv",
+    "Simulation": "_simulation",
+    "Solution": "_solve",
+    "StoredField": "_storage.stored_field",
+    "load": "_storage.reading",
+    "save": "_storage.writing",
+    "solve": "_solve",
+}
 
 
 def __getattr__(name: str) -> Any:

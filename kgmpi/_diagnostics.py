@@ -62,7 +62,11 @@ def _spectral_sums(
                     qq = w * (q[j].real ** 2 + q[j].imag ** 2)
                     rest += pp + inverse_B[entry] ** 2 * qq
                     gradient += k2[entry] * pp
-                    charge += w * inverse_B[entry] * (p[j].real * other[j].real + p[j].imag * other[j].imag)
+                    charge += (
+                        w
+                        * inverse_B[entry]
+                        * (p[j].real * other[j].real + p[j].imag * other[j].imag)
+                    )
                     power += pp + qq
                     tail += (high_row[row] | high_column[tile, column]) * (pp + qq)
             sign = 2 * a + 1 - components
@@ -71,7 +75,9 @@ def _spectral_sums(
     return totals
 
 
-def _potential(values: Reals, components: int, count: int, coefficients: Reals) -> tuple[float, float]:
+def _potential(
+    values: Reals, components: int, count: int, coefficients: Reals
+) -> tuple[float, float]:
     """The sum of Σₚ coefficientsₚ |z|²ᵖ⁺⁴ and the largest |z|². Overwrites the values."""
     square, total = values[0, :count], 0.0
     for j in range(count):

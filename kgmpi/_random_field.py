@@ -56,7 +56,9 @@ class RandomField(Source):
         with together(grid.comm), np.errstate(all="ignore"):
             sizes = np.broadcast_to(self._sizes(space.k2, len(grid.shape)), space.k2.shape)
             if not np.isfinite(sizes).all():
-                raise InputError("The random field's spectrum is not finite at every |k|, 0 included.")
+                raise InputError(
+                    "The random field's spectrum is not finite at every |k|, 0 included."
+                )
         for tile, values in enumerate(spectrum.data):
             m = np.broadcast_arrays(modes.mx[:, None], modes.my[tile], modes.mz[tile])
             # Opposite modes get conjugate values. A Nyquist mode has no opposite, and stays empty.

@@ -39,7 +39,9 @@ class ExactSolution:
 
     def __post_init__(self) -> None:
         if self.name not in NAMES:
-            raise InputError(f"There is no exact solution '{self.name}'. {suggest(self.name, NAMES)}")
+            raise InputError(
+                f"There is no exact solution '{self.name}'. {suggest(self.name, NAMES)}"
+            )
         if not 0 < self.amplitude < 1e12:
             raise InputError(f"The amplitude is {self.amplitude}. Give a number from 0 to 1e12.")
         if self.name == "soliton" and self.mode is not None:
@@ -68,8 +70,12 @@ class ExactSolution:
         mode = [1] * len(grid.shape) if self.mode is None else self.mode
         if len(mode) != len(grid.shape) or any(n != int(n) for n in mode):
             raise InputError(f"The mode is {list(mode)}. Give one whole number for each axis.")
-        k = [2 * math.pi * n / (high - low) for n, (low, high) in zip(mode, grid.domain, strict=True)]
-        return np.asarray(sum(a * x for a, x in zip(k, grid.coordinates, strict=True))), math.hypot(*k) ** 2
+        k = [
+            2 * math.pi * n / (high - low) for n, (low, high) in zip(mode, grid.domain, strict=True)
+        ]
+        return np.asarray(sum(a * x for a, x in zip(k, grid.coordinates, strict=True))), math.hypot(
+            *k
+        ) ** 2
 
     def _plane_wave(self, equation: KleinGordon, grid: Grid, time: Fraction) -> State:
         a, (kx, k2) = self.amplitude, self._wave(grid)
@@ -108,7 +114,9 @@ class ExactSolution:
         return (a * sn, -a * omega * cn * dn) if is_sn else (a * cn, a * omega * sn * dn)
 
 
-def _oscillation(c: float, shift: float, time: Fraction, stretch: float = 0.0) -> tuple[float, float]:
+def _oscillation(
+    c: float, shift: float, time: Fraction, stretch: float = 0.0
+) -> tuple[float, float]:
     """ω = c√(c² + shift), and ωt/(1 + stretch) modulo 2π with its large part c²t kept exact."""
     root = math.sqrt(c**2 + shift)
     slow = (c * shift / (root + c) - c**2 * stretch) / (1 + stretch)

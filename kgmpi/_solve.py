@@ -49,15 +49,27 @@ def solve(
     data = sample(field, grid, "field"), sample(velocity, grid, "velocity")
     while True:
         steps = search.next()
-        run = Simulation(equation, grid, *data, dt=search.span / steps, scheme=search.scheme, dealias=dealias, threads=threads)
+        run = Simulation(
+            equation,
+            grid,
+            *data,
+            dt=search.span / steps,
+            scheme=search.scheme,
+            dealias=dealias,
+            threads=threads,
+        )
         try:
             run.advance(search.span)
         except BlowUpError:
             search.trials.append(Trial(steps, failed_at=run.time))
         else:
             z = run.field
-            search.trials.append(Trial(steps, None if finest is None else relative_difference(grid, z, finest)))
+            search.trials.append(
+                Trial(steps, None if finest is None else relative_difference(grid, z, finest))
+            )
             finest = z if search.finest() == len(search.trials) else finest
         if search.done:
-            return Solution(run, trials=tuple(t.steps for t in search.trials), **conclude(search, run))
+            return Solution(
+                run, trials=tuple(t.steps for t in search.trials), **conclude(search, run)
+            )
         del run

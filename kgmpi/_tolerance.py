@@ -56,7 +56,9 @@ class Search:
         trials: Sequence[Trial] = (),
     ) -> None:
         if not 0 < tolerance < 1:
-            raise InputError(f"The tolerance is {tolerance}. Give one between 0 and 1, such as 1e-8.")
+            raise InputError(
+                f"The tolerance is {tolerance}. Give one between 0 and 1, such as 1e-8."
+            )
         kind = _schemes.find(scheme or _scheme_for(tolerance), equation)
         if not kind.convergent:
             raise InputError(
@@ -95,10 +97,14 @@ class Search:
         """Whether shorter steps have stopped helping, as rounding or chaos makes them."""
         if self.estimate == math.inf or self.finest() != len(self.trials):
             return False
-        known = [(min(self._pair(n)), t.difference) for n, t in enumerate(self.trials, 1) if t.difference is not None]
+        known = [
+            (min(self._pair(n)), t.difference)
+            for n, t in enumerate(self.trials, 1)
+            if t.difference is not None
+        ]
         steps, difference = known[-1]
         growth = 1.5 if difference < 1e-12 else 8
-        resolved = difference < 1e-8 or steps > 1000 * max(self.span, self._first)
+        resolved = difference < 1e-8 or steps > 1000 * max(float(self.span), self._first)
         no_gain = any(growth * n <= steps and d < 2 * difference for n, d in known)
         return difference < 2 * _ROUNDING or (resolved and no_gain)
 
@@ -165,7 +171,7 @@ def relative_difference(grid: Grid, field: NDArray[Any], other: NDArray[Any]) ->
 
 
 def conclude(search: Search, simulation: Simulation) -> dict[str, float]:
-    """The two estimates of an accepted trial, with a warning for each that exceeds the tolerance."""
+    """The estimates of an accepted trial, with a warning for each that exceeds the tolerance."""
     grid, field = simulation.grid, simulation.field
     of_grid = norms(grid, field, edge_only=True).L2 / (l2_norm(grid, field) or 1)
     if search.estimate > search.tolerance:

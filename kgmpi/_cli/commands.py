@@ -83,12 +83,22 @@ def converge(arguments: Namespace, console: Console) -> None:
     from .._studies.converge import Share, converge
     from .._studies.study import define
 
-    lists = {key: _items(getattr(arguments, key), f"--{key}") for key in ("c", "steps", "scheme", "grid")}
+    lists = {
+        key: _items(getattr(arguments, key), f"--{key}") for key in ("c", "steps", "scheme", "grid")
+    }
     document = on_root(comm, lambda: gather(arguments.config, arguments.set))
     study = define(document, arguments.norm, **lists)
-    share = Share.parse(arguments.part, arguments.references, arguments.merge, arguments.ranks_per_case)
+    share = Share.parse(
+        arguments.part, arguments.references, arguments.merge, arguments.ranks_per_case
+    )
     output = arguments.output or Path("runs", f"{arguments.config.stem}-study")
-    converge(study, output, Launch(comm, console, arguments.threads, deadline), share, arguments.overwrite)
+    converge(
+        study,
+        output,
+        Launch(comm, console, arguments.threads, deadline),
+        share,
+        arguments.overwrite,
+    )
 
 
 @_on_one_rank
@@ -110,7 +120,9 @@ def plan(arguments: Namespace, console: Console) -> None:
     from .._studies.model import Machine
     from .._studies.plan import plan
 
-    machine = Machine.describe(arguments.measured, arguments.bandwidth, arguments.latency)
+    machine = Machine.describe(
+        arguments.measured, arguments.bandwidth, arguments.latency, arguments.ranks_per_node
+    )
     console.say(plan(config, ranks, arguments.threads, machine, arguments.weak))
 
 

@@ -78,6 +78,8 @@ class Console(Reporter):
             self.say(f"{time.strftime('%Y-%m-%d %H:%M:%S')}  {text}")
             return
         filled = 20 * done // self._total
-        line = f"[{'#' * filled}{'.' * (20 - filled)}] {text}"[: shutil.get_terminal_size().columns - 1]
+        line = f"[{'#' * filled}{'.' * (20 - filled)}] {text}"[
+            : shutil.get_terminal_size().columns - 1
+        ]
         self._bar_shown = done < self._total
         self._write(sys.stdout, f"\r\033[K{line}" + ("" if self._bar_shown else "\n"))

@@ -41,7 +41,7 @@ def _path(text: str) -> Path:
 def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="kgmpi",
-        description="Uniformly accurate, MPI-parallel solvers for the nonlinear Klein-Gordon equation.",
+        description="Uniformly accurate, parallel solvers for the Klein-Gordon equation.",
         epilog=_EXIT_CODES,
     )
     parser.add_argument("--version", action="version", version=f"kgmpi {__version__}")
@@ -52,55 +52,139 @@ def build_parser() -> argparse.ArgumentParser:
         if "config" in shared:
             add("config", type=_path, help="a TOML file; 'kgmpi example' prints some")
         if "set" in shared:
-            add("--set", action="append", default=[], metavar="SECTION.KEY=VALUE", help="override a key of the config")
+            add(
+                "--set",
+                action="append",
+                default=[],
+                metavar="SECTION.KEY=VALUE",
+                help="override a key of the config",
+            )
         if "output" in shared:
-            add("--output", "-o", type=_path, metavar="DIR", help="default: in runs/, named after the config")
+            add(
+                "--output",
+                "-o",
+                type=_path,
+                metavar="DIR",
+                help="default: in runs/, named after the config",
+            )
             add("--overwrite", action="store_true", help="replace what DIR holds")
         if "threads" in shared:
-            add("--threads", type=_count, default=1, metavar="N", help="threads in each rank (default 1)")
+            add(
+                "--threads",
+                type=_count,
+                default=1,
+                metavar="N",
+                help="threads in each rank (default 1)",
+            )
         if "wall-time" in shared:
-            add("--wall-time", metavar="TIME", help="stop cleanly before this long: 90s, 15m, 2h, 12:00:00")
+            add(
+                "--wall-time",
+                metavar="TIME",
+                help="stop cleanly before this long: 90s, 15m, 2h, 12:00:00",
+            )
         return add
 
     command("run", "Run one simulation.", "config", "set", "output", "threads", "wall-time")
 
-    add = command("resume", "Go on from the newest whole checkpoint.", "set", "threads", "wall-time")
+    add = command(
+        "resume", "Go on from the newest whole checkpoint.", "set", "threads", "wall-time"
+    )
     add("directory", type=_path, metavar="DIR")
 
-    add = command("converge", "Measure errors and orders.", "config", "set", "output", "threads", "wall-time")
+    add = command(
+        "converge", "Measure errors and orders.", "config", "set", "output", "threads", "wall-time"
+    )
     add("--c", metavar="LIST", help="values of c, such as 1,100,1e4 (default: the config's)")
-    add("--steps", metavar="LIST", help="numbers of steps (default: the config's, times 1, 2, 4, 8)")
+    add(
+        "--steps", metavar="LIST", help="numbers of steps (default: the config's, times 1, 2, 4, 8)"
+    )
     add("--scheme", metavar="LIST", help="schemes, such as ua1,ua2 (default: the config's)")
-    add("--grid", metavar="LIST", help="grids, such as 16,32 or 32x16,64x32 (default: the config's)")
+    add(
+        "--grid", metavar="LIST", help="grids, such as 16,32 or 32x16,64x32 (default: the config's)"
+    )
     add("--norm", default="L2", help="L2 (default), H1, H2 or max")
     add("--ranks-per-case", type=int, metavar="N", help="default: by the size of the grid")
-    add("--part", metavar="K/N", help="do only share K of N, counted from 0, as one task of a job array")
+    add(
+        "--part",
+        metavar="K/N",
+        help="do only share K of N, counted from 0, as one task of a job array",
+    )
     add("--references", action="store_true", help="compute only the reference solutions")
-    add("--merge", action="store_true", help="compute nothing; write tables and figures of all parts")
+    add(
+        "--merge",
+        action="store_true",
+        help="compute nothing; write tables and figures of all parts",
+    )
 
     add = command("plot", "Draw a run, a state file or a study.")
     add("path", type=_path, metavar="PATH")
     add("--output", "-o", type=_path, metavar="DIR", help="default: beside the data")
     add("--format", choices=("png", "pdf", "svg"), default="png")
 
-    add = command("plan", "Estimate process grid, memory, disk and time. Needs no MPI.", "config", "set", "threads")
-    add("--ranks", default="1", metavar="LIST", help="a number of ranks, or several for a scaling table")
+    add = command(
+        "plan",
+        "Estimate process grid, memory, disk and time. Needs no MPI.",
+        "config",
+        "set",
+        "threads",
+    )
+    add(
+        "--ranks",
+        default="1",
+        metavar="LIST",
+        help="a number of ranks, or several for a scaling table",
+    )
+    add("--ranks-per-node", type=_count, default=64, metavar="N", help="default 64")
     add("--weak", action="store_true", help="grow the grid with the ranks")
-    add("--measured", type=_path, metavar="JSON", help="take the compute rates from 'kgmpi bench --json'")
-    add("--bandwidth", type=float, default=0.4, metavar="GB/S", help="network bandwidth of each rank (default 0.4)")
-    add("--latency", type=float, default=5.0, metavar="MICROSECONDS", help="cost of a message (default 5)")
+    add(
+        "--measured",
+        type=_path,
+        metavar="JSON",
+        help="take the compute rates from 'kgmpi bench --json'",
+    )
+    add(
+        "--bandwidth",
+        type=float,
+        default=0.4,
+        metavar="GB/S",
+        help="network bandwidth of each rank (default 0.4)",
+    )
+    add(
+        "--latency",
+        type=float,
+        default=5.0,
+        metavar="MICROSECONDS",
+        help="cost of a message (default 5)",
+    )
 
     add = command("info", "Say what a file or run holds, and whether it is whole. Needs no MPI.")
     add("path", type=_path, metavar="PATH")
 
     add = command("doctor", "Check the MPI, HDF5 and FFTW stack.")
-    add("directory", type=_path, nargs="?", default=Path(), metavar="DIR", help="where to try writing (default: here)")
+    add(
+        "directory",
+        type=_path,
+        nargs="?",
+        default=Path(),
+        metavar="DIR",
+        help="where to try writing (default: here)",
+    )
 
     add = command("bench", "Measure speed and memory on this machine.", "threads")
-    add("--grid", default="128x128x128", metavar="LIST", help="default 128x128x128")
-    add("--only", metavar="LIST", help="some of: step, plain, ranks, memory, checkpoint, accuracy, start")
+    add("--grid", metavar="LIST", help="such as 128,256,2048x2048 (default: each part's own)")
+    add(
+        "--only",
+        metavar="LIST",
+        help="some of: step, plain, ranks, memory, checkpoint, accuracy, start",
+    )
     add("--json", type=_path, metavar="FILE", help="also write the figures here")
-    add("--scratch", type=_path, default=Path(), metavar="DIR", help="where to time writing (default: here)")
+    add(
+        "--scratch",
+        type=_path,
+        default=Path(),
+        metavar="DIR",
+        help="where to time writing (default: here)",
+    )
 
     add = command("example", "List the example configs, or print one.")
     add("name", nargs="?", metavar="NAME")

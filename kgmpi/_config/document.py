@@ -25,7 +25,9 @@ _MARKS = (
 )
 _STRING_OR_COMMENT = r'''("""[\s\S]*?"""|"(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#.*)'''
 _TYPOGRAPHY = str.maketrans(
-    dict.fromkeys("−–", "-") | dict.fromkeys("\xa0\u2009\u202f\u3000", " ") | dict.fromkeys("\u200b\ufeff\x1a", "")
+    dict.fromkeys("−–", "-")
+    | dict.fromkeys("\xa0\u2009\u202f\u3000", " ")
+    | dict.fromkeys("\u200b\ufeff\x1a", "")
 )
 
 
@@ -45,7 +47,9 @@ def _tidied(text: str, where: str) -> str:
     text = re.sub("[“”„]", '"', re.sub("[‘’]", "'", re.sub(r"\r+\n|\r", "\n", text)))
     pieces = re.split(_STRING_OR_COMMENT, text)
     pieces[::2] = [piece.translate(_TYPOGRAPHY) for piece in pieces[::2]]
-    pieces[::2] = [re.sub(r"\b(True|False|TRUE|FALSE)\b", lambda m: m[0].lower(), p) for p in pieces[::2]]
+    pieces[::2] = [
+        re.sub(r"\b(True|False|TRUE|FALSE)\b", lambda m: m[0].lower(), p) for p in pieces[::2]
+    ]
     pieces[::2] = [re.sub(r"(?<![\w.])\.(?=\d)", "0.", p) for p in pieces[::2]]
     pieces[::2] = [re.sub(r"(?<=\d)\.(?=[\s,\]}]|[eE][-+]?\d|$)", ".0", p) for p in pieces[::2]]
     depth = 0
@@ -84,7 +88,9 @@ def parse(text: str, where: str) -> Document:
         elif "\\" in line:
             hint = "Write a path with / or in 'single quotes'."
         else:
-            hint = 'Each line is a [section] or key = value, with names and expressions in "quotes".'
+            hint = (
+                'Each line is a [section] or key = value, with names and expressions in "quotes".'
+            )
         raise InputError(f"{where} is not valid TOML: {error}: {line!r}. {hint}") from None
 
 

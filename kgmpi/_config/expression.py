@@ -49,7 +49,9 @@ _OPERATORS: dict[type[ast.AST], Callable[..., Any]] = {
     ast.GtE: lambda a, b: 1.0 * np.greater_equal(a, b),
 }
 _SYMBOLS = {"^": "**", "π": " pi ", "≤": "<=", "≥": ">=", "÷": "/"}
-_SYMBOLS |= dict.fromkeys("−–—‐‑", "-") | dict.fromkeys("×·⋅∗", "*") | dict.fromkeys("\u200b\ufeff", "")
+_SYMBOLS |= (
+    dict.fromkeys("−–—‐‑", "-") | dict.fromkeys("×·⋅∗", "*") | dict.fromkeys("\u200b\ufeff", "")
+)
 
 _NUMBER = r"(?<![\w.])(?>(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?j?)"
 _HINTS = (
@@ -116,7 +118,9 @@ class Expression:
                 return self._name(name)
             case ast.UnaryOp(op=op, operand=a) if type(op) in _OPERATORS:
                 return self._apply(_OPERATORS[type(op)], [a], depth)
-            case ast.BinOp(left=a, op=op, right=b) | ast.Compare(left=a, ops=[op], comparators=[b]) if type(op) in _OPERATORS:
+            case (
+                ast.BinOp(left=a, op=op, right=b) | ast.Compare(left=a, ops=[op], comparators=[b])
+            ) if type(op) in _OPERATORS:
                 return self._apply(_OPERATORS[type(op)], [a, b], depth)
             case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
                 if name not in _FUNCTIONS:

@@ -48,7 +48,9 @@ class Formula(Source):
             slab = max(1, _SLAB_POINTS // math.prod(grid.local_shape[1:]))
             for start in range(0, len(block), slab):
                 block[start : start + slab] = self._values(x[start : start + slab], *others)
-            largest = max((abs(part).max() for part in np.array_split(block, 16) if part.size), default=0)
+            largest = max(
+                (abs(part).max() for part in np.array_split(block, 16) if part.size), default=0
+            )
         self._check_periodic(grid, max(grid.comm.allgather(largest)))
         return block
 
@@ -113,7 +115,9 @@ def anchor_paths(section: dict[str, Any], base: Path) -> None:
         is_path = isinstance(value, str) and (key == "file" or _FILE.fullmatch(value.strip()))
         if is_path and value.strip():
             text = value.strip()
-            section[key] = str(base.absolute() / (Path.home() / text[2:] if text[:2] == "~/" else text))
+            section[key] = str(
+                base.absolute() / (Path.home() / text[2:] if text[:2] == "~/" else text)
+            )
 
 
 def _source(table: Table, key: str, c: float, dimensions: int) -> Data:
@@ -140,8 +144,13 @@ def _solution(table: Table) -> ExactSolution:
     value = {"name": value} if isinstance(value, str) else value
     solution = Table("initial.solution", value, ("name", "amplitude", "mode"))
     listed = solution.get("mode", [])
-    mode = [integer(n, "initial.solution.mode", -(2**30)) for n in (listed if isinstance(listed, list) else [listed])]
-    return ExactSolution(solution.choice("name", NAMES), solution.number("amplitude", 0.5), mode or None)
+    mode = [
+        integer(n, "initial.solution.mode", -(2**30))
+        for n in (listed if isinstance(listed, list) else [listed])
+    ]
+    return ExactSolution(
+        solution.choice("name", NAMES), solution.number("amplitude", 0.5), mode or None
+    )
 
 
 def read_initial(table: Table, c: float, dimensions: int) -> Initial:
@@ -155,4 +164,6 @@ def read_initial(table: Table, c: float, dimensions: int) -> Initial:
         return Initial(solution=_solution(table))
     if "file" in table:
         return Initial(state=StoredState(Path(table.text("file"))))
-    return Initial(*(_source(table, key, c, dimensions) for key in ("field", "velocity")))
+    return Initial(
+        _source(table, "field", c, dimensions), _source(table, "velocity", c, dimensions)
+    )

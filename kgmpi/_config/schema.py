@@ -82,7 +82,11 @@ class Config:
 
 def _domain(value: object, dimensions: int) -> Domain:
     def bounds(item: object) -> object:
-        return [bounds(part) for part in item] if isinstance(item, list) else number(item, "grid.domain")
+        return (
+            [bounds(part) for part in item]
+            if isinstance(item, list)
+            else number(item, "grid.domain")
+        )
 
     return checked_domain(bounds(value), dimensions)  # type: ignore[arg-type]
 
@@ -93,7 +97,8 @@ def _output(table: Table) -> Output:
         diagnostics_every=table.integer("diagnostics_every", 1),
         snapshot_every=table.integer("snapshot_every", 0),
         snapshot_stride=table.integer("snapshot_stride", 1, least=1),
-        snapshot_single=table.choice("snapshot_precision", ("double", "single"), "double") == "single",
+        snapshot_single=table.choice("snapshot_precision", ("double", "single"), "double")
+        == "single",
         checkpoint_every=table.integer("checkpoint_every", 0),
         checkpoint_interval=duration(interval, "output.checkpoint_interval"),
     )
@@ -109,7 +114,9 @@ def _step(time: Table, end: Fraction, c: float) -> tuple[Fraction | None, float 
         if not time.positive("tolerance") < 1:
             raise InputError("time.tolerance is a relative error. Give one below 1, such as 1e-8.")
         return None, time.positive("tolerance")
-    dt = end / time.integer("steps", least=1) if "steps" in time else exact(time.positive("dt", c=c))
+    dt = (
+        end / time.integer("steps", least=1) if "steps" in time else exact(time.positive("dt", c=c))
+    )
     if end / dt > _MOST_STEPS:
         raise InputError(f"time.{given[0]} asks for more than 10¹² steps. Take longer steps.")
     return dt, None
@@ -124,7 +131,10 @@ def check(document: Document) -> Config:
 
     listed = equation_table.get("coupling", 1.0)
     c = equation_table.positive("c")
-    couplings = [number(x, "equation.coupling", c=c) for x in (listed if isinstance(listed, list) else [listed])]
+    couplings = [
+        number(x, "equation.coupling", c=c)
+        for x in (listed if isinstance(listed, list) else [listed])
+    ]
     equation = KleinGordon(c, couplings)
     shape = checked_shape(sizes(grid.get("shape"), "grid.shape"))
     domain = _domain(grid.get("domain", [0, "2*pi"]), len(shape))

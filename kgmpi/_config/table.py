@@ -15,7 +15,9 @@ from .expression import Expression
 
 def number(value: object, where: str, **variables: float) -> float:
     """A finite real number, which may be written as an expression such as "2*pi"."""
-    result: Any = Expression(value, variables, where)(**variables) if isinstance(value, str) else value
+    result: Any = (
+        Expression(value, variables, where)(**variables) if isinstance(value, str) else value
+    )
     if isinstance(result, np.ndarray):
         result = result.item()
     if isinstance(result, bool) or not isinstance(result, int | float):
@@ -36,7 +38,9 @@ def sizes(value: object, where: str) -> tuple[int, ...]:
     """Whole numbers from [64, 48], 64, "64,48" or "64x48"."""
     if isinstance(value, str):
         value = re.split(r"(?<=\d)\s*[x×,]\s*(?=\d)", value.strip("()[] ,"))
-    return tuple(integer(item, where, 1) for item in (value if isinstance(value, list) else [value]))
+    return tuple(
+        integer(item, where, 1) for item in (value if isinstance(value, list) else [value])
+    )
 
 
 def _shown(value: object) -> str:
@@ -46,7 +50,9 @@ def _shown(value: object) -> str:
 class Table:
     """The keys of one section. Unknown ones are refused at once."""
 
-    def __init__(self, name: str, values: object, keys: Sequence[str], elsewhere: Sequence[str] = ()) -> None:
+    def __init__(
+        self, name: str, values: object, keys: Sequence[str], elsewhere: Sequence[str] = ()
+    ) -> None:
         if not isinstance(values, dict):
             raise InputError(f"'{name}' must be a table: write [{name}] on a line of its own.")
         self.name, self.values = name, values
@@ -64,7 +70,9 @@ class Table:
 
     def get(self, key: str, default: object = None) -> Any:
         if key not in self.values and default is None:
-            raise InputError(f"{self.where(key)} is missing. Add '{key} = ...' under [{self.name}].")
+            raise InputError(
+                f"{self.where(key)} is missing. Add '{key} = ...' under [{self.name}]."
+            )
         return self.values.get(key, default)
 
     def number(self, key: str, default: float | None = None, **variables: float) -> float:
@@ -103,8 +111,11 @@ def duration(value: object, where: str) -> float:
     text = str(value).strip().lower()
     clock = re.fullmatch(r"(?:(\d{1,9})-(?=.*:.*:))?(?:(\d{1,9}):)?(\d{1,9}):(\d\d)", text)
     if clock:
-        return sum(int(n or 0) * unit for n, unit in zip(clock.groups(), (86400, 3600, 60, 1), strict=True))
-    part = r"(\d{1,9}\.?\d{0,9})\s*(d(?:ays?)?|h(?:ours?|rs?)?|m(?:in(?:ute)?s?)?|s(?:ec(?:ond)?s?)?)\s*"
+        return sum(
+            int(n or 0) * unit for n, unit in zip(clock.groups(), (86400, 3600, 60, 1), strict=True)
+        )
+    words = "d(?:ays?)?|h(?:ours?|rs?)?|m(?:in(?:ute)?s?)?|s(?:ec(?:ond)?s?)?"
+    part = rf"(\d{{1,9}}+(?:\.\d*)?)\s*({words})\s*"
     if re.fullmatch(f"(?:{part})+", text):
         units = {"d": 86400, "h": 3600, "m": 60, "s": 1}
         return sum(float(n) * units[unit[0]] for n, unit in re.findall(part, text))

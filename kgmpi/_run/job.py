@@ -105,7 +105,12 @@ class Job:
                 # Room for one more step and, should it be the last, both closing files.
                 reason = reason_to_stop(launch.comm, launch.deadline, 2 * pace + 4 * self._saving)
                 overdue = launch.comm.bcast(0 < output.checkpoint_interval <= now - self._saved_at)
-                if reason or overdue or simulation.step == last or _due(simulation, output.checkpoint_every):
+                if (
+                    reason
+                    or overdue
+                    or simulation.step == last
+                    or _due(simulation, output.checkpoint_every)
+                ):
                     self.checkpoint(simulation)
                 if reason and simulation.step < last:
                     raise self.stopped(simulation, reason)
@@ -141,7 +146,9 @@ class Job:
             self.record(simulation)
         if _due(simulation, output.snapshot_every):
             path = self.directory.snapshot(simulation.step)
-            self.write(path, simulation, stride=output.snapshot_stride, single=output.snapshot_single)
+            self.write(
+                path, simulation, stride=output.snapshot_stride, single=output.snapshot_single
+            )
 
 
 def _due(simulation: Simulation, every: int) -> bool:

@@ -34,7 +34,9 @@ IDLE_BYTES = 230e6  # Python with MPI, HDF5 and the compiled kernels, before any
 def step_cost(config: Config) -> Cost:
     """With a tolerance, the cost of a typical trial."""
     if config.scheme and config.dt:
-        return cost_of(SCHEMES[config.scheme], config.equation, config.end / config.steps_from(Fraction(0)))
+        return cost_of(
+            SCHEMES[config.scheme], config.equation, config.end / config.steps_from(Fraction(0))
+        )
     scheme = Search(config.equation, config.end, config.tolerance or 0, config.scheme).scheme
     return cost_of(SCHEMES[scheme], config.equation, min(config.end, Fraction(1)) / 32)
 
@@ -91,8 +93,12 @@ def _cgroup_room() -> float:
             for level in (Path(group), *Path(group).parents):
                 with suppress(OSError, ValueError, KeyError):
                     directory = mount / level.relative_to("/")
-                    used = dict(row.split() for row in (directory / "memory.stat").read_text().splitlines())
-                    room = min(room, int((directory / f"memory.{name}").read_text()) - int(used[anonymous]))
+                    used = dict(
+                        row.split() for row in (directory / "memory.stat").read_text().splitlines()
+                    )
+                    room = min(
+                        room, int((directory / f"memory.{name}").read_text()) - int(used[anonymous])
+                    )
     return room
 
 
@@ -103,18 +109,28 @@ def available() -> float:
     return min(room, int(granted) * 2**20) if granted.isdecimal() and int(granted) else room
 
 
-def refuse_unless_it_fits(config: Config, grid: Grid, threads: int, components: int | None = None) -> None:
+def refuse_unless_it_fits(
+    config: Config, grid: Grid, threads: int, components: int | None = None
+) -> None:
     """Collective. Raises before anything large is allocated."""
     nodes = grid.comm.gather((socket.gethostname(), available()))
 
     def judge() -> None:
         assert nodes is not None
         count = components or config.initial.components(len(config.shape))
-        need = footprint(config, step_cost(config), layout_of(config, grid.processes, threads), count)
+        need = footprint(
+            config, step_cost(config), layout_of(config, grid.processes, threads), count
+        )
         ranks = Counter(host for host, _ in nodes[: math.prod(grid.processes)])
         limits = [(f"on {host}", ranks[host] * need, room) for host, room in nodes]
         if (address_space := resource.getrlimit(resource.RLIMIT_AS)[0]) >= 0:
-            limits.append(("for each rank (ulimit -v)", need, address_space - psutil.Process().memory_info().vms))
+            limits.append(
+                (
+                    "for each rank (ulimit -v)",
+                    need,
+                    address_space - psutil.Process().memory_info().vms,
+                )
+            )
         for where, needed, room in limits:
             if needed > room:
                 raise InputError(

@@ -23,7 +23,9 @@ from .summary import announce
 from .trials import open_trial, search_of
 
 
-def _new_config(directory: RunDirectory, record: Record, settings: Sequence[str], launch: Launch) -> Config:
+def _new_config(
+    directory: RunDirectory, record: Record, settings: Sequence[str], launch: Launch
+) -> Config:
     """The run's config with the settings, unless they make it another problem."""
 
     def current() -> Document:
@@ -34,10 +36,16 @@ def _new_config(directory: RunDirectory, record: Record, settings: Sequence[str]
     before = check(document)
     config = check(anchored(overridden(document, settings), Path()))
     keys = {setting.partition("=")[0].strip().lower() for setting in settings}
-    if before.dt and config.end != before.end and not keys & {"time.steps", "time.dt", "time.tolerance"}:
+    if (
+        before.dt
+        and config.end != before.end
+        and not keys & {"time.steps", "time.dt", "time.tolerance"}
+    ):
         # A new end keeps the step, not the number of steps.
         count = config.end / before.dt
-        config = config.changed(f"time.steps={count}" if count.denominator == 1 else f"time.dt={float(before.dt)!r}")
+        config = config.changed(
+            f"time.steps={count}" if count.denominator == 1 else f"time.dt={float(before.dt)!r}"
+        )
     fixed = {
         "equation.c": (old.equation.c, config.equation.c),
         "equation.coupling": (old.equation.coupling, config.equation.coupling),
@@ -63,7 +71,9 @@ def _new_config(directory: RunDirectory, record: Record, settings: Sequence[str]
         try:
             Grid(config.shape, comm=launch.comm, processes=config.processes)
         except InputError:
-            launch.reporter.say(f"grid.processes does not suit {launch.comm.size} ranks; choosing anew.")
+            launch.reporter.say(
+                f"grid.processes does not suit {launch.comm.size} ranks; choosing anew."
+            )
             config = replace(config, processes=None)
     return config
 
@@ -106,7 +116,9 @@ def _go_on(job: Job, record: Record, under_way: list[Simulation]) -> None:
     job.on_root(directory.set_final_aside)
     announce(job, under_way[0])
     if config.tolerance and record.notes.get("goal") != search_of(config, {}).goal:
-        job.launch.reporter.say("The tolerance holds at the end time, so the search starts again from t = 0.")
+        job.launch.reporter.say(
+            "The tolerance holds at the end time, so the search starts again from t = 0."
+        )
         under_way.clear()
         under_way.append(open_trial(job, grid, search_of(config, {})))
     else:
@@ -137,7 +149,9 @@ def resume(path: Path, settings: Sequence[str], launch: Launch) -> None:
                 continue
             if damaged:
                 warn_once(comm, f"{' '.join(damaged)} Using {state} instead.")
-            launch.reporter.say(f"Resuming from {state}, step {record.step}, t = {float(record.time):.6g}.")
+            launch.reporter.say(
+                f"Resuming from {state}, step {record.step}, t = {float(record.time):.6g}."
+            )
             job.last_good = state
             _go_on(job, record, under_way)
             return
@@ -147,5 +161,7 @@ def resume(path: Path, settings: Sequence[str], launch: Launch) -> None:
                 "start a new run from a snapshot with initial.file."
             )
         launch.reporter.say("The run ended before its first checkpoint; starting it again.")
-        config = check(on_root(comm, lambda: anchored(overridden(read(directory.config), settings), Path())))
+        config = check(
+            on_root(comm, lambda: anchored(overridden(read(directory.config), settings), Path()))
+        )
         from_the_start(Job(config, directory, launch), prepare(config, launch))

@@ -43,7 +43,9 @@ def slurm_seconds_left() -> float | None:
             command = ["squeue", "--noheader", "--jobs", job, "--format", "%A %L"]
             answer = subprocess.run(command, capture_output=True, text=True, timeout=20, check=True)
             # The last task of an array has the array's own id, which lists all its tasks.
-            left = [line.split()[-1] for line in answer.stdout.splitlines() if line.split()[:1] == [job]]
+            left = [
+                line.split()[-1] for line in answer.stdout.splitlines() if line.split()[:1] == [job]
+            ]
             if left:
                 return duration(left[0], "squeue's answer")
     end = os.environ.get("SLURM_JOB_END_TIME", "")
@@ -68,9 +70,11 @@ def deadline_of(comm: Intracomm, wall_time: float | None) -> float:
 
 
 def reason_to_stop(comm: Intracomm, deadline: float, needed: float) -> str | None:
-    """The same answer on all ranks. `needed` is the time to the next chance to stop, and to save."""
+    """The same on all ranks. `needed` is the time to the next chance to stop, and to save."""
     from mpi4py import MPI
 
     mine = _received[0] + 1 if _received else int(time.monotonic() + needed > deadline)
     code = comm.allreduce(mine, op=MPI.MAX)
-    return None if not code else "the wall-time limit" if code == 1 else signal.Signals(code - 1).name
+    return (
+        None if not code else "the wall-time limit" if code == 1 else signal.Signals(code - 1).name
+    )

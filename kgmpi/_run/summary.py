@@ -15,22 +15,32 @@ def announce(job: Job, simulation: Simulation) -> None:
     p0, p1 = simulation.grid.processes
     division = f"{p0} × {p1} pencils" if p1 > 1 else f"{p0} slabs" if p0 > 1 else "one rank"
     threads = f" with {launch.threads} threads each" if launch.threads > 1 else ""
-    launch.reporter.say(f"{shape_text(config.shape)} points, {kind} data, c = {config.equation.c:g}, on {division}{threads}.")
+    launch.reporter.say(
+        f"{shape_text(config.shape)} points, {kind} data, c = {config.equation.c:g}, "
+        f"on {division}{threads}."
+    )
     if config.tolerance:
         method = f"Tolerance {config.tolerance:g}"
     else:
-        method = f"{simulation.scheme}, dt = {simulation.dt:.6g} (c²·dt = {config.equation.c**2 * simulation.dt:.4g})"
+        theta = config.equation.c**2 * simulation.dt
+        method = f"{simulation.scheme}, dt = {simulation.dt:.6g} (c²·dt = {theta:.4g})"
     launch.reporter.say(f"{method}, to t = {float(config.end):g}, in {job.directory.path}")
 
 
 def summarise(job: Job, simulation: Simulation) -> None:
     config, grid, say = job.config, simulation.grid, job.launch.reporter.say
     now = simulation.diagnostics
-    lines = {"energy": f"{now.energy:.12g}", "max |z|": f"{now.max_abs:.6g}", "spectral tail": f"{now.spectral_tail:.1e}"}
+    lines = {
+        "energy": f"{now.energy:.12g}",
+        "max |z|": f"{now.max_abs:.6g}",
+        "spectral tail": f"{now.spectral_tail:.1e}",
+    }
     if simulation._space.components == 2:
         lines["charge"] = f"{now.charge:.12g}"
     if grid.comm.rank == 0 and (columns := read_columns(job.directory.diagnostics)):
-        lines |= {f"drift of {name}": f"{values.max():.1e}" for name, values in drifts(columns).items()}
+        lines |= {
+            f"drift of {name}": f"{values.max():.1e}" for name, values in drifts(columns).items()
+        }
     if config.tolerance:
         lines["estimated error in time"] = f"{job.notes['error_estimate']:.1e}"
         lines["estimated error of the grid"] = f"{job.notes['grid_error_estimate']:.1e}"

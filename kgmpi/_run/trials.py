@@ -24,14 +24,18 @@ def open_trial(job: Job, grid: Grid, search: Search) -> Simulation:
     steps = search.next()
     job.notes = {"trials": list(search.trials), "goal": search.goal}
     start = job.directory.trial(0)
-    simulation = restore(start, grid, scheme=search.scheme, dt=search.span / steps, threads=job.launch.threads)
+    simulation = restore(
+        start, grid, scheme=search.scheme, dt=search.span / steps, threads=job.launch.threads
+    )
     job.begin(simulation)
     return simulation
 
 
 def _remove_trials(job: Job, keep: set[int]) -> None:
     directory = job.directory
-    job.on_root(lambda: directory.remove([p for n, p in directory.trials().items() if n not in keep]))
+    job.on_root(
+        lambda: directory.remove([p for n, p in directory.trials().items() if n not in keep])
+    )
 
 
 def run_trials(job: Job, grid: Grid, search: Search, under_way: list[Simulation]) -> Simulation:

@@ -11,10 +11,8 @@ from .ua2 import UA2
 
 DEFAULT = "ua2"
 
-SCHEMES: dict[str, type[Scheme]] = {
-    scheme.name: scheme
-    for scheme in (UA1, UA2, UA1Simplified, NLSLie, NLSStrang, Gautschi, Splitting, *FITTED)
-}
+_SINGLE: list[type[Scheme]] = [UA1, UA2, UA1Simplified, NLSLie, NLSStrang, Gautschi, Splitting]
+SCHEMES = {scheme.name: scheme for scheme in _SINGLE + FITTED}
 
 
 def find(name: str, equation: KleinGordon) -> type[Scheme]:

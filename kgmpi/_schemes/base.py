@@ -31,7 +31,9 @@ class Scheme(ABC):
     cubic_only: ClassVar[bool] = False
     limit: ClassVar[bool] = False  # it solves the c → ∞ system, in which B = 1
 
-    def __init__(self, space: Space, equation: KleinGordon, dt: Fraction, memo: Reals | None = None) -> None:
+    def __init__(
+        self, space: Space, equation: KleinGordon, dt: Fraction, memo: Reals | None = None
+    ) -> None:
         self.space, self.equation, self.dt = space, equation, dt
         self.c, self.tau = equation.c, float(dt)
         self.phase = reduced(exact(self.c) ** 2 * dt)

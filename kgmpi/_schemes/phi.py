@@ -12,7 +12,9 @@ def _moment(x: ArrayLike, power: int) -> Complexes:
     x = np.asarray(x, complex)
     small = abs(x) < 1
     near, far = np.where(small, x, 0), np.where(small, 1, x)
-    series = np.polyval([1 / (math.factorial(n) * (n + power + 1)) for n in range(19, -1, -1)], near)
+    series = np.polyval(
+        [1 / (math.factorial(n) * (n + power + 1)) for n in range(19, -1, -1)], near
+    )
     closed = (np.exp(far) - 1) / far
     if power:
         closed = (np.exp(far) - closed) / far

@@ -41,7 +41,7 @@ class Basis(NamedTuple):
         for l in np.unique(self.l):
             moments = _moments(nodes[:, 0], l * nodes[:, 1], l * theta, self.j.max())
             result[:, self.l == l] = moments[:, self.j[self.l == l]]
-        return result * self.scale
+        return np.asarray(result * self.scale, complex)
 
 
 @functools.cache
@@ -113,7 +113,8 @@ def build(order: int, degree: int, c: float, dt: Fraction) -> Tableau:
         basis = _basis(level, degree, h, epsilon)
         nodes, span = _select(basis, candidates, max(1e-2 * h**level, 1e-14))
         values, integrals = basis.values(nodes) @ span, basis.integrals(new, float(theta)) @ span
-        rules.append(Quadrature(nodes, new, np.linalg.solve(values.T, integrals.T).T))
+        weights = np.asarray(np.linalg.solve(values.T, integrals.T).T, complex)
+        rules.append(Quadrature(nodes, new, weights))
         new = nodes
     rules.append(Quadrature(np.zeros((0, 2)), new, np.zeros((len(new), 0), complex)))
     return tuple(reversed(rules))

@@ -22,7 +22,7 @@ T = TypeVar("T")
 class Tile(NamedTuple):
     number: int
     components: int
-    index: Indices  # each mode's entry in the multipliers' tables
+    entries: Indices  # each mode's entry in the multipliers' tables
     results: Complexes  # the latest formula's results, one row for each slot
 
 
@@ -64,11 +64,11 @@ class Sum(Expression):
         for position, (table, source, sign) in enumerate(self.terms):
             rows = source.rows(tile)
             if table is not None:
-                multiply(out, rows, table, tile.index, tile.components, sign, position > 0)
+                multiply(out, rows, table, tile.entries, tile.components, sign, position > 0)
             elif position == 0 and sign >= 0 and len(rows) >= len(out):
                 out[...] = rows[: len(out)]
             else:
-                one, first = np.ones(1, complex), np.zeros_like(tile.index)
+                one, first = np.ones(1, complex), np.zeros_like(tile.entries)
                 multiply(out, rows, one, first, tile.components, sign, position > 0)
 
 

@@ -46,7 +46,7 @@ class Duhamel(Expression):
     def write(self, tile: Tile, out: Complexes) -> None:
         rule, u = self._rule, self._u.rows(tile)
         f = u[:0] if self._f is None else self._f.rows(tile)
-        tables = (self._g, self._omega, tile.index)
+        tables = (self._g, self._omega, tile.entries)
         _duhamel(out, u, f, rule.matrix, rule.old, rule.new, *tables, self._real)
 
 
@@ -66,7 +66,9 @@ def _spread(row: Reals, at: int, factor: Reals, modes: Complexes, count: int) ->
 
 
 @inline
-def _collect(modes: Complexes, a: Reals, x: Reals, b: Reals, y: Reals, sign: float, count: int) -> None:
+def _collect(
+    modes: Complexes, a: Reals, x: Reals, b: Reals, y: Reals, sign: float, count: int
+) -> None:
     """modes = a x + sign b y, from rows laid out by _spread."""
     for m in range(count):
         real = a[m] * x[m] + sign * b[m] * y[m]

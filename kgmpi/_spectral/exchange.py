@@ -15,19 +15,11 @@ from .layout import Layout
 
 _Side = tuple[tuple[list[int], list[int]], list[MPI.Datatype]]
 
-# From this length on, a field's message is long enough alone. It is then contiguous, which lets
-# MPI copy it once instead of packing and unpacking it.
-_LONG_MODES = 8192
-
 
 def _free(types: list[MPI.Datatype]) -> None:
     if not MPI.Is_finalized():
         for datatype in types:
             datatype.Free()
-
-
-def fields_per_message(layout: Layout, slots: int) -> int:
-    return 1 if layout.round * layout.pitch >= _LONG_MODES else slots
 
 
 class Exchange:
@@ -63,14 +55,17 @@ class Exchange:
         if not slots or self._comm.size == 1:
             return
         layout, me = self._layout, self._comm.rank
-        fields, done = fields_per_message(layout, slots), round_ * layout.round
+        fields, done = layout.fields_per_message(slots), round_ * layout.round
         # All rounds but the last two move full sets of planes, and share their datatypes.
         key = (max(round_, layout.rounds - 3), fields)
         if key not in self._sides:
             x = [layout.x_of(peer) for peer in range(self._comm.size)]
             theirs = [(planes.start, len(planes[done:][: layout.round])) for planes in x]
             mine = [((p - (p > me)) * layout.round, theirs[me][1]) for p in range(len(x))]
-            self._sides[key] = (self._side(self._work, fields, theirs), self._side(self._received, fields, mine))
+            self._sides[key] = (
+                self._side(self._work, fields, theirs),
+                self._side(self._received, fields, mine),
+            )
         work, received = self._sides[key]
         for slot in range(0, slots, fields):
             rows = self._work[slot:].reshape(-1, 2 * layout.pitch)[done:]

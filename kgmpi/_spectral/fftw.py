@@ -51,9 +51,13 @@ def save_wisdom() -> None:
 
 
 def plan(
-    source: NDArray[Any], target: NDArray[Any], axis: int, backward: bool, measure: bool
+    source: NDArray[Any],
+    target: NDArray[Any],
+    axes: int | tuple[int, ...],
+    backward: bool,
+    measure: bool,
 ) -> Callable[[], object]:
-    """An unnormalised transform along one axis, bound to two contiguous arrays.
+    """An unnormalised transform along some axes, bound to two contiguous arrays.
 
     Planning leaves the arrays as they are; running the plan may destroy the source.
     """
@@ -64,7 +68,7 @@ def plan(
 
     def build(*flags: int) -> Any:
         flags += (fftw.FFTW_DESTROY_INPUT,)
-        return fftw.get_planned_FFT(source, target, (axis,), kind, flags=flags)
+        return fftw.get_planned_FFT(source, target, np.atleast_1d(axes).tolist(), kind, flags=flags)
 
     if not measure:
         return build(fftw.FFTW_ESTIMATE)

@@ -36,11 +36,11 @@ def checked_domain(domain: ArrayLike, ndim: int) -> Domain:
         bounds = np.broadcast_to(np.asarray(domain, float), (ndim, 2))
     except (ValueError, TypeError):
         raise InputError(
-            f"The domain is {domain}. Give [low, high], or one such pair for each of the "
+            f"The domain is {domain!r}. Give [low, high], or one such pair for each of the "
             f"{ndim} axes."
         ) from None
     if not all(1e-30 < high - low < 1e30 for low, high in bounds.tolist()):
-        raise InputError(f"The domain is {domain}. Each axis needs finite bounds, low < high.")
+        raise InputError(f"The domain is {domain!r}. Each axis needs finite bounds, low < high.")
     return tuple((low, high) for low, high in bounds.tolist())
 
 

@@ -36,7 +36,13 @@ def move_tile(tile: Reals, work: Reals, slot: int, start: int, store: bool) -> N
 
 @kernel
 def move_planes(
-    block: Reals, work: Reals, received: Reals, edges: Indices, own: int, at: tuple[int, ...], store: bool
+    block: Reals,
+    work: Reals,
+    received: Reals,
+    edges: Indices,
+    own: int,
+    at: tuple[int, ...],
+    store: bool,
 ) -> None:
     """Load block[s, x, :] from its pieces, or store it there.
 

@@ -78,7 +78,9 @@ def choose_processes(
     possible = _process_grids(shape, ranks)
     if not possible:
         most = rank_limits(shape)
-        fewer = next(p for p in range(min(ranks, math.prod(most)), 0, -1) if _process_grids(shape, p))
+        fewer = next(
+            p for p in range(min(ranks, math.prod(most)), 0, -1) if _process_grids(shape, p)
+        )
         raise InputError(
             f"A {size} grid cannot be divided among {ranks} ranks: it takes a process grid of at "
             f"most {most[0]} × {most[1]}. Use {fewer} or fewer ranks, or a larger grid."
@@ -181,3 +183,10 @@ class Layout:
     @cached_property
     def rounds(self) -> int:
         return math.ceil(len(self.x_of(0)) / self.round)
+
+    def fields_per_message(self, slots: int) -> int:
+        """The fields of a stage travel together, unless each is long enough alone.
+
+        One field's rows are contiguous, which lets MPI copy them once instead of packing them.
+        """
+        return 1 if self.round * self.pitch >= 2 * _MESSAGE_MODES else slots

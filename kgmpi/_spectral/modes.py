@@ -27,7 +27,7 @@ class Columns:
         self.mx = _signed(np.arange(n0), n0)
         self.my, self.mz = _signed(y, n1), z + layout.kz.start
         # A mode with 0 < kz < Nyquist also stands for its mirror image, which is not stored.
-        self.weight = used * np.where((self.mz == 0) | (2 * self.mz == n2), 1.0, 2.0)
+        self.weight = np.where(used, 2.0 - ((self.mz == 0) | (2 * self.mz == n2)), 0.0)
         self.high_row = 3 * abs(self.mx) > n0
         self.high_column = (3 * abs(self.my) > n1) | (3 * self.mz > n2)
 
@@ -47,9 +47,9 @@ class Modes(Columns):
 
     def __init__(self, domain: Domain, layout: Layout) -> None:
         super().__init__(domain, layout)
-        distinct, entry = np.unique(self.across[:, None] + self.along, return_inverse=True)
+        distinct, inverse = np.unique(self.across[:, None] + self.along, return_inverse=True)
         self.k2 = self.unit * distinct
-        entry = entry.astype(np.uint32).reshape(len(self.across), len(self.along))
+        entry = inverse.astype(np.uint32).reshape(len(self.across), len(self.along))
         self.index = np.empty((layout.tiles, layout.modes[0] * layout.width), np.uint32)
         for tile, columns in enumerate(self.entry.reshape(self.weight.shape)):
             self.index[tile] = entry[columns][:, abs(self.mx)].T.ravel()

@@ -31,7 +31,9 @@ def norms(grid: Grid, block: NDArray[Any], *, edge_only: bool = False) -> Norms:
     space = GridSpace(grid, 2 if grid.comm.allreduce(int(block.dtype.kind == "c")) else 1)
     spectrum, modes = space.to_modes(block), space.modes
     numbers = (modes.mx, modes.my, modes.mz)
-    x, y, z = (abs(m) >= max(n // 2 - 1, 2) for m, n in zip(numbers, space.layout.modes, strict=True))
+    x, y, z = (
+        abs(m) >= max(n // 2 - 1, 2) for m, n in zip(numbers, space.layout.modes, strict=True)
+    )
     sums = np.zeros(3)
     for tile, values in enumerate(spectrum.data):
         chosen = x[:, None] | y[tile] | z[tile] if edge_only else np.ones((len(x), 1))

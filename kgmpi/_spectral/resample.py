@@ -16,7 +16,9 @@ if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
 
-def _turn(block: NDArray[Any], comm: Intracomm, whole: int, size: int, divided: int) -> NDArray[Any]:
+def _turn(
+    block: NDArray[Any], comm: Intracomm, whole: int, size: int, divided: int
+) -> NDArray[Any]:
     """Gather axis `whole`, of `size` points, and divide another. Blocks may be empty."""
     if comm.size == 1:
         return block
@@ -50,7 +52,11 @@ def resample(block: NDArray[Any], shape: Sequence[int], grid: Grid) -> NDArray[A
     row, column = divmod(grid.comm.rank, p1)
     block = _along(block, last, grid.shape[last])
     for axis in range(last):
-        comm = split(grid.comm, ("x", p1), column) if axis == 0 else split(grid.comm, ("y", p1, 0), row)
+        comm = (
+            split(grid.comm, ("x", p1), column)
+            if axis == 0
+            else split(grid.comm, ("y", p1, 0), row)
+        )
         block = _along(_turn(block, comm, axis, shape[axis], last), axis, grid.shape[axis])
         block = _turn(block, comm, last, grid.shape[last], axis)
     return block

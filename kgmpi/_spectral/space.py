@@ -84,7 +84,9 @@ class GridSpace(Space):
         transform = self._transforms[layout]
         self._sweep(transform, inputs)
         transform.sweep_blocks(len(inputs) * width, apply, formula.results * width)
-        self._results = tuple(Result(n * formula.parts, formula.parts) for n in range(formula.results))
+        self._results = tuple(
+            Result(n * formula.parts, formula.parts) for n in range(formula.results)
+        )
         return self._results
 
     def evaluate_each(
@@ -139,7 +141,9 @@ class GridSpace(Space):
         def fill(x: range, values: Reals) -> None:
             for part, row in zip(parts, values, strict=False):
                 planes = part[x.start : x.stop]
-                np.multiply(planes, scale, out=row[: planes.size].reshape(planes.shape), dtype=float)
+                np.multiply(
+                    planes, scale, out=row[: planes.size].reshape(planes.shape), dtype=float
+                )
 
         def copy(tile: int, results: Complexes, _: Complexes) -> None:
             spectrum.data[tile] = results[: self.components]
@@ -153,7 +157,10 @@ class GridSpace(Space):
         planes = block[None] if block.ndim == 1 else block
         if self.components == 1:
             return [planes.real]
-        return [planes.real, planes.imag if planes.dtype.kind == "c" else np.broadcast_to(0.0, planes.shape)]
+        return [
+            planes.real,
+            planes.imag if planes.dtype.kind == "c" else np.broadcast_to(0.0, planes.shape),
+        ]
 
     def _transform(self, layout: Layout, parts: int) -> Transform:
         slots = parts * self.components

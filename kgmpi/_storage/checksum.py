@@ -28,7 +28,9 @@ def checksum(block: NDArray[Any], corner: Sequence[int], shape: Sequence[int]) -
     """One block's share. It starts at `corner`, and spans all axes after the second."""
     if block.size == 0:
         return 0
-    words = np.ascontiguousarray(block).view(f"u{block.real.itemsize}").astype(np.uint64, copy=False)
+    words = (
+        np.ascontiguousarray(block).view(f"u{block.real.itemsize}").astype(np.uint64, copy=False)
+    )
     each = words.size // block.size
     first = int(np.ravel_multi_index(tuple(corner), shape)) * each
     stride = int(np.prod(shape[1:])) * each

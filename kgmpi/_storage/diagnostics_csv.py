@@ -29,7 +29,9 @@ def as_csv(rows: Iterable[Sequence[object]]) -> str:
     """Text that a spreadsheet would take for a formula gets a leading apostrophe."""
     text = io.StringIO()
     for row in rows:
-        cells = [f"'{c}" if isinstance(c, str) and c.startswith(tuple("=+-@\t\r")) else c for c in row]
+        cells = [
+            f"'{c}" if isinstance(c, str) and c.startswith(tuple("=+-@\t\r")) else c for c in row
+        ]
         csv.writer(text, lineterminator="\n").writerow(cells)
     return text.getvalue()
 
@@ -98,7 +100,9 @@ class Recorder:
         if not all(map(math.isfinite, values)):
             raise simulation._blow_up()
         values += [float(function(simulation)) for function in self._extra.values()]
-        on_root(simulation.grid.comm, lambda: self._append([simulation.step, simulation.time, *values]))
+        on_root(
+            simulation.grid.comm, lambda: self._append([simulation.step, simulation.time, *values])
+        )
 
     def _rewind(self, simulation: Simulation, step: int) -> int | None:
         """Keep the rows up to a step. Returns the last step kept."""

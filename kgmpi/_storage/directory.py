@@ -23,7 +23,9 @@ def make_directory(path: Path) -> None:
         path.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         cause = "a file has that name" if isinstance(error, FileExistsError) else error.strerror
-        raise InputError(f"Cannot create the directory {path}: {cause}. Choose another --output.") from None
+        raise InputError(
+            f"Cannot create the directory {path}: {cause}. Choose another --output."
+        ) from None
 
 
 class RunDirectory:
@@ -58,7 +60,12 @@ class RunDirectory:
         """What a run has left here, results first. The user's own files are not among them."""
         results = [self.final, *_numbered(self.path, "final").values()]
         states = [*self.checkpoints().values(), *self.snapshots().values(), *self.trials().values()]
-        others = [self.path / "final.xdmf", self.path / "snapshots.xdmf", self.diagnostics, self.config]
+        others = [
+            self.path / "final.xdmf",
+            self.path / "snapshots.xdmf",
+            self.diagnostics,
+            self.config,
+        ]
         return [path for path in (*results, *states, *others) if os.path.exists(path)]
 
     def remove(self, paths: list[Path]) -> None:

@@ -74,7 +74,12 @@ def read_block(path: Path, name: str, grid: Grid) -> NDArray[Any]:
 
 
 def restore(
-    path: Path, grid: Grid, *, scheme: str | None = None, dt: Fraction | None = None, threads: int = 1
+    path: Path,
+    grid: Grid,
+    *,
+    scheme: str | None = None,
+    dt: Fraction | None = None,
+    threads: int = 1,
 ) -> Simulation:
     """The simulation that wrote the file, with another scheme or step if one is given."""
     from .._simulation import Simulation
@@ -96,7 +101,9 @@ def restore(
     return simulation
 
 
-def load(path: str | os.PathLike[str], *, comm: Intracomm | None = None, threads: int = 1) -> Simulation:
+def load(
+    path: str | os.PathLike[str], *, comm: Intracomm | None = None, threads: int = 1
+) -> Simulation:
     """The simulation stored by `save`, or in a checkpoint, snapshot or final.h5. Collective."""
     comm = world() if comm is None else comm
     record = on_root(comm, lambda: read_record(Path(path)))

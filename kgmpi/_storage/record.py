@@ -74,7 +74,9 @@ def opened(path: Path) -> Iterator[h5py.File]:
     except InputError:
         raise
     except (OSError, KeyError, RuntimeError, ValueError, TypeError) as error:
-        reason = "it is truncated" if "truncated" in str(error) else f"HDF5 cannot read it ({error})"
+        reason = (
+            "it is truncated" if "truncated" in str(error) else f"HDF5 cannot read it ({error})"
+        )
         raise DamagedError(path, reason) from None
 
 
@@ -82,16 +84,19 @@ def is_ours(file: h5py.File) -> bool:
     return "format_version" in file.attrs
 
 
+def refuse_newer(path: Path, version: int) -> None:
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version}, and this kgmpi reads up to {FORMAT_VERSION}. "
+            "Upgrade to a newer kgmpi."
+        )
+
+
 def read_record(path: Path) -> Record:
     with opened(path) as file:
         if not is_ours(file):
             raise DamagedError(path, "it has no format_version, so kgmpi did not write it")
-        version = int(file.attrs["format_version"])
-        if version > FORMAT_VERSION:
-            raise InputError(
-                f"{path} has format version {version}, and this kgmpi reads up to "
-                f"{FORMAT_VERSION}. Upgrade to a newer kgmpi."
-            )
+        refuse_newer(path, int(file.attrs["format_version"]))
         data = np.asarray(file["restart/record"]).tobytes()
     if data[:8] != b"%08x" % zlib.crc32(data[8:]):
         raise DamagedError(path, "its record fails its checksum")

@@ -46,14 +46,20 @@ class StoredField(Source):
             return
         with opened(path) as file:
             if not hasattr(file.get(self.dataset), "dtype"):
-                hint = suggest(self.dataset, [name for name in file if hasattr(file[name], "dtype")])
-                raise InputError(f"{path} has no dataset '{self.dataset}' (name one as file.h5:/name). {hint}")
+                hint = suggest(
+                    self.dataset, [name for name in file if hasattr(file[name], "dtype")]
+                )
+                raise InputError(
+                    f"{path} has no dataset '{self.dataset}' (name one as file.h5:/name). {hint}"
+                )
             yield file[self.dataset]
 
     def _describe(self) -> tuple[tuple[int, ...], np.dtype[Any]]:
         with self._array() as array:
             if array.dtype.kind not in "biufc" or not array.size:
-                raise InputError(f"{self.path} holds no real or complex numbers. Store a numeric array.")
+                raise InputError(
+                    f"{self.path} holds no real or complex numbers. Store a numeric array."
+                )
             return array.shape, array.dtype
 
     def _block(self, grid: Grid) -> NDArray[Any]:
@@ -80,7 +86,9 @@ class StoredField(Source):
             sparse = [slice(None, None, 1 + n // 32) for n in array.shape]
             size = np.abs(1.0 * array[tuple(sparse)]).max()
             for axis in (axis for axis, n in enumerate(array.shape) if n >= 8):
-                faces = [1.0 * array[(*sparse[:axis], i, *sparse[axis + 1 :])] for i in range(-4, 4)]
+                faces = [
+                    1.0 * array[(*sparse[:axis], i, *sparse[axis + 1 :])] for i in range(-4, 4)
+                ]
                 jumps = np.abs(np.diff(faces, axis=0)).reshape(7, -1).max(axis=1)
                 if jumps[3] > max(3 * np.delete(jumps, 3).max(), 1e-6 * size):
                     return "xyz"[axis]
@@ -115,7 +123,9 @@ class StoredState:
         record = on_root(grid.comm, self._record)
         if record is None:
             return StoredField(self.path, "field"), StoredField(self.path, "velocity")
-        if len(record.shape) != len(grid.shape) or not np.allclose(record.domain, grid.domain, 1e-12, 0):
+        if len(record.shape) != len(grid.shape) or not np.allclose(
+            record.domain, grid.domain, 1e-12, 0
+        ):
             raise InputError(
                 f"{self.path} covers the box {record.domain}, and the config's is "
                 f"{[list(bounds) for bounds in grid.domain]}. Set grid.domain to match."

@@ -80,7 +80,9 @@ def write_state(
     except (MPI.Exception, RuntimeError) as error:
         if not agreed(error):
             raise
-        raise KgmpiError(f"Cannot write {path}: {error}. Check the disk's space and quota.") from None
+        raise KgmpiError(
+            f"Cannot write {path}: {error}. Check the disk's space and quota."
+        ) from None
     finally:
         if comm.rank == 0:
             with suppress(OSError):
@@ -97,7 +99,9 @@ def _lay_out(path: Path, record: Record, dtype: np.dtype[Any], tableau: Reals) -
     plist = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
     plist.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
     plist.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
-    with h5py.File(path, "w", alignment_threshold=2**20, alignment_interval=4096, **_FORMAT) as file:
+    with h5py.File(
+        path, "w", alignment_threshold=2**20, alignment_interval=4096, **_FORMAT
+    ) as file:
         file.attrs.update(format_version=FORMAT_VERSION, time=float(record.time), step=record.step)
         file.attrs.update(config=record.config, c=record.c, scheme=record.scheme)
         file.attrs["versions"] = ", ".join(f"{name} {v}" for name, v in record.versions.items())

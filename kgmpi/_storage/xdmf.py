@@ -30,24 +30,48 @@ def describe(path: Path, base: Path) -> Element:
     with opened(path) as file:
         missing = 3 - len(record.shape)
         shape = (1,) * missing + file["field"].shape
-        SubElement(grid, "Topology", TopologyType="3DCoRectMesh", Dimensions=" ".join(map(str, shape)))
+        SubElement(
+            grid, "Topology", TopologyType="3DCoRectMesh", Dimensions=" ".join(map(str, shape))
+        )
         axes = list(zip(record.shape, record.domain, strict=True))
         origin = [0.0] * missing + [low for _, (low, _) in axes]
         spacing = [1.0] * missing + [record.stride * (high - low) / n for n, (low, high) in axes]
         geometry = SubElement(grid, "Geometry", GeometryType="ORIGIN_DXDYDZ")
         for vector in (origin, spacing):
-            _item(geometry, [3], " ".join(map(repr, vector)), Format="XML", NumberType="Float", Precision="8")
+            _item(
+                geometry,
+                [3],
+                " ".join(map(repr, vector)),
+                Format="XML",
+                NumberType="Float",
+                Precision="8",
+            )
         for dataset in DATASETS:
             dtype = file[dataset].dtype
             attribute = SubElement(grid, "Attribute", Name=dataset, Center="Node")
             if dtype.kind == "f":
                 attribute.set("AttributeType", "Scalar")
-                _item(attribute, shape, f"{name}:/{dataset}", Format="HDF", NumberType="Float", Precision=str(dtype.itemsize))
+                _item(
+                    attribute,
+                    shape,
+                    f"{name}:/{dataset}",
+                    Format="HDF",
+                    NumberType="Float",
+                    Precision=str(dtype.itemsize),
+                )
             else:
                 attribute.set("AttributeType", "Vector")
                 number = {"NumberType": "Float", "Precision": str(dtype.itemsize // 2)}
                 offset = str(file[dataset].id.get_offset())
-                _item(attribute, (*shape, 2), name, Format="Binary", Endian="Little", Seek=offset, **number)
+                _item(
+                    attribute,
+                    (*shape, 2),
+                    name,
+                    Format="Binary",
+                    Endian="Little",
+                    Seek=offset,
+                    **number,
+                )
     return grid
 
 
@@ -55,7 +79,9 @@ def write_xdmf(path: Path, grids: Sequence[Element]) -> None:
     root = Element("Xdmf", Version="2.0")
     parent = SubElement(root, "Domain")
     if len(grids) > 1:
-        parent = SubElement(parent, "Grid", Name="run", GridType="Collection", CollectionType="Temporal")
+        parent = SubElement(
+            parent, "Grid", Name="run", GridType="Collection", CollectionType="Temporal"
+        )
     parent.extend(grids)
     indent(root)
     write_text(path, tostring(root, encoding="unicode", xml_declaration=True) + "\n")

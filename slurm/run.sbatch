@@ -1,0 +1,61 @@
+#!/bin/bash
+# Runs a kgmpi command, and requeues itself until that is done:
+#
+#   sbatch --ntasks=256 --time=24:00:00 slurm/run.sbatch run big.toml --output runs/big
+#   sbatch --ntasks=512 --time=24:00:00 slurm/run.sbatch resume runs/big --set time.end=20
+#
+# KGMPI names the program (default: kgmpi on the PATH), and KGMPI_LAUNCHER the launcher
+# (default: srun --mpi=pmix).
+#
+#SBATCH --job-name=kgmpi
+#SBATCH --requeue
+#SBATCH --open-mode=append
+#SBATCH --signal=B:USR1@120
+set -uo pipefail
+
+read -ra launcher <<<"${KGMPI_LAUNCHER:-srun --mpi=pmix}"
+threads=${SLURM_CPUS_PER_TASK:-1}
+export SRUN_CPUS_PER_TASK=$threads # srun 22.05 does not inherit it
+arguments=("$@")
+
+if [[ ${1:-} == run ]]; then
+    directory='' previous=''
+    for word in "$@"; do
+        [[ $previous == --output || $previous == -o ]] && directory=$word
+        [[ $word == --output=* ]] && directory=${word#--output=}
+        [[ $word == --overwrite ]] && overwrite=yes
+        previous=$word
+    done
+    # After a requeue, nothing would tell this job's run from the one that it was to overwrite.
+    if [[ -z $directory || -n ${overwrite:-} ]]; then
+        echo "run.sbatch: 'run' needs --output with a new directory, and takes no --overwrite." >&2
+        exit 2
+    fi
+    if ((${SLURM_RESTART_COUNT:-0})) && [[ -e $directory/kgmpi-run.toml ]]; then
+        arguments=(resume "$directory")
+    fi
+elif [[ ${1:-} == converge && -n ${SLURM_ARRAY_TASK_ID:-} ]]; then
+    arguments+=(--part "$((SLURM_ARRAY_TASK_ID - SLURM_ARRAY_TASK_MIN))/$SLURM_ARRAY_TASK_COUNT")
+fi
+
+# kgmpi watches the job's time limit itself. The signal is a second line of defence: B: sends it
+# to this shell alone, and both srun and mpirun pass it on.
+"${launcher[@]}" "${KGMPI:-kgmpi}" "${arguments[@]}" --threads "$threads" &
+child=$!
+trap 'signalled=yes; kill -USR1 $child 2>/dev/null' USR1
+while
+    signalled=''
+    wait $child
+    status=$?
+    [[ -n $signalled ]] && ((status == 128 + $(kill -l USR1)))
+do :; done
+
+if ((status == 75)) && [[ " $* " != *" --merge "* ]]; then
+    job=${SLURM_ARRAY_JOB_ID:+${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID}
+    # scancel stops kgmpi in the same clean way, and a cancelled job must stay cancelled.
+    if [[ $(squeue --noheader --jobs "${job:-$SLURM_JOB_ID}" --format %T) == RUNNING ]]; then
+        echo "run.sbatch: requeueing"
+        scontrol requeue "${job:-$SLURM_JOB_ID}"
+    fi
+fi
+exit $status
