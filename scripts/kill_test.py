@@ -117,7 +117,8 @@ def main() -> None:
             worst = max(worst, compare(run, calm))
             shutil.rmtree(run.path)
     print(
-        f"{arguments.rounds} kills, {during} during a write: nothing lost, largest difference {worst:.1e}"
+        f"{arguments.rounds} kills, {during} during a write: nothing lost, "
+        f"largest difference {worst:.1e}"
     )
 
 

@@ -1,0 +1,240 @@
+"""Results do not depend on the ranks. Runs on six, and divides them into smaller groups."""
+
+import math
+import time
+import tomllib
+from contextlib import contextmanager
+
+import h5py
+import numpy as np
+import pytest
+from helpers import CONFIG, state, steps_recorded
+from mpi4py import MPI
+from references import Wave, slope
+
+import kgmpi
+from kgmpi._config.schema import check
+from kgmpi._run.job import Launch
+from kgmpi._run.resume import resume
+from kgmpi._run.start import start
+from kgmpi._run.stopping import Stopped
+from kgmpi._schemes import SCHEMES
+from kgmpi._spectral import layout
+from kgmpi._spectral.norms import norms
+from kgmpi._storage import writers
+from kgmpi._storage.directory import RunDirectory
+from kgmpi._storage.reading import verify
+
+pytestmark = [pytest.mark.mpi(min_size=6), pytest.mark.filterwarnings("ignore::kgmpi.KgmpiWarning")]
+
+WORLD = MPI.COMM_WORLD
+DIVISIONS = {
+    1: [(3, 1)],
+    2: [(2, 1), (3, 1), (4, 1), (6, 1)],
+    3: [(2, 1), (3, 1), (2, 2), (2, 3), (3, 2), (6, 1), (1, 6)],
+}
+WRITERS = ["mpi-io", *["mpio"][: h5py.get_config().mpi]]
+
+
+@contextmanager
+def first(ranks):
+    """A communicator for the first ranks, and None for the others, which sleep until it ends."""
+    comm = WORLD.Split(WORLD.rank < ranks)
+    yield comm if WORLD.rank < ranks else None
+    request = WORLD.Ibarrier()
+    while not request.Test():
+        time.sleep(0.005)
+    comm.Free()
+
+
+def simulate(grid, scheme, is_complex, **options):
+    def field(*axes):
+        real = math.prod(np.exp(np.sin((n + 1) * x + n) / 2) for n, x in enumerate(axes)) / 3
+        return real * np.exp(1j * sum(axes)) if is_complex else real
+
+    run = kgmpi.Simulation(
+        kgmpi.KleinGordon(30),
+        grid,
+        field,
+        lambda *x: 900 * np.cos(sum(x)),
+        scheme=scheme,
+        dt=0.01,
+        **options,
+    )
+    run.advance(0.03)
+    return run
+
+
+def assert_all_agree(shape, scheme, is_complex, dealias=False, threads=1):
+    alone = simulate(kgmpi.Grid(shape, comm=MPI.COMM_SELF), scheme, is_complex, dealias=dealias)
+    for processes in DIVISIONS[len(shape)]:
+        with first(math.prod(processes)) as comm:
+            if comm:
+                grid = kgmpi.Grid(shape, comm=comm, processes=processes)
+                run = simulate(grid, scheme, is_complex, dealias=dealias, threads=threads)
+                assert comm.allreduce(math.prod(grid.local_shape)) == math.prod(shape)
+                assert grid.maximum(abs(run.field - alone.field[grid.local_slices])) < 1e-12
+                assert (
+                    grid.maximum(abs(run.velocity - alone.velocity[grid.local_slices]))
+                    < 1e-12 * 900
+                )
+                assert vars(run.diagnostics) == pytest.approx(
+                    vars(alone.diagnostics), rel=1e-12, abs=1e-12
+                )
+                assert norms(grid, run.field) == pytest.approx(
+                    norms(alone.grid, alone.field), rel=1e-12
+                )
+
+
+@pytest.mark.parametrize("is_complex", [False, True])
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_every_scheme_on_an_uneven_grid(scheme, is_complex):
+    assert_all_agree((17, 12, 10), scheme, is_complex)
+
+
+@pytest.mark.parametrize(
+    "shape", [(33,), (13, 11), (7, 16), (6, 6, 11), (41, 35, 30), (130, 301)], ids=str
+)
+@pytest.mark.parametrize(("dealias", "threads"), [(False, 1), (True, 1), (False, 2)])
+def test_grids_dealiasing_and_threads(shape, dealias, threads):
+    assert_all_agree(shape, "ua2", False, dealias, threads)
+    assert_all_agree(shape, "fitted2", True, dealias, threads)
+
+
+@pytest.mark.parametrize(("block", "message", "round_"), [(1, 1, 1), (300, 200, 1), (1, 64, 300)])
+def test_many_rounds_and_both_kinds_of_message(monkeypatch, block, message, round_):
+    """What large grids do, brought about on a small one."""
+    for name, value in {
+        "_BLOCK_POINTS": block,
+        "_MESSAGE_MODES": message,
+        "_ROUND_MODES": round_,
+    }.items():
+        monkeypatch.setattr(layout, name, value)
+    for shape in ((37, 12, 10), (43, 20)):
+        assert_all_agree(shape, "ua2", True)
+        assert_all_agree(shape, "fitted2", False, dealias=True)
+
+
+@pytest.mark.parametrize(
+    ("scheme", "steps"),
+    [("ua2", (8, 16, 32)), ("fitted4", (2, 4, 8, 16)), ("fitted6", (1, 2, 4, 8))],
+)
+def test_uniform_order_in_3d_on_pencils(scheme, steps):
+    wave = Wave(0.5, 0.3, (1, -1, 1), (0, 1, 0), (1.0,))
+    with first(4) as comm:
+        if comm:
+            grid, worst = (
+                kgmpi.Grid((25, 27, 24), comm=comm, processes=(2, 2)),
+                np.zeros(len(steps)),
+            )
+            for c in (1, 10, 100, 10000):
+                data, exact = (wave.state(c, grid.coordinates, t) for t in (0, 0.5))
+                for number, n in enumerate(steps):
+                    run = kgmpi.Simulation(
+                        kgmpi.KleinGordon(c), grid, *data, scheme=scheme, dt=0.5 / n
+                    )
+                    run.advance(0.5)
+                    worst[number] = max(
+                        worst[number], grid.integrate(abs(run.field - exact[0]) ** 2) ** 0.5
+                    )
+            assert slope(steps, worst) > SCHEMES[scheme].order - 0.3, worst
+
+
+@pytest.mark.parametrize("shape", [(20,), (13, 11), (17, 12, 10)], ids=str)
+def test_random_and_stored_data(shape, shared_path):
+    if WORLD.rank == 0:
+        np.save(
+            shared_path / "coarse.npy",
+            np.random.default_rng(0).normal(size=(4, 15, 2)[: len(shape)]),
+        )
+    WORLD.Barrier()
+    for source in (
+        kgmpi.RandomField(seed=5, regularity=1, complex=True),
+        kgmpi.StoredField(shared_path / "coarse.npy"),
+    ):
+        cartesian = WORLD.Create_cart([6])
+        grids = (
+            kgmpi.Grid(shape, comm=MPI.COMM_SELF),
+            kgmpi.Grid(shape, comm=cartesian, processes=(2, 3) if len(shape) == 3 else None),
+        )
+        whole, part = (
+            kgmpi.Simulation(kgmpi.KleinGordon(1), grid, source, dt=1).field for grid in grids
+        )
+        assert grids[1].maximum(abs(part - whole[grids[1].local_slices])) < 1e-14
+        cartesian.Free()
+
+
+def test_one_complex_point_makes_all_ranks_complex():
+    grid = kgmpi.Grid((12, 12))
+    run = kgmpi.Simulation(kgmpi.KleinGordon(1), grid, 1j if WORLD.rank == 5 else 1.0, dt=1)
+    assert run.field.dtype == complex and grid.integrate(run.field) == pytest.approx(
+        grid.volume * (5 + 1j) / 6
+    )
+
+
+@pytest.mark.parametrize("writer", WRITERS)
+@pytest.mark.parametrize(("scheme", "phase"), [("ua2", "1"), ("fitted4", "exp(1j*y)")])
+def test_a_run_resumed_from_4_ranks_on_3_and_on_1(shared_path, monkeypatch, writer, scheme, phase):
+    config = check(tomllib.loads(CONFIG)).changed(
+        *(
+            "equation.c=1e4",
+            "grid.shape=[17, 12, 10]",
+            f"initial.field={phase} * cos(x) * sin(y + z)",
+        ),
+        *(
+            f"time.scheme={scheme}",
+            "time.steps=5",
+            "output.snapshot_every=1",
+            "output.snapshot_stride=7",
+        ),
+    )
+    calm, run = RunDirectory(shared_path / "calm"), RunDirectory(shared_path / "run")
+    monkeypatch.setattr(
+        writers, "_MOST_BYTES", 1000
+    )  # as if blocks were larger than one call moves
+    monkeypatch.setenv("KGMPI_WRITER", writer)
+    with first(4) as comm:
+        if comm:
+            with pytest.raises(Stopped):
+                start(config.changed("grid.processes=[2, 2]"), run.path, Launch(comm, deadline=0))
+    monkeypatch.setenv("KGMPI_WRITER", WRITERS[WRITERS.index(writer) - 1])
+    with first(3) as comm:
+        if comm:
+            with pytest.raises(Stopped):
+                resume(run.path, [], Launch(comm, deadline=0))
+    with first(1) as comm:
+        if comm:
+            resume(run.path, [], Launch(comm))
+            start(config, calm.path, Launch(comm))
+            assert steps_recorded(run.path) == list(run.snapshots()) == list(range(6))
+            for ours, theirs in zip(
+                [run.final, *run.snapshots().values()],
+                [calm.final, *calm.snapshots().values()],
+                strict=True,
+            ):
+                assert verify(ours).step == verify(theirs).step
+                assert abs(state(ours) - state(theirs)).max() < 1e-13
+
+
+def test_the_tableau_is_rank_zeros(monkeypatch):
+    if WORLD.rank:
+        monkeypatch.delattr("kgmpi._schemes.tableau.build")
+    memo = simulate(kgmpi.Grid((12, 12)), "fitted5", False)._scheme.memo
+    assert len(set(WORLD.allgather(memo.tobytes()))) == 1
+
+
+def test_subcommunicators_are_shared_and_go_with_their_parent():
+    def lowest_free_handle():
+        probe = WORLD.Dup()
+        handle = probe.py2f()
+        probe.Free()
+        return handle
+
+    handles = []
+    for _ in range(5):
+        simulate(kgmpi.Grid((6, 6, 6), processes=(2, 3)), "ua1", False)
+        with first(4) as comm:
+            if comm:
+                simulate(kgmpi.Grid((6, 6, 6), comm=comm, processes=(2, 2)), "ua1", False)
+        handles.append(lowest_free_handle())
+    assert len(set(handles)) == 1

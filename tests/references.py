@@ -1,0 +1,135 @@
+"""Solutions that owe nothing to kgmpi: SciPy's DOP853, and exact waves by harmonic balance."""
+
+import functools
+from dataclasses import dataclass
+from fractions import Fraction
+
+import mpmath
+import numpy as np
+from scipy.integrate import solve_ivp
+
+import kgmpi
+
+ALL_C = (1, 3, 10, 30, 100, 1000, 10000)
+
+
+def force(z, coupling):
+    return sum(value * abs(z) ** (2 * p + 2) for p, value in enumerate(coupling)) * z
+
+
+def wavenumbers(shape):
+    return np.ix_(*(np.fft.fftfreq(n, 1 / n) for n in shape))
+
+
+def dop853(c, coupling, z, z_t, end, project=None):
+    """(z, ∂z/∂t) at the end, on a box of side 2π. `project` replaces the spectrum of f."""
+    k2 = sum(k**2 for k in wavenumbers(z.shape))
+    omega = c * np.sqrt(c**2 + k2)
+    spectrum = project or (lambda z_hat: np.fft.fftn(force(np.fft.ifftn(z_hat), coupling)))
+
+    def rate(t, w):  # variation of constants: z = a e^{iωt} + b e^{−iωt}
+        a, b = w.reshape(2, *z.shape)
+        e = np.exp(1j * omega * t)
+        kick = c**2 * spectrum(a * e + b / e) / (2j * omega)
+        return np.array([kick / e, -kick * e]).ravel()
+
+    z_hat, v_hat = np.fft.fftn(z), np.fft.fftn(z_t) / (1j * omega)
+    start = np.array([z_hat + v_hat, z_hat - v_hat]).ravel() / 2
+    result = solve_ivp(
+        rate, (0, end), start, "DOP853", t_eval=[end], rtol=3e-14, atol=1e-14 * z.size
+    )
+    a, b = result.y.reshape(2, *z.shape)
+    e = np.exp(1j * omega * end)
+    return np.fft.ifftn(a * e + b / e), np.fft.ifftn(1j * omega * (a * e - b / e))
+
+
+@dataclass(frozen=True)
+class Wave:
+    """z = exp(i(q·x − νt)) Σ Wₘ exp(im(k·x − ωt)) over odd m, with W₁ = a and W₋₁ = b.
+
+    It is exact for any c and any polynomial. With q = 0 and a = b it is real; otherwise |z|
+    varies and u differs from v, so every term of a scheme takes part.
+    """
+
+    a: float
+    b: float
+    k: tuple
+    q: tuple
+    coupling: tuple = (1.0,)
+
+    def state(self, c, coordinates, t=0):
+        m = np.fft.fftfreq(128, 1 / 128)
+        k2 = sum((q + m * k) ** 2 for q, k in zip(self.q, self.k, strict=True))
+        W = self.a * (m == 1) + self.b * (m == -1)
+        for _ in range(200):
+            f = np.fft.fft(
+                force(np.fft.ifft(W, norm="forward"), self.coupling), norm="forward"
+            ).real
+            shifts = (k2[1] - f[1] / self.a, k2[-1] - f[-1] / self.b)
+            up, down = (c * s / (np.sqrt(c**2 + s) + c) for s in shifts)
+            nu, slow = (up - down) / 2, (up + down) / 2  # ω = c² + slow
+            symbol = c**2 + k2 - (nu + m * (c**2 + slow)) ** 2 / c**2
+            free = (abs(m) > 1) & (m % 2 == 1)
+            W[free] = f[free] / symbol[free]
+        with mpmath.workdps(40):
+            fast = float(
+                mpmath.mpf(c) ** 2
+                * Fraction(t).numerator
+                / Fraction(t).denominator
+                % (2 * mpmath.pi)
+            )
+        dot = lambda v: sum(n * x for n, x in zip(v, coordinates, strict=True))  # noqa: E731
+        angle, carrier = dot(self.k) - fast - slow * t, np.exp(1j * (dot(self.q) - nu * t))
+        terms = {j: W[j] * carrier * np.exp(1j * j * angle) for j in range(-41, 42, 2)}
+        z = sum(terms.values())
+        z_t = sum(-1j * (nu + j * (c**2 + slow)) * term for j, term in terms.items())
+        return (z.real, z_t.real) if self.a == self.b and not any(self.q) else (z, z_t)
+
+
+WAVES = {
+    "real": Wave(0.45, 0.45, (2,), (0,)),
+    "complex": Wave(0.6, 0.35, (2,), (1,), (-1.0,)),
+    "quintic": Wave(0.5, 0.3, (2,), (1,), (1.0, -1.0)),
+}
+
+
+def rms(values):
+    return float(np.sqrt(np.mean(abs(values) ** 2)))
+
+
+def advanced(c, coupling, z, z_t, scheme, steps, end=1, **options):
+    grid = kgmpi.Grid(z.shape)
+    run = kgmpi.Simulation(
+        kgmpi.KleinGordon(c, coupling), grid, z, z_t, scheme=scheme, dt=end / steps, **options
+    )
+    run.advance(end)
+    return run
+
+
+def wave_error(kind, c, scheme, steps, end=1):
+    wave, x = WAVES[kind], (np.arange(128) * 2 * np.pi / 128,)
+    run = advanced(c, wave.coupling, *wave.state(c, x), scheme, steps, end)
+    return rms(run.field - wave.state(c, x, end)[0])
+
+
+def general_data(kind, c):
+    """Data with no structure, and their couplings."""
+    x = np.arange(32) * 2 * np.pi / 32
+    z, gamma = np.cos(x) + 0.5, np.sin(x)
+    if kind == "complex":
+        z, gamma = z + 0.4j * np.sin(2 * x), gamma + 0.6j * np.cos(x)
+    return ((1.0, -0.5) if kind == "quintic" else (1.0,)), z, c**2 * gamma
+
+
+@functools.cache
+def general_solution(kind, c):
+    return dop853(c, *general_data(kind, c), 1)
+
+
+def general_error(kind, c, scheme, steps):
+    run = advanced(c, *general_data(kind, c), scheme, steps)
+    return rms(run.field - general_solution(kind, c)[0])
+
+
+def slope(steps, errors):
+    return -np.polyfit(np.log(steps), np.log(errors), 1)[0]

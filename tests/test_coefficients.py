@@ -1,0 +1,85 @@
+"""Scalar building blocks against mpmath."""
+
+import math
+from fractions import Fraction
+
+import mpmath
+import numpy as np
+import pytest
+
+from kgmpi._exact_time import count_steps, exact, reduced
+from kgmpi._schemes import tableau
+from kgmpi._schemes.phi import J, phi1, phi2
+from kgmpi._spectral.elementary import cis
+
+SIZES = [1e-12, 1e-6, 0.01, 0.5, 0.999, 1.001, 3, 2 * math.pi, 100, 1e6]
+
+
+@pytest.fixture(autouse=True)
+def many_digits():
+    with mpmath.workdps(60):
+        yield
+
+
+def precise_phi1(x):
+    return mpmath.expm1(x) / x if x else 1
+
+
+@pytest.mark.parametrize("size", SIZES)
+def test_phi_functions(size):
+    x = mpmath.mpc(0, size)
+    assert abs(complex(phi1(1j * size)) - precise_phi1(x)) < 5e-16
+    assert abs(complex(phi2(1j * size)) - (mpmath.exp(x) - precise_phi1(x)) / x) < 5e-16
+    for l in (0, 2, -2, -4):
+        assert abs(J(1j * l * size, 0) - complex(phi2(1j * l * size))) < 1e-15
+        for m in (2, -2, -4, 4):
+            expected = (precise_phi1((l + m) * x) - precise_phi1(l * x)) / (m * x)
+            assert abs(J(1j * l * size, 1j * m * size) - expected) < 1e-15
+
+
+def test_cis():
+    random = np.random.default_rng(0)
+    for x in [0.0, math.pi / 2, *(random.normal(size=300) * 10.0 ** random.uniform(-9, 5.5, 300))]:
+        assert abs(cis(x) - mpmath.expj(x)) < 4e-16
+
+
+def test_times_and_phases_are_exact():
+    assert exact(0.1) == Fraction(1, 10) and exact(math.pi) == Fraction(math.pi)
+    angle = reduced(Fraction(10**20, 3))
+    assert abs(mpmath.expj(angle) - mpmath.expj(mpmath.mpf(10) ** 20 / 3)) < 4e-16
+    assert [count_steps(Fraction(1), exact(dt)) for dt in (1 / 3, 0.1, 0.3, 5)] == [3, 10, 4, 1]
+
+
+@pytest.mark.parametrize("theta", [1e-6, 0.3, math.pi, 31, 100, 101, 1000 * math.pi, 1e7])
+@pytest.mark.parametrize(("order", "degree"), [(2, 3), (4, 3), (8, 3), (4, 5)])
+def test_tableau_integrates_its_basis(theta, order, degree):
+    """Each rule integrates exp(ilΘσ)(hσ)ʲ to within h to the power of its level."""
+    h = Fraction(1, 16)
+    c = math.sqrt(theta / h)
+    rules = tableau.build(order, degree, c, h)
+    exact_theta = mpmath.mpf((exact(c) ** 2 * h).numerator) / (exact(c) ** 2 * h).denominator
+    assert len(rules) == order + 1 and rules[-1].new[0, 0] == 1
+    assert abs(mpmath.expj(rules[-1].new[0, 1]) - mpmath.expj(exact_theta)) < 1e-15
+    for level, rule in enumerate(rules[1:], 1):
+        assert abs(rule.weights).sum(axis=1).max() < 10
+        assert np.allclose(
+            np.exp(1j * rule.old[:, 1]), np.exp(1j * theta * rule.old[:, 0]), atol=1e-8
+        )
+        sigma = mpmath.mpf(rule.new[-1, 0])
+        for l in range(-degree - 1, degree, 2):
+            for j in range(level):
+                values = np.exp(1j * l * rule.old[:, 1]) * rule.old[:, 0] ** j
+                expected = (
+                    sigma ** (j + 1)
+                    * mpmath.hyp1f1(j + 1, j + 2, 1j * l * exact_theta * sigma)
+                    / (j + 1)
+                )
+                assert h**j * abs(rule.weights[-1] @ values - complex(expected)) < max(
+                    0.3 * h**level, 1e-13
+                )
+
+
+def test_tableau_survives_packing():
+    rules = tableau.build(5, 3, 100.0, Fraction(1, 10))
+    for a, b in zip(rules, tableau.unpack(tableau.pack(rules)), strict=True):
+        assert np.array_equal(a.new, b.new) and np.array_equal(a.weights, b.weights)

@@ -1,0 +1,227 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import CONFIG, EXAMPLES, KGMPI, config_file, environment, launch, rows, settings
+from matplotlib.image import imread
+from references import general_error
+
+GENERAL = settings(
+    "grid.shape=[32]", "initial.field=cos(x) + 0.5", "initial.velocity=c^2 * sin(x)", "time.end=1"
+)
+SMALL = ("--c", "1,100", "--steps", "4,8,16", "--scheme", "ua1,ua2")
+
+
+def errors(directory):
+    return [float(row["error"]) for row in rows(Path(directory, "convergence.csv"))]
+
+
+def test_errors_agree_with_dop853_and_orders_are_found(cli):
+    outcome = cli(
+        "converge",
+        config_file(),
+        *GENERAL,
+        "--c",
+        "1,3,1e3,1e4",
+        "--steps",
+        "16,32,64",
+        "--scheme",
+        "UA2,fitted4",
+        "-o",
+        "s",
+    )
+    table = rows("s/convergence.csv")
+    assert (
+        list(table[0])[:6] == ["scheme", "c", "steps", "dt", "error", "order"] and len(table) == 24
+    )
+    for row in (row for row in table if float(row["c"]) < 5 and row["status"] == "ok"):
+        expected = general_error("real", int(float(row["c"])), row["scheme"], int(row["steps"]))
+        assert float(row["error"]) == pytest.approx(expected * np.sqrt(2 * np.pi), rel=0.1)
+    assert table[0]["order"] == "" and float(table[1]["order"]) == pytest.approx(2, abs=0.1)
+    worst = [float(row["order"]) for row in rows("s/orders.csv") if row["c"] == "worst"]
+    assert worst == pytest.approx([2, 4], abs=0.2) and "worst" in outcome.out
+    assert all(0.1 < float(r["distance"]) * float(r["c"]) ** 2 < 20 for r in rows("s/limit.csv"))
+    assert all(
+        imread(f"s/{name}.png").std() > 0.02 for name in ("convergence", "work-precision", "limit")
+    )
+    assert (
+        "convergence.pdf" in cli("plot", "s", "--format", "pdf").out
+        and "24 finished" in cli("info", "s").out
+    )
+
+
+def test_points_below_the_reference_are_marked_and_never_fitted(cli):
+    exact = settings("initial.solution=sn-wave", "grid.shape=[64]", "time.end=1")
+    assert (
+        "*"
+        in cli(
+            "converge",
+            config_file(),
+            *exact,
+            "--c",
+            "10",
+            "--steps",
+            "2,4,8,256",
+            "--scheme",
+            "fitted8",
+            "-o",
+            "s",
+        ).out
+    )
+    *resolved, last = rows("s/convergence.csv")
+    assert (last["status"], last["order"]) == ("unresolved", "") and not list(
+        Path("s/cases").glob("*.h5")
+    )
+    fit = -np.polyfit(np.log([2, 4, 8]), np.log([float(row["error"]) for row in resolved]), 1)[0]
+    assert float(rows("s/orders.csv")[0]["order"]) == pytest.approx(fit)
+
+
+def test_grids_and_norms(cli):
+    study = (
+        "converge",
+        config_file(),
+        *GENERAL,
+        "--c",
+        "2",
+        "--steps",
+        "32",
+        "--scheme",
+        "fitted6",
+        "--grid",
+        "8,12,16",
+        "-o",
+        "s",
+    )
+    found = []
+    for norm in ("L2", "h1", "H2"):
+        outcome = cli(*study, "--norm", norm)
+        found.append(errors("s"))
+    assert "0 to do" in outcome.out and Path("s/grids.png").exists()
+    assert (np.diff(np.log(found), axis=1) < -1).all() and (np.diff(found, axis=0) > 0).all()
+
+
+def test_a_case_that_blows_up_is_marked(cli):
+    problem = settings(
+        "grid.shape=[16]",
+        "initial.field=6*cos(x)",
+        "initial.velocity=0",
+        "equation.coupling=-1",
+        "time.end=2",
+    )
+    cli(
+        "converge",
+        config_file(),
+        *problem,
+        "--c",
+        "1",
+        "--steps",
+        "8,512",
+        "--scheme",
+        "fitted4",
+        "-o",
+        "s",
+    )
+    assert [row["status"] for row in rows("s/convergence.csv")] == ["not finite", "ok"]
+
+
+def test_parts_groups_and_a_kill_give_the_same_tables(cli):
+    study = ("converge", config_file(), *SMALL)
+    cli(*study, "-o", "whole")
+    cli(*study, "-o", "parts", "--part", "0/2")
+    assert "not done" in cli(*study, "-o", "parts", "--merge", code=75).err
+    cli(*study, "-o", "parts", "--part", "1/2")
+    cli(*study, "-o", "parts", "--merge")
+    launch(4, *study, "-o", "pairs", "--ranks-per-case", 2)
+    assert "3 at a time" in launch(3, *study, "-o", "singles").out
+
+    with subprocess.Popen(
+        [*KGMPI, *study, "-o", "killed"], env=environment(), stdout=subprocess.PIPE, text=True
+    ) as job:
+        next(line for line in job.stdout if "case 1/" in line)
+        job.kill()
+    finished = {path: path.stat().st_mtime_ns for path in Path("killed/cases").glob("c*")}
+    cli(*study, "-o", "killed")
+    assert len(finished) >= 7 and all(
+        path.stat().st_mtime_ns == then for path, then in finished.items()
+    )
+    for name in ("parts", "pairs", "singles", "killed"):
+        assert errors(name) == pytest.approx(errors("whole"), rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (("--c", "1,0"), "positive"),
+        (("--steps", "8,x"), "--steps"),
+        (("--scheme", "ua1,ua7"), "no scheme"),
+        (("--norm", "H3"), "no norm"),
+        (("--part", "2/2"), "K/N"),
+        (("--grid", "8x8x8"), "axes"),
+        (("--set", "initial.field=1/(c - 5)", "--c", "1,5"), "not finite"),
+    ],
+)
+def test_bad_studies_touch_nothing(cli, arguments, message):
+    assert message in cli("converge", config_file(), *arguments, "-o", "s", code=2).message
+    assert not Path("s").exists()
+
+
+def test_results_of_another_problem_are_not_reused(cli):
+    study = ("converge", config_file(), "--steps", "2", "-o", "s")
+    cli(*study)
+    before = errors("s")
+    config_file(text=CONFIG.replace("0.1 *", "0.3 *"))
+    assert "another problem" in cli(*study, code=2).message
+    cli(*study, "--overwrite")
+    assert errors("s") > before
+
+
+def test_3000_cases_leak_no_communicator_and_no_memory(tmp_path):
+    script = """
+import sys, psutil
+from mpi4py import MPI
+from kgmpi._cli.main import main
+from kgmpi._studies.worker import Worker
+
+sizes, do_case = [], Worker.do_case
+def watched(*arguments):
+    do_case(*arguments)
+    probe = MPI.COMM_SELF.Dup()  # its handle is the lowest free one, and so is the datatype's
+    kind = MPI.DOUBLE.Create_contiguous(2)
+    sizes.append((psutil.Process().memory_info().rss / 1e6, probe.py2f(), kind.py2f()))
+    probe.Free(), kind.Free()
+Worker.do_case = watched
+assert main() == 0 and len(sizes) == 3000
+growth = [late - early for early, late in zip(sizes[500], sizes[-1])]
+print("growth", growth)
+assert growth[0] < 5 and growth[1] == 0 and growth[2] < 50
+"""
+    problem = settings(
+        "grid.shape=[4, 4, 4]",
+        "time.scheme=ua1",
+        "initial.solution=plane-wave",
+        "equation.coupling=1",
+    )
+    cases = (
+        "--c",
+        ",".join(map(str, range(1, 101))),
+        "--steps",
+        "1,2,3,4,5",
+        "--scheme",
+        "ua1,ua2,ua1-simplified,nls-lie,splitting,gautschi",
+    )
+    arguments = (
+        "converge",
+        EXAMPLES / "paper.toml",
+        *problem,
+        *cases,
+        "--ranks-per-case",
+        2,
+        "--part",
+        "0/1",
+        "-o",
+        tmp_path,
+    )
+    print(launch(2, *arguments, program=[sys.executable, "-c", script], timeout=550).out[-200:])
+    assert len(list(tmp_path.glob("cases/*x4.json"))) == 3000

@@ -1,0 +1,99 @@
+"""Uniform orders: the worst error over c = 1 … 10⁴, against solutions that are not kgmpi's."""
+
+import math
+
+import numpy as np
+import pytest
+from references import ALL_C, WAVES, dop853, general_error, rms, slope, wave_error
+
+from kgmpi._schemes import SCHEMES
+
+UNIFORM = [name for name, scheme in SCHEMES.items() if scheme.uniform]
+STEPS = {
+    1: (32, 64, 128, 256, 512),
+    2: (16, 32, 64, 128, 256),
+    3: (8, 16, 32, 64, 128),
+    4: (8, 16, 32, 64, 128),
+    5: (8, 16, 32, 64, 96),
+    6: (6, 12, 24, 48, 64),
+    7: (4, 8, 16, 32, 48),
+    8: (4, 8, 12, 16, 32),
+}
+PROBLEMS = [
+    (s, kinds) for s in UNIFORM for kinds in (("real",), ("complex",)) if SCHEMES[s].cubic_only
+]
+PROBLEMS += [
+    (s, kinds)
+    for s in UNIFORM
+    for kinds in (("real", "complex"), ("quintic",))
+    if not SCHEMES[s].cubic_only
+]
+
+
+@pytest.mark.parametrize("kind", WAVES)
+def test_the_two_references_agree(kind):
+    wave, x = WAVES[kind], (np.arange(128) * 2 * np.pi / 128,)
+    z, z_t = dop853(3, wave.coupling, *wave.state(3, x), 1)
+    assert rms(z - wave.state(3, x, 1)[0]) < 2e-13
+    assert rms(z_t - wave.state(3, x, 1)[1]) < 2e-11
+
+
+@pytest.mark.parametrize(("scheme", "kinds"), PROBLEMS, ids=str)
+def test_worst_error_over_c_falls_at_the_order(scheme, kinds):
+    order = SCHEMES[scheme].order
+
+    def worst(steps):
+        errors = [wave_error(kind, c, scheme, steps) for kind in kinds for c in ALL_C]
+        return max(
+            errors + [general_error(kind, c, scheme, steps) for kind in kinds for c in (1, 3, 10)]
+        )
+
+    measured = slope(STEPS[order], [worst(steps) for steps in STEPS[order]])
+    print(f"order of {scheme}, {kinds}: {measured:.2f}")
+    if scheme.startswith("fitted"):
+        assert measured >= order - 0.3
+    else:
+        assert measured == pytest.approx(order, abs=0.2)
+
+
+@pytest.mark.parametrize(
+    "theta", [0.3, 1, math.pi, 2 * math.pi, 1000 * math.pi], ids="{:.4g}".format
+)
+@pytest.mark.parametrize(("scheme", "kinds"), PROBLEMS, ids=str)
+def test_error_over_step_to_the_order_stays_bounded_at_fixed_c2_tau(scheme, kinds, theta):
+    """The literal reading of the paper's ua2 fails here: its constant grows like 1/τ."""
+    order = SCHEMES[scheme].order
+    steps = np.array(STEPS[order])
+    errors = np.array(
+        [max(wave_error(k, math.sqrt(theta * n), scheme, n) for k in kinds) for n in steps]
+    )
+    constants = np.maximum(errors - 3e-13, 0) * steps.astype(float) ** order  # less rounding
+    assert constants[-2:].max() <= 3 * constants[:-2].max()
+
+
+@pytest.mark.parametrize("kind", ["real", "complex"])
+def test_ua2_is_second_order_along_c2_tau_of_one_for_general_data(kind):
+    steps = (32, 128, 512)
+    errors = [general_error(kind, math.sqrt(n), "ua2", n) for n in steps]
+    assert slope(steps, errors) > 1.8
+    assert errors[-1] < 1e-5
+
+
+@pytest.mark.parametrize("scheme", ["splitting", "gautschi"])
+@pytest.mark.parametrize("kind", ["real", "complex", "quintic"])
+@pytest.mark.filterwarnings("ignore::kgmpi.KgmpiWarning")
+def test_baselines_are_second_order_at_small_c_and_lose_it_at_large_c(scheme, kind):
+    steps = (32, 64, 128)
+    small = [general_error(kind, 1, scheme, n) for n in steps]
+    assert slope(steps, small) == pytest.approx(2, abs=0.05)
+    resonant = [wave_error(kind, math.sqrt(2 * math.pi * n), scheme, n) for n in steps]
+    assert min(resonant) > 100 * small[-1]
+    assert slope(steps, resonant) < 0.5
+
+
+@pytest.mark.parametrize("scheme", ["ua1-simplified", "nls-lie", "nls-strang"])
+@pytest.mark.parametrize("kind", ["real", "complex"])
+def test_schemes_for_large_c_have_their_order_there(scheme, kind):
+    steps = (32, 64, 128)
+    errors = [wave_error(kind, 10000, scheme, n) for n in steps]
+    assert slope(steps, errors) == pytest.approx(SCHEMES[scheme].order, abs=0.1)

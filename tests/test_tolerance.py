@@ -1,0 +1,92 @@
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+from helpers import EXAMPLES, config_file, settings, state, steps_recorded
+from references import WAVES, general_data, general_solution, rms
+
+import kgmpi
+
+X = (np.arange(128) * 2 * np.pi / 128,)
+
+
+def solved(c, coupling, z, z_t, tolerance, until=1, **options):
+    equation = kgmpi.KleinGordon(c, coupling)
+    return kgmpi.solve(
+        equation, kgmpi.Grid(z.shape), z, z_t, until=until, tolerance=tolerance, **options
+    )
+
+
+@pytest.mark.filterwarnings("ignore:The grid's own error")
+@pytest.mark.parametrize("tolerance", [1e-4, 1e-6, 1e-8, 1e-10])
+@pytest.mark.parametrize("kind", WAVES)
+def test_the_true_error_is_within_the_tolerance(kind, tolerance):
+    wave = WAVES[kind]
+    problems = [
+        (c, wave.coupling, *wave.state(c, X), wave.state(c, X, 1)[0]) for c in (1, 10, 100, 10000)
+    ]
+    problems += [(c, *general_data(kind, c), general_solution(kind, c)[0]) for c in (1, 3, 10)]
+    for *problem, exact in problems:
+        solution = solved(*problem, tolerance)
+        assert rms(solution.simulation.field - exact) / rms(exact) <= tolerance
+        assert solution.error_estimate <= tolerance
+
+
+@pytest.mark.parametrize(
+    ("scheme", "c"), [("ua1", 100), ("ua2", 30), ("fitted3", 1000), ("splitting", 10)]
+)
+def test_a_named_scheme_is_kept(scheme, c):
+    wave = WAVES["complex"]
+    run, exact = (
+        solved(c, wave.coupling, *wave.state(c, X), 1e-3, scheme=scheme).simulation,
+        wave.state(c, X, 1)[0],
+    )
+    assert run.scheme == scheme and rms(run.field - exact) < 1e-3 * rms(exact)
+
+
+def test_it_says_when_the_tolerance_cannot_be_met():
+    wave = WAVES["real"]
+    problem = (10, wave.coupling, *wave.state(10, X))
+    with pytest.warns(kgmpi.KgmpiWarning, match="cannot be met.*rounding"):
+        assert 1e-17 < solved(*problem, 1e-17).error_estimate < 1e-11
+    with pytest.warns(kgmpi.KgmpiWarning, match="grid's own error"):
+        solved(1, *general_data("real", 1), 1e-11)
+    with pytest.raises(kgmpi.BlowUpError, match=r"near t = 1\.0"):
+        solved(1, 1, np.full(4, 2.0), 0, 1e-6, until=3)
+    with pytest.raises(kgmpi.KgmpiError, match="would need some"):
+        solved(*problem, 1e-13, scheme="ua1")
+    with pytest.raises(kgmpi.InputError, match="no step removes"):
+        solved(*problem, 1e-3, scheme="nls-lie")
+
+
+def test_zero_data():
+    assert solved(1, 1, np.zeros(4), 0, 1e-8).trials == (1, 2)
+
+
+def test_a_search_that_stops_after_every_step_ends_the_same(cli):
+    path = config_file(text=(EXAMPLES / "wave3d.toml").read_text())
+    problem = settings(
+        "grid.shape=[24]",
+        "initial.solution.mode=[1]",
+        "time.tolerance=1e-5",
+        "output.snapshot_every=2",
+    )
+    assert "fitted4" in cli("run", path, "-o", "calm", *problem).out
+    cli("run", path, "-o", "out", *problem, "--wall-time", "0", code=75)
+    while cli("resume", "out", "--wall-time", "0", code=(0, 75)).code:
+        assert len(list(Path("out/trials").iterdir())) <= 3
+    assert abs(state("out") - state("calm")).max() < 1e-13
+    with h5py.File("out/final.h5") as file:
+        assert file.attrs["error_estimate"] < 1e-5
+        assert steps_recorded("out") == list(range(file.attrs["step"] + 1))
+        assert len(list(Path("out/snapshots").iterdir())) == file.attrs["step"] // 2 + 1
+    longer = cli("resume", "out", *settings("time.end=2", "time.tolerance=1e-7")).out
+    assert "t = 2" in longer and float(longer.split("exact solution")[1].split()[0]) < 1e-7
+
+
+def test_a_blow_up_under_a_tolerance_has_its_exit_code(cli):
+    assert (
+        "cannot be met"
+        in cli("run", EXAMPLES / "blowup.toml", "--set", "time.tolerance=1e-6", code=3).message
+    )
