@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from ._spectral.grid import Grid
 
 _SAFETY = 1.5  # the estimate is this many times the difference
-_OVERSHOOT = 1.3  # a finer trial aims past the goal: it can then vouch for a cheaper one
+_OVERSHOOT = 1.2  # a finer trial aims past the goal: it can then vouch for a cheaper one
 _LONGEST_JUMP = 4  # a prediction is not trusted further than this factor in steps
 _ROUNDING = 2e-15
 _MOST_STEPS = 10**8
@@ -97,15 +97,15 @@ class Search:
         """Whether shorter steps have stopped helping, as rounding or chaos makes them."""
         if self.estimate == math.inf or self.finest() != len(self.trials):
             return False
-        known = [
-            (min(self._pair(n)), t.difference)
-            for n, t in enumerate(self.trials, 1)
-            if t.difference is not None
+        # A difference is mostly the error of the coarser of its two trials.
+        compared = ((n, t.difference) for n, t in enumerate(self.trials, 1))
+        *earlier, (steps, difference) = [
+            (min(self._pair(n)), d) for n, d in compared if d is not None
         ]
-        steps, difference = known[-1]
-        growth = 1.5 if difference < 1e-12 else 8
-        resolved = difference < 1e-8 or steps > 1000 * max(float(self.span), self._first)
-        no_gain = any(growth * n <= steps and d < 2 * difference for n, d in known)
+        growth = 3 if difference < 2e-13 else 8
+        # Until the step resolves every mode that matters, the error can pause without rounding.
+        resolved = difference < 1e-11 or steps > 1000 * max(float(self.span), self._first)
+        no_gain = any(growth * n <= steps and d < 2 * difference for n, d in earlier)
         return difference < 2 * _ROUNDING or (resolved and no_gain)
 
     @property
@@ -142,7 +142,7 @@ class Search:
             return cheaper
         steps = max(most * self._ratio, needed * _OVERSHOOT)
         if steps > _LONGEST_JUMP * _OVERSHOOT * most:
-            steps = max(2 * most, min(needed / 3.5, _LONGEST_JUMP**2 * most))
+            steps = max(2 * most, min(needed / 2.5, 2 * _LONGEST_JUMP * most))
         return math.ceil(steps)
 
     def _refuse_a_real_blow_up(self) -> None:

@@ -10,7 +10,7 @@ from scipy.integrate import solve_ivp
 
 import kgmpi
 
-ALL_C = (1, 3, 10, 30, 100, 1000, 10000)
+ALL_C = (1, 2, 3, 5, 10, 20, 30, 50, 100, 1000, 10000)
 
 
 def force(z, coupling):
@@ -43,12 +43,31 @@ def dop853(c, coupling, z, z_t, end, project=None):
     return np.fft.ifftn(a * e + b / e), np.fft.ifftn(1j * omega * (a * e - b / e))
 
 
+def averaged(c, coupling, z, z_t, end):
+    """(z,) at the end to O(c⁻²): DOP853 on the equation averaged over its fast phase, in 1D."""
+    half_k2, F, inverse = wavenumbers(z.shape)[0] ** 2 / 2, np.fft.fft, np.fft.ifft
+    e = np.exp(2j * np.pi * np.arange(8) / 8)[:, None]
+
+    def rate(_, w):  # z = a exp(ic²t) + b exp(−ic²t)
+        a, b = w.reshape(2, -1)
+        f = force(a * e + b / e, coupling)
+        da = 1j * inverse(half_k2 * F(a)) - 0.5j * np.mean(f / e, axis=0)
+        db = -1j * inverse(half_k2 * F(b)) + 0.5j * np.mean(f * e, axis=0)
+        return np.concatenate([da, db])
+
+    start = np.concatenate([z - 1j * z_t / c**2, z + 1j * z_t / c**2]) / 2
+    a, b = (
+        solve_ivp(rate, (0, end), start, "DOP853", rtol=1e-11, atol=1e-11).y[:, -1].reshape(2, -1)
+    )
+    return (a * np.exp(1j * c**2 * end) + b * np.exp(-1j * c**2 * end),)
+
+
 @dataclass(frozen=True)
 class Wave:
     """z = exp(i(q·x − νt)) Σ Wₘ exp(im(k·x − ωt)) over odd m, with W₁ = a and W₋₁ = b.
 
-    It is exact for any c and any polynomial. With q = 0 and a = b it is real; otherwise |z|
-    varies and u differs from v, so every term of a scheme takes part.
+    It is exact for any c and any polynomial. With q = 0 and a = b it is real; otherwise u
+    differs from v. At large c, |u| and |v| become constant, so general data are tested too.
     """
 
     a: float
@@ -123,7 +142,7 @@ def general_data(kind, c):
 
 @functools.cache
 def general_solution(kind, c):
-    return dop853(c, *general_data(kind, c), 1)
+    return (dop853 if c < 10000 else averaged)(c, *general_data(kind, c), 1)
 
 
 def general_error(kind, c, scheme, steps):

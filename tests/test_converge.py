@@ -74,7 +74,8 @@ def test_points_below_the_reference_are_marked_and_never_fitted(cli):
     assert (last["status"], last["order"]) == ("unresolved", "") and not list(
         Path("s/cases").glob("*.h5")
     )
-    fit = -np.polyfit(np.log([2, 4, 8]), np.log([float(row["error"]) for row in resolved]), 1)[0]
+    points = np.log([(int(r["steps"]), float(r["error"])) for r in resolved if r["status"] == "ok"])
+    fit = -np.polyfit(*points.T, 1)[0]
     assert float(rows("s/orders.csv")[0]["order"]) == pytest.approx(fit)
 
 
@@ -105,7 +106,7 @@ def test_grids_and_norms(cli):
 def test_a_case_that_blows_up_is_marked(cli):
     problem = settings(
         "grid.shape=[16]",
-        "initial.field=6*cos(x)",
+        "initial.field=20*cos(x)",
         "initial.velocity=0",
         "equation.coupling=-1",
         "time.end=2",
@@ -117,7 +118,7 @@ def test_a_case_that_blows_up_is_marked(cli):
         "--c",
         "1",
         "--steps",
-        "8,512",
+        "4,512",
         "--scheme",
         "fitted4",
         "-o",

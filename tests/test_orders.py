@@ -1,5 +1,6 @@
 """Uniform orders: the worst error over c = 1 … 10⁴, against solutions that are not kgmpi's."""
 
+import functools
 import math
 
 import numpy as np
@@ -38,17 +39,21 @@ def test_the_two_references_agree(kind):
     assert rms(z_t - wave.state(3, x, 1)[1]) < 2e-11
 
 
+@functools.cache
+def worst_errors(scheme, kinds):
+    def worst(steps):
+        errors = [wave_error(kind, c, scheme, steps) for kind in kinds for c in ALL_C]
+        # The reference at c = 10⁴ is the limit system, which is good to about 10⁻⁷.
+        general = (1, 3, 10, 10000) if SCHEMES[scheme].order <= 2 else (1, 3, 10)
+        return max(errors + [general_error(k, c, scheme, steps) for k in kinds for c in general])
+
+    return np.array([worst(steps) for steps in STEPS[SCHEMES[scheme].order]])
+
+
 @pytest.mark.parametrize(("scheme", "kinds"), PROBLEMS, ids=str)
 def test_worst_error_over_c_falls_at_the_order(scheme, kinds):
     order = SCHEMES[scheme].order
-
-    def worst(steps):
-        errors = [wave_error(kind, c, scheme, steps) for kind in kinds for c in ALL_C]
-        return max(
-            errors + [general_error(kind, c, scheme, steps) for kind in kinds for c in (1, 3, 10)]
-        )
-
-    measured = slope(STEPS[order], [worst(steps) for steps in STEPS[order]])
+    measured = slope(STEPS[order], worst_errors(scheme, kinds))
     print(f"order of {scheme}, {kinds}: {measured:.2f}")
     if scheme.startswith("fitted"):
         assert measured >= order - 0.3
@@ -67,16 +72,15 @@ def test_error_over_step_to_the_order_stays_bounded_at_fixed_c2_tau(scheme, kind
     errors = np.array(
         [max(wave_error(k, math.sqrt(theta * n), scheme, n) for k in kinds) for n in steps]
     )
-    constants = np.maximum(errors - 3e-13, 0) * steps.astype(float) ** order  # less rounding
-    assert constants[-2:].max() <= 3 * constants[:-2].max()
+    powers = steps.astype(float) ** order
+    uniform_constant = (worst_errors(scheme, kinds) * powers)[:3].max()  # from the longest steps
+    assert (errors * powers).max() <= 3 * uniform_constant
 
 
 @pytest.mark.parametrize("kind", ["real", "complex"])
 def test_ua2_is_second_order_along_c2_tau_of_one_for_general_data(kind):
-    steps = (32, 128, 512)
-    errors = [general_error(kind, math.sqrt(n), "ua2", n) for n in steps]
-    assert slope(steps, errors) > 1.8
-    assert errors[-1] < 1e-5
+    for steps in (32, 128, 512):
+        assert general_error(kind, math.sqrt(steps), "ua2", steps) < 1 / steps**2
 
 
 @pytest.mark.parametrize("scheme", ["splitting", "gautschi"])
@@ -95,5 +99,5 @@ def test_baselines_are_second_order_at_small_c_and_lose_it_at_large_c(scheme, ki
 @pytest.mark.parametrize("kind", ["real", "complex"])
 def test_schemes_for_large_c_have_their_order_there(scheme, kind):
     steps = (32, 64, 128)
-    errors = [wave_error(kind, 10000, scheme, n) for n in steps]
+    errors = [general_error(kind, 10000, scheme, n) for n in steps]
     assert slope(steps, errors) == pytest.approx(SCHEMES[scheme].order, abs=0.1)
