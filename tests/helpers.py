@@ -102,7 +102,7 @@ def steps_recorded(directory):
     return [int(row["step"]) for row in rows(Path(directory, "diagnostics.csv"))]
 
 
-def flip_byte(path, dataset="field", at=11):
+def flip_byte(path, dataset="modes/field_re", at=11):
     with h5py.File(path) as file:
         offset = file[dataset].id.get_offset() + at
     data = bytearray(Path(path).read_bytes())

@@ -76,7 +76,7 @@ REFUSED = [
 
 @pytest.fixture
 def clean(cli):
-    cli("run", config_file(), "--output", "clean")
+    cli("run", config_file(), "--output", "clean", "--set", "output.snapshot_every=99")
     return state("clean")
 
 
@@ -160,7 +160,7 @@ def test_paths_may_have_spaces_and_start_from_the_config(cli, clean):
         ),
     )
     with (
-        h5py.File("clean/checkpoints/checkpoint-000000.h5") as start,
+        h5py.File("clean/snapshots/snapshot-00000000.h5") as start,
         h5py.File("my runs/a & b.h5", "w") as file,
     ):
         np.save("my runs/z 0.npy", start["field"][:])
@@ -174,6 +174,6 @@ def test_random_data_from_a_config(cli):
         "initial.field={seed = 3, regularity = 4, amplitude = 0.2}",
         'initial.velocity={seed = 4, spectrum = "exp(-k)", amplitude = "c^2 / 10"}',
     )
-    cli("run", config_file(), *settings(*random))
-    start = state("runs/config/checkpoints/checkpoint-000000.h5")
+    cli("run", config_file(), *settings(*random, "output.snapshot_every=99"))
+    start = state("runs/config/snapshots/snapshot-00000000.h5")
     assert np.sqrt((start**2).mean(axis=(1, 2))) == pytest.approx([0.2, 0.1])

@@ -29,10 +29,12 @@ from helpers import (
 )
 
 import kgmpi
+from kgmpi._plots.fields import read_frame
 from kgmpi._run.stopping import slurm_seconds_left
 from kgmpi._schemes import SCHEMES, tableau
 from kgmpi._storage import lock
 from kgmpi._storage.directory import RunDirectory
+from kgmpi._storage.reading import restore
 
 OUTPUT = settings("output.checkpoint_every=2", "output.snapshot_every=3")
 NOW = ("--wall-time", "0")  # stops after one step
@@ -73,6 +75,31 @@ def test_every_scheme_resumes_at_large_c_without_rebuilding_its_tableau(cli, sch
     monkeypatch.setattr("kgmpi._run.resume.refuse_unless_it_fits", lambda *_: None)
     cli("resume", "out")
     assert abs(state("out") - state("calm")).max() < 1e-13
+
+
+@pytest.mark.parametrize(("old", "new"), [("nls-strang", "ua2"), ("ua2", "nls-lie")])
+def test_a_checkpoint_keeps_its_velocity_under_another_scheme(cli, old, new):
+    cli("run", config_file(), "-o", "out", *settings("equation.c=2", f"time.scheme={old}"))
+    run = restore(RUN.states_to_resume()[0], kgmpi.Grid((12, 10)), scheme=new)
+    assert abs(run.velocity / 4 - state("out")[1]).max() < 1e-15
+
+
+@pytest.mark.parametrize("shape", ["[9]", "[8, 7]", "[5, 6, 8]", "[40, 3, 9]"])
+def test_a_checkpoint_is_drawn_like_the_result(cli, shape):
+    problem = settings(
+        f"grid.shape={shape}", "initial.field={seed = 1, regularity = 0, complex = true}"
+    )
+    cli("run", config_file(), "-o", "out", *problem)
+    ours, theirs = read_frame(RUN.states_to_resume()[0]), read_frame(RUN.final)
+    for a, b in zip(ours.cuts, theirs.cuts, strict=True):
+        np.testing.assert_allclose(a.values, b.values, atol=1e-14)
+    assert "spectrum" in cli("plot", RUN.states_to_resume()[0]).out
+
+
+def test_a_damaged_result_is_written_again(cli, calm):
+    flip_byte("calm/final.h5", "velocity")
+    assert "/velocity fails its checksum" in cli("resume", "calm").err
+    assert np.array_equal(state("calm"), calm)
 
 
 def test_a_moved_run_needs_nothing_else(cli, calm, stopped):
@@ -120,22 +147,32 @@ def test_another_problem_is_refused(cli, stopped, setting):
     assert RUN.config.read_text() == before and RUN.states_to_resume() == stopped
 
 
-def test_a_new_run_from_a_stored_state(cli):
+@pytest.mark.parametrize("stored", ["half/final.h5", "half/checkpoints/checkpoint-000001.h5"])
+def test_a_new_run_from_a_stored_state(cli, stored):
     fine = settings("grid.shape=[32, 32]", "time.scheme=fitted6")
     cli("run", config_file(), "-o", "whole", *fine, "--set", "time.end=0.2")
     cli("run", "config.toml", "-o", "half", *fine)
-    cli("run", "config.toml", "-o", "same", *fine, "--set", "initial.file=half/final.h5")
+    cli("run", "config.toml", "-o", "same", *fine, "--set", f"initial.file={stored}")
     cli(
         "run",
         "config.toml",
         "-o",
         "finer",
         *fine,
-        *settings("initial.file=half/final.h5", "grid.shape=[64, 96]"),
+        *settings(f"initial.file={stored}", "grid.shape=[64, 96]"),
     )
     assert abs(state("same") - state("whole")).max() < 1e-12
     assert abs(state("finer")[:, ::2, ::3] - state("whole")).max() < 1e-12
-    other_box = settings("initial.file=half/final.h5", "grid.domain=[0, 1]")
+    cli(
+        "run",
+        "config.toml",
+        "-o",
+        "coarser",
+        *fine,
+        *settings(f"initial.file={stored}", "grid.shape=[16, 32]"),
+    )
+    assert abs(state("coarser") - state("whole")[:, ::2]).max() < 1e-9
+    other_box = settings(f"initial.file={stored}", "grid.domain=[0, 1]")
     assert "Set grid.domain" in cli("run", "config.toml", *other_box, code=2).message
 
 
@@ -143,7 +180,7 @@ DAMAGES = {
     "truncated": lambda path: os.truncate(path, path.stat().st_size // 2),
     "empty": lambda path: os.truncate(path, 0),
     "field": flip_byte,
-    "velocity": lambda path: flip_byte(path, "velocity"),
+    "velocity": lambda path: flip_byte(path, "modes/rate_re"),
     "coordinates": lambda path: flip_byte(path, "y"),
     "record": lambda path: flip_byte(path, "restart/record", 40),
 }

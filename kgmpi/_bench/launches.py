@@ -66,7 +66,13 @@ def _scaling(bench: Bench, scheme: str) -> Iterator[Row]:
         del sizes[0]
     for size in sizes[bench.threads == 1 :]:
         if more := _stepper(bench, config, size, bench.threads):
-            laps = bench.race({"fewest": base, "more": more})
+            tasks = {"fewest": base, "more": more}
+            # Two ranks that never talk show what the machine itself allows.
+            if (sizes[0], size, bench.threads) == (1, 2, 1):
+                twin = bench.alone.simulation(config)._take_step if bench.comm.rank == 1 else base
+                tasks["twins"] = twin
+            laps = bench.race(tasks)
+            limit = 2 * median(laps["fewest"] / laps["twins"]) if "twins" in laps else ""
             yield {
                 "grid": bench.grid_name,
                 "scheme": scheme,
@@ -75,7 +81,9 @@ def _scaling(bench: Bench, scheme: str) -> Iterator[Row]:
                 "seconds": median(laps["more"]),
                 "against ranks": sizes[0],
                 "times faster": median(laps["fewest"] / laps["more"]),
+                "machine's limit": limit,
             }
+            del tasks
         del more
 
 

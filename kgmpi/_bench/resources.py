@@ -75,7 +75,7 @@ def checkpoint(bench: Bench) -> list[Row]:
     with bench.directory() as path:
         laps = bench.race({
             "plain": nothing if bench.comm.rank else plain_write,
-            "ours": lambda: write_state(path / "state.h5", simulation, config.text),
+            "ours": lambda: write_state(path / "state.h5", simulation, config.text, in_modes=True),
             "tidy": tidy,
         })  # fmt: skip
     seconds = {"seconds": median(laps["ours"]), "plain seconds": median(laps["plain"])}

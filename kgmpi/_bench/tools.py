@@ -85,7 +85,7 @@ class Bench:
     def race(
         self, tasks: Mapping[str, Task], seconds: float = 6.0
     ) -> dict[str, NDArray[np.float64]]:
-        """Times of tasks that take turns, at least three each after one to warm up."""
+        """Times of tasks that take turns, on the slowest rank, after one turn to warm up."""
         laps: dict[str, list[float]] = {name: [] for name in tasks}
         for turn in range(26):
             for name, task in tasks.items():
@@ -96,7 +96,7 @@ class Bench:
                 self.rest()
             if self.comm.bcast(turn >= 3 and sum(sum(lap[1:]) for lap in laps.values()) > seconds):
                 break
-        return {name: np.array(self.comm.bcast(lap[1:])) for name, lap in laps.items()}
+        return {name: np.max(self.comm.allgather(lap[1:]), axis=0) for name, lap in laps.items()}
 
 
 def median(values: NDArray[np.float64]) -> float:

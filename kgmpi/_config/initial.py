@@ -98,8 +98,9 @@ class Initial:
         """2 if the data look complex, else 1, without making them."""
         if self.solution:
             return 2 if self.solution.name in ("plane-wave", "soliton") else 1
-        sources = [StoredField(self.state.path)] if self.state else [self.field, self.velocity]
-        for source in sources:
+        if self.state:
+            return 1 + self.state.is_complex()
+        for source in (self.field, self.velocity):
             if (
                 (isinstance(source, Formula) and source.kind(dimensions).kind == "c")
                 or (isinstance(source, RandomField) and source.complex)

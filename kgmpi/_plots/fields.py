@@ -12,6 +12,7 @@ from matplotlib.animation import PillowWriter
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
+from .._storage.modes import field_of
 from .._storage.record import opened, read_record
 
 _MOST_PIXELS = 1024
@@ -40,7 +41,7 @@ def read_frame(path: Path) -> Frame:
     """Reads the cuts alone, thinned to what a picture can show."""
     record, cuts = read_record(path), []
     with opened(path) as file:
-        field = file["field"]
+        field = field_of(file, record)
         names, shape = "xyz"[: field.ndim], field.shape
         most = _MOST_PIXELS if field.ndim > 1 else 64 * _MOST_PIXELS
         for axes in itertools.combinations(names, min(2, field.ndim)):

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from .._storage.diagnostics_csv import drifts
+from .._storage.modes import field_of
 from .._storage.record import opened, read_record
 
 _LINES = 16  # sampled along each other axis
@@ -39,7 +40,7 @@ def spectrum_figure(path: Path) -> Figure:
     record, figure = read_record(path), Figure((6.4, 4.4))
     axes = figure.add_subplot(xlabel="|k|", ylabel="root mean square of the Fourier coefficient")
     with opened(path) as file:
-        field = file["field"]
+        field = field_of(file, record)
         for axis, (n, (low, high)) in enumerate(zip(field.shape, record.domain, strict=True)):
             where = [
                 slice(None, None, 1 if a == axis else -(-m // _LINES))

@@ -82,7 +82,7 @@ class Job:
         self.on_root(directory.sync_diagnostics)
         older = self.on_root(directory.checkpoints)
         path = directory.checkpoint(max(older, default=-1) + 1)
-        self.write(path, simulation)
+        self.write(path, simulation, in_modes=True)
         self.on_root(lambda: directory.remove([p for p in older.values() if p != self.last_good]))
         self.last_good, self._saved_at = path, time.monotonic()
         self._saving = max(self._saving, self._saved_at - started)

@@ -15,7 +15,7 @@ from .._spectral.grid import Grid
 from .._storage.atomic import write_text
 from .._storage.directory import RunDirectory
 from .._storage.reading import restore, verify
-from .._storage.record import DamagedError, Record, opened, read_record
+from .._storage.record import DamagedError, Record, read_record
 from .job import Job, Launch, holding
 from .memory import refuse_unless_it_fits
 from .start import from_the_start, prepare, to_the_end
@@ -78,11 +78,6 @@ def _new_config(
     return config
 
 
-def _components(path: Path) -> int:
-    with opened(path) as file:
-        return 2 if file["field"].dtype.kind == "c" else 1
-
-
 def _is_complete(job: Job) -> bool:
     """Whether final.h5 is whole and is the result that the config asks for."""
     config, final = job.config, job.directory.final
@@ -100,7 +95,7 @@ def _is_complete(job: Job) -> bool:
 def _restore(job: Job, path: Path, record: Record) -> Simulation:
     config, launch = job.config, job.launch
     grid = Grid(config.shape, config.domain, comm=launch.comm, processes=config.processes)
-    refuse_unless_it_fits(config, grid, launch.threads, job.on_root(lambda: _components(path)))
+    refuse_unless_it_fits(config, grid, launch.threads, record.components)
     if config.tolerance:
         return restore(path, grid, threads=launch.threads)
     steps = config.steps_from(record.time)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import os
 import zlib
-from collections.abc import Sequence
 from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -18,11 +17,14 @@ from .._errors import InputError
 from .._parallel import on_root, together, world
 from .._spectral.grid import Grid, axis_points, block_of
 from .._spectral.kernels import Reals
+from .._spectral.layout import share
 from .._spectral.resample import resample
+from . import modes
 from .checksum import MODULUS, checksum
 from .record import DATASETS, DamagedError, Record, opened, read_record
 
 if TYPE_CHECKING:
+    import h5py
     from mpi4py.MPI import Intracomm
 
     from .._simulation import Simulation
@@ -30,8 +32,8 @@ if TYPE_CHECKING:
 _SLAB_BYTES = 2**26
 
 
-def _compare(path: Path, name: str, found: int, stored: Sequence[int]) -> None:
-    if found % MODULUS != int(stored[DATASETS.index(name)]):
+def _compare(path: Path, name: str, found: int, stored: int) -> None:
+    if found % MODULUS != int(stored):
         raise DamagedError(path, f"/{name} fails its checksum")
 
 
@@ -48,29 +50,56 @@ def read_small_parts(path: Path) -> tuple[Record, Reals]:
     return record, tableau
 
 
+def _share_of_checksum(dataset: h5py.Dataset, part: int, parts: int) -> int:
+    """Reads one of so many shares of a dataset, a slab at a time."""
+    shape, origin = dataset.shape, [0] * dataset.ndim
+    if dataset.ndim == 3 and len(dataset) < parts:
+        rows = share(shape[1], parts, part)
+        return checksum(dataset[:, rows.start : rows.stop], (0, rows.start, 0), shape)
+    rows, total = share(len(dataset), parts, part), 0
+    step = max(1, _SLAB_BYTES // (math.prod(shape[1:]) * dataset.dtype.itemsize))
+    for start in rows[::step]:
+        total += checksum(
+            dataset[start : min(start + step, rows.stop)], (start, *origin[1:]), shape
+        )
+    return total
+
+
 def verify(path: Path) -> Record:
-    """Check a whole file in one process, a slab at a time. Needs no MPI."""
+    """Check a whole file in one process. Needs no MPI."""
     record, _ = read_small_parts(path)
     with opened(path) as file:
-        for name in DATASETS:
-            dataset, total = file[name], 0
-            rows = max(1, _SLAB_BYTES // (math.prod(dataset.shape[1:]) * dataset.dtype.itemsize))
-            for start in range(0, len(dataset), rows):
-                corner = (start, *[0] * (dataset.ndim - 1))
-                total += checksum(dataset[start : start + rows], corner, dataset.shape)
-            _compare(path, name, total, file["restart/checksums"])
+        for name, stored in zip(record.datasets, file["restart/checksums"], strict=True):
+            _compare(path, name, _share_of_checksum(file[name], 0, 1), stored)
     return record
 
 
 def read_block(path: Path, name: str, grid: Grid) -> NDArray[Any]:
-    """This rank's block of a checked dataset, interpolated if the grid has another shape."""
+    """This rank's block of checked values, interpolated if the grid has another shape."""
     with together(grid.comm), opened(path) as file:
-        shape, stored = file[name].shape, file["restart/checksums"][:]
+        shape, stored = file[name].shape, file["restart/checksums"][DATASETS.index(name)]
         where = block_of(grid, shape)
         block = file[name][where]
-        share = checksum(block, [part.start for part in where], shape)
-    _compare(path, name, grid.comm.allreduce(share), stored)
+        mine = checksum(block, [part.start for part in where], shape)
+    _compare(path, name, grid.comm.allreduce(mine), stored)
     return resample(block.astype(np.result_type(block, float), copy=False), shape, grid)
+
+
+def _read_modes(path: Path, record: Record, simulation: Simulation) -> None:
+    """Replace the simulation's state by a checkpoint's."""
+    from .._schemes import SCHEMES
+
+    comm, space, u = simulation.grid.comm, simulation._space, simulation._u.data
+    for number, name in enumerate(record.datasets):
+        with together(comm), opened(path) as file:
+            stored = file["restart/checksums"][number]
+            mine = _share_of_checksum(file[name], comm.rank, comm.size)
+            modes.fill(space.layout, u[:, number], file[name], record.shape)
+        _compare(path, name, comm.allreduce(mine), stored)
+    if SCHEMES[record.scheme].limit != simulation._kind.limit:  # their u have different B
+        ratio = 1 / (simulation._inverse_B * SCHEMES[record.scheme].smoothing(record.c, space.k2))
+        for tile, index in zip(u, space.modes.index, strict=True):
+            tile[record.components :] *= ratio[index]
 
 
 def restore(
@@ -85,16 +114,19 @@ def restore(
     from .._simulation import Simulation
 
     record, tableau = on_root(grid.comm, lambda: read_small_parts(path))
+    placeholder = 1j if record.components == 2 else 0.0
     simulation = Simulation(
         KleinGordon(record.c, record.coupling),
         grid,
-        *(read_block(path, name, grid) for name in DATASETS),
+        *(placeholder if record.in_modes else read_block(path, name, grid) for name in DATASETS),
         dt=dt or record.dt,
         scheme=scheme or record.scheme,
         time=record.time,
         dealias=record.dealias,
         threads=threads,
     )
+    if record.in_modes:
+        _read_modes(path, record, simulation)
     simulation._step = record.step
     if len(tableau) and (simulation.scheme, simulation._dt) == (record.scheme, record.dt):
         simulation._prepare(record.dt, tableau)

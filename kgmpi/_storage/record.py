@@ -46,9 +46,18 @@ class Record:
     dt: Fraction
     step: int
     stride: int
+    components: int  # 1 for real data, 2 for complex
+    in_modes: bool  # a checkpoint, which holds Fourier coefficients instead of values
     versions: dict[str, str]
     tableau_crc: int = 0
     notes: dict[str, Any] = field(default_factory=dict)  # the writer's own, such as error estimates
+
+    @property
+    def datasets(self) -> list[str]:
+        """The large datasets, in the order of their checksums."""
+        parts = ("re", "im")[: self.components]
+        modes = [f"modes/{name}_{part}" for name in ("field", "rate") for part in parts]
+        return modes if self.in_modes else list(DATASETS)
 
     def encoded(self) -> bytes:
         text = json.dumps(asdict(self), default=str).encode()

@@ -117,8 +117,14 @@ class StoredState:
             ours = is_ours(file)
         return read_record(self.path) if ours else None
 
+    def is_complex(self) -> bool:
+        record = self._record()
+        if record:
+            return record.components == 2
+        return any(StoredField(self.path, name)._describe()[1].kind == "c" for name in DATASETS)
+
     def data(self, equation: KleinGordon, grid: Grid) -> tuple[Data, Data]:
-        from .reading import read_block
+        from .reading import read_block, restore
 
         record = on_root(grid.comm, self._record)
         if record is None:
@@ -142,5 +148,8 @@ class StoredState:
                 f"c = {equation.c:g}. Its ∂z/∂t is taken as it is, without rescaling.",
             )
         _report_resampling(self.path, tuple(n // record.stride for n in record.shape), grid)
+        if record.in_modes:
+            state = restore(self.path, grid, scheme="fitted2")  # any scheme would do
+            return state.field, state.velocity
         field, velocity = (read_block(self.path, name, grid) for name in DATASETS)
         return field, velocity

@@ -9,7 +9,7 @@ from __future__ import annotations
 import errno
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, chdir, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
@@ -49,7 +49,7 @@ def _runs(place: Place, block: NDArray[Any]) -> Iterator[tuple[int, NDArray[np.u
 
 
 @contextmanager
-def _plain(path: Path, _: MPI.Intracomm) -> Iterator[Write]:
+def _plain(path: Path, _comm: MPI.Intracomm, _names: Sequence[str]) -> Iterator[Write]:
     def write(place: Place, block: NDArray[Any]) -> None:
         for offset, data in _runs(place, block):
             file.seek(offset)
@@ -60,7 +60,7 @@ def _plain(path: Path, _: MPI.Intracomm) -> Iterator[Write]:
 
 
 @contextmanager
-def _mpi_io(path: Path, comm: MPI.Intracomm) -> Iterator[Write]:
+def _mpi_io(path: Path, comm: MPI.Intracomm, _names: Sequence[str]) -> Iterator[Write]:
     def write(place: Place, block: NDArray[Any]) -> None:
         status = MPI.Status()
         for offset, data in _runs(place, block):
@@ -78,7 +78,7 @@ def _mpi_io(path: Path, comm: MPI.Intracomm) -> Iterator[Write]:
 
 
 @contextmanager
-def _hdf5(path: Path, comm: MPI.Intracomm) -> Iterator[Write]:
+def _hdf5(path: Path, comm: MPI.Intracomm, names: Sequence[str]) -> Iterator[Write]:
     def write(place: Place, block: NDArray[Any]) -> None:
         rows = max(1, _MOST_BYTES // block[0].nbytes)
         for start in range(0, len(block), rows):
@@ -87,7 +87,7 @@ def _hdf5(path: Path, comm: MPI.Intracomm) -> Iterator[Write]:
             datasets[place.name][where] = part
 
     with h5py.File(path, "r+", driver="mpio", comm=comm, libver=("v108", "v108")) as file:
-        datasets = dict(file)
+        datasets = {name: file[name] for name in names}  # opening one is collective
         yield write
         with together(comm):
             file.flush()
@@ -105,12 +105,12 @@ def writer_name() -> str:
 
 
 @contextmanager
-def open_writer(path: Path, comm: MPI.Intracomm) -> Iterator[Write]:
+def open_writer(path: Path, comm: MPI.Intracomm, names: Sequence[str]) -> Iterator[Write]:
     """Collective. The communicator must be a plain one: Cartesian ones have corrupted files."""
     writer = _plain if comm.size == 1 else _hdf5 if writer_name() == "mpio" else _mpi_io
     detour: AbstractContextManager[object] = nullcontext()
     # MPI-IO reads a colon as the name of a file system, and Open MPI overflows on long paths.
     if comm.size > 1 and (":" in str(path) or len(os.fsencode(path)) > 200):
         detour, path = chdir(path.parent), Path(path.name)
-    with detour, writer(path, comm) as write:
+    with detour, writer(path, comm, names) as write:
         yield write

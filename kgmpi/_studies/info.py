@@ -17,8 +17,11 @@ Say = Callable[[str], None]
 
 def _describe(path: Path, record: Record, say: Say) -> None:
     with opened(path) as file:
-        version, field = file.attrs["format_version"], file["field"]
-        stored = f"{shape_text(field.shape)} of {field.dtype}, {bytes_text(path.stat().st_size)}"
+        version, field = file.attrs["format_version"], file[record.datasets[0]]
+        what = "Fourier coefficients" if record.in_modes else "values"
+        stored = (
+            f"{shape_text(field.shape)} {field.dtype} {what}, {bytes_text(path.stat().st_size)}"
+        )
     lines = {
         "equation": f"c = {record.c:g}, coupling {record.coupling}",
         "grid": f"{shape_text(record.shape)} on {record.domain}" + ", dealiased" * record.dealias,

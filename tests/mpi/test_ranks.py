@@ -23,7 +23,8 @@ from kgmpi._spectral import layout
 from kgmpi._spectral.norms import norms
 from kgmpi._storage import writers
 from kgmpi._storage.directory import RunDirectory
-from kgmpi._storage.reading import verify
+from kgmpi._storage.reading import restore, verify
+from kgmpi._storage.writing import write_state
 
 pytestmark = [pytest.mark.mpi(min_size=6), pytest.mark.filterwarnings("ignore::kgmpi.KgmpiWarning")]
 
@@ -214,6 +215,21 @@ def test_a_run_resumed_from_4_ranks_on_3_and_on_1(shared_path, monkeypatch, writ
             ):
                 assert verify(ours).step == verify(theirs).step
                 assert abs(state(ours) - state(theirs)).max() < 1e-13
+
+
+@pytest.mark.parametrize("writer", WRITERS)
+@pytest.mark.parametrize("shape", [(33,), (13, 11), (17, 12, 10)], ids=str)
+def test_checkpoints_hold_the_same_bits_however_they_were_divided(
+    shared_path, monkeypatch, writer, shape
+):
+    monkeypatch.setenv("KGMPI_WRITER", writer)
+    grids = [kgmpi.Grid(shape, processes=p if len(shape) == 3 else None) for p in ((2, 3), (6, 1))]
+    paths = shared_path / "first.h5", shared_path / "second.h5"
+    write_state(paths[0], simulate(grids[0], "ua1", True), "", in_modes=True)
+    write_state(paths[1], restore(paths[0], grids[1]), "", in_modes=True)
+    with h5py.File(paths[0]) as a, h5py.File(paths[1]) as b:
+        for name in (*verify(paths[0]).datasets, "restart/checksums"):
+            assert np.array_equal(a[name], b[name]) and np.any(a[name])
 
 
 def test_the_tableau_is_rank_zeros(monkeypatch):
