@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ._errors import InputError
 from ._parallel import together
-from ._spectral.grid import Grid
+from ._spectral.grid import Grid, local_block
 
 
 class Source(ABC):
@@ -28,28 +28,16 @@ def sample(data: Data, grid: Grid, name: str) -> NDArray[Any]:
     """This rank's block of the data, checked to be finite on all ranks."""
     values = data._block(grid) if isinstance(data, Source) else data
     with together(grid.comm):
-        block = np.asarray(values(*grid.coordinates) if callable(values) else values)
-        if block.dtype.kind not in "biufc":
-            raise InputError(
-                f"The initial {name} is not numeric. Give a number, an array of this rank's "
-                "block, or a function of the coordinates."
-            )
-        if block.shape == grid.shape != grid.local_shape:
-            block = block[grid.local_slices]
-        try:
-            block = np.broadcast_to(block, grid.local_shape)
-        except ValueError:
-            raise InputError(
-                f"The initial {name} has shape {block.shape}, but rank {grid.comm.rank} holds a "
-                f"block of shape {grid.local_shape}. Build it from grid.coordinates."
-            ) from None
+        given = values(*grid.coordinates) if callable(values) else values
+        block = local_block(grid, given, f"The initial {name}")
         finite = np.isfinite(block)
         if not finite.all():
             position = np.unravel_index(finite.argmin(), block.shape)
             point = zip("xyz", grid.coordinates, position, strict=False)
             where = ", ".join(f"{axis} = {values.flat[i]:.6g}" for axis, values, i in point)
             raise InputError(
-                f"The initial {name} is not finite: it is {block[position]} at {where}. Look for "
-                "a division by zero, an overflow, or a root or logarithm of a negative number."
+                f"The initial {name} is not finite: it is "
+                f"{block[position]} at {where}. Look for a division by zero, an overflow, or a "
+                "root or logarithm of a negative number."
             )
     return block

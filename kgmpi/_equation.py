@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
+from ._arguments import listed, real
 from ._errors import InputError
 
 MOST_COUPLINGS = 8
@@ -24,17 +22,17 @@ class KleinGordon:
     coupling: tuple[float, ...]
 
     def __init__(self, c: float, coupling: float | Sequence[float] = 1.0) -> None:
-        if not 1e-12 <= c <= 1e12:
+        if not 1e-12 <= real(c, "c") <= 1e12:
             raise InputError(f"c is {c}. It must be positive, and between 1e-12 and 1e12.")
-        values = [float(value) for value in np.atleast_1d(coupling)]
-        if not 1 <= len(values) <= MOST_COUPLINGS or not all(map(math.isfinite, values)):
+        values = [real(value, "The coupling") for value in listed(coupling)]
+        if not 1 <= len(values) <= MOST_COUPLINGS:
             raise InputError(
                 f"The coupling is {coupling}. Give one finite number, or a list of up to "
                 f"{MOST_COUPLINGS}."
             )
         while len(values) > 1 and values[-1] == 0:
             values.pop()
-        object.__setattr__(self, "c", float(c))
+        object.__setattr__(self, "c", real(c, "c"))
         object.__setattr__(self, "coupling", tuple(values))
 
     @property

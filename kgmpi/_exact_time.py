@@ -7,15 +7,18 @@ are fractions, and a phase becomes a double only after it is reduced modulo 2π.
 import math
 from fractions import Fraction
 
+from ._arguments import real
+
 _TWO_PI = Fraction("6.28318530717958647692528676655900576839433879875021164194988918461563")
 
 
-def exact(value: float | Fraction) -> Fraction:
+def exact(value: float | Fraction, name: str = "A time") -> Fraction:
     """The number that was meant: 0.1 is 1/10, and a computed double is itself."""
     if isinstance(value, Fraction | int):
         return Fraction(value)
-    typed = f"{value:.15g}"
-    return Fraction(typed) if float(typed) == value else Fraction(float(value))
+    number = real(value, name)
+    typed = f"{number:.15g}"
+    return Fraction(typed) if float(typed) == number else Fraction(number)
 
 
 def reduced(angle: Fraction) -> float:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ._arguments import function, real, whole
 from ._data import Source
 from ._errors import InputError
 from ._parallel import together
@@ -45,8 +46,12 @@ class RandomField(Source):
     def __post_init__(self) -> None:
         if (self.regularity is None) == (self.spectrum is None):
             raise InputError("A random field needs exactly one of 'regularity' and 'spectrum'.")
-        if not 0 <= self.seed < 2**53 or self.seed != int(self.seed):
-            raise InputError(f"The seed is {self.seed}. Give a whole number from 0 to 2⁵³.")
+        whole(self.seed, "The seed", 0)
+        real(self.amplitude, "The amplitude")
+        if self.spectrum is None:
+            real(self.regularity, "The regularity")
+        else:
+            function(self.spectrum, "The spectrum")
 
     def _block(self, grid: Grid) -> NDArray[Any]:
         from ._spectral.space import GridSpace
@@ -57,7 +62,8 @@ class RandomField(Source):
             sizes = np.broadcast_to(self._sizes(space.k2, len(grid.shape)), space.k2.shape)
             if not np.isfinite(sizes).all():
                 raise InputError(
-                    "The random field's spectrum is not finite at every |k|, 0 included."
+                    "The random field's spectrum is not finite at some |k|. Mind k = 0: "
+                    "write 1/(1 + k) for 1/k."
                 )
         for tile, values in enumerate(spectrum.data):
             m = np.broadcast_arrays(modes.mx[:, None], modes.my[tile], modes.mz[tile])

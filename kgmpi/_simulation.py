@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from threadpoolctl import ThreadpoolController
 
 from . import _schemes
+from ._arguments import flag, function, instance, whole
 from ._data import Data, sample
 from ._diagnostics import Diagnostics, measure
 from ._equation import KleinGordon
@@ -52,16 +53,16 @@ class Simulation:
         dealias: bool = False,
         threads: int = 1,
     ) -> None:
-        if not (dt > 0 and math.isfinite(dt) and math.isfinite(time)):
-            raise InputError(f"dt is {dt} and time is {time}. Both must be finite, and dt > 0.")
-        if not 1 <= threads <= 1024:
-            raise InputError(f"threads is {threads}. Give a number from 1 to 1024.")
-        self._equation, self._grid, self._dealias = equation, grid, dealias
+        self._equation = instance(equation, "equation", KleinGordon)
+        self._grid, self._dealias = instance(grid, "grid", Grid), flag(dealias, "dealias")
+        self._dt, self._time, self._step = exact(dt, "dt"), exact(time, "time"), 0
+        if self._dt <= 0:
+            raise InputError(f"dt is {dt}. Give a step dt > 0.")
+        threads = whole(threads, "threads", 1, 1024)
         self._kind = _schemes.find(scheme, equation)
-        self._dt, self._time, self._step = exact(dt), exact(time), 0
         self._scheme: Scheme | None = None
         self._diagnostics: Diagnostics | None = None
-        if caveat := self._kind.caveat(equation.c, float(dt)):
+        if caveat := self._kind.caveat(equation.c, self.dt):
             warn_once(grid.comm, caveat)
 
         z, z_t = sample(field, grid, "field"), sample(velocity, grid, "velocity")
@@ -138,13 +139,13 @@ class Simulation:
         `callback(self)` runs on all ranks after each step whose number is a multiple of `every`,
         and after the last. Raises BlowUpError if the solution stops being finite.
         """
-        if every < 1:
-            raise InputError(f"every is {every}. Give a number of steps, 1 or more.")
-        if not self.time <= float(until) < math.inf:
-            raise InputError(f"Cannot advance from t = {self.time} to {until}. Give a later time.")
-        if float(until) == self.time:
+        every, span = whole(every, "every", 1), exact(until, "until") - self._time
+        if callback is not None:
+            function(callback, "callback")
+        if abs(span) <= 4 * math.ulp(self.time):  # the same time, rounded another way
             return
-        span = exact(until) - self._time
+        if span < 0:
+            raise InputError(f"Cannot advance from t = {self.time} to {until}. Give a later time.")
         steps = count_steps(span, self._dt)
         self._prepare(span / steps)
         for remaining in reversed(range(steps)):

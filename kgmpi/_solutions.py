@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ._arguments import listed, real
 from ._equation import KleinGordon
 from ._errors import InputError, suggest
 from ._exact_time import exact, reduced
@@ -42,7 +43,7 @@ class ExactSolution:
             raise InputError(
                 f"There is no exact solution '{self.name}'. {suggest(self.name, NAMES)}"
             )
-        if not 0 < self.amplitude < 1e12:
+        if not 0 < real(self.amplitude, "The amplitude") < 1e12:
             raise InputError(f"The amplitude is {self.amplitude}. Give a number from 0 to 1e12.")
         if self.name == "soliton" and self.mode is not None:
             raise InputError("The soliton stands still and has no 'mode'. Leave it out.")
@@ -67,9 +68,14 @@ class ExactSolution:
 
     def _wave(self, grid: Grid) -> tuple[NDArray[np.float64], float]:
         """k·x and |k|², for a period of 2π."""
-        mode = [1] * len(grid.shape) if self.mode is None else self.mode
-        if len(mode) != len(grid.shape) or any(n != int(n) for n in mode):
+        mode = [1] * len(grid.shape) if self.mode is None else listed(self.mode)
+        if len(mode) != len(grid.shape) or any(real(n, "The mode") % 1 for n in mode):
             raise InputError(f"The mode is {list(mode)}. Give one whole number for each axis.")
+        if any(n and 2 * abs(n) >= size for n, size in zip(mode, grid.shape, strict=True)):
+            raise InputError(
+                f"A grid of shape {list(grid.shape)} cannot hold the mode {mode}. Each axis needs "
+                "more than two points a period: use a finer grid, or a lower mode."
+            )
         k = [
             2 * math.pi * n / (high - low) for n, (low, high) in zip(mode, grid.domain, strict=True)
         ]

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from fractions import Fraction
 
+from ._arguments import instance, real
 from ._data import Data, sample
 from ._equation import KleinGordon
 from ._errors import BlowUpError, InputError
@@ -43,9 +43,11 @@ def solve(
     Chooses the steps, and the scheme too unless one is named. Warns if rounding or the grid's own
     error exceeds the tolerance, and raises BlowUpError if the solution blows up. Collective.
     """
-    if not 0 < until < math.inf:
+    if exact(until, "until") <= 0:
         raise InputError(f"until is {until}. Give a positive time.")
-    search, finest = Search(equation, exact(until), tolerance, scheme), None
+    instance(equation, "equation", KleinGordon)
+    instance(grid, "grid", Grid)
+    search, finest = Search(equation, exact(until), real(tolerance, "tolerance"), scheme), None
     data = sample(field, grid, "field"), sample(velocity, grid, "velocity")
     while True:
         steps = search.next()

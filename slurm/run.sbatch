@@ -18,21 +18,30 @@ threads=${SLURM_CPUS_PER_TASK:-1}
 export SRUN_CPUS_PER_TASK=$threads # srun 22.05 does not inherit it
 arguments=("$@")
 
+directory='' previous='' budget=()
+for word in "$@"; do
+    case $previous in
+    --output | -o) directory=$word ;;
+    --wall-time) budget=(--wall-time "$word") ;;
+    esac
+    case $word in
+    --output=*) directory=${word#--output=} ;;
+    --wall-time=*) budget=("$word") ;;
+    --overwrite)
+        echo "run.sbatch: --overwrite would delete the job's own work at each requeue. Use a new --output." >&2
+        exit 2
+        ;;
+    esac
+    previous=$word
+done
+
 if [[ ${1:-} == run ]]; then
-    directory='' previous=''
-    for word in "$@"; do
-        [[ $previous == --output || $previous == -o ]] && directory=$word
-        [[ $word == --output=* ]] && directory=${word#--output=}
-        [[ $word == --overwrite ]] && overwrite=yes
-        previous=$word
-    done
-    # After a requeue, nothing would tell this job's run from the one that it was to overwrite.
-    if [[ -z $directory || -n ${overwrite:-} ]]; then
-        echo "run.sbatch: 'run' needs --output with a new directory, and takes no --overwrite." >&2
+    if [[ -z $directory ]]; then
+        echo "run.sbatch: 'run' needs --output DIR, which a requeued job resumes." >&2
         exit 2
     fi
     if ((${SLURM_RESTART_COUNT:-0})) && [[ -e $directory/kgmpi-run.toml ]]; then
-        arguments=(resume "$directory")
+        arguments=(resume "$directory" "${budget[@]}")
     fi
 elif [[ ${1:-} == converge && -n ${SLURM_ARRAY_TASK_ID:-} ]]; then
     arguments+=(--part "$((SLURM_ARRAY_TASK_ID - SLURM_ARRAY_TASK_MIN))/$SLURM_ARRAY_TASK_COUNT")

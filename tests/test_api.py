@@ -112,6 +112,17 @@ def test_advance_lands_on_the_time_and_calls_back():
         run.advance(0.5)
 
 
+def test_numpy_scalars_and_rounded_times_mean_the_obvious(tmp_path):
+    options = {"dt": np.float32(0.1), "dealias": np.True_, "threads": 1.0}
+    run = kgmpi.Simulation(
+        kgmpi.KleinGordon(np.int64(2)), kgmpi.Grid(np.array([8])), 0.1, **options
+    )
+    run.advance(3 * 0.1)
+    run.advance(np.float32(0.3))
+    kgmpi.save(run, tmp_path / "s.h5")
+    assert kgmpi.load(tmp_path / "s.h5").step == 3
+
+
 def test_recorder_adds_columns_and_keeps_names_as_text(tmp_path):
     path, extra = tmp_path / "d.csv", {'=SUM(A1), "q"': lambda s: s.grid.integrate(s.field**2)}
     run = kgmpi.Simulation(kgmpi.KleinGordon(1, 0), kgmpi.Grid(8), 1.0, dt=0.1)
@@ -176,6 +187,12 @@ def test_data_without_an_imaginary_part_take_the_real_path():
     [
         (lambda: kgmpi.KleinGordon(0), "positive"),
         (lambda: kgmpi.KleinGordon(1, []), "coupling"),
+        (lambda: kgmpi.KleinGordon(1, np.complex128(1j)), "real number"),
+        (lambda: kgmpi.KleinGordon("1"), "real number"),
+        (lambda: kgmpi.Grid(4).maximum(1j), "abs"),
+        (lambda: kgmpi.RandomField(seed=1, spectrum="k"), "a function"),
+        (lambda: kgmpi.Simulation(kgmpi.Grid(4), kgmpi.KleinGordon(1), 0, dt=1), "KleinGordon"),
+        (lambda: advanced(1, 1, np.ones(4), 0, "ua1", 1, dealias="false"), "True or False"),
         (lambda: kgmpi.Grid((4, 4, 4, 4)), "one, two or three"),
         (lambda: kgmpi.Grid((4, 4), (1, 0)), "low < high"),
         (lambda: kgmpi.Grid((4, 4), processes=(2, 1)), "does not divide"),

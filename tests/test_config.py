@@ -62,7 +62,11 @@ REFUSED = [
     ("initial.field=sni(x)", "Did you mean 'sin"),
     ("initial.field=cos(x", "never closed"),
     ("initial.field=missing.npy", "No such file"),
-    ("initial.file=config.toml", "HDF5 cannot read"),
+    ("initial.file=config.toml", "not a state"),
+    ("initial.field=data.mat", "must end in"),
+    ("initial.field=1 < x < 2", "one pair at a time"),
+    ("initial.field=1e200", "energy overflows"),
+    ('initial.solution={name = "plane-wave", mode = [6, 0]}', "cannot hold"),
     ("initial.solution=kink", "Choose from"),
     ("time.scheme=ua3", "Did you mean"),
     ("time.end=-1", "positive"),
@@ -167,6 +171,17 @@ def test_paths_may_have_spaces_and_start_from_the_config(cli, clean):
         file["data/v"] = start["velocity"][:]
     cli("run", path, "--output", "my runs/<one> 'ü'")
     assert abs(state("my runs/<one> 'ü'") - clean).max() < 1e-15
+
+
+def test_a_virtual_dataset_without_its_parts_is_not_read_as_zeros(cli):
+    layout = h5py.VirtualLayout((12, 10), float)
+    layout[:] = h5py.VirtualSource("part.h5", "z", (12, 10))
+    with h5py.File("whole.h5", "w") as file:
+        file.create_virtual_dataset("field", layout)
+    assert "part.h5" in cli("run", config_file(), "--set", "initial.field=whole.h5", code=2).message
+    with h5py.File("part.h5", "w") as file:
+        file["z"] = np.ones((12, 10))
+    cli("run", config_file(), "--set", "initial.field=whole.h5")
 
 
 def test_random_data_from_a_config(cli):

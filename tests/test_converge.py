@@ -178,6 +178,47 @@ def test_results_of_another_problem_are_not_reused(cli):
     assert errors("s") > before
 
 
+def test_results_are_not_reused_once_a_data_file_has_changed(cli):
+    study = ("converge", config_file(), "--set", "initial.field=z.npy", "--steps", "2", "-o", "s")
+    np.save("z.npy", np.ones((12, 10)))
+    cli(*study)
+    np.save("z.npy", np.zeros((12, 10)))
+    assert "another problem" in cli(*study, code=2).message
+
+
+def test_a_reused_reference_counts_its_grid_when_it_judges_other_grids(cli):
+    study = ("converge", config_file(), *GENERAL, "--c", "2", "--steps", "4")
+    cli(*study, "--grid", "24", "-o", "reused")
+    for name in ("reused", "fresh"):
+        cli(*study, "--grid", "8,16", "-o", name)
+    reused, fresh = (rows(f"{name}/convergence.csv")[0] for name in ("reused", "fresh"))
+    assert float(reused["reference_error"]) == pytest.approx(
+        float(fresh["reference_error"]), rel=0.1
+    )
+
+
+def test_a_batch_job_that_finishes_nothing_does_not_ask_for_a_requeue(cli, monkeypatch):
+    cli("converge", config_file(), "--wall-time", "0", code=75)
+    monkeypatch.setenv("SLURM_JOB_ID", "1")
+    monkeypatch.setenv("PATH", "")
+    assert "more time" in cli("converge", "config.toml", "--wall-time", "0", code=1).message
+
+
+def test_a_failure_in_one_group_ends_the_study(tmp_path):
+    script = """
+import sys
+from mpi4py import MPI
+from kgmpi._spectral.space import GridSpace
+def full(*_):
+    raise MemoryError("no room")
+if MPI.COMM_WORLD.rank:
+    GridSpace.field = full
+import kgmpi.__main__
+"""
+    command = [sys.executable, "-c", script, "converge", config_file(tmp_path)]
+    assert "Out of memory" in launch(2, program=command, code=1, cwd=tmp_path, timeout=90).message
+
+
 def test_3000_cases_leak_no_communicator_and_no_memory(tmp_path):
     script = """
 import sys, psutil

@@ -30,6 +30,7 @@ def value(text):
         ("where(x < 1, 1j, c)", [1j, 3]),
         ("(x < 1) - (x > 1)", [1, -1]),
         ("1/2 + 1e-1", 0.6),
+        ("x  # one term\n + 1  # another", X + 1),
     ],
 )
 def test_values(text, expected):

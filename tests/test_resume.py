@@ -231,6 +231,27 @@ def test_a_torn_row_of_diagnostics_is_dropped(cli, calm, stopped):
     assert_finishes(cli, calm)
 
 
+def test_diagnostics_saved_by_a_spreadsheet_lose_no_row(cli, calm, stopped):
+    text = RUN.diagnostics.read_text().replace(",", ";").replace(".", ",").replace("\n", "\r\n")
+    RUN.diagnostics.write_bytes(text.rstrip().encode("utf-8-sig"))
+    assert_finishes(cli, calm)
+
+
+def test_an_extension_from_the_result_alone_survives_a_kill(cli, calm, monkeypatch):
+    cli("run", "config.toml", "-o", "out", *OUTPUT, *settings("time.end=0.03", "time.steps=3"))
+    shutil.rmtree("out/checkpoints")
+    with monkeypatch.context() as patch:
+        patch.delattr(kgmpi.Simulation, "_take_step")
+        cli("resume", "out", "--set", "time.end=0.1", code=1)
+    assert "step 3" in assert_finishes(cli, calm).out
+
+
+def test_an_extension_keeps_a_step_that_was_shortened(cli):
+    cli("run", config_file(), "-o", "out", "--set", "time.dt=0.03")
+    cli("resume", "out", "--set", "time.end=0.4")
+    assert kgmpi.load(RUN.final).dt == 0.025
+
+
 def test_a_newer_format_is_refused_and_not_replaced(cli, stopped):
     with h5py.File(stopped[0], "r+") as file:
         file.attrs["format_version"] = 99

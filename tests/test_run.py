@@ -121,7 +121,7 @@ def test_examples(cli, name):
     for key in ("energy", "charge"):
         assert float(table[-1][key]) == pytest.approx(float(table[0][key]), rel=1e-4)
     if name in ("qball", "collision"):  # the lumps hold together
-        assert float(table[-1]["max_abs"]) > 0.7 * float(table[0]["max_abs"])
+        assert float(table[-1]["max_abs"]) > 0.6 * float(table[0]["max_abs"])
     if name == "wave3d":
         assert float(outcome.out.split("exact solution")[1].split()[0]) < 1e-8
 

@@ -1,6 +1,7 @@
 """Published values, limits, and the edges of the parameters."""
 
 import functools
+import inspect
 import tracemalloc
 from fractions import Fraction
 
@@ -19,7 +20,8 @@ from references import (
 )
 
 import kgmpi
-from kgmpi._schemes import SCHEMES
+from kgmpi._schemes import SCHEMES, ua1, ua2
+from kgmpi._schemes.base import nonlinearity
 from kgmpi._schemes.cost import cost_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::kgmpi.KgmpiWarning")
@@ -184,6 +186,13 @@ def test_a_step_allocates_no_field(scheme):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 8 * 64**3 / 10
+
+
+@pytest.mark.parametrize("formula", [ua1._terms, ua2._products, nonlinearity])
+def test_a_generated_loop_points_at_its_formula(formula):
+    """numba tokenises the source from that line on, which fails inside a docstring."""
+    loop = formula.loop(1, 1, 0, ()).py_func
+    assert inspect.getsource(loop) == inspect.getsource(formula.function)
 
 
 def test_transforms_a_step():

@@ -85,6 +85,16 @@ def test_a_search_that_stops_after_every_step_ends_the_same(cli):
     assert "t = 2" in longer and float(longer.split("exact solution")[1].split()[0]) < 1e-7
 
 
+def test_an_unfinished_search_keeps_its_tolerance_and_outlives_a_lost_trial(cli):
+    problem = settings("time.tolerance=1e-6", "initial.solution=plane-wave")
+    cli("run", config_file(), "-o", "out", *problem, "--wall-time", "0", code=75)
+    assert "among the trials" in cli("resume", "out", "--set", "time.steps=99", code=2).message
+    Path("out/trials/trial-01.h5").write_bytes(b"")
+    assert "starts again" in cli("resume", "out").out
+    cli("resume", "out", *settings("time.end=0.2", "time.dt=0.05"))
+    assert kgmpi.load("out/final.h5").dt == 0.05
+
+
 def test_a_blow_up_under_a_tolerance_has_its_exit_code(cli):
     assert (
         "cannot be met"

@@ -35,6 +35,8 @@ def _count(text: str) -> int:
 
 
 def _path(text: str) -> Path:
+    if not text:
+        raise argparse.ArgumentTypeError("the path is empty")
     return Path.home() / text[2:] if text.startswith("~/") else Path(text)
 
 

@@ -55,6 +55,8 @@ _SYMBOLS |= (
 
 _NUMBER = r"(?<![\w.])(?>(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?j?)"
 _HINTS = (
+    (r"[<>][^()]*[<>]", "Compare one pair at a time: write (1 < x) * (x < 2)."),
+    (r"^[\w /.~-]+\.[a-z]\w{1,4}(:.*)?$", "A data file must end in .npy or .h5."),
     (rf"{_NUMBER}\s*i\b", "The imaginary unit is written 1j, as in 2j or 1j*x."),
     (
         rf"(?:{_NUMBER}|\)|\b(?:[xyzck]|pi)\b)\s*[a-z(]|\)\s*\d",
@@ -68,6 +70,7 @@ Node = Callable[[dict[str, Any]], Any]
 
 def _normalised(text: str) -> str:
     """Plain ASCII arithmetic, from what word processors, papers and NumPy habits produce."""
+    text = re.sub("#.*", "", text)  # a comment ends with its line
     text = re.sub("[⁻⁰¹²³⁴⁵⁶⁷⁸⁹]+", lambda power: f"**({power[0]})", text)
     text = unicodedata.normalize("NFKC", text).translate(str.maketrans(_SYMBOLS)).lower()
     return " ".join(re.sub(r"\b(?:np|numpy|math|cmath)\.", "", text).split())

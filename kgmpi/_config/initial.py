@@ -94,6 +94,11 @@ class Initial:
             return self.state.data(equation, grid)
         return self.field, self.velocity
 
+    @property
+    def files(self) -> list[Path]:
+        sources = (self.state, self.field, self.velocity)
+        return [Path(s.path) for s in sources if isinstance(s, StoredField | StoredState)]
+
     def components(self, dimensions: int) -> int:
         """2 if the data look complex, else 1, without making them."""
         if self.solution:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .._arguments import whole
 from .._errors import InputError, suggest
 from .expression import Expression
 
@@ -23,15 +24,12 @@ def number(value: object, where: str, **variables: float) -> float:
     if isinstance(result, bool) or not isinstance(result, int | float):
         raise InputError(f"{where} is {_shown(value)}. Give a real number.")
     if abs(result) > 1e300 or math.isnan(result):
-        raise InputError(f"{where} is not finite. Give a finite number.")
+        raise InputError(f"{where} is not finite, or beyond 1e300. Give a smaller number.")
     return float(result)
 
 
-def integer(value: object, where: str, least: int) -> int:
-    result = number(value, where)
-    if result != int(result) or not least <= result <= 2**53:
-        raise InputError(f"{where} is {_shown(value)}. Give a whole number from {least} to 2⁵³.")
-    return int(result)
+def integer(value: object, where: str, least: int, most: int = 2**53) -> int:
+    return whole(number(value, where), where, least, most)
 
 
 def sizes(value: object, where: str) -> tuple[int, ...]:
@@ -39,7 +37,7 @@ def sizes(value: object, where: str) -> tuple[int, ...]:
     if isinstance(value, str):
         value = re.split(r"(?<=\d)\s*[x×,]\s*(?=\d)", value.strip("()[] ,"))
     return tuple(
-        integer(item, where, 1) for item in (value if isinstance(value, list) else [value])
+        integer(item, where, 1, 2**30) for item in (value if isinstance(value, list) else [value])
     )
 
 

@@ -37,6 +37,8 @@ def _of_run(directory: RunDirectory) -> Iterator[tuple[str, Figure]]:
 def plot(path: Path, output: Path | None = None, suffix: str = "png") -> list[Path]:
     """Draw what the path holds. Returns the pictures."""
     snapshots: list[Path] = []
+    if not path.exists():
+        raise InputError(f"There is no {path}. Check the path.")
     if path.is_file():
         figures = _of_state(path, f"{path.stem}-")
     elif (path / "convergence.csv").exists():

@@ -54,7 +54,7 @@ class Job:
         self.notes: dict[str, Any] = {}
         self.last_good: Path | None = None  # the checkpoint to keep beside the next one
         self._recorder = Recorder(directory.diagnostics)
-        self._saving = 0.0  # the longest that a checkpoint has taken
+        self.saving = 0.0  # the longest that a checkpoint has taken
         self._saved_at = time.monotonic()
         self._warned = False
 
@@ -85,7 +85,7 @@ class Job:
         self.write(path, simulation, in_modes=True)
         self.on_root(lambda: directory.remove([p for p in older.values() if p != self.last_good]))
         self.last_good, self._saved_at = path, time.monotonic()
-        self._saving = max(self._saving, self._saved_at - started)
+        self.saving = max(self.saving, self._saved_at - started)
 
     def advance(self, simulation: Simulation, steps: int) -> None:
         """Take steps of the simulation's dt, or raise Stopped after a checkpoint."""
@@ -103,7 +103,7 @@ class Job:
                 now = time.monotonic()
                 pace = max(now - started, 0.9 * pace)
                 # Room for one more step and, should it be the last, both closing files.
-                reason = reason_to_stop(launch.comm, launch.deadline, 2 * pace + 4 * self._saving)
+                reason = reason_to_stop(launch.comm, launch.deadline, 2 * pace + 4 * self.saving)
                 overdue = launch.comm.bcast(0 < output.checkpoint_interval <= now - self._saved_at)
                 if (
                     reason

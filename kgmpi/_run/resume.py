@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -20,7 +21,7 @@ from .job import Job, Launch, holding
 from .memory import refuse_unless_it_fits
 from .start import from_the_start, prepare, to_the_end
 from .summary import announce
-from .trials import open_trial, search_of
+from .trials import can_go_on, open_trial, search_of
 
 
 def _new_config(
@@ -42,9 +43,10 @@ def _new_config(
         and not keys & {"time.steps", "time.dt", "time.tolerance"}
     ):
         # A new end keeps the step, not the number of steps.
-        count = config.end / before.dt
+        step = record.dt if before.dt == old.dt else before.dt
+        count = config.end / step
         config = config.changed(
-            f"time.steps={count}" if count.denominator == 1 else f"time.dt={float(before.dt)!r}"
+            f"time.steps={count}" if count.denominator == 1 else f"time.dt={float(step)!r}"
         )
     fixed = {
         "equation.c": (old.equation.c, config.equation.c),
@@ -62,6 +64,11 @@ def _new_config(
             )
     if config.tolerance and not old.tolerance:
         raise InputError("A run with fixed steps cannot take a tolerance midway. Start a new run.")
+    if old.tolerance and not config.tolerance and not on_root(launch.comm, directory.final.exists):
+        raise InputError(
+            "This run is still among the trials for its tolerance, whose states are not accurate. "
+            "Let it finish before you give it fixed steps, or start a new run."
+        )
     if config.end < record.time and not config.tolerance:
         raise InputError(
             f"time.end = {float(config.end):g} lies before the checkpoint at "
@@ -107,19 +114,19 @@ def _restore(job: Job, path: Path, record: Record) -> Simulation:
 
 def _go_on(job: Job, record: Record, under_way: list[Simulation]) -> None:
     config, directory, grid = job.config, job.directory, under_way[0].grid
+    start_again = config.tolerance and not can_go_on(job, grid, record.notes)
+    job.notes = record.notes if config.tolerance else {}
+    if job.rewind(under_way[0], record.step) is None:
+        job.record(under_way[0])
+    # The changes, and a state that only the result still holds, are secured before it moves.
+    if config.text != record.config or job.last_good == directory.final:
+        job.checkpoint(under_way[0])
     job.on_root(lambda: write_text(directory.config, config.text))
     job.on_root(directory.set_final_aside)
     announce(job, under_way[0])
-    if config.tolerance and record.notes.get("goal") != search_of(config, {}).goal:
-        job.launch.reporter.say(
-            "The tolerance holds at the end time, so the search starts again from t = 0."
-        )
+    if start_again:
         under_way.clear()
         under_way.append(open_trial(job, grid, search_of(config, {})))
-    else:
-        job.notes = record.notes if config.tolerance else {}
-        if job.rewind(under_way[0], record.step) is None:
-            job.record(under_way[0])
     to_the_end(job, under_way)
 
 
@@ -138,7 +145,9 @@ def resume(path: Path, settings: Sequence[str], launch: Launch) -> None:
                     job.on_root(directory.index_final)
                     launch.reporter.say(f"{path} is complete. To extend it, add --set time.end=...")
                     return
+                started = time.monotonic()
                 under_way = [_restore(job, state, record)]
+                job.saving = time.monotonic() - started  # a guess, until it has written one
             except DamagedError as error:
                 damaged.append(f"{error.path} is damaged: {error.reason}.")
                 continue

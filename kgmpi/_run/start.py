@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from fractions import Fraction
 from pathlib import Path
 
@@ -46,7 +47,10 @@ def prepare(config: Config, launch: Launch) -> list[Simulation]:
     refuse_unless_it_fits(config, grid, launch.threads)
     if notice := config.notice():
         warn_once(launch.comm, notice)
-    return [build(config, grid, launch.threads)]
+    simulation = build(config, grid, launch.threads)
+    if not math.isfinite(simulation.energy):
+        raise InputError("The initial data are so large that their energy overflows. Rescale them.")
+    return [simulation]
 
 
 def from_the_start(job: Job, under_way: list[Simulation]) -> None:

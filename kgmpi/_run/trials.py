@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from .._config.schema import Config
-from .._errors import BlowUpError
+from .._errors import BlowUpError, InputError
 from .._simulation import Simulation
 from .._spectral.grid import Grid
 from .._storage.reading import read_block, restore
@@ -29,6 +29,22 @@ def open_trial(job: Job, grid: Grid, search: Search) -> Simulation:
     )
     job.begin(simulation)
     return simulation
+
+
+def can_go_on(job: Job, grid: Grid, notes: dict[str, Any]) -> bool:
+    """Whether a checkpoint's search still serves, or must start again. Raises if it cannot."""
+    search, say = search_of(job.config, notes), job.launch.reporter.say
+    read_block(job.directory.trial(0), "field", grid)
+    read_block(job.directory.trial(0), "velocity", grid)
+    if notes.get("goal") != search.goal:
+        say("The tolerance holds at the end time, so the search starts again from t = 0.")
+        return False
+    try:
+        read_block(job.directory.trial(search.finest()), "field", grid)
+    except InputError:
+        say(f"{job.directory.trial(search.finest())} is lost, so the search starts again.")
+        return False
+    return True
 
 
 def _remove_trials(job: Job, keep: set[int]) -> None:
@@ -65,5 +81,5 @@ def run_trials(job: Job, grid: Grid, search: Search, under_way: list[Simulation]
         under_way.append(open_trial(job, grid, search))
         # Either checkpoint may be resumed from, so the trial that each compares with stays.
         _remove_trials(job, keep={0, search.finest(), search.finest(len(search.trials) - 1)})
-        if reason := reason_to_stop(launch.comm, launch.deadline, 0):
+        if reason := reason_to_stop(launch.comm, launch.deadline, 4 * job.saving):
             raise job.stopped(under_way[0], reason)

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import mmap
 import os
 import uuid
 from collections.abc import Callable
@@ -18,12 +19,18 @@ from .._parallel import launched
 from .compiler import processor
 
 _LIBRARY = fftw.get_fftw_lib(np.float64)
+_OWN_MAPPING = 2**22  # bytes
 _measured: list[object] = []
 
 
 def zeros(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
     """An array aligned to a cache line. Its pages cost no memory until they are written."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
+    if size >= _OWN_MAPPING:  # which goes back to the system as soon as it is freed
+        pages = mmap.mmap(-1, size, mmap.MAP_PRIVATE)
+        with suppress(OSError, AttributeError):
+            pages.madvise(mmap.MADV_HUGEPAGE)
+        return np.frombuffer(pages, dtype).reshape(shape)
     memory = np.zeros(size + 64, np.uint8)
     start = -memory.ctypes.data % 64
     return memory[start : start + size].view(dtype).reshape(shape)

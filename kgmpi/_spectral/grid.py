@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-import numbers
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .._arguments import listed, whole
 from .._errors import InputError
 from .._parallel import abort_on_uncaught, world
 from .layout import choose_processes, share
@@ -21,14 +22,12 @@ Domain = tuple[tuple[float, float], ...]
 
 
 def checked_shape(shape: int | Sequence[int]) -> tuple[int, ...]:
-    sizes = list(shape) if isinstance(shape, Sequence | np.ndarray) else [shape]
-    whole = all(isinstance(n, numbers.Real) and 1 <= n <= 2**30 and n == int(n) for n in sizes)
-    if not whole or not 1 <= len(sizes) <= 3:
+    sizes = listed(shape)
+    if not 1 <= len(sizes) <= 3:
         raise InputError(
-            f"The grid's shape is {shape}. Give one, two or three whole numbers between 1 and "
-            "2³⁰, such as [64, 48, 40]."
+            f"The grid's shape is {shape}. Give one, two or three sizes, such as [64, 48, 40]."
         )
-    return tuple(int(n) for n in sizes)
+    return tuple(whole(n, "A size of the grid", 1, 2**30) for n in sizes)
 
 
 def checked_domain(domain: ArrayLike, ndim: int) -> Domain:
@@ -40,7 +39,10 @@ def checked_domain(domain: ArrayLike, ndim: int) -> Domain:
             f"{ndim} axes."
         ) from None
     if not all(1e-30 < high - low < 1e30 for low, high in bounds.tolist()):
-        raise InputError(f"The domain is {domain!r}. Each axis needs finite bounds, low < high.")
+        raise InputError(
+            f"The domain is {domain!r}. Each axis needs low < high, "
+            "and a length from 1e-30 to 1e30."
+        )
     return tuple((low, high) for low, high in bounds.tolist())
 
 
@@ -69,7 +71,10 @@ class Grid:
         self.domain = checked_domain(domain, len(self.shape))
         self.comm = world() if comm is None else comm
         abort_on_uncaught()
-        self.processes = choose_processes(self.shape, self.comm.size, processes)
+        wanted = (
+            None if processes is None else [whole(n, "processes", 1) for n in listed(processes)]
+        )
+        self.processes = choose_processes(self.shape, self.comm.size, wanted)
         self.local_slices = block_of(self, self.shape)
         self.local_shape = tuple(part.stop - part.start for part in self.local_slices)
 
@@ -86,16 +91,36 @@ class Grid:
 
     def integrate(self, values: ArrayLike) -> Any:
         """The integral over the box of a function given on each rank's block. Collective."""
-        local = np.broadcast_to(values, self.local_shape).sum()
+        local = local_block(self, values, "The integrand").sum()
         return self.comm.allreduce(local.item()) * self.volume / math.prod(self.shape)
 
     def maximum(self, values: ArrayLike) -> float:
         """The maximum over the box of a real function given on each rank's block. Collective."""
-        local = np.broadcast_to(np.asarray(values, float), self.local_shape).max(initial=-np.inf)
+        block = local_block(self, values, "The argument of maximum")
+        if block.dtype.kind == "c":
+            raise InputError("Complex values have no maximum. Take abs() of them first.")
+        local = block.max() if block.size else -np.inf
         return float(np.max(self.comm.allgather(local)))
 
     def __repr__(self) -> str:
         return f"Grid({self.shape}, {self.domain}, processes={self.processes})"
+
+
+def local_block(grid: Grid, values: ArrayLike, name: str) -> NDArray[Any]:
+    """The values on this rank's block, from those on the block or on the whole grid."""
+    block = np.asarray(values)
+    if block.dtype.kind not in "biufc":
+        raise InputError(
+            f"{name} is not numeric. Give a number, an array, or a function of the coordinates."
+        )
+    with suppress(ValueError):
+        return np.broadcast_to(block, grid.local_shape)
+    with suppress(ValueError):
+        return np.broadcast_to(block, grid.shape)[grid.local_slices]
+    raise InputError(
+        f"{name} has shape {block.shape}, but rank {grid.comm.rank} holds a block of shape "
+        f"{grid.local_shape}. Build it from grid.coordinates."
+    )
 
 
 def block_of(grid: Grid, shape: Sequence[int]) -> tuple[slice, ...]:

@@ -62,7 +62,13 @@ class Formula:
         source = _TEMPLATE.format(name=name, rows=len(values), strip=_STRIP, body=body)
         scope = {"np": np, "numba": numba, "stack_doubles": stack_doubles}
         scope |= {"formula": inline(self.function), "__name__": self.function.__module__}
-        exec(compile(source, self.function.__code__.co_filename, "exec"), scope)
+        # The loop takes the formula's place in its file: numba reads the source there, and
+        # drops the cached loop when that file changes.
+        code = self.function.__code__
+        exec(
+            compile("\n" * (code.co_firstlineno - 1) + source.lstrip(), code.co_filename, "exec"),
+            scope,
+        )
         return kernel(cast(Callable[..., None], scope[name]))
 
 

@@ -9,7 +9,7 @@ import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, fields
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,13 +37,14 @@ def as_csv(rows: Iterable[Sequence[object]]) -> str:
 
 
 def _whole_rows(path: Path) -> tuple[list[str], list[list[float]]]:
-    """The header, and the rows that a kill has not cut short."""
+    """The header, and the rows that a kill has not cut short. A spreadsheet may have saved them."""
     text = path.read_text(encoding="utf-8-sig", errors="replace").replace("\0", "")
-    header, *lines = list(csv.reader(io.StringIO(text[: text.rfind("\n") + 1]))) or [[]]
+    delimiter = next((mark for mark in ";\t" if text.startswith(f"step{mark}")), ",")
+    header, *lines = list(csv.reader(io.StringIO(text), delimiter=delimiter)) or [[]]
     rows = []
     for line in lines:
         try:
-            values = [float(cell) for cell in line]
+            values = [float(cell.replace(",", ".")) for cell in line]
         except ValueError:
             continue
         if len(values) == len(header) > 0:
@@ -76,6 +77,12 @@ def drifts(columns: dict[str, NDArray[np.float64]]) -> dict[str, NDArray[np.floa
     return {name: change / size for name, (change, size) in found.items() if size}
 
 
+def _number(name: str, value: Any) -> float:
+    if np.ndim(value) or np.asarray(value).dtype.kind not in "biuf":
+        raise InputError(f"The diagnostic '{name}' gave {value!r:.60}. Return one real number.")
+    return float(np.asarray(value))
+
+
 class Recorder:
     """A callback that appends the diagnostics to a CSV file, followed by the user's own.
 
@@ -99,7 +106,7 @@ class Recorder:
         values = list(asdict(simulation.diagnostics).values())
         if not all(map(math.isfinite, values)):
             raise simulation._blow_up()
-        values += [float(function(simulation)) for function in self._extra.values()]
+        values += [_number(name, extra(simulation)) for name, extra in self._extra.items()]
         on_root(
             simulation.grid.comm, lambda: self._append([simulation.step, simulation.time, *values])
         )
@@ -111,8 +118,12 @@ class Recorder:
             header = [*COLUMNS, *self._extra]
             found, rows = _whole_rows(self._path) if self._path.exists() else ([], [])
             kept = [[int(row[0]), *row[1:]] for row in rows if row[0] <= step]
-            if kept and as_csv([found]) != as_csv([header]):
-                raise InputError(f"{self._path} has other columns than {header}. Move it away.")
+            foreign = found and found[: len(COLUMNS)] != list(COLUMNS)
+            if foreign or (kept and as_csv([found]) != as_csv([header])):
+                raise InputError(
+                    f"{self._path} does not have the columns {', '.join(header)}. Move it away, "
+                    "and a new one is started."
+                )
             write_text(self._path, as_csv([header, *kept]))
             return int(kept[-1][0]) if kept else None
 

@@ -64,6 +64,10 @@ class Record:
         return b"%08x" % zlib.crc32(text) + text
 
 
+def _foreign(path: Path) -> InputError:
+    return InputError(f"{path} is not a state that kgmpi wrote. Give one, such as a final.h5.")
+
+
 @contextmanager
 def opened(path: Path) -> Iterator[h5py.File]:
     """Open for reading, without the locks that NFS and Lustre lack. HDF5's errors mean damage."""
@@ -86,6 +90,8 @@ def opened(path: Path) -> Iterator[h5py.File]:
         reason = (
             "it is truncated" if "truncated" in str(error) else f"HDF5 cannot read it ({error})"
         )
+        if "signature not found" in str(error) and path.suffix != ".h5":
+            raise _foreign(path) from None
         raise DamagedError(path, reason) from None
 
 
@@ -104,7 +110,7 @@ def refuse_newer(path: Path, version: int) -> None:
 def read_record(path: Path) -> Record:
     with opened(path) as file:
         if not is_ours(file):
-            raise DamagedError(path, "it has no format_version, so kgmpi did not write it")
+            raise _foreign(path)
         refuse_newer(path, int(file.attrs["format_version"]))
         data = np.asarray(file["restart/record"]).tobytes()
     if data[:8] != b"%08x" % zlib.crc32(data[8:]):

@@ -46,12 +46,15 @@ class StoredField(Source):
             return
         with opened(path) as file:
             if not hasattr(file.get(self.dataset), "dtype"):
-                hint = suggest(
-                    self.dataset, [name for name in file if hasattr(file[name], "dtype")]
-                )
+                names: list[str] = []
+                file.visit(names.append)
+                datasets = [name for name in names if hasattr(file[name], "dtype")]
+                hint = suggest(self.dataset, datasets[:50]) if datasets else "It has none at all."
                 raise InputError(
-                    f"{path} has no dataset '{self.dataset}' (name one as file.h5:/name). {hint}"
+                    f"{path} has no dataset '{self.dataset}'. Name one as in "
+                    f'field = "file.h5:/name". {hint}'
                 )
+            _refuse_missing_parts(path, file[self.dataset])
             yield file[self.dataset]
 
     def _describe(self) -> tuple[tuple[int, ...], np.dtype[Any]]:
@@ -93,6 +96,18 @@ class StoredField(Source):
                 if jumps[3] > max(3 * np.delete(jumps, 3).max(), 1e-6 * size):
                     return "xyz"[axis]
         return None
+
+
+def _refuse_missing_parts(path: Path, dataset: Any) -> None:
+    """HDF5 reads the missing parts of a virtual dataset as zeros, without a word."""
+    for name in (
+        {part.file_name for part in dataset.virtual_sources()} - {"."} if dataset.is_virtual else ()
+    ):
+        if not any(
+            place.exists()
+            for place in (path.parent / name, Path(name), path.parent / Path(name).name)
+        ):
+            raise InputError(f"{path} takes its data from {name}, which is missing. Put it back.")
 
 
 def _report_resampling(path: object, shape: tuple[int, ...], grid: Grid) -> None:

@@ -17,6 +17,7 @@ import tomli_w
 from mpi4py import MPI
 from numpy.typing import NDArray
 
+from .._arguments import instance
 from .._errors import KgmpiError
 from .._parallel import agreed, on_root, split, together
 from .._simulation import Simulation
@@ -35,7 +36,10 @@ _FORMAT = {"libver": ("v108", "v108"), "locking": False}
 
 def save(simulation: Simulation, path: str | os.PathLike[str]) -> None:
     """Write the state to an HDF5 file, replacing it atomically. Collective."""
-    equation, grid = simulation.equation, simulation.grid
+    equation, grid = (
+        instance(simulation, "The first argument", Simulation).equation,
+        simulation.grid,
+    )
     document = {
         "equation": {"c": equation.c, "coupling": equation.coupling},
         "grid": {"shape": grid.shape, "domain": grid.domain, "dealias": simulation._dealias},

@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 import math
+import os
 import re
 import warnings
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeVar
 
 from .._errors import InputError, KgmpiError, KgmpiWarning
-from .._parallel import on_root, split, together
+from .._parallel import agreed, on_root, split, together
 from .._run.job import Launch, holding
 from .._run.memory import refuse_unless_it_fits
 from .._run.start import build
+from .._run.stopping import Stopped
 from .._spectral.grid import Grid
 from .._spectral.layout import choose_processes
 from .._storage.atomic import PARTIAL
@@ -72,7 +74,9 @@ def _in_groups(launch: Launch, task: Callable[[], None]) -> None:
     failure = None
     try:
         task()
-    except KgmpiError as error:
+    except Exception as error:
+        if not agreed(error):
+            raise
         failure = error
     with together(launch.comm):
         if failure:
@@ -103,6 +107,22 @@ def _open(directory: StudyDirectory, share: Share, overwrite: bool) -> None:
     directory.claim()
 
 
+@contextmanager
+def _refusing_to_loop(launch: Launch, directory: StudyDirectory) -> Iterator[None]:
+    """A batch job that stops without having finished anything would requeue for ever."""
+    before = on_root(launch.comm, directory.contents)
+    try:
+        yield
+    except Stopped:
+        if on_root(
+            launch.comm, lambda: "SLURM_JOB_ID" in os.environ and directory.contents() == before
+        ):
+            raise KgmpiError(
+                "The job ended before one case or reference was done. Give it more time or ranks."
+            ) from None
+        raise
+
+
 def converge(study: Study, path: Path, launch: Launch, share: Share, overwrite: bool) -> None:
     comm, directory = launch.comm, StudyDirectory(path, study)
     # Taking schemes outside their range is what a study is for.
@@ -115,7 +135,7 @@ def converge(study: Study, path: Path, launch: Launch, share: Share, overwrite: 
     if not overwrite and on_root(comm, directory.holds_another):
         raise InputError(
             f"{path} holds a study of another problem. Replace it with "
-            " --overwrite, or choose another --output."
+            "--overwrite, or choose another --output."
         )
     if share.merge_only:
         on_root(comm, lambda: report(study, directory, launch.reporter.say))
@@ -146,19 +166,23 @@ def converge(study: Study, path: Path, launch: Launch, share: Share, overwrite: 
         study.cases, key=lambda case: (case.shape, case.scheme, case.steps), reverse=True
     )
     on_root(comm, lambda: make_directory(path))
-    with holding(comm, path / (f"kgmpi-part-{share.part}.lock" if share.parts else "kgmpi.lock")):
+    lock = path / (f"kgmpi-part-{share.part}.lock" if share.parts else "kgmpi.lock")
+    with holding(comm, lock):
         on_root(comm, lambda: _open(directory, share, overwrite))
         left = len(on_root(comm, unfinished))
         launch.reporter.say(
             f"{len(by_cost)} cases, {left} to do here, {groups} at a time "
             f"on {size} rank(s) each, in {path}"
         )
-        work_through(share.of(study.c), worker.do_reference, "reference", lambda c: f"c = {c:g}")
-        work_through(
-            on_root(comm, unfinished),
-            worker.do_case,
-            "case",
-            lambda k: f"{k.scheme}, c = {k.c:g}, {k.steps} steps",
-        )
+        with _refusing_to_loop(launch, directory):
+            work_through(
+                share.of(study.c), worker.do_reference, "reference", lambda c: f"c = {c:g}"
+            )
+            work_through(
+                on_root(comm, unfinished),
+                worker.do_case,
+                "case",
+                lambda k: f"{k.scheme}, c = {k.c:g}, {k.steps} steps",
+            )
         if not share.parts and not share.references_only:
             on_root(comm, lambda: report(study, directory, launch.reporter.say))

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import hashlib
 import itertools
 import json
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -76,7 +79,7 @@ class Study:
             f"time.steps={case.steps}",
         )
 
-    @property
+    @cached_property
     def problem(self) -> Document:
         """What must stay the same for stored results to be used again."""
         base, document = self.base, self.base.document
@@ -87,7 +90,15 @@ class Study:
             "dealias": base.dealias,
             "end": document["time"]["end"],
             "initial": document["initial"],
-        }
+        } | _digests(base.initial.files)
+
+
+def _digests(paths: Sequence[Path]) -> Document:
+    digests = []
+    for path in paths:
+        with suppress(OSError), path.open("rb") as file:  # a missing one is refused elsewhere
+            digests.append(hashlib.file_digest(file, "sha256").hexdigest())
+    return {"files": digests} if digests else {}
 
 
 def define(
@@ -167,6 +178,10 @@ class StudyDirectory:
 
     def contents(self) -> list[Path]:
         tables = [self.path / f"{name}.csv" for name in ("convergence", "orders", "limit")]
+        names = itertools.product(
+            ("convergence", "work-precision", "limit", "grids"), ("png", "pdf", "svg")
+        )
+        tables += [self.path / f"{name}.{suffix}" for name, suffix in names]
         pieces = [*self.pieces.glob("c*-on*.json"), *self.pieces.glob("c*-on*.h5")]
         return [path for path in (*pieces, *tables, self.problem) if path.exists()]
 

@@ -97,7 +97,8 @@ class Worker:
             lap(seconds := time.perf_counter() - started)
             if reason := reason_to_stop(launch.comm, launch.deadline, 2 * seconds):
                 raise Stopped(
-                    f"Stopped by {reason}. Finished cases are kept: repeat the command to go on."
+                    f"Stopped by {reason}. Finished cases are kept: repeat the command, without "
+                    "--overwrite, to go on."
                 )
         return simulation
 
@@ -158,23 +159,27 @@ class Worker:
         if on_root(grid.comm, path.exists):
             try:
                 notes = on_root(grid.comm, lambda: read_record(path).notes)
-                return Reference(
-                    grid,
-                    read_block(path, "field", grid),
-                    Norms(**notes["size"]),
-                    Norms(**notes["error"]),
-                )
+                return self._assess(grid, read_block(path, "field", grid), Norms(**notes["change"]))
             except DamagedError as error:
                 self._launch.reporter.say(f"{path} is damaged: {error.reason}. Computing it again.")
         hardest = self._study.hardest(c)
         probe = self._outcome(hardest)
-        simulation, reference = self._refine(hardest, probe, grid)
-        notes = {"size": reference.size._asdict(), "error": reference.error._asdict()}
-        write_state(path, simulation, self._study.config(hardest).text, notes)
+        simulation, change = self._refine(hardest, probe, grid)
+        write_state(
+            path, simulation, self._study.config(hardest).text, {"change": change._asdict()}
+        )
+        reference = self._assess(grid, simulation.field, change)
         self._judge(hardest, probe, reference)
         return reference
 
-    def _refine(self, hardest: Case, probe: Outcome, grid: Grid) -> tuple[Simulation, Reference]:
+    def _assess(self, grid: Grid, field: Block, change: Norms) -> Reference:
+        size = norms(grid, field)
+        error = _largest(change, self._rounding(grid, size))
+        if len(self._study.shapes) > 1:
+            error = _largest(error, norms(grid, field, edge_only=True))
+        return Reference(grid, field, size, error)
+
+    def _refine(self, hardest: Case, probe: Outcome, grid: Grid) -> tuple[Simulation, Norms]:
         """Shorten the step until the reference resolves the hardest case, or rounding stops it.
 
         Its error is taken to be its distance from the run before, which errs on the safe side.
@@ -195,15 +200,13 @@ class Worker:
                 earlier, steps = None, 3 * steps
                 continue
             field = simulation.field
-            size, change = norms(grid, field), self._distance(earlier, grid.shape, grid, field)
-            floor = self._rounding(grid, size)
-            if len(self._study.shapes) > 1:
-                floor = _largest(floor, norms(grid, field, edge_only=True))
+            change = self._distance(earlier, grid.shape, grid, field)
+            _, _, size, floor = self._assess(grid, field, Norms(0, 0, 0, 0))
             needed = getattr(self._distance(probe.field, hardest.shape, grid, field), norm)
             now, scale = getattr(change, norm), getattr(size, norm)
             enough = now <= max(min(needed, 1e-3 * scale) / (2 * RESOLVED), getattr(floor, norm))
             if enough or last_change / 2 < now < 1e-11 * scale or out_of_patience:
-                return simulation, Reference(grid, field, size, _largest(change, floor))
+                return simulation, change
             earlier, last_change, steps = field, now, math.ceil(1.5 * steps)
             del simulation
 
