@@ -82,10 +82,13 @@ def multiply(
     # Strips on the stack keep the table look-up and any overlap of out and source out of the
     # arithmetic, which then vectorises. Each entry serves both halves of a complex coefficient.
     strip = numba.carray(stack_doubles(_STACK), (4, _STRIP))
+    last = np.uintp(len(index) - 1)
     for first in range(0, 2 * len(index), _STRIP):
         start, count = np.uintp(first), np.uintp(min(_STRIP, 2 * len(index) - first))
         for j in range(count >> _ONE):
-            m = table[index[(start >> _ONE) + j]]
+            at = (start >> _ONE) + j
+            prefetch(table, np.intp(index[min(at + np.uintp(_STRIP // 2), last)]))
+            m = table[index[at]]
             strip[0, j + j] = strip[0, j + j + _ONE] = m.real
             strip[1, j + j] = strip[1, j + j + _ONE] = m.imag
         for a in range(components):

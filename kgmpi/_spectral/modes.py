@@ -47,9 +47,12 @@ class Modes(Columns):
 
     def __init__(self, domain: Domain, layout: Layout) -> None:
         super().__init__(domain, layout)
-        distinct, inverse = np.unique(self.across[:, None] + self.along, return_inverse=True)
-        self.k2 = self.unit * distinct
-        entry = inverse.astype(np.uint32).reshape(len(self.across), len(self.along))
+        sums = self.across[:, None] + self.along
+        distinct, first, inverse = np.unique(sums, return_index=True, return_inverse=True)
+        # In the order in which the tiles meet them, a table is read nearly in sequence.
+        order = np.argsort(first)
+        self.k2 = self.unit * distinct[order]
+        entry = np.argsort(order).astype(np.uint32)[inverse].reshape(sums.shape)
         self.index = np.empty((layout.tiles, layout.modes[0] * layout.width), np.uint32)
         for tile, columns in enumerate(self.entry.reshape(self.weight.shape)):
             self.index[tile] = entry[columns][:, abs(self.mx)].T.ravel()
