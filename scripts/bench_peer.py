@@ -1,6 +1,6 @@
 """Time to a relative error of 1e-6, against shenfun on the same problem, grid and core.
 
-shenfun is no dependency: install it beside kgmpi first, with `.venv/bin/pip install shenfun`.
+shenfun is no dependency: install it first, with `.venv/bin/pip install shenfun pyyaml`.
 It runs its RK4, as its own Klein–Gordon demo does. Its exponential integrators keep only the real
 parts of their coefficients, so they do not apply to a linear part with imaginary eigenvalues.
 """
@@ -16,12 +16,12 @@ import shenfun
 from mpi4py import MPI
 from numpy.typing import NDArray
 
-from kgmpi._bench.speed import reference_field, time_to_error
-from kgmpi._bench.tools import Bench
+from kgmpi._bench.speed import fewest_steps, reference_field
+from kgmpi._bench.tools import Bench, Task, median
 from kgmpi._units import table_text
 
 GOAL, END = 1e-6, 0.5
-PATIENCE = 300  # steps; longer runs are extrapolated
+PATIENCE = 100  # steps; longer runs are extrapolated
 
 
 class Peer:
@@ -60,44 +60,42 @@ class Peer:
         return np.array(modes.backward()[0]), time.perf_counter() - started
 
 
-def peer_time(bench: Bench, c: float, reference: NDArray[np.float64]) -> tuple[int, float, bool]:
-    """(steps, seconds, whether extrapolated) at the longest step that meets the goal."""
-    peer = Peer(bench, c)
-    stable = math.ceil(END * math.sqrt(-np.min(peer.linear)) / 2.8)
-    if stable > PATIENCE:
+def peer_steps(bench: Bench, peer: Peer, reference: NDArray[np.float64]) -> tuple[int, bool]:
+    """The fewest steps that meet the goal, and whether that is extrapolated."""
+    steps = math.ceil(END * math.sqrt(-np.min(peer.linear)) / 2.8)  # RK4's limit of stability
+    if steps > PATIENCE:
         # The error is then one of phase: it grows like the time and the step to the fourth.
-        config = bench.config("fitted6", c=c)
-        dt, ours = 0.03 / c**2, bench.simulation(config)
+        dt, ours = 0.03 / peer.c**2, bench.simulation(bench.config("fitted6", c=peer.c))
         ours.advance(PATIENCE * dt)
-        field, seconds = peer.run(PATIENCE, PATIENCE * dt)
+        field = peer.run(PATIENCE, PATIENCE * dt)[0]
         error = np.linalg.norm(field - ours.field) / np.linalg.norm(field) * END / (PATIENCE * dt)
-        steps = math.ceil(END / dt * (error / GOAL) ** 0.25)
-        return steps, seconds * steps / PATIENCE, True
-    steps = stable
+        return math.ceil(END / dt * (error / GOAL) ** 0.25), True
     while np.linalg.norm(peer.run(steps)[0] - reference) > GOAL * np.linalg.norm(reference):
         steps = math.ceil(1.05 * steps)
-    return steps, min(peer.run(steps)[1] for _ in range(3)), False
+    return steps, False
+
+
+def compare(bench: Bench, c: float) -> list[str]:
+    """Both sides are charged their steps times the time of a step, which they take in turns."""
+    reference, peer = reference_field(bench, c), Peer(bench, c)
+    theirs, extrapolated = peer_steps(bench, peer, reference)
+    runs = [fewest_steps(bench, f"fitted{p}", c, GOAL, reference)[0] for p in (3, 4, 5)]
+    steps, peer_laps = {run.scheme: run.step for run in runs}, []
+    tasks: dict[str, Task] = {run.scheme: run._take_step for run in runs}
+    tasks["peer"] = lambda: peer_laps.append(peer.run(4, 4 * END / theirs)[1] / 4)
+    laps = bench.race(tasks)
+    best = min(steps, key=lambda scheme: steps[scheme] * median(laps[scheme]))
+    ours, peers = steps[best] * laps[best], theirs * np.array(peer_laps[1:])
+    figures = [f"{median(values):.3g}" for values in (ours, peers, peers / ours)]
+    return [str(c), best, str(steps[best]), f"{theirs}{' (extrapolated)' * extrapolated}", *figures]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--grid", type=int, default=64)
     bench = Bench(MPI.COMM_SELF, (parser.parse_args().grid,) * 3, 1, Path())
-    rows = [["c", "scheme", "steps", "seconds", "shenfun steps", "shenfun seconds", "times faster"]]
-    for c in (1, 100):
-        reference = reference_field(bench, c)
-        tried = [time_to_error(bench, f"fitted{p}", c, GOAL, reference) for p in (3, 4, 5, 6)]
-        ours = min(tried, key=lambda row: row["seconds"])
-        steps, seconds, extrapolated = peer_time(bench, c, reference)
-        mark = " (extrapolated)" * extrapolated
-        figures = [
-            f"{ours['seconds']:.3g}",
-            f"{steps}{mark}",
-            f"{seconds:.3g}",
-            f"{seconds / ours['seconds']:.1f}",
-        ]
-        rows.append([str(c), ours["scheme"], str(ours["steps"]), *figures])
-    print(table_text(rows))
+    header = ["c", "scheme", "steps", "shenfun steps", "seconds", "shenfun seconds", "times faster"]
+    print(table_text([header, *(compare(bench, c) for c in (1, 100))]))
 
 
 if __name__ == "__main__":

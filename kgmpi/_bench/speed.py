@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import time
 from typing import Any
 
 from numpy.typing import NDArray
@@ -73,41 +72,45 @@ def plain(bench: Bench) -> list[Row]:
     return bench.comm.bcast(rows)
 
 
-def _timed(bench: Bench, scheme: str, steps: int, c: float) -> tuple[Simulation, float]:
-    """A whole run, with its set-up."""
-    started, config = time.perf_counter(), bench.config(scheme, steps, c=c)
+def _finished(bench: Bench, scheme: str, steps: int, c: float) -> Simulation:
+    config = bench.config(scheme, steps, c=c)
     simulation = bench.simulation(config)
     simulation.advance(config.end)
-    return simulation, time.perf_counter() - started
+    return simulation
 
 
 def reference_field(bench: Bench, c: float) -> NDArray[Any]:
-    return _timed(bench, "fitted8", 32, c)[0].field
+    return _finished(bench, "fitted7", 20, c).field
 
 
-def time_to_error(bench: Bench, scheme: str, c: float, goal: float, reference: NDArray[Any]) -> Row:
-    """Raise the steps until the error is below the goal. Only the last run is charged."""
+def fewest_steps(
+    bench: Bench, scheme: str, c: float, goal: float, reference: NDArray[Any]
+) -> tuple[Simulation, float]:
+    """A run that just meets the goal, and its error. It is approached from below."""
     steps = 1
-    _timed(bench, scheme, steps, c)
     while True:
-        simulation, seconds = _timed(bench, scheme, steps, c)
+        simulation = _finished(bench, scheme, steps, c)
         error = relative_difference(simulation.grid, simulation.field, reference)
         if error <= goal:
-            return {
-                "grid": bench.grid_name,
-                "scheme": scheme,
-                "steps": steps,
-                "error": error,
-                "seconds": seconds,
-            }
+            return simulation, error
         factor = (error / goal) ** (1 / simulation._kind.order)
-        steps = math.ceil(steps * min(1.05 * factor, 8 if steps > 50 else 4))
+        steps = math.ceil(steps * (1.01 * factor if steps > 30 else min(factor**0.7, 4)))
 
 
 def accuracy(bench: Bench) -> list[Row]:
-    reference = reference_field(bench, 100)
-    rows = [
-        time_to_error(bench, scheme, 100, 1e-8, reference)
-        for scheme in ("ua2", "fitted4", "fitted6")
+    """The steps needed, times the time of a step, so that the schemes can take turns."""
+    reference, schemes = reference_field(bench, 100), ("ua2", "fitted4", "fitted5", "fitted6")
+    runs = {scheme: fewest_steps(bench, scheme, 100, 1e-8, reference) for scheme in schemes}
+    steps = {scheme: run.step for scheme, (run, _) in runs.items()}
+    laps = bench.race({scheme: run._take_step for scheme, (run, _) in runs.items()})
+    return [
+        {
+            "grid": bench.grid_name,
+            "scheme": scheme,
+            "steps": steps[scheme],
+            "error": runs[scheme][1],
+            "seconds": steps[scheme] * median(laps[scheme]),
+            "times faster": median(laps["ua2"] / laps[scheme]) * steps["ua2"] / steps[scheme],
+        }
+        for scheme in schemes
     ]
-    return [row | {"times faster": rows[0]["seconds"] / row["seconds"]} for row in rows]

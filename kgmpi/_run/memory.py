@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from .._spectral.grid import Grid
 
 IDLE_BYTES = 230e6  # Python with MPI, HDF5 and the compiled kernels, before any field
+_SLACK = 12e6  # partly used huge pages, plans, and what the allocator holds back
 
 
 def step_cost(config: Config) -> Cost:
@@ -77,7 +78,7 @@ def footprint(config: Config, cost: Cost, layout: Layout, components: int) -> fl
     )
     starting = 2 * block + 16 * modes * 5
     tables = (16 * cost.tables + 16) * _distinct_k2(config, layout)
-    return components * max(stepping, starting) + 4 * modes + tables
+    return components * max(stepping, starting) + 4 * modes + tables + _SLACK
 
 
 def _cgroup_room() -> float:

@@ -14,9 +14,9 @@ from .._schemes.cost import Cost
 from .._spectral.layout import Layout
 
 # Seconds for one real transform with its share of the other work, over N log₂N.
-RATE = 2.5e-10
+RATE = 3.5e-10
 _WITHIN_NODE = 4e9  # bytes a second for each rank
-_SECOND_THREAD = 0.6  # what each further thread adds, against the first
+_SECOND_THREAD = 0.5  # what each further thread is assumed to add, against the first
 
 
 class Traffic(NamedTuple):
