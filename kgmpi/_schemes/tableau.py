@@ -39,7 +39,7 @@ class Basis(NamedTuple):
         """The integral of each function from 0 to each node."""
         result = np.empty((len(nodes), len(self.l)), complex)
         for l in np.unique(self.l):
-            moments = _moments(nodes[:, 0], l * nodes[:, 1], l * theta, self.j.max())
+            moments = _moments(nodes[:, 0], l * nodes[:, 1], l * theta, int(self.j.max()))
             result[:, self.l == l] = moments[:, self.j[self.l == l]]
         return np.asarray(result * self.scale, complex)
 
