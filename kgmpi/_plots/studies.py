@@ -62,7 +62,7 @@ def _guide(axes: Axes, rows: Sequence[Row], x: str, slope: int, y: str = "error"
     if len(points) > 1:
         ends = np.array([points[:, 0].min(), points[:, 0].max()])
         heights = 2.5 * (points[:, 1] / points[:, 0] ** slope).max() * ends**slope
-        axes.loglog(ends, heights, "--", color="0.45", linewidth=0.9)
+        axes.plot(ends, heights, "--", color="0.45", linewidth=0.9)
         middle = (math.sqrt(ends.prod()), math.sqrt(heights.prod()))
         side = "right" if slope > 0 else "left"
         axes.annotate(f" slope {slope} ", middle, ha=side, va="bottom", color="0.35")
