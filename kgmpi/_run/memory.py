@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from .._spectral.grid import Grid
 
 IDLE_BYTES = 230e6  # Python with MPI, HDF5 and the compiled kernels, before any field
-_SLACK = 12e6  # partly used huge pages, plans, and what the allocator holds back
+_SLACK = 9e6  # partly used huge pages, plans, and what the allocator holds back
 
 
 def step_cost(config: Config) -> Cost:
