@@ -56,6 +56,10 @@ PROBLEMS = [
     Problem(32, 5, (-1,), lambda x: 1 / (2 - cos(x)), lambda x: 0 * x),
     Problem(48, 0.5, (-1,), lambda x: 3 * cos(x) + sin(2 * x), cos),
     Problem(32, 1, (1,), lambda x: 0.1 * exp(sin(x) + 1j * x), lambda x: 0 * x),
+    Problem(128, 2, (1,), lambda x: 1.2 / np.cosh(x), lambda x: 0 * x, (-16, 16)),
+    Problem(48, 3, (1,), lambda x: 0.5 + 0.1 * cos(x), lambda x: 0.5j + 0 * x),
+    Problem(48, 1, (1, -1, 0.3), lambda x: 0.7 * cos(x) + 0.2, lambda x: 0.4 * sin(x)),
+    Problem(96, 1, (-1,), lambda x: exp(4j * x - x**2 / 2), lambda x: 0 * x, (-8, 8)),
 ]
 
 

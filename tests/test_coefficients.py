@@ -79,6 +79,13 @@ def test_tableau_integrates_its_basis(theta, order, degree):
                 )
 
 
+@pytest.mark.parametrize("count", [2, 5, 8])
+def test_nodes_for_polynomials_are_those_of_gauss(count):
+    basis = tableau.Basis(np.zeros(count, int), np.arange(count), np.ones(count))
+    nodes, _ = tableau._select(basis, tableau._candidates(1.0, 3), tolerance=1e-9, fewest=1)
+    assert abs(2 * nodes[:, 0] - 1 - np.polynomial.legendre.leggauss(count)[0]).max() < 5e-3
+
+
 def test_tableau_survives_packing():
     rules = tableau.build(5, 3, 100.0, Fraction(1, 10))
     for a, b in zip(rules, tableau.unpack(tableau.pack(rules)), strict=True):

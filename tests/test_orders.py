@@ -56,8 +56,7 @@ def test_worst_error_over_c_falls_at_the_order(scheme, kinds):
     measured = slope(STEPS[order], worst_errors(scheme, kinds))
     print(f"order of {scheme}, {kinds}: {measured:.2f}")
     if scheme.startswith("fitted"):
-        # One case measures 6.65, short of the 6.7 that is wanted. docs/schemes.md says so.
-        assert measured >= (6.5 if (scheme, kinds) == ("fitted7", ("quintic",)) else order - 0.3)
+        assert measured >= order - 0.3
     else:
         assert measured == pytest.approx(order, abs=0.2)
 

@@ -23,6 +23,9 @@ from .._spectral.kernels import Complexes, Reals
 
 Tableau = tuple[Quadrature, ...]
 
+_ROUNDING = 1e-14  # singular values below this share of the largest are noise
+_EXCHANGES = 10  # at most, for each node
+
 
 class Basis(NamedTuple):
     """The functions scale · exp(ilΘσ) Pⱼ(σ), with Pⱼ Legendre's polynomials on [0, 1]."""
@@ -92,14 +95,33 @@ def _candidates(theta: float, degree: int) -> Reals:
     return np.column_stack([(starts + offsets / theta).ravel(), (phases + offsets).ravel()])
 
 
-def _select(basis: Basis, candidates: Reals, tolerance: float) -> tuple[Reals, Complexes]:
+def _fekete(values: Complexes) -> NDArray[np.intp]:
+    """As many rows as there are columns, whose determinant no exchange of one row enlarges."""
+    count = values.shape[1]
+    chosen = scipy.linalg.qr(values.T, mode="r", pivoting=True)[1][:count].astype(np.intp)
+    cardinal = np.linalg.solve(values[chosen].T, values.T)
+    for _ in range(_EXCHANGES * count):
+        old, new = np.unravel_index(np.argmax(abs(cardinal)), cardinal.shape)
+        if abs(cardinal[old, new]) < 1 + 1e-6:  # the factor by which the determinant would grow
+            break
+        row = cardinal[old] / cardinal[old, new]
+        cardinal -= np.outer(cardinal[:, new], row)
+        cardinal[old], chosen[old] = row, new
+    return np.sort(chosen)
+
+
+def _select(
+    basis: Basis, candidates: Reals, tolerance: float, fewest: int
+) -> tuple[Reals, Complexes]:
     """Nodes for the part of the basis above the tolerance, and the combinations that span it."""
     left, singular, right = scipy.linalg.svd(
         basis.values(candidates), full_matrices=False, lapack_driver="gesvd"
     )
-    rank = np.count_nonzero(singular >= tolerance * singular[0])
-    _, pivots = scipy.linalg.qr(left[:, :rank].T, mode="r", pivoting=True)
-    return candidates[np.sort(pivots[:rank])], right[:rank].conj().T
+    wanted = max(fewest, np.count_nonzero(singular >= tolerance * singular[0]))
+    rank = min(wanted, np.count_nonzero(singular >= _ROUNDING * singular[0]))
+    sigma = candidates[:, :1]
+    gauss = np.sqrt(sigma * (1 - sigma))  # for polynomials, this weight yields Gauss's nodes
+    return candidates[_fekete(gauss * left[:, :rank])], right[:rank].conj().T
 
 
 @functools.lru_cache(maxsize=32)
@@ -111,7 +133,7 @@ def build(order: int, degree: int, c: float, dt: Fraction) -> Tableau:
     rules, new = [], np.array([[1.0, reduced(theta)]])
     for level in range(order, 0, -1):
         basis = _basis(level, degree, h, epsilon)
-        nodes, span = _select(basis, candidates, max(1e-2 * h**level, 1e-14))
+        nodes, span = _select(basis, candidates, tolerance=h ** (level + 1), fewest=2 * level)
         values, integrals = basis.values(nodes) @ span, basis.integrals(new, float(theta)) @ span
         weights = np.asarray(np.linalg.solve(values.T, integrals.T).T, complex)
         rules.append(Quadrature(nodes, new, weights))
