@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from .._errors import InputError
 from .._parallel import split
-from .exchange import Exchange
+from .exchange import exchange_for
 from .fftw import save_wisdom, zeros
 from .layout import Layout, share
 from .pieces import BlockTransform, TileTransform
@@ -46,7 +46,7 @@ class Transform:
         row, column = layout.position
         across_x = split(comm, ("x", p1), column) if p0 > 1 else MPI.COMM_SELF
         work = zeros((slots, layout.points[0], layout.pitch), complex)
-        self._exchange = Exchange(across_x, layout, work)
+        self._exchange = exchange_for(across_x, layout, work)
         self._tiles, self._blocks = [], []
         for thread in range(layout.threads):
             across_y = split(comm, ("y", p1, thread), row) if p1 > 1 else MPI.COMM_SELF

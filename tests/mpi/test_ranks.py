@@ -1,6 +1,7 @@
 """Results do not depend on the ranks. Runs on six, and divides them into smaller groups."""
 
 import math
+import os
 import time
 import tomllib
 from contextlib import contextmanager
@@ -19,7 +20,7 @@ from kgmpi._run.resume import resume
 from kgmpi._run.start import start
 from kgmpi._run.stopping import Stopped
 from kgmpi._schemes import SCHEMES
-from kgmpi._spectral import layout
+from kgmpi._spectral import layout, node_memory
 from kgmpi._spectral.norms import norms
 from kgmpi._storage import writers
 from kgmpi._storage.directory import RunDirectory
@@ -102,9 +103,37 @@ def test_grids_dealiasing_and_threads(shape, dealias, threads):
     assert_all_agree(shape, "fitted2", True, dealias, threads)
 
 
+@pytest.fixture
+def on_two_nodes(monkeypatch):
+    """All but two ranks find another process's file where their first offers its memory."""
+    if WORLD.rank not in (0, 5):
+        monkeypatch.setattr(node_memory.Path, "readlink", lambda _: "/dev/null")
+
+
+def test_ranks_on_one_node_share_memory_and_leave_no_file_open():
+    before = len(os.listdir("/proc/self/fd"))
+    array = node_memory.shared_zeros(WORLD, (WORLD.size,))
+    array[WORLD.rank] = WORLD.rank
+    WORLD.Barrier()
+    assert array.tolist() == list(range(WORLD.size))
+    del array
+    assert len(os.listdir("/proc/self/fd")) == before
+
+
+@pytest.mark.usefixtures("on_two_nodes")
+def test_ranks_on_two_nodes_all_use_messages():
+    assert node_memory.shared_zeros(WORLD, (8,)) is None
+    assert_all_agree((41, 35, 30), "ua2", True, threads=2)
+
+
+@pytest.mark.parametrize("one_node", [True, False])
 @pytest.mark.parametrize(("block", "message", "round_"), [(1, 1, 1), (300, 200, 1), (1, 64, 300)])
-def test_many_rounds_and_both_kinds_of_message(monkeypatch, block, message, round_):
+def test_many_rounds_and_every_kind_of_exchange(
+    monkeypatch, request, one_node, block, message, round_
+):
     """What large grids do, brought about on a small one."""
+    if not one_node:
+        request.getfixturevalue("on_two_nodes")
     for name, value in {
         "_BLOCK_POINTS": block,
         "_MESSAGE_MODES": message,

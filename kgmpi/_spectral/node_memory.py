@@ -1,0 +1,37 @@
+"""An array that all ranks of a communicator share, if they are on one Linux node.
+
+MPI's shared windows would do, but freeing one is collective, and it takes room in /dev/shm, of
+which containers have little. An anonymous file goes with its last user, even a killed one.
+"""
+
+import math
+import mmap
+import os
+import uuid
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import NDArray
+
+
+def shared_zeros(comm: MPI.Intracomm, shape: tuple[int, ...]) -> NDArray[np.float64] | None:
+    """Collective. None on all ranks if any of them cannot reach it."""
+    size, offer, pages = 8 * math.prod(shape), None, None
+    with ExitStack() as opened:
+        if comm.rank == 0:
+            with suppress(OSError, AttributeError):
+                name = f"kgmpi-{uuid.uuid4().hex}"
+                descriptor = os.memfd_create(name)
+                opened.callback(os.close, descriptor)
+                os.ftruncate(descriptor, size)
+                offer = name, Path(f"/proc/{os.getpid()}/fd/{descriptor}")
+        if offer := comm.bcast(offer):
+            name, link = offer
+            with suppress(OSError):
+                if name in str(link.readlink()):  # on another node, this is another process
+                    with link.open("r+b") as file:
+                        pages = mmap.mmap(file.fileno(), size)
+        everywhere = comm.allreduce(pages is not None, MPI.LAND)
+    return np.frombuffer(pages).reshape(shape) if pages and everywhere else None
