@@ -164,9 +164,8 @@ class Simulation:
 
     def _take_step(self) -> None:
         scheme = self._scheme or self._prepare(self._dt)
-        with _thread_pools().limit(limits=1):
-            scheme.step(self._u)
-            self._space.flush()
+        scheme.step(self._u)
+        self._space.flush()
         self._time += scheme.dt
         self._step += 1
         self._diagnostics = None

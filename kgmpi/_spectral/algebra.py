@@ -24,6 +24,7 @@ class Tile(NamedTuple):
     components: int
     entries: Indices  # each mode's entry in the multipliers' tables
     results: Complexes  # the latest formula's results, one row for each slot
+    lines: Indices  # where each four modes with kx ≥ 0 start, and where those with −kx do
 
 
 class Expression(ABC):
@@ -63,13 +64,13 @@ class Sum(Expression):
     def write(self, tile: Tile, out: Complexes) -> None:
         for position, (table, source, sign) in enumerate(self.terms):
             rows = source.rows(tile)
-            if table is not None:
-                multiply(out, rows, table, tile.entries, tile.components, sign, position > 0)
-            elif position == 0 and sign >= 0 and len(rows) >= len(out):
+            if table is None and position == 0 and sign >= 0 and len(rows) >= len(out):
                 out[...] = rows[: len(out)]
-            else:
-                one, first = np.ones(1, complex), np.zeros_like(tile.entries)
-                multiply(out, rows, one, first, tile.components, sign, position > 0)
+                continue
+            entries = tile.entries
+            if table is None:
+                table, entries = np.ones(1, complex), np.zeros_like(entries)
+            multiply(out, rows, table, entries, tile.lines, tile.components, sign, position > 0)
 
 
 class Spectrum(Sum):

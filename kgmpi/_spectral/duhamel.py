@@ -1,4 +1,8 @@
-"""A quadrature of Duhamel's formula at many times at once, as matrix products in cache."""
+"""A quadrature of Duhamel's formula at many times at once.
+
+For each |k|², it is a real matrix from the old nodes to the new. Building that matrix costs more
+than applying it, so kx and −kx, and the components of complex data, share it.
+"""
 
 from __future__ import annotations
 
@@ -8,11 +12,10 @@ from functools import cached_property
 import numpy as np
 
 from .algebra import Expression, Field, Result, Tile
-from .compiler import inline, kernel
+from .compiler import inline, kernel, prefetch
 from .elementary import cis
 from .kernels import Complexes, Indices, Reals
-
-_STRIP = 64  # modes at a time
+from .lanes import LANES, lanes, load, store, transpose
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,10 +27,16 @@ class Quadrature:
     weights: Complexes
 
     @cached_property
-    def matrix(self) -> Reals:
-        """[−ia | 1] as a real matrix that acts on alternating real and imaginary parts."""
-        full = np.column_stack([-1j * self.weights, np.ones(len(self.new))])
-        return np.kron(full.real, np.eye(2)) + np.kron(full.imag, [[0.0, -1.0], [1.0, 0.0]])
+    def for_real_parts(self) -> tuple[Complexes, Reals]:
+        """The matrix that acts on (f₁, f₂, …, Re u, Im u), and its columns' and rows' nodes."""
+        of_u = np.tile([1, 1j], (len(self.new), 1))
+        return np.hstack([-1j * self.weights, of_u]), np.vstack([-self.old, self.new])
+
+    @cached_property
+    def for_both_parts(self) -> tuple[Complexes, Reals]:
+        """The same with rows for the imaginary parts, since Im w = Re(−iw)."""
+        matrix, nodes = self.for_real_parts
+        return np.vstack([matrix, -1j * matrix]), np.vstack([nodes, self.new])
 
 
 class Duhamel(Expression):
@@ -39,41 +48,23 @@ class Duhamel(Expression):
     def __init__(
         self, rule: Quadrature, u: Field, f: Result | None, g: Reals, omega: Reals, *, real: bool
     ) -> None:
-        self._rule, self._u, self._f, self._g, self._omega = rule, u, f, g, omega
-        self._real = real
-        self.parts = len(rule.new) if real else 2
+        self._matrix, self._nodes = rule.for_real_parts if real else rule.for_both_parts
+        self._u, self._f, self._g, self._omega = u, f, g, omega
+        self.parts = len(self._matrix)
 
     def write(self, tile: Tile, out: Complexes) -> None:
-        rule, u = self._rule, self._u.rows(tile)
+        u = self._u.rows(tile)
         f = u[:0] if self._f is None else self._f.rows(tile)
-        tables = (self._g, self._omega, tile.entries)
-        _duhamel(out, u, f, rule.matrix, rule.old, rule.new, *tables, self._real)
+        _duhamel(
+            out, u, f, self._matrix, self._nodes, self._g, self._omega, tile.entries, tile.lines
+        )
 
 
 @inline
-def _rotations(cosine: Reals, sine: Reals, sigma: float, phase: float, omega: Reals) -> None:
-    for m in range(_STRIP):
-        e = cis(phase + sigma * omega[m])
-        cosine[m], sine[m] = e.real, e.imag
-
-
-@inline
-def _spread(row: Reals, at: int, factor: Reals, modes: Complexes, count: int) -> None:
-    """Put the real and the imaginary Fourier coefficients, times a factor, side by side."""
-    real, imag = row[at:], row[at + _STRIP :]
-    for m in range(count):
-        real[m], imag[m] = factor[m] * modes[m].real, factor[m] * modes[m].imag
-
-
-@inline
-def _collect(
-    modes: Complexes, a: Reals, x: Reals, b: Reals, y: Reals, sign: float, count: int
-) -> None:
-    """modes = a x + sign b y, from rows laid out by _spread."""
-    for m in range(count):
-        real = a[m] * x[m] + sign * b[m] * y[m]
-        imag = a[m] * x[m + _STRIP] + sign * b[m] * y[m + _STRIP]
-        modes[m] = complex(real, imag)
+def _aligned(count: int) -> Reals:
+    """Room for so many Lanes."""
+    memory = np.empty((count + 1) * LANES)
+    return memory[-memory.ctypes.data % 64 // 8 :]
 
 
 @kernel
@@ -81,40 +72,65 @@ def _duhamel(
     out: Complexes,
     u: Complexes,
     f: Complexes,
-    matrix: Reals,
-    old: Reals,
-    new: Reals,
+    matrix: Complexes,
+    nodes: Reals,
     g_table: Reals,
     omega_table: Reals,
     index: Indices,
-    real: bool,
+    lines: Indices,
 ) -> None:
-    components = len(u) // 2
-    terms = np.zeros((matrix.shape[1], 2 * components * _STRIP))
-    sums = np.empty((matrix.shape[0], 2 * components * _STRIP))
-    g, omega, one = np.zeros(_STRIP), np.zeros(_STRIP), np.ones(_STRIP)
-    cosine, sine = np.empty(_STRIP), np.empty(_STRIP)
-    for start in range(0, len(index), _STRIP):
-        count = min(_STRIP, len(index) - start)
-        for m in range(count):
-            g[m], omega[m] = g_table[index[start + m]], omega_table[index[start + m]]
-        for j in range(len(old)):
-            _rotations(cosine, sine, -old[j, 0], -old[j, 1], omega)
-            for m in range(_STRIP):
-                cosine[m] *= g[m]
-                sine[m] *= g[m]
-            for a in range(components):
-                modes = f[j * components + a, start:]
-                _spread(terms[2 * j], 2 * a * _STRIP, cosine, modes, count)
-                _spread(terms[2 * j + 1], 2 * a * _STRIP, sine, modes, count)
-        for a in range(components):
-            _spread(terms[-2], 2 * a * _STRIP, one, u[a, start:], count)
-            _spread(terms[-1], 2 * a * _STRIP, one, u[components + a, start:], count)
-        np.dot(matrix, terms, sums)
-        for i in range(len(new)):
-            _rotations(cosine, sine, new[i, 0], new[i, 1], omega)
-            for a in range(components):
-                x, y = sums[2 * i, 2 * a * _STRIP :], sums[2 * i + 1, 2 * a * _STRIP :]
-                _collect(out[i * components + a, start:], cosine, x, sine, y, -1.0, count)
-                if not real:
-                    _collect(out[components + a, start:], sine, x, cosine, y, 1.0, count)
+    """Each turn takes two lines of modes, a and b, into the lanes, and their mirror images."""
+    components, modes = len(u) // 2, len(index)
+    rows, columns = matrix.shape
+    old = columns - 2
+    angles, cosine, sine = _aligned(len(nodes)), _aligned(len(nodes)), _aligned(len(nodes))
+    entries, terms = _aligned(columns), _aligned(4 * components * columns)
+    g, omega = _aligned(1), _aligned(1)
+    for first in range(0, len(lines), 2):
+        a, b = lines[first], lines[min(first + 1, len(lines) - 1)]
+        for lane in range(LANES):
+            entry = index[(b[0] if lane % 2 else a[0]) + lane // 2]
+            g[lane], omega[lane] = g_table[entry], omega_table[entry]
+
+        for j in range(columns):
+            source, row = (f, j) if j < old else (u, j - old)
+            for component in range(components):
+                start, at = (row * components + component) * modes, component * columns + j
+                for side in range(2):
+                    prefetch(source, start + lines[min(first + 2, len(lines) - 1), side])
+                    prefetch(source, start + lines[min(first + 3, len(lines) - 1), side])
+                    re, im = transpose(load(source, start + a[side]), load(source, start + b[side]))
+                    store(terms, (4 * at + 2 * side) * LANES, re)
+                    store(terms, (4 * at + 2 * side + 1) * LANES, im)
+
+        for n in range(len(nodes)):
+            store(angles, n * LANES, nodes[n, 1] + nodes[n, 0] * load(omega, 0))
+        for m in range(np.uintp(len(nodes) * LANES)):
+            e = cis(angles[m])
+            cosine[m], sine[m] = e.real, e.imag
+        for j in range(old):
+            store(cosine, j * LANES, load(g, 0) * load(cosine, j * LANES))
+            store(sine, j * LANES, load(g, 0) * load(sine, j * LANES))
+
+        for i in range(rows):
+            cos_i, sin_i = load(cosine, (old + i) * LANES), load(sine, (old + i) * LANES)
+            for j in range(old):
+                w, cos_j, sin_j = matrix[i, j], load(cosine, j * LANES), load(sine, j * LANES)
+                re, im = w.real * cos_j - w.imag * sin_j, w.imag * cos_j + w.real * sin_j
+                store(entries, j * LANES, cos_i * re - sin_i * im)
+            for j in range(old, columns):
+                store(entries, j * LANES, matrix[i, j].real * cos_i - matrix[i, j].imag * sin_i)
+            for component in range(components):
+                re = im = re_ = im_ = lanes((0.0,))
+                for j in range(columns):
+                    m_ij, at = load(entries, j * LANES), 4 * (component * columns + j) * LANES
+                    re = re + m_ij * load(terms, at)
+                    im = im + m_ij * load(terms, at + LANES)
+                    re_ = re_ + m_ij * load(terms, at + 2 * LANES)
+                    im_ = im_ + m_ij * load(terms, at + 3 * LANES)
+                start = (i * components + component) * modes
+                for side, both in enumerate((transpose(re, im), transpose(re_, im_))):
+                    prefetch(out, start + lines[min(first + 2, len(lines) - 1), side])
+                    prefetch(out, start + lines[min(first + 3, len(lines) - 1), side])
+                    store(out, start + a[side], both[0])
+                    store(out, start + b[side], both[1])

@@ -1,23 +1,21 @@
 """Compiled loops over one tile of modes or one block of points."""
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from .compiler import kernel, prefetch, stack_doubles
+from .compiler import kernel, prefetch
+from .lanes import lanes, load, store
 
 Reals = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
 Indices = NDArray[np.uint32]
 
-_STRIP = 256
-_STACK = 4 * _STRIP
-_ONE = np.uintp(1)  # unsigned indices need no test for wrapping around
+_LINES_AHEAD = 16
 _AHEAD = 8  # rows; the hardware does not foresee jumps from one row to the next
 
 
 @kernel
-def move_tile(tile: Reals, work: Reals, slot: int, start: int, store: bool) -> None:
+def move_tile(tile: Reals, work: Reals, slot: int, start: int, back: bool) -> None:
     """Load tile[s, x, :] from work[slot + s, x, start:], or store it there."""
     slots, rows, width = tile.shape
     pitch = work.shape[2]
@@ -26,7 +24,7 @@ def move_tile(tile: Reals, work: Reals, slot: int, start: int, store: bool) -> N
             ahead = ((slot + s) * rows + x + _AHEAD) * pitch + start
             for line in range(0, min(width, 128), 8):
                 prefetch(work, ahead + line)
-            if store:
+            if back:
                 for j in range(np.uintp(width)):
                     work[slot + s, x, np.uintp(start) + j] = tile[s, x, j]
             else:
@@ -42,7 +40,7 @@ def move_planes(
     edges: Indices,
     own: int,
     at: tuple[int, ...],
-    store: bool,
+    back: bool,
 ) -> None:
     """Load block[s, x, :] from its pieces, or store it there.
 
@@ -58,7 +56,7 @@ def move_planes(
                     far = work[slot + s, x_in_work + x]
                 else:
                     far = received[slot + s, peer - (peer > own), x_in_round + x]
-                source, target = (near, far) if store else (far, near)
+                source, target = (near, far) if back else (far, near)
                 for j in range(np.uintp(len(near))):
                     target[j] = source[j]
 
@@ -69,6 +67,7 @@ def multiply(
     source: Complexes,
     table: Complexes,
     index: Indices,
+    lines: Indices,
     components: int,
     sign: float,
     add: bool,
@@ -78,30 +77,25 @@ def multiply(
     p and q are the spectra of two real fields, so the i here is not the i inside them. A source
     without q has sign 0, and an out without room for both parts takes the real one.
     """
-    both, source_, out_ = len(out) > components, source.view(np.float64), out.view(np.float64)
-    # Strips on the stack keep the table look-up and any overlap of out and source out of the
-    # arithmetic, which then vectorises. Each entry serves both halves of a complex coefficient.
-    strip = numba.carray(stack_doubles(_STACK), (4, _STRIP))
-    last = np.uintp(len(index) - 1)
-    for first in range(0, 2 * len(index), _STRIP):
-        start, count = np.uintp(first), np.uintp(min(_STRIP, 2 * len(index) - first))
-        for j in range(count >> _ONE):
-            at = (start >> _ONE) + j
-            prefetch(table, np.intp(index[min(at + np.uintp(_STRIP // 2), last)]))
-            m = table[index[at]]
-            strip[0, j + j] = strip[0, j + j + _ONE] = m.real
-            strip[1, j + j] = strip[1, j + j + _ONE] = m.imag
-        for a in range(components):
-            b = len(source) - components + a
-            for j in range(count):
-                p, q = source_[a, start + j], sign * source_[b, start + j]
-                strip[2, j] = strip[0, j] * p - strip[1, j] * q
-                strip[3, j] = strip[1, j] * p + strip[0, j] * q
-            for part in range(1 + both):
-                row = part * components + a
-                if add:
-                    for j in range(count):
-                        out_[row, start + j] += strip[2 + part, j]
-                else:
-                    for j in range(count):
-                        out_[row, start + j] = strip[2 + part, j]
+    modes, both = len(index), len(out) > components
+    to_q, to_imaginary = (len(source) - components) * modes, components * modes
+    for line in range(len(lines)):
+        at, mirror = np.intp(lines[line, 0]), np.intp(lines[line, 1])
+        ahead = lines[min(line + _LINES_AHEAD, len(lines) - 1), 0]
+        for mode in range(4):
+            prefetch(table, np.intp(index[ahead + mode]))
+        a, b = table[index[at]], table[index[at + 1]]
+        c, d = table[index[at + 2]], table[index[at + 3]]
+        real, imag = (
+            lanes((a.real, b.real, c.real, d.real)),
+            lanes((a.imag, b.imag, c.imag, d.imag)),
+        )
+        for component in range(components):
+            for side in range(1 + (mirror != at)):
+                start = component * modes + (mirror if side else at)
+                p, q = load(source, start), sign * load(source, start + to_q)
+                x = real * p - imag * q
+                store(out, start, x + load(out, start) if add else x)
+                if both:
+                    y, start = imag * p + real * q, start + to_imaginary
+                    store(out, start, y + load(out, start) if add else y)

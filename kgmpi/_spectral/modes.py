@@ -42,7 +42,8 @@ class Columns:
 class Modes(Columns):
     """Every multiplier depends on |k|² alone, so it is a table over the distinct values `k2`.
 
-    `index` gives each mode's entry.
+    `index` gives each mode's entry. `lines` pairs the start of each four modes of a tile that have
+    kx ≥ 0 with the start of their mirror images, which have the same entries.
     """
 
     def __init__(self, domain: Domain, layout: Layout) -> None:
@@ -56,3 +57,6 @@ class Modes(Columns):
         self.index = np.empty((layout.tiles, layout.modes[0] * layout.width), np.uint32)
         for tile, columns in enumerate(self.entry.reshape(self.weight.shape)):
             self.index[tile] = entry[columns][:, abs(self.mx)].T.ravel()
+        starts = np.arange(0, self.index.shape[1], 4, dtype=np.uint32).reshape(layout.modes[0], -1)
+        kx = np.arange(len(self.along))
+        self.lines = np.column_stack([starts[kx].ravel(), starts[-kx].ravel()])

@@ -171,10 +171,10 @@ class GridSpace(Space):
 
     def _sweep(self, transform: Transform, inputs: Sequence[Expression]) -> None:
         queue, self._queue = self._queue, []
-        components, index = self.components, self.modes.index
+        components, index, lines = self.components, self.modes.index, self.modes.lines
 
         def compute(number: int, results: Complexes, out: Complexes) -> None:
-            tile = Tile(number, components, index[number], results)
+            tile = Tile(number, components, index[number], results, lines)
             for target, value in queue:
                 value.write(tile, target.data[number])
             for value in inputs:
