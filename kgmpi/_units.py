@@ -22,6 +22,11 @@ def shape_text(shape: Sequence[int]) -> str:
     return " × ".join(map(str, shape))
 
 
+def shape_name(shape: Sequence[int]) -> str:
+    """As options, file names and CSV files have it."""
+    return "x".join(map(str, shape))
+
+
 def table_text(rows: Sequence[Sequence[str]]) -> str:
     """Aligned columns: the first to the left, the others to the right."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import Any
 
 from numpy.typing import NDArray
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 from .._run.memory import step_cost
 from .._simulation import Simulation
 from .._spectral.fftw import plan, save_wisdom, zeros
+from .._spectral.layout import is_fast
 from .._tolerance import relative_difference
 from .plain import PlainUA2
 from .tools import Bench, Row, Task, median, nothing
@@ -52,6 +54,31 @@ def _step_row(bench: Bench, scheme: str, floor: Task, points: int) -> Row:
         "diagnostics/run": median(laps["diagnostics"] / (laps["real"] + laps["diagnostics"])),
         "rate": median(laps["real"]) * bench.comm.size / (count * points * math.log2(points)),
     }
+
+
+def growth(bench: Bench) -> list[Row]:
+    """Against the fast grid that has closest to a tenth of the points."""
+    shrink = 10 ** (1 / len(bench.shape))
+    small = replace(bench, shape=tuple(_nearest_fast(n / shrink) for n in bench.shape))
+    work = [n * math.log2(n) for n in (math.prod(bench.shape), math.prod(small.shape))]
+    floors, rows = {"floor": _floor(bench), "small floor": _floor(small)}, []
+    for scheme in ("ua1", "ua2", "fitted4"):
+        large, little = (one.simulation(one.config(scheme))._take_step for one in (bench, small))
+        laps = bench.race({"large": large, "small": little} | floors)
+        rows.append({
+            "grid": bench.grid_name,
+            "against": small.grid_name,
+            "scheme": scheme,
+            "time/(N log N)": median(laps["large"] / laps["small"]) * work[1] / work[0],
+            "the same for FFTW": median(laps["floor"] / laps["small floor"]) * work[1] / work[0],
+        })  # fmt: skip
+        del large, little
+    return rows
+
+
+def _nearest_fast(size: float) -> int:
+    sizes = (n for n in range(2, 2 * math.ceil(size) + 1, 2) if is_fast(n))
+    return min(sizes, key=lambda n: abs(n - size))
 
 
 def plain(bench: Bench) -> list[Row]:

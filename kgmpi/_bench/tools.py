@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import shutil
-import tempfile
 import time
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -16,11 +14,11 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 
 from .._config.schema import Config, check
-from .._parallel import on_root
 from .._run.start import build
 from .._simulation import Simulation
 from .._spectral.grid import Grid
-from .._storage.atomic import writing
+from .._storage.scratch import scratch_directory
+from .._units import shape_name
 
 Row = dict[str, Any]
 Task = Callable[[], object]
@@ -38,7 +36,7 @@ class Bench:
 
     @property
     def grid_name(self) -> str:
-        return "x".join(map(str, self.shape))
+        return shape_name(self.shape)
 
     @property
     def alone(self) -> Bench:
@@ -64,17 +62,8 @@ class Bench:
     def simulation(self, config: Config) -> Simulation:
         return build(config, Grid(self.shape, comm=self.comm), self.threads)
 
-    @contextmanager
-    def directory(self) -> Iterator[Path]:
-        with writing(self.scratch):
-            path = Path(
-                on_root(self.comm, lambda: tempfile.mkdtemp(".kgmpi-bench", dir=self.scratch))
-            )
-        try:
-            yield path
-        finally:
-            if self.comm.rank == 0:
-                shutil.rmtree(path, ignore_errors=True)
+    def directory(self) -> AbstractContextManager[Path]:
+        return scratch_directory(self.comm, self.scratch)
 
     def rest(self) -> None:
         """A barrier at which waiting ranks sleep, and leave the machine to those at work."""
@@ -83,7 +72,7 @@ class Bench:
             time.sleep(0.002)
 
     def race(
-        self, tasks: Mapping[str, Task], seconds: float = 6.0
+        self, tasks: Mapping[str, Task], seconds: float = 20.0
     ) -> dict[str, NDArray[np.float64]]:
         """Times of tasks that take turns, on the slowest rank, after one turn to warm up."""
         laps: dict[str, list[float]] = {name: [] for name in tasks}
@@ -94,7 +83,7 @@ class Bench:
                 task()
                 laps[name].append(time.perf_counter() - started)
                 self.rest()
-            if self.comm.bcast(turn >= 3 and sum(sum(lap[1:]) for lap in laps.values()) > seconds):
+            if self.comm.bcast(turn >= 5 and sum(sum(lap[1:]) for lap in laps.values()) > seconds):
                 break
         return {name: np.max(self.comm.allgather(lap[1:]), axis=0) for name, lap in laps.items()}
 

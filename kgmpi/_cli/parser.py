@@ -177,7 +177,7 @@ def build_parser() -> argparse.ArgumentParser:
     add(
         "--only",
         metavar="LIST",
-        help="some of: step, plain, ranks, memory, checkpoint, accuracy, start",
+        help="some of: step, plain, growth, ranks, memory, checkpoint, accuracy, start",
     )
     add("--json", type=_path, metavar="FILE", help="also write the figures here")
     add(

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._arguments import listed
 from .._data import Data, Source
 from .._equation import KleinGordon
 from .._errors import InputError
@@ -149,11 +150,7 @@ def _solution(table: Table) -> ExactSolution:
     value = table.get("solution")
     value = {"name": value} if isinstance(value, str) else value
     solution = Table("initial.solution", value, ("name", "amplitude", "mode"))
-    listed = solution.get("mode", [])
-    mode = [
-        integer(n, "initial.solution.mode", -(2**30))
-        for n in (listed if isinstance(listed, list) else [listed])
-    ]
+    mode = [integer(n, "initial.solution.mode", -(2**30)) for n in listed(solution.get("mode", []))]
     return ExactSolution(
         solution.choice("name", NAMES), solution.number("amplitude", 0.5), mode or None
     )

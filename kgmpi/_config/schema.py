@@ -9,6 +9,7 @@ from pathlib import Path
 
 import tomli_w
 
+from .._arguments import listed
 from .._equation import KleinGordon
 from .._errors import InputError
 from .._exact_time import count_steps, exact
@@ -129,11 +130,9 @@ def check(document: Document) -> Config:
     tables = (Table(name, document.get(name, {}), KEYS[name], everywhere) for name in KEYS)
     equation_table, grid, initial_table, time, output_table = tables
 
-    listed = equation_table.get("coupling", 1.0)
     c = equation_table.positive("c")
     couplings = [
-        number(x, "equation.coupling", c=c)
-        for x in (listed if isinstance(listed, list) else [listed])
+        number(x, "equation.coupling", c=c) for x in listed(equation_table.get("coupling", 1.0))
     ]
     equation = KleinGordon(c, couplings)
     shape = checked_shape(sizes(grid.get("shape"), "grid.shape"))

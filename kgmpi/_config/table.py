@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arguments import whole
+from .._arguments import listed, whole
 from .._errors import InputError, suggest
 from .expression import Expression
 
@@ -36,9 +36,7 @@ def sizes(value: object, where: str) -> tuple[int, ...]:
     """Whole numbers from [64, 48], 64, "64,48" or "64x48"."""
     if isinstance(value, str):
         value = re.split(r"(?<=\d)\s*[x×,]\s*(?=\d)", value.strip("()[] ,"))
-    return tuple(
-        integer(item, where, 1, 2**30) for item in (value if isinstance(value, list) else [value])
-    )
+    return tuple(integer(item, where, 1, 2**30) for item in listed(value))
 
 
 def _shown(value: object) -> str:

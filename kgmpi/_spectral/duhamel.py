@@ -86,23 +86,27 @@ def _duhamel(
     angles, cosine, sine = _aligned(len(nodes)), _aligned(len(nodes)), _aligned(len(nodes))
     entries, terms = _aligned(columns), _aligned(4 * components * columns)
     g, omega = _aligned(1), _aligned(1)
+    last = len(lines) - 1
     for first in range(0, len(lines), 2):
-        a, b = lines[first], lines[min(first + 1, len(lines) - 1)]
+        a, b = lines[first], lines[min(first + 1, last)]
+        next_a, next_b = lines[min(first + 2, last)], lines[min(first + 3, last)]
         for lane in range(LANES):
             entry = index[(b[0] if lane % 2 else a[0]) + lane // 2]
             g[lane], omega[lane] = g_table[entry], omega_table[entry]
 
+        # terms[component, column, side, Re or Im]. All is read before out, which may be u.
         for j in range(columns):
             source, row = (f, j) if j < old else (u, j - old)
             for component in range(components):
                 start, at = (row * components + component) * modes, component * columns + j
                 for side in range(2):
-                    prefetch(source, start + lines[min(first + 2, len(lines) - 1), side])
-                    prefetch(source, start + lines[min(first + 3, len(lines) - 1), side])
+                    prefetch(source, start + next_a[side])
+                    prefetch(source, start + next_b[side])
                     re, im = transpose(load(source, start + a[side]), load(source, start + b[side]))
                     store(terms, (4 * at + 2 * side) * LANES, re)
                     store(terms, (4 * at + 2 * side + 1) * LANES, im)
 
+        # g ēⱼ at the old nodes, then eᵢ at the new.
         for n in range(len(nodes)):
             store(angles, n * LANES, nodes[n, 1] + nodes[n, 0] * load(omega, 0))
         for m in range(np.uintp(len(nodes) * LANES)):
@@ -112,6 +116,7 @@ def _duhamel(
             store(cosine, j * LANES, load(g, 0) * load(cosine, j * LANES))
             store(sine, j * LANES, load(g, 0) * load(sine, j * LANES))
 
+        # Row i has the entries Re(eᵢ matrixᵢⱼ g ēⱼ), and Re(eᵢ matrixᵢⱼ) in the columns of u.
         for i in range(rows):
             cos_i, sin_i = load(cosine, (old + i) * LANES), load(sine, (old + i) * LANES)
             for j in range(old):
@@ -121,16 +126,16 @@ def _duhamel(
             for j in range(old, columns):
                 store(entries, j * LANES, matrix[i, j].real * cos_i - matrix[i, j].imag * sin_i)
             for component in range(components):
-                re = im = re_ = im_ = lanes((0.0,))
+                re = im = mirror_re = mirror_im = lanes((0.0,))
                 for j in range(columns):
                     m_ij, at = load(entries, j * LANES), 4 * (component * columns + j) * LANES
                     re = re + m_ij * load(terms, at)
                     im = im + m_ij * load(terms, at + LANES)
-                    re_ = re_ + m_ij * load(terms, at + 2 * LANES)
-                    im_ = im_ + m_ij * load(terms, at + 3 * LANES)
+                    mirror_re = mirror_re + m_ij * load(terms, at + 2 * LANES)
+                    mirror_im = mirror_im + m_ij * load(terms, at + 3 * LANES)
                 start = (i * components + component) * modes
-                for side, both in enumerate((transpose(re, im), transpose(re_, im_))):
-                    prefetch(out, start + lines[min(first + 2, len(lines) - 1), side])
-                    prefetch(out, start + lines[min(first + 3, len(lines) - 1), side])
+                for side, both in enumerate((transpose(re, im), transpose(mirror_re, mirror_im))):
+                    prefetch(out, start + next_a[side])
+                    prefetch(out, start + next_b[side])
                     store(out, start + a[side], both[0])
                     store(out, start + b[side], both[1])

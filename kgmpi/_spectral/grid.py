@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._arguments import listed, whole
 from .._errors import InputError
-from .._parallel import abort_on_uncaught, world
+from .._parallel import abort_on_uncaught, split, world
 from .layout import choose_processes, share
 
 if TYPE_CHECKING:
@@ -121,6 +121,15 @@ def local_block(grid: Grid, values: ArrayLike, name: str) -> NDArray[Any]:
         f"{name} has shape {block.shape}, but rank {grid.comm.rank} holds a block of shape "
         f"{grid.local_shape}. Build it from grid.coordinates."
     )
+
+
+def across(comm: Intracomm, processes: tuple[int, int], axis: int, thread: int = 0) -> Intracomm:
+    """This rank's line of the process grid along an axis. Each thread has its own copy."""
+    from mpi4py import MPI
+
+    if processes[axis] == 1:
+        return MPI.COMM_SELF
+    return split(comm, (processes, axis, thread), divmod(comm.rank, processes[1])[1 - axis])
 
 
 def block_of(grid: Grid, shape: Sequence[int]) -> tuple[slice, ...]:

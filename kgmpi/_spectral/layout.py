@@ -35,12 +35,17 @@ def embed(shape: Sequence[int]) -> Triple:
     return (shape[0] if len(shape) > 1 else 1, shape[1] if len(shape) > 2 else 1, shape[-1])
 
 
+def is_fast(size: int) -> bool:
+    """Whether it is 1, or even with no prime factor above 5."""
+    return size == 1 or (size % 2 == 0 and pow(2 * 3 * 5, size.bit_length(), size) == 0)
+
+
 def dealiased(shape: Sequence[int], degree: int) -> Triple:
     """The smallest fast shape on which a polynomial of this degree leaves no alias."""
     sizes = []
     for n in embed(shape):
         size = max(n + 1, (degree + 1) * ((n - 1) // 2) + 1) if n > 1 else 1
-        while pow(2 * 3 * 5, size.bit_length(), size) or (size > 1 and size % 2):
+        while not is_fast(size):
             size += 1
         sizes.append(size)
     return embed(sizes)

@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._parallel import split
-from .grid import Grid
+from .grid import Grid, across
 from .layout import share
 
 if TYPE_CHECKING:
@@ -48,15 +47,10 @@ def resample(block: NDArray[Any], shape: Sequence[int], grid: Grid) -> NDArray[A
         return block
     if len(shape) == 1:
         return _along(block, 0, grid.local_shape[0])
-    last, p1 = len(shape) - 1, grid.processes[1]
-    row, column = divmod(grid.comm.rank, p1)
+    last = len(shape) - 1
     block = _along(block, last, grid.shape[last])
     for axis in range(last):
-        comm = (
-            split(grid.comm, ("x", p1), column)
-            if axis == 0
-            else split(grid.comm, ("y", p1, 0), row)
-        )
+        comm = across(grid.comm, grid.processes, axis)
         block = _along(_turn(block, comm, axis, shape[axis], last), axis, grid.shape[axis])
         block = _turn(block, comm, last, grid.shape[last], axis)
     return block

@@ -17,9 +17,9 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 
 from .._errors import InputError
-from .._parallel import split
 from .exchange import exchange_for
 from .fftw import save_wisdom, zeros
+from .grid import across
 from .layout import Layout, share
 from .pieces import BlockTransform, TileTransform
 
@@ -37,19 +37,20 @@ class Transform:
 
     def __init__(self, comm: MPI.Intracomm, layout: Layout, slots: int) -> None:
         self.layout, self.slots = layout, slots
-        p0, p1 = layout.processes
-        if p1 > 1 and layout.threads > 1 and MPI.Query_thread() < MPI.THREAD_MULTIPLE:
+        if (
+            layout.processes[1] > 1
+            and layout.threads > 1
+            and MPI.Query_thread() < MPI.THREAD_MULTIPLE
+        ):
             raise InputError(
                 "Threads on pencils need an MPI with MPI_THREAD_MULTIPLE, which this one lacks. "
                 "Use one thread, or slabs (processes = [P, 1])."
             )
-        row, column = layout.position
-        across_x = split(comm, ("x", p1), column) if p0 > 1 else MPI.COMM_SELF
         work = zeros((slots, layout.points[0], layout.pitch), complex)
-        self._exchange = exchange_for(across_x, layout, work)
+        self._exchange = exchange_for(across(comm, layout.processes, 0), layout, work)
         self._tiles, self._blocks = [], []
         for thread in range(layout.threads):
-            across_y = split(comm, ("y", p1, thread), row) if p1 > 1 else MPI.COMM_SELF
+            across_y = across(comm, layout.processes, 1, thread)
             self._tiles.append(TileTransform(layout, work))
             self._blocks.append(BlockTransform(layout, self._exchange, across_y, slots))
 

@@ -5,12 +5,11 @@ from __future__ import annotations
 import os
 import shutil
 import subprocess
-import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
 from .._errors import InputError, KgmpiError
-from .._parallel import agreed, launched, on_root, together, world
+from .._parallel import agreed, launched, together, world
 
 _REBUILD = "pip install --force-reinstall --no-deps --no-cache-dir"
 
@@ -85,20 +84,15 @@ def _hdf5(directory: Path) -> str:
         import h5py
 
     from .. import Grid, KleinGordon, Simulation, load, save
-    from .._storage.atomic import writing
+    from .._storage.scratch import scratch_directory
     from .._storage.writers import writer_name
 
     grid = Grid([2 * comm.size + 6] * 2)
     run = Simulation(KleinGordon(1), grid, lambda x, y: x + 2 * y, dt=1)
-    with writing(directory):
-        scratch = Path(on_root(comm, lambda: tempfile.mkdtemp(".kgmpi-doctor", dir=directory)))
-    try:
+    with scratch_directory(comm, directory) as scratch:
         save(run, scratch / "state.h5")
         if not grid.maximum(abs(load(scratch / "state.h5").field - run.field)) < 1e-12:
             raise KgmpiError("A file did not read back as it was written.")
-    finally:
-        if comm.rank == 0:
-            shutil.rmtree(scratch, ignore_errors=True)
     kind = "parallel" if h5py.get_config().mpi else "serial"
     library = f"h5py {h5py.__version__} on {kind} HDF5 {h5py.version.hdf5_version}"
     return f"{library}; writer {writer_name()} works in {directory.absolute()}"

@@ -13,7 +13,7 @@ from .._errors import InputError
 from .._run.stopping import Stopped
 from .._storage.atomic import write_text
 from .._storage.diagnostics_csv import as_csv
-from .._units import shape_text, table_text
+from .._units import shape_name, shape_text, table_text
 from .study import Case, Study, StudyDirectory, stored
 from .worker import RESOLVED
 
@@ -104,7 +104,7 @@ def report(study: Study, directory: StudyDirectory, say: Callable[[str], None]) 
     ]
     orders: list[Sequence[object]] = [("scheme", "grid", "c", "order")]
     for scheme, shape in itertools.product(study.schemes, study.shapes):
-        grid = "x".join(map(str, shape))
+        grid = shape_name(shape)
         lines = {repr(c): [points[Case(c, shape, scheme, n)] for n in steps] for c in study.c}
         for c, (i, n) in itertools.product(study.c, enumerate(steps)):
             line, values = lines[repr(c)], results[Case(c, shape, scheme, n)]

@@ -24,6 +24,7 @@ from .._schemes import SCHEMES
 from .._spectral.norms import Norms
 from .._storage.atomic import write_text
 from .._storage.record import FORMAT_VERSION, refuse_newer
+from .._units import shape_name
 
 Shape = tuple[int, ...]
 
@@ -152,10 +153,6 @@ def define(
     return study
 
 
-def _shape_name(shape: Shape) -> str:
-    return "x".join(map(str, shape))
-
-
 class StudyDirectory:
     """One small file for each finished piece of work, so that a kill loses none."""
 
@@ -165,10 +162,10 @@ class StudyDirectory:
         self.pieces = path / "cases"
 
     def _piece(self, name: str, c: float, suffix: str) -> Path:
-        return self.pieces / f"c{c!r}-on{_shape_name(self._study.reference_shape)}-{name}.{suffix}"
+        return self.pieces / f"c{c!r}-on{shape_name(self._study.reference_shape)}-{name}.{suffix}"
 
     def case(self, case: Case) -> Path:
-        return self._piece(f"{case.scheme}-{case.steps}-{_shape_name(case.shape)}", case.c, "json")
+        return self._piece(f"{case.scheme}-{case.steps}-{shape_name(case.shape)}", case.c, "json")
 
     def reference(self, c: float) -> Path:
         return self._piece("reference", c, "h5")

@@ -1,0 +1,28 @@
+"""A directory for files that nobody keeps."""
+
+from __future__ import annotations
+
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from .._parallel import on_root
+from .atomic import writing
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+
+@contextmanager
+def scratch_directory(comm: Intracomm, parent: Path) -> Iterator[Path]:
+    """Collective. Rank 0 makes it, and removes it with all that it holds."""
+    with writing(parent):
+        path = Path(on_root(comm, lambda: tempfile.mkdtemp(".kgmpi-scratch", dir=parent)))
+    try:
+        yield path
+    finally:
+        if comm.rank == 0:
+            shutil.rmtree(path, ignore_errors=True)
