@@ -35,10 +35,7 @@ class UA2(Scheme):
         self.H, self.iA, self.Bk = (space.multiplier(m) for m in (H, 1j * A, B))
 
         self.of_u = space.multiplier(self.twist * H * H)
-        self.of_rotation = space.multiplier(self.twist * H)
         self.of_n = space.multiplier(self.twist * kappa * tau * H * B)
-        self.of_slow = space.multiplier(self.twist * kappa**2 * tau**2 / 2 * H * B)
-        self.of_fast = space.multiplier(self.twist * kappa * tau**2 * B)
         self.of_N, self.of_DN = {}, {}
         outer = self.twist * kappa * tau * B * H * H
         for l in (2, -2, -4):
@@ -54,18 +51,20 @@ class UA2(Scheme):
                 for l in FREQUENCIES
             )
 
-        self.rate = kappa.imag * tau
-        self.weights = (weights(kappa, 1), weights(kappa.conjugate(), -1))
+        # Scalars go into the formulas, to spare tables, which are large on a 2D grid.
+        self.turns = (kappa.imag * tau, self.twist)
+        factors = (kappa * tau / 2, self.twist * kappa * tau**2)
+        self.weights = (factors, weights(kappa, 1), weights(kappa.conjugate(), -1))
         self.values = space.kept(2)
 
     def step(self, u: Field) -> None:
         space, B = self.space, self.Bk
         rotation, n, n0, n2, dn0, dn2 = space.evaluate(
-            _products, self.H * u, u, self.iA * u, constants=(self.rate,), keep=self.values
+            _products, self.H * u, u, self.iA * u, constants=self.turns, keep=self.values
         )
         space.assign(
             u,
-            self.of_u * u + self.of_rotation * rotation + self.of_n * n
+            self.of_u * u + self.H * rotation + self.of_n * n
             + self.of_N[2] * n2 + self.of_DN[2] * dn2
             + self.of_N[-2] * n0.conjugate() + self.of_DN[-2] * dn0.conjugate()
             + self.of_N[-4] * n2.conjugate() + self.of_DN[-4] * dn2.conjugate(),
@@ -73,16 +72,17 @@ class UA2(Scheme):
         slow, fast = space.evaluate(
             _interactions, B * n, B * n0, B * n2, constants=self.weights, reuse=self.values
         )
-        space.assign(u, u + self.of_slow * slow + self.of_fast * fast)
+        space.assign(u, u + self.of_n * slow + B * fast)
 
 
 @formula_of_uv(results=6)
 def _products(
-    U: complex, V: complex, u: complex, v: complex, p: complex, q: complex, rate: float
-) -> tuple[complex, ...]:
+    U: complex, V: complex, u: complex, v: complex, p: complex, q: complex,
+    rate: float, twist: complex,
+) -> tuple[complex, ...]:  # fmt: skip
     """The terms with one product in them; (p, q) = (iAu, iAv)."""
     angle = rate * rho(U, V)  # κτρ = i·angle
-    rotation = (cis(angle) - 1 - 1j * angle + angle * angle / 2) * U
+    rotation = twist * (cis(angle) - 1 - 1j * angle + angle * angle / 2) * U
     direction = (p, conj(p), q, conj(q))
     return rotation, N0(U, V), N0(u, v), N2(u, v), DN0(u, v, *direction), DN2(u, v, *direction)
 
@@ -101,7 +101,7 @@ def _direction(plain: Four, mirrored: Four, g: Four, h: Four) -> Four:
 def _interactions(
     U: complex, V: complex, u: complex, v: complex,
     Bn: complex, Bn_v: complex, BN0: complex, BN0_v: complex, BN2: complex, BN2_v: complex,
-    plain: tuple[Four, ...], mirrored: tuple[Four, ...],
+    factors: tuple[complex, complex], plain: tuple[Four, ...], mirrored: tuple[Four, ...],
 ) -> tuple[complex, ...]:  # fmt: skip
     """The terms with one product inside another. κ is imaginary: κ̄ = −κ."""
     slow = DN0(U, V, Bn, -conj(Bn), Bn_v, -conj(Bn_v))
@@ -113,4 +113,4 @@ def _interactions(
         + DNm2(u, v, *_direction(plain[2], mirrored[2], g, h))
         + DNm4(u, v, *_direction(plain[3], mirrored[3], g, h))
     )
-    return slow, fast
+    return factors[0] * slow, factors[1] * fast
