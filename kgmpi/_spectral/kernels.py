@@ -79,18 +79,17 @@ def multiply(
     """
     modes, both = len(index), len(out) > components
     to_q, to_imaginary = (len(source) - components) * modes, components * modes
-    for line in range(len(lines)):
-        at, mirror = np.intp(lines[line, 0]), np.intp(lines[line, 1])
-        ahead = lines[min(line + _LINES_AHEAD, len(lines) - 1), 0]
-        for mode in range(4):
-            prefetch(table, np.intp(index[ahead + mode]))
-        a, b = table[index[at]], table[index[at + 1]]
-        c, d = table[index[at + 2]], table[index[at + 3]]
-        real, imag = (
-            lanes((a.real, b.real, c.real, d.real)),
-            lanes((a.imag, b.imag, c.imag, d.imag)),
-        )
-        for component in range(components):
+    # One component at a time: their rows together would overfill a set of the cache.
+    for component in range(components):
+        for line in range(len(lines)):
+            at, mirror = np.intp(lines[line, 0]), np.intp(lines[line, 1])
+            ahead = lines[min(line + _LINES_AHEAD, len(lines) - 1), 0]
+            for mode in range(4):
+                prefetch(table, np.intp(index[ahead + mode]))
+            a, b = table[index[at]], table[index[at + 1]]
+            c, d = table[index[at + 2]], table[index[at + 3]]
+            real = lanes((a.real, b.real, c.real, d.real))
+            imag = lanes((a.imag, b.imag, c.imag, d.imag))
             for side in range(1 + (mirror != at)):
                 start = component * modes + (mirror if side else at)
                 p, q = load(source, start), sign * load(source, start + to_q)
