@@ -8,7 +8,7 @@
 #
 #SBATCH --job-name=kgmpi-scaling
 #SBATCH --exclusive
-#SBATCH --time=01:00:00
+#SBATCH --time=02:00:00
 set -euo pipefail
 
 read -ra launcher <<<"${KGMPI_LAUNCHER:-srun --mpi=pmix}"

@@ -24,7 +24,11 @@ _PARTS: dict[str, tuple[str, Callable[[Bench], list[Row]], int]] = {
         speed.plain,
         128,
     ),
-    "growth": ("A step's time over N log N, against a tenth of the points", speed.growth, 128),
+    "growth": (
+        "A step's time over N log N, against a tenth of the points, on one rank",
+        speed.growth,
+        128,
+    ),
     "ranks": ("More ranks against the fewest that hold the grid", launches.ranks, 128),
     "memory": (
         "Peak bytes for each point, all ranks together, above the idle process",

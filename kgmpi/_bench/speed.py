@@ -57,6 +57,10 @@ def _step_row(bench: Bench, scheme: str, floor: Task, points: int) -> Row:
 
 
 def growth(bench: Bench) -> list[Row]:
+    return bench.on_one_rank(_growth)
+
+
+def _growth(bench: Bench) -> list[Row]:
     """Against the fast grid that has closest to a tenth of the points."""
     shrink = 10 ** (1 / len(bench.shape))
     small = replace(bench, shape=tuple(_nearest_fast(n / shrink) for n in bench.shape))
@@ -82,21 +86,23 @@ def _nearest_fast(size: float) -> int:
 
 
 def plain(bench: Bench) -> list[Row]:
-    rows = []
-    if bench.comm.rank == 0:
-        ours = bench.alone.simulation(bench.config("ua2"))
-        theirs = PlainUA2(ours.field, ours.velocity, ours.equation.c, ours.dt)
-        laps = bench.alone.race({"ours": ours._take_step, "plain": theirs.step})
-        difference = abs(theirs.backward(theirs.u_hat).real - ours.field).max()
-        theirs.fft.destroy()
-        seconds = {"seconds": median(laps["ours"]), "plain seconds": median(laps["plain"])}
-        ratios = {
-            "times faster": median(laps["plain"] / laps["ours"]),
-            "difference": float(difference),
-        }
-        rows.append({"grid": bench.grid_name} | seconds | ratios)
-    bench.rest()
-    return bench.comm.bcast(rows)
+    return bench.on_one_rank(_plain)
+
+
+def _plain(bench: Bench) -> list[Row]:
+    ours = bench.simulation(bench.config("ua2"))
+    theirs = PlainUA2(ours.field, ours.velocity, ours.equation.c, ours.dt)
+    laps = bench.race({"ours": ours._take_step, "plain": theirs.step})
+    difference = abs(theirs.backward(theirs.u_hat).real - ours.field).max()
+    theirs.fft.destroy()
+    row = {
+        "grid": bench.grid_name,
+        "seconds": median(laps["ours"]),
+        "plain seconds": median(laps["plain"]),
+        "times faster": median(laps["plain"] / laps["ours"]),
+        "difference": float(difference),
+    }
+    return [row]
 
 
 def _finished(bench: Bench, scheme: str, steps: int, c: float) -> Simulation:

@@ -71,6 +71,11 @@ class Bench:
         while not request.Test():
             time.sleep(0.002)
 
+    def on_one_rank(self, measure: Callable[[Bench], list[Row]]) -> list[Row]:
+        rows = [] if self.comm.rank else measure(self.alone)
+        self.rest()
+        return list(self.comm.bcast(rows))
+
     def race(
         self, tasks: Mapping[str, Task], seconds: float = 20.0
     ) -> dict[str, NDArray[np.float64]]:

@@ -26,7 +26,9 @@ def shared_zeros(comm: MPI.Intracomm, shape: tuple[int, ...]) -> NDArray[np.floa
                 descriptor = os.memfd_create(name)
                 opened.callback(os.close, descriptor)
                 os.ftruncate(descriptor, size)
-                offer = name, Path(f"/proc/{os.getpid()}/fd/{descriptor}")
+                # A mapping holds a descriptor, and a script's many simulations must not use up all.
+                if 2 * len(list(Path("/proc/self/fd").iterdir())) < os.sysconf("SC_OPEN_MAX"):
+                    offer = name, Path(f"/proc/{os.getpid()}/fd/{descriptor}")
         if offer := comm.bcast(offer):
             name, link = offer
             with suppress(OSError):

@@ -2,6 +2,7 @@
 
 import math
 import os
+import resource
 import time
 import tomllib
 from contextlib import contextmanager
@@ -118,6 +119,18 @@ def test_ranks_on_one_node_share_memory_and_leave_no_file_open():
     assert array.tolist() == list(range(WORLD.size))
     del array
     assert len(os.listdir("/proc/self/fd")) == before
+
+
+def test_many_shared_arrays_leave_room_to_open_files():
+    limits, used = resource.getrlimit(resource.RLIMIT_NOFILE), len(os.listdir("/proc/self/fd"))
+    room = 4 * WORLD.allreduce(used, MPI.MAX)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (room, limits[1]))
+    try:
+        arrays = [node_memory.shared_zeros(WORLD, (8,)) for _ in range(room)]
+        assert arrays[0] is not None and arrays[-1] is None
+        assert len(os.listdir("/proc/self/fd")) < 0.8 * room
+    finally:
+        resource.setrlimit(resource.RLIMIT_NOFILE, limits)
 
 
 @pytest.mark.usefixtures("on_two_nodes")
