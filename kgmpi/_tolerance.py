@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from ._spectral.grid import Grid
 
 _SAFETY = 1.5  # the estimate is this many times the difference
+_LEAST_RATIO = 1.4  # trials that are closer in steps can share most of their error
 _OVERSHOOT = 1.2  # a finer trial aims past the goal: it can then vouch for a cheaper one
 _LONGEST_JUMP = 4  # a prediction is not trusted further than this factor in steps
 _ROUNDING = 2e-15
@@ -68,7 +69,7 @@ class Search:
         self.span, self.tolerance, self.scheme = span, tolerance, kind.name
         self.trials, self._order = list(trials), kind.order
         self._first = 1 if kind.uniform else math.ceil(equation.c**2 * span)
-        self._ratio = max(1.25, 2.5 ** (1 / kind.order))  # by which compared trials differ
+        self._ratio = max(_LEAST_RATIO, 2.5 ** (1 / kind.order))  # between compared trials
 
     @property
     def goal(self) -> str:

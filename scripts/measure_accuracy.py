@@ -1,4 +1,4 @@
-"""Measures the figures in docs/schemes.md and docs/tolerance.md. It takes about ten minutes."""
+"""Measures the figures in docs/schemes.md and docs/tolerance.md. It takes about half an hour."""
 
 import argparse
 import functools
@@ -61,6 +61,22 @@ PROBLEMS = [
     Problem(48, 1, (1, -1, 0.3), lambda x: 0.7 * cos(x) + 0.2, lambda x: 0.4 * sin(x)),
     Problem(96, 1, (-1,), lambda x: exp(4j * x - x**2 / 2), lambda x: 0 * x, (-8, 8)),
 ]
+
+
+def random_case(seed: int) -> tuple[Problem, float]:
+    """A problem with smooth data and a value of c, most often where c²·dt is near 1."""
+    random, k = np.random.default_rng(seed), np.arange(-20, 21)
+    is_real, decay = random.random() < 0.6, random.uniform(0.6, 2)
+    coupling = [(-1,), (-2,), (1,), (1, -0.5)][random.integers(4)]
+    size = 10 ** random.uniform(-0.6, -0.3 if coupling == (1,) else 0.2)  # no blow-up
+
+    def function() -> Function:
+        modes = random.normal(size=(len(k), 2)) @ (1, 1j) * exp(-decay * abs(k))
+        modes *= size / np.linalg.norm(modes)
+        return lambda x: (np.real if is_real else np.asarray)(exp(1j * np.outer(x, k)) @ modes)
+
+    c = 10 ** (random.uniform(0, 1.5) if random.random() < 0.6 else random.uniform(1.5, 4))
+    return Problem(64, 2.0 ** random.integers(-2, 3), coupling, function(), function()), c
 
 
 def distance(field: NDArray[Any], reference: NDArray[Any]) -> float:
@@ -151,7 +167,7 @@ def tolerance_case(problem: Problem, c: float) -> list[tuple[float, float, float
         return steps * cost_of(SCHEMES[scheme], equation, exact(problem.end) / steps).transforms
 
     reference, found = field("fitted8", 400), []
-    for wanted in 10.0 ** np.arange(-4, -11, -1):
+    for wanted in 10.0 ** np.linspace(-4, -10, 13):
         solution = kgmpi.solve(*problem.setting(c), until=problem.end, tolerance=wanted)
         scheme, best = solution.simulation.scheme, 1
         while distance(field(scheme, best), reference) > wanted:
@@ -164,14 +180,9 @@ def tolerance_case(problem: Problem, c: float) -> list[tuple[float, float, float
 
 
 def tolerance() -> list[list[str]]:
-    cases = np.array(
-        [
-            row
-            for problem in PROBLEMS
-            for c in (1, 3, 10, 100, 10000)
-            for row in tolerance_case(problem, c)
-        ]
-    )
+    settings = [(problem, c) for problem in PROBLEMS for c in (1.0, 3.0, 10.0, 100.0, 10000.0)]
+    settings += map(random_case, range(100, 160))
+    cases = np.array([row for setting in settings for row in tolerance_case(*setting)])
     rows = [[f"{len(cases)} cases", "median", "nine in ten", "largest", "above 4"]]
     names = (
         "true error / tolerance",

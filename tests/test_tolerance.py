@@ -4,7 +4,7 @@ import h5py
 import numpy as np
 import pytest
 from helpers import EXAMPLES, config_file, settings, state, steps_recorded
-from references import WAVES, general_data, general_solution, rms
+from references import WAVES, dop853, general_data, general_solution, rms
 
 import kgmpi
 
@@ -31,6 +31,17 @@ def test_the_true_error_is_within_the_tolerance(kind, tolerance):
         solution = solved(*problem, tolerance)
         assert rms(solution.simulation.field - exact) / rms(exact) <= tolerance
         assert solution.error_estimate <= tolerance
+
+
+@pytest.mark.parametrize("tolerance", np.geomspace(1e-6, 1e-5, 7))
+def test_trials_that_share_their_error_do_not_vouch_for_each_other(tolerance):
+    """Here fitted5 makes nearly the same error, 5e-6, with three steps and with four."""
+    c, coupling, x = 1.64, (1, -0.5), X[0][::2]
+    z = 0.48 * np.cos(x) + 0.26 * np.sin(x) - 0.06
+    z_t = c**2 * (0.58 * np.cos(x) - 0.2 * np.sin(x) + 0.42)
+    exact = dop853(c, coupling, z, z_t, 2)[0]
+    solution = solved(c, coupling, z, z_t, tolerance, until=2, scheme="fitted5")
+    assert rms(solution.simulation.field - exact) / rms(exact) <= tolerance
 
 
 @pytest.mark.parametrize(
