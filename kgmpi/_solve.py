@@ -10,6 +10,7 @@ from ._data import Data, sample
 from ._equation import KleinGordon
 from ._errors import BlowUpError, InputError
 from ._exact_time import exact
+from ._referee import RefereedSearch, needs_a_referee
 from ._simulation import Simulation
 from ._spectral.grid import Grid
 from ._tolerance import Search, Trial, conclude, relative_difference
@@ -47,7 +48,8 @@ def solve(
         raise InputError(f"until is {until}. Give a positive time.")
     instance(equation, "equation", KleinGordon)
     instance(grid, "grid", Grid)
-    search, finest = Search(equation, exact(until), real(tolerance, "tolerance"), scheme), None
+    kind = RefereedSearch if needs_a_referee(scheme, equation) else Search
+    search, finest = kind(equation, exact(until), real(tolerance, "tolerance"), scheme), None
     data = sample(field, grid, "field"), sample(velocity, grid, "velocity")
     while True:
         steps = search.next()
@@ -56,19 +58,18 @@ def solve(
             grid,
             *data,
             dt=search.span / steps,
-            scheme=search.scheme,
+            scheme=search.next_scheme,
             dealias=dealias,
             threads=threads,
         )
         try:
             run.advance(search.span)
         except BlowUpError:
-            search.trials.append(Trial(steps, failed_at=run.time))
+            search.add(run.scheme, Trial(steps, failed_at=run.time))
         else:
             z = run.field
-            search.trials.append(
-                Trial(steps, None if finest is None else relative_difference(grid, z, finest))
-            )
+            difference = None if finest is None else relative_difference(grid, z, finest)
+            search.add(run.scheme, Trial(steps, difference))
             finest = z if search.finest() == len(search.trials) else finest
         if search.done:
             return Solution(

@@ -75,6 +75,19 @@ class Search:
     def goal(self) -> str:
         return f"{self.scheme} to {self.span} within {self.tolerance!r}"
 
+    @property
+    def next_scheme(self) -> str:
+        return self.scheme
+
+    @property
+    def notes(self) -> dict[str, Any]:
+        """What a checkpoint keeps of the search."""
+        return {"trials": list(self.trials), "goal": self.goal}
+
+    def add(self, scheme: str, trial: Trial) -> None:
+        """Take note of a trial that this scheme ran."""
+        self.trials.append(trial)
+
     def finest(self, among: int | None = None) -> int:
         """The number, from 1, of the finite trial with the most steps, or 0 if there is none."""
         finite = [(t.steps, n) for n, t in enumerate(self.trials[:among], 1) if t.failed_at is None]
@@ -135,13 +148,23 @@ class Search:
             return 2 * most
         coarse, fine = sorted(self._pair(len(self.trials)))
         error = last.difference / (1 - (coarse / fine) ** self._order)  # of the coarser one
-        needed = coarse * (_SAFETY * error / max(self.tolerance, _ROUNDING)) ** (1 / self._order)
-        if needed > 10 * _MOST_STEPS and error < 0.1:
-            raise self._hopeless(needed)
+        needed = self._predict(coarse, error, max(self.tolerance, _ROUNDING) / _SAFETY)
         cheaper = min(math.floor(fine / self._ratio), max(math.ceil(1.1 * needed), coarse + 1))
         if last.steps == fine and max(needed, coarse + 1) <= cheaper:
             return cheaper
-        steps = max(most * self._ratio, needed * _OVERSHOOT)
+        return self._towards(needed, most, self._ratio)
+
+    def _predict(self, steps: int, error: float, wanted: float) -> float:
+        """The steps that the order says will bring the error down to the wanted one."""
+        needed: float = steps * (error / wanted) ** (1 / self._order)
+        if needed > 10 * _MOST_STEPS and error < 0.1:
+            raise self._hopeless(needed)
+        return needed
+
+    @staticmethod
+    def _towards(needed: float, most: int, least_growth: float) -> int:
+        """The steps of a trial finer than all before it, which had at most `most`."""
+        steps = max(most * least_growth, needed * _OVERSHOOT)
         if steps > _LONGEST_JUMP * _OVERSHOOT * most:
             steps = max(2 * most, min(needed / 2.5, 2 * _LONGEST_JUMP * most))
         return math.ceil(steps)

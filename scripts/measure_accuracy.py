@@ -200,8 +200,26 @@ def tolerance() -> list[list[str]]:
     return rows
 
 
+def named() -> list[list[str]]:
+    """The true error over the tolerance when a scheme of low order is named."""
+    tightest = {"ua1": 1e-3, "ua2": 1e-5, "fitted2": 1e-5, "fitted3": 1e-6}
+    ratios: dict[str, list[float]] = {scheme: [] for scheme in tightest}
+    for problem, c in map(random_case, range(200, 300)):
+        solve = functools.partial(kgmpi.solve, *problem.setting(c), until=problem.end)
+        reference = solve(tolerance=1e-10).simulation.field
+        for scheme, least in tightest.items():
+            if len(problem.coupling) == 1 or not SCHEMES[scheme].cubic_only:
+                for wanted in np.geomspace(0.1, least, 10):
+                    run = solve(tolerance=wanted, scheme=scheme).simulation
+                    ratios[scheme].append(distance(run.field, reference) / wanted)
+    return [
+        ["scheme", "cases", "median", "largest"],
+        *([s, str(len(r)), f"{np.median(r):.2g}", f"{max(r):.3g}"] for s, r in ratios.items()),
+    ]
+
+
 def main() -> None:
-    parts = {part.__name__: part for part in (nodes, drift, rough, tolerance)}
+    parts = {part.__name__: part for part in (nodes, drift, rough, tolerance, named)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts)
     only = parser.parse_args().only

@@ -7,6 +7,7 @@ from helpers import EXAMPLES, config_file, settings, state, steps_recorded
 from references import WAVES, dop853, general_data, general_solution, rms
 
 import kgmpi
+from kgmpi._run import memory
 
 X = (np.arange(128) * 2 * np.pi / 128,)
 
@@ -56,6 +57,30 @@ def test_a_named_scheme_is_kept(scheme, c):
     assert run.scheme == scheme and rms(run.field - exact) < 1e-3 * rms(exact)
 
 
+@pytest.mark.filterwarnings("ignore:The grid's own error")
+@pytest.mark.parametrize(
+    ("scheme", "c", "tolerance"),
+    [("ua1", 6, 0.02), ("ua1", 10, 0.01), ("ua2", 5, 0.01), ("ua2", 8, 0.002)],
+)
+def test_an_error_that_pauses_until_the_oscillation_is_resolved_is_seen(scheme, c, tolerance):
+    """Two trials of the scheme itself agree here while both are off by twice the tolerance."""
+    z, z_t = np.cos(X[0][::4]) + 0.5, c**2 * np.sin(X[0][::4])
+    exact = dop853(c, (-1,), z, z_t, 4)[0]
+    solution = solved(c, -1, z, z_t, tolerance, until=4, scheme=scheme)
+    error = rms(solution.simulation.field - exact) / rms(exact)
+    assert solution.simulation.scheme == scheme
+    assert solution.error_estimate / 2 < error <= solution.error_estimate <= tolerance
+
+
+@pytest.mark.parametrize("scheme", ["ua1", "ua2", "fitted2"])
+def test_a_scheme_of_low_order_stops_at_rounding_and_at_a_blow_up(scheme):
+    with pytest.warns(kgmpi.KgmpiWarning, match="cannot be met.*rounding"):
+        run = solved(10, 0, np.cos(X[0]), 0, 1e-17, scheme=scheme).simulation
+    assert rms(run.field - np.cos(X[0]) * np.cos(10 * 101**0.5)) < 1e-13
+    with pytest.raises(kgmpi.BlowUpError, match=r"near t = 1\.0"):
+        solved(1, 1, np.full(4, 2.0), 0, 1e-3, until=3, scheme=scheme)
+
+
 def test_it_says_when_the_tolerance_cannot_be_met():
     wave = WAVES["real"]
     problem = (10, wave.coupling, *wave.state(10, X))
@@ -94,6 +119,33 @@ def test_a_search_that_stops_after_every_step_ends_the_same(cli):
         assert len(list(Path("out/snapshots").iterdir())) == file.attrs["step"] // 2 + 1
     longer = cli("resume", "out", *settings("time.end=2", "time.tolerance=1e-7")).out
     assert "t = 2" in longer and float(longer.split("exact solution")[1].split()[0]) < 1e-7
+
+
+def test_a_refereed_search_resumes_in_either_half(cli):
+    problem = settings("time.tolerance=1e-4", "time.end=1", "initial.solution=plane-wave")
+    calm = cli("run", config_file(), "-o", "calm", *problem).out
+    assert calm.index("fitted4 with") < calm.index("ua2 with") and "steps of ua2" in calm
+    cli("run", "config.toml", "-o", "out", *problem, "--wall-time", "0", code=75)
+    while cli("resume", "out", "--wall-time", "0", code=(0, 75)).code:
+        assert len(list(Path("out/trials").iterdir())) <= 3
+    assert abs(state("out") - state("calm")).max() < 1e-13
+    assert steps_recorded("out") == steps_recorded("calm")
+    assert float(calm.split("exact solution")[1].split()[0]) <= 1e-4
+
+
+def test_without_memory_for_the_referee_a_run_warns_and_goes_on(cli, monkeypatch):
+    problem = settings("time.scheme=ua1", "grid.shape=[256, 256]")
+
+    def planned(*more):
+        text = cli("plan", config_file(), *problem, *settings(*more)).out
+        return float(text.split("memory per rank, arrays")[1].split()[0]) * 1e6
+
+    alone, refereed = planned(), planned("time.tolerance=1e-3")
+    assert refereed > 1.3 * alone
+    monkeypatch.setattr(memory, "available", lambda: (alone + refereed) / 2)
+    outcome = cli("run", "config.toml", "-o", "out", *problem, *settings("time.tolerance=1e-3"))
+    assert "no room for the fitted4 trials" in outcome.err
+    assert "steps of ua1" in outcome.out and "fitted4" not in outcome.out
 
 
 def test_an_unfinished_search_keeps_its_tolerance_and_outlives_a_lost_trial(cli):

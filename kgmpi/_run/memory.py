@@ -32,13 +32,14 @@ IDLE_BYTES = 230e6  # Python with MPI, HDF5 and the compiled kernels, before any
 _SLACK = 9e6  # partly used huge pages, plans, and what the allocator holds back
 
 
-def step_cost(config: Config) -> Cost:
-    """With a tolerance, the cost of a typical trial."""
+def step_cost(config: Config, trial_scheme: str | None = None) -> Cost:
+    """With a tolerance, the cost of a typical trial, by default of the run's own scheme."""
     if config.scheme and config.dt:
         return cost_of(
             SCHEMES[config.scheme], config.equation, config.end / config.steps_from(Fraction(0))
         )
-    scheme = Search(config.equation, config.end, config.tolerance or 0, config.scheme).scheme
+    named = trial_scheme or config.scheme
+    scheme = Search(config.equation, config.end, config.tolerance or 0, named).scheme
     return cost_of(SCHEMES[scheme], config.equation, min(config.end, Fraction(1)) / 32)
 
 
@@ -111,7 +112,11 @@ def available() -> float:
 
 
 def refuse_unless_it_fits(
-    config: Config, grid: Grid, threads: int, components: int | None = None
+    config: Config,
+    grid: Grid,
+    threads: int,
+    components: int | None = None,
+    trial_scheme: str | None = None,
 ) -> None:
     """Collective. Raises before anything large is allocated."""
     nodes = grid.comm.gather((socket.gethostname(), available()))
@@ -119,9 +124,8 @@ def refuse_unless_it_fits(
     def judge() -> None:
         assert nodes is not None
         count = components or config.initial.components(len(config.shape))
-        need = footprint(
-            config, step_cost(config), layout_of(config, grid.processes, threads), count
-        )
+        layout = layout_of(config, grid.processes, threads)
+        need = footprint(config, step_cost(config, trial_scheme), layout, count)
         ranks = Counter(host for host, _ in nodes[: math.prod(grid.processes)])
         limits = [(f"on {host}", ranks[host] * need, room) for host, room in nodes]
         if (address_space := resource.getrlimit(resource.RLIMIT_AS)[0]) >= 0:

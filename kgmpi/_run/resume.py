@@ -21,7 +21,7 @@ from .job import Job, Launch, holding
 from .memory import refuse_unless_it_fits
 from .start import from_the_start, prepare, to_the_end
 from .summary import announce
-from .trials import can_go_on, open_trial, search_of
+from .trials import can_go_on, new_search, open_trial, search_of
 
 
 def _new_config(
@@ -104,6 +104,7 @@ def _restore(job: Job, path: Path, record: Record) -> Simulation:
     grid = Grid(config.shape, config.domain, comm=launch.comm, processes=config.processes)
     refuse_unless_it_fits(config, grid, launch.threads, record.components)
     if config.tolerance:
+        refuse_unless_it_fits(config, grid, launch.threads, record.components, record.scheme)
         return restore(path, grid, threads=launch.threads)
     steps = config.steps_from(record.time)
     dt = (config.end - record.time) / steps if steps else record.dt
@@ -126,7 +127,7 @@ def _go_on(job: Job, record: Record, under_way: list[Simulation]) -> None:
     announce(job, under_way[0])
     if start_again:
         under_way.clear()
-        under_way.append(open_trial(job, grid, search_of(config, {})))
+        under_way.append(open_trial(job, grid, new_search(job, grid, record.components)))
     to_the_end(job, under_way)
 
 

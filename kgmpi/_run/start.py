@@ -17,7 +17,7 @@ from .._storage.writers import writer_name
 from .job import Job, Launch, holding
 from .memory import refuse_unless_it_fits
 from .summary import announce, summarise
-from .trials import open_trial, run_trials, search_of
+from .trials import new_search, open_trial, run_trials, search_of
 
 
 def build(config: Config, grid: Grid, threads: int = 1) -> Simulation:
@@ -58,8 +58,9 @@ def from_the_start(job: Job, under_way: list[Simulation]) -> None:
     job.on_root(lambda: write_text(job.directory.config, config.text))
     announce(job, under_way[0])
     if config.tolerance:
+        components = under_way[0]._space.components
         job.write(job.directory.trial(0), under_way.pop())
-        under_way.append(open_trial(job, grid, search_of(config, {})))
+        under_way.append(open_trial(job, grid, new_search(job, grid, components)))
     else:
         job.begin(under_way[0])
     to_the_end(job, under_way)

@@ -6,26 +6,49 @@ from typing import Any
 
 from .._config.schema import Config
 from .._errors import BlowUpError, InputError
+from .._parallel import warn_once
+from .._referee import REFEREE, RefereedSearch, needs_a_referee
 from .._simulation import Simulation
 from .._spectral.grid import Grid
 from .._storage.reading import read_block, restore
 from .._tolerance import Search, Trial, conclude, relative_difference
 from .job import Job
+from .memory import refuse_unless_it_fits
 from .stopping import reason_to_stop
 
 
 def search_of(config: Config, notes: dict[str, Any]) -> Search:
     trials = [Trial(*values) for values in notes.get("trials", [])]
-    return Search(config.equation, config.end, config.tolerance or 0, config.scheme, trials)
+    problem = (config.equation, config.end, config.tolerance or 0, config.scheme, trials)
+    if "referee_trials" in notes:
+        return RefereedSearch(*problem, notes["referee_trials"])
+    return Search(*problem)
+
+
+def new_search(job: Job, grid: Grid, components: int) -> Search:
+    """With a referee, if the scheme needs one and the memory has room for it."""
+    config = job.config
+    if not needs_a_referee(config.scheme, config.equation):
+        return search_of(config, {})
+    try:
+        refuse_unless_it_fits(config, grid, job.launch.threads, components, REFEREE)
+    except InputError:
+        warn_once(
+            grid.comm,
+            f"The memory has no room for the {REFEREE} trials that would check {config.scheme}, so "
+            "the error can exceed its estimate and the tolerance. Use more nodes to avoid that.",
+        )
+        return search_of(config, {})
+    return search_of(config, {"referee_trials": 0})
 
 
 def open_trial(job: Job, grid: Grid, search: Search) -> Simulation:
     """Start the trial that the search asks for."""
     steps = search.next()
-    job.notes = {"trials": list(search.trials), "goal": search.goal}
+    job.notes = search.notes
     start = job.directory.trial(0)
     simulation = restore(
-        start, grid, scheme=search.scheme, dt=search.span / steps, threads=job.launch.threads
+        start, grid, scheme=search.next_scheme, dt=search.span / steps, threads=job.launch.threads
     )
     job.begin(simulation)
     return simulation
@@ -63,14 +86,14 @@ def run_trials(job: Job, grid: Grid, search: Search, under_way: list[Simulation]
         try:
             job.advance(simulation, steps - simulation.step)
         except BlowUpError:
-            search.trials.append(Trial(steps, failed_at=simulation.time))
+            search.add(simulation.scheme, Trial(steps, failed_at=simulation.time))
         else:
             difference = None
             if search.finest():
                 earlier = read_block(directory.trial(search.finest()), "field", grid)
                 difference = relative_difference(grid, simulation.field, earlier)
                 del earlier
-            search.trials.append(Trial(steps, difference))
+            search.add(simulation.scheme, Trial(steps, difference))
         launch.reporter.say(search.describe_last())
         if search.done:
             job.notes = job.notes | conclude(search, simulation)

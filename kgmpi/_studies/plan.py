@@ -8,6 +8,7 @@ from fractions import Fraction
 
 from .._config.schema import Config
 from .._errors import InputError
+from .._referee import REFEREE, needs_a_referee
 from .._run.memory import IDLE_BYTES, footprint, layout_of, step_cost
 from .._spectral.layout import choose_processes
 from .._units import bytes_text, seconds_text, shape_text, table_text
@@ -36,6 +37,8 @@ def _column(
     cost, layout = step_cost(config), layout_of(config, processes, threads)
     components, steps = config.initial.components(len(config.shape)), config.steps_from(Fraction(0))
     arrays = footprint(config, cost, layout, components)
+    if config.tolerance and needs_a_referee(config.scheme, config.equation):
+        arrays = max(arrays, footprint(config, step_cost(config, REFEREE), layout, components))
     computing, talking = machine.step_seconds(layout, cost, components)
     sent = traffic(layout, cost, components)
     # The default diagnostics cost about two transforms.
