@@ -141,6 +141,7 @@ def test_a_step_that_does_not_divide_the_end_is_shortened_with_a_notice(cli):
         ("y * (2*pi - y) / 9", True),
         ("exp(-2*(x - pi)**2)", False),
         ("cos(x)", False),
+        ("sin(6*x)", False),  # zero at every grid point
     ],
 )
 def test_data_that_are_not_periodic_get_a_warning(cli, field, warns):

@@ -59,6 +59,10 @@ class Formula(Source):
         """Compare values, and slopes over one cell, on opposite faces."""
         axes = zip(grid.shape, grid.domain, strict=True)
         faces = np.ix_(*(axis_points(n, bounds)[:: 1 + n // 64] for n, bounds in axes))
+        # On a very coarse grid every point can be a zero of the data, which tells nothing of size.
+        shares = np.arange(1, 8) * 5**0.5 % 1
+        between = np.ix_(*(low + (high - low) * shares for low, high in grid.domain))
+        size = max(size, float(np.median(abs(self._values(*between)))))
         for axis, (low, high) in enumerate(grid.domain):
             small, cell = 1e-7 * (high - low), (high - low) / grid.shape[axis]
             left, right, after, before = (
