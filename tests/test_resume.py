@@ -10,6 +10,7 @@ import subprocess
 import sys
 import threading
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import h5py
@@ -342,6 +343,19 @@ def test_a_signal_stops_with_a_checkpoint_and_a_second_job_is_kept_out(
             job.terminate()
     assert job.returncode == 75
     assert kgmpi.load(RUN.states_to_resume()[0]).step == steps_recorded("out")[-1] > 0
+
+
+@pytest.mark.parametrize("number", [signal.SIGUSR1, signal.SIGTERM])
+def test_a_signal_on_the_way_out_leaves_the_exit_code(cli, number):
+    """A job is requeued on 75 alone, and SLURM's signal can come just as kgmpi stops itself."""
+    command = [*KGMPI, "run", config_file(), "-o", "out", *NOW]
+    with subprocess.Popen(command, env=environment(), stderr=subprocess.PIPE, text=True) as job:
+        next(line for line in job.stderr if "Stopped by" in line)
+        while job.poll() is None:
+            job.send_signal(number)
+            with suppress(subprocess.TimeoutExpired):
+                job.wait(0.002)
+    assert job.returncode == 75
 
 
 @pytest.mark.parametrize("kernel_locks", [True, False])

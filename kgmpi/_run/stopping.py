@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import atexit
 import os
 import signal
 import subprocess
@@ -32,6 +33,10 @@ def listen_for_signals() -> None:
     """Call before MPI starts, so that no signal kills, and after, as MPI may take handlers."""
     for number in (signal.SIGUSR1, signal.SIGTERM, signal.SIGINT):
         signal.signal(number, _note)
+    # Python drops its handlers as it shuts down. A signal would then replace the exit code, on
+    # which a requeue depends.
+    for number in (signal.SIGUSR1, signal.SIGTERM):
+        atexit.register(signal.signal, number, signal.SIG_IGN)
 
 
 def slurm_seconds_left() -> float | None:
