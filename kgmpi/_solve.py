@@ -24,7 +24,7 @@ class Solution:
     error_estimate: float
     grid_error_estimate: float
     trials: tuple[int, ...]
-    """The steps of each trial run. The last one is the simulation."""
+    """The steps of each trial run, a referee's included. The last one is the simulation."""
 
 
 def solve(

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from ._simulation import Simulation
     from ._spectral.grid import Grid
 
-_SAFETY = 1.5  # the estimate is this many times the difference
+_SAFETY = 2  # the estimate is this many times the difference
 _LEAST_RATIO = 1.4  # trials that are closer in steps can share most of their error
 _OVERSHOOT = 1.2  # a finer trial aims past the goal: it can then vouch for a cheaper one
 _LONGEST_JUMP = 4  # a prediction is not trusted further than this factor in steps
