@@ -1,4 +1,4 @@
-"""Measures the figures in docs/schemes.md and docs/tolerance.md. It takes about half an hour."""
+"""Measures the figures in docs/schemes.md and docs/tolerance.md. It takes about an hour."""
 
 import argparse
 import functools
