@@ -104,7 +104,8 @@ def _restore(job: Job, path: Path, record: Record) -> Simulation:
     grid = Grid(config.shape, config.domain, comm=launch.comm, processes=config.processes)
     refuse_unless_it_fits(config, grid, launch.threads, record.components)
     if config.tolerance:
-        refuse_unless_it_fits(config, grid, launch.threads, record.components, record.scheme)
+        if record.scheme != search_of(config, {}).scheme:  # such as a referee's trial
+            refuse_unless_it_fits(config, grid, launch.threads, record.components, record.scheme)
         return restore(path, grid, threads=launch.threads)
     steps = config.steps_from(record.time)
     dt = (config.end - record.time) / steps if steps else record.dt
