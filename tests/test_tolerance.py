@@ -60,10 +60,18 @@ def test_a_named_scheme_is_kept(scheme, c):
 @pytest.mark.filterwarnings("ignore:The grid's own error")
 @pytest.mark.parametrize(
     ("scheme", "c", "tolerance"),
-    [("ua1", 6, 0.02), ("ua1", 10, 0.01), ("ua2", 5, 0.01), ("ua2", 8, 0.002)],
+    [
+        ("ua1", 6, 0.02),
+        ("ua1", 10, 0.01),
+        ("ua2", 5, 0.01),
+        ("ua2", 8, 0.002),
+        ("ua1", 8, 0.02),
+        ("ua2", 7, 0.002),
+        ("ua2", 10, 0.001),
+    ],
 )
 def test_an_error_that_pauses_until_the_oscillation_is_resolved_is_seen(scheme, c, tolerance):
-    """Two trials of the scheme itself agree here while both are off by twice the tolerance."""
+    """Without a referee, the estimate here is far too high, or the error up to 3.8 tolerances."""
     z, z_t = np.cos(X[0][::4]) + 0.5, c**2 * np.sin(X[0][::4])
     exact = dop853(c, (-1,), z, z_t, 4)[0]
     solution = solved(c, -1, z, z_t, tolerance, until=4, scheme=scheme)
