@@ -24,6 +24,12 @@ class Source(ABC):
 Data = ArrayLike | Callable[..., ArrayLike] | Source
 
 
+def components_of(grid: Grid, *blocks: NDArray[Any]) -> int:
+    """1 for real data, or 2 if any rank has an imaginary part."""
+    imaginary = any(block.dtype.kind == "c" and block.imag.any() for block in blocks)
+    return 2 if grid.comm.allreduce(int(imaginary)) else 1
+
+
 def sample(data: Data, grid: Grid, name: str) -> NDArray[Any]:
     """This rank's block of the data, checked to be finite on all ranks."""
     values = data._block(grid) if isinstance(data, Source) else data

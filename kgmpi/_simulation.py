@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from collections.abc import Callable
 from fractions import Fraction
@@ -10,11 +9,10 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from threadpoolctl import ThreadpoolController
 
 from . import _schemes
 from ._arguments import flag, function, instance, whole
-from ._data import Data, sample
+from ._data import Data, components_of, sample
 from ._diagnostics import Diagnostics, measure
 from ._equation import KleinGordon
 from ._errors import BlowUpError, InputError
@@ -22,14 +20,10 @@ from ._exact_time import count_steps, exact
 from ._parallel import together, warn_once
 from ._schemes.base import Scheme
 from ._schemes.cost import cost_of
+from ._schemes.gauged import Gauged
 from ._spectral.grid import Grid
-from ._spectral.kernels import Reals
+from ._spectral.kernels import Complexes, Reals
 from ._spectral.space import GridSpace
-
-
-@functools.cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController().select(user_api="blas")
 
 
 class Simulation:
@@ -66,8 +60,7 @@ class Simulation:
             warn_once(grid.comm, caveat)
 
         z, z_t = sample(field, grid, "field"), sample(velocity, grid, "velocity")
-        imaginary = any(block.dtype.kind == "c" and block.imag.any() for block in (z, z_t))
-        components = 2 if grid.comm.allreduce(int(imaginary)) else 1
+        components = components_of(grid, z, z_t)
         with together(grid.comm):
             space = GridSpace(grid, components, equation.degree if dealias else 0, threads)
             self._space, self._u = space, space.field()
@@ -153,14 +146,23 @@ class Simulation:
             if callback and (self._step % every == 0 or not remaining):
                 callback(self)
 
+    def _use(self, kind: type[Scheme]) -> None:
+        """Go on with another form of the same scheme: with a gauge of its error, or without."""
+        if kind is not self._kind:
+            self._kind, self._scheme = kind, None
+
     def _prepare(self, dt: Fraction, memo: Reals | None = None) -> Scheme:
         """Build the scheme for steps of this length, unless it is at hand."""
         if self._scheme is None or self._scheme.dt != dt:
             self._scheme = None  # its fields go before the new ones come
-            with _thread_pools().limit(limits=1):
-                self._scheme = self._kind(self._space, self._equation, dt, memo)
+            self._scheme = self._kind(self._space, self._equation, dt, memo)
             self._space.reserve(cost_of(self._kind, self._equation, dt, self._scheme.memo).slots)
         return self._scheme
+
+    def _spectra(self) -> list[Complexes]:
+        """The tiles of each real field of u, then those of the gauge's error, if there is one."""
+        gauge = [self._scheme.error] if isinstance(self._scheme, Gauged) else []
+        return [tiles for field in (self._u, *gauge) for tiles in field.data.swapaxes(0, 1)]
 
     def _take_step(self) -> None:
         scheme = self._scheme or self._prepare(self._dt)

@@ -5,15 +5,18 @@ from __future__ import annotations
 from dataclasses import dataclass
 from fractions import Fraction
 
-from ._arguments import instance, real
-from ._data import Data, sample
+from ._arguments import flag, instance, real, whole
+from ._data import Data, components_of, sample
 from ._equation import KleinGordon
 from ._errors import BlowUpError, InputError
 from ._exact_time import exact
-from ._referee import RefereedSearch, needs_a_referee
+from ._memory import Problem
+from ._schemes import SCHEMES
 from ._simulation import Simulation
 from ._spectral.grid import Grid
-from ._tolerance import Search, Trial, conclude, relative_difference
+from ._tolerance.choice import choose
+from ._tolerance.search import Search, Trial
+from ._tolerance.verdict import conclude, relative_difference
 
 
 @dataclass(frozen=True)
@@ -24,7 +27,22 @@ class Solution:
     error_estimate: float
     grid_error_estimate: float
     trials: tuple[int, ...]
-    """The steps of each trial run, a referee's included. The last one is the simulation."""
+    """The steps of each trial run, a referee's included. The last one is the simulation.
+
+    For a trial that was given up early, it is the steps that it took.
+    """
+
+
+def _try(search: Search, run: Simulation) -> Trial:
+    steps = search.steps_of(run)
+    try:
+        while run.step < steps:
+            run._take_step()
+            if not search.goes_on(run):
+                return Trial(steps, abandoned_after=run.step)
+    except BlowUpError:
+        return Trial(steps, failed_at=run.time)
+    return Trial(steps)
 
 
 def solve(
@@ -48,31 +66,25 @@ def solve(
         raise InputError(f"until is {until}. Give a positive time.")
     instance(equation, "equation", KleinGordon)
     instance(grid, "grid", Grid)
-    kind = RefereedSearch if needs_a_referee(scheme, equation) else Search
-    search, finest = kind(equation, exact(until), real(tolerance, "tolerance"), scheme), None
+    goal = (equation, exact(until), real(tolerance, "tolerance"), scheme)
+    problem = Problem(equation, grid.shape, grid.domain, flag(dealias, "dealias"), trials=True)
     data = sample(field, grid, "field"), sample(velocity, grid, "velocity")
+    threads = whole(threads, "threads", 1, 1024)
+    search, finest = choose(goal, problem, grid, threads, components_of(grid, *data)), None
     while True:
-        steps = search.next()
+        dt, kind = search.span / search.next(), search.next_kind
         run = Simulation(
-            equation,
-            grid,
-            *data,
-            dt=search.span / steps,
-            scheme=search.next_scheme,
-            dealias=dealias,
-            threads=threads,
+            equation, grid, *data, dt=dt, scheme=kind.name, dealias=dealias, threads=threads
         )
-        try:
-            run.advance(search.span)
-        except BlowUpError:
-            search.add(run.scheme, Trial(steps, failed_at=run.time))
-        else:
-            z = run.field
-            difference = None if finest is None else relative_difference(grid, z, finest)
-            search.add(run.scheme, Trial(steps, difference))
-            finest = z if search.finest() == len(search.trials) else finest
+        run._use(kind)
+        trial = _try(search, run)
+        if trial.whole and finest is not None:
+            trial = trial._replace(difference=relative_difference(grid, run.field, finest))
+        search.add(run, trial)
         if search.done:
-            return Solution(
-                run, trials=tuple(t.steps for t in search.trials), **conclude(search, run)
-            )
+            run._use(SCHEMES[run.scheme])
+            trials = tuple(t.abandoned_after or t.steps for t in search.trials)
+            return Solution(run, trials=trials, **conclude(search, run))
+        if search.finest() == len(search.trials):
+            finest = run.field
         del run

@@ -261,15 +261,19 @@ def test_a_newer_format_is_refused_and_not_replaced(cli, stopped):
     assert RUN.states_to_resume() == stopped
 
 
-def test_files_of_format_1_open(cli):
+@pytest.mark.parametrize("name", ["1/run", "1/tolerance", "1/automatic", "2/gauged"])
+def test_runs_of_every_format_resume(cli, name):
+    shutil.copytree(ROOT / f"tests/data/format-{name}", "old")
+    assert f"format version {name[0]}" in cli("info", "old").out
+    outcome = cli("resume", "old")
+    assert "Resuming from" in outcome.out and "starts again" not in outcome.out and not outcome.err
+    run = kgmpi.load("old/final.h5")
+    exact = kgmpi.ExactSolution("plane-wave").state(run.equation, run.grid, 1)[0]
+    assert abs(run.field - exact).max() < 1e-6
+
+
+def test_a_study_of_format_1_opens(cli):
     shutil.copytree(ROOT / "tests/data/format-1", "old")
-    cli("info", "old/run")
-    cli("resume", "old/run")
-    cli("resume", "old/tolerance")
-    for name in ("run", "tolerance"):
-        run = kgmpi.load(f"old/{name}/final.h5")
-        exact = kgmpi.ExactSolution("plane-wave").state(run.equation, run.grid, 1)[0]
-        assert abs(run.field - exact).max() < 1e-6
     study = (
         "converge",
         "old/run/kgmpi-run.toml",

@@ -7,7 +7,7 @@ from helpers import EXAMPLES, config_file, settings, state, steps_recorded
 from references import WAVES, dop853, general_data, general_solution, rms
 
 import kgmpi
-from kgmpi._run import memory
+from kgmpi import _memory
 
 X = (np.arange(128) * 2 * np.pi / 128,)
 
@@ -21,15 +21,17 @@ def solved(c, coupling, z, z_t, tolerance, until=1, **options):
 
 @pytest.mark.filterwarnings("ignore:The grid's own error")
 @pytest.mark.parametrize("tolerance", [1e-4, 1e-6, 1e-8, 1e-10])
-@pytest.mark.parametrize("kind", WAVES)
-def test_the_true_error_is_within_the_tolerance(kind, tolerance):
+@pytest.mark.parametrize(
+    ("kind", "scheme"), [*((kind, None) for kind in WAVES), ("real", "fitted6")]
+)
+def test_the_true_error_is_within_the_tolerance(kind, scheme, tolerance):
     wave = WAVES[kind]
     problems = [
         (c, wave.coupling, *wave.state(c, X), wave.state(c, X, 1)[0]) for c in (1, 10, 100, 10000)
     ]
     problems += [(c, *general_data(kind, c), general_solution(kind, c)[0]) for c in (1, 3, 10)]
     for *problem, exact in problems:
-        solution = solved(*problem, tolerance)
+        solution = solved(*problem, tolerance, scheme=scheme)
         assert rms(solution.simulation.field - exact) / rms(exact) <= tolerance
         assert solution.error_estimate <= tolerance
 
@@ -105,7 +107,7 @@ def test_it_says_when_the_tolerance_cannot_be_met():
 
 
 def test_zero_data():
-    assert solved(1, 1, np.zeros(4), 0, 1e-8).trials == (1, 2)
+    assert solved(1, 1, np.zeros(4), 0, 1e-8).trials == (1,)
 
 
 def test_a_search_that_stops_after_every_step_ends_the_same(cli):
@@ -116,7 +118,7 @@ def test_a_search_that_stops_after_every_step_ends_the_same(cli):
         "time.tolerance=1e-5",
         "output.snapshot_every=2",
     )
-    assert "fitted4" in cli("run", path, "-o", "calm", *problem).out
+    assert "fitted7" in cli("run", path, "-o", "calm", *problem).out
     cli("run", path, "-o", "out", *problem, "--wall-time", "0", code=75)
     while cli("resume", "out", "--wall-time", "0", code=(0, 75)).code:
         assert len(list(Path("out/trials").iterdir())) <= 3
@@ -150,10 +152,12 @@ def test_without_memory_for_the_referee_a_run_warns_and_goes_on(cli, monkeypatch
 
     alone, refereed = planned(), planned("time.tolerance=1e-3")
     assert refereed > 1.3 * alone
-    monkeypatch.setattr(memory, "available", lambda: (alone + refereed) / 2)
+    monkeypatch.setattr(_memory, "available", lambda: (alone + refereed) / 2)
     outcome = cli("run", "config.toml", "-o", "out", *problem, *settings("time.tolerance=1e-3"))
     assert "no room for the fitted4 trials" in outcome.err
     assert "steps of ua1" in outcome.out and "fitted4" not in outcome.out
+    with pytest.warns(kgmpi.KgmpiWarning, match="no room for the fitted4 trials"):
+        solved(100, 1, np.full((256, 256), 0.1), 0, 1e-3, until=0.1, scheme="ua1")
 
 
 def test_an_unfinished_search_keeps_its_tolerance_and_outlives_a_lost_trial(cli):

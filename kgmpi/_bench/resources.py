@@ -12,8 +12,9 @@ from pathlib import Path
 
 import numpy as np
 
+from .._memory import footprint, layout_of
 from .._run.job import Launch
-from .._run.memory import footprint, layout_of, step_cost
+from .._run.memory import problem_of, step_cost
 from .._run.start import start
 from .._spectral.layout import choose_processes
 from .._storage.writing import write_state
@@ -42,8 +43,8 @@ def memory(bench: Bench) -> list[Row]:
         with warnings.catch_warnings(action="ignore"):
             _peak_of_a_run(small, scheme)  # loads the kernels, which belong to the idle process
         peaks, config = bench.comm.allgather(_peak_of_a_run(bench, scheme)), bench.config(scheme)
-        layout = layout_of(config, choose_processes(bench.shape, ranks), bench.threads)
-        planned = footprint(config, step_cost(config), layout, 1)
+        layout = layout_of(problem_of(config), choose_processes(bench.shape, ranks), bench.threads)
+        planned = footprint(problem_of(config), step_cost(config), layout, 1)
         figures = {
             "bytes/point": sum(peaks) / points,
             "MB/rank": max(peaks) / 1e6,

@@ -12,7 +12,7 @@ from .._run.memory import step_cost
 from .._simulation import Simulation
 from .._spectral.fftw import plan, save_wisdom, zeros
 from .._spectral.layout import is_fast
-from .._tolerance import relative_difference
+from .._tolerance.verdict import relative_difference
 from .plain import PlainUA2
 from .tools import Bench, Row, Task, median, nothing
 

@@ -149,7 +149,7 @@ def check(document: Document) -> Config:
     named = "scheme" in time or tolerance is None
     scheme = _schemes.find(time.text("scheme", _schemes.DEFAULT), equation).name if named else None
     if tolerance:
-        from .._tolerance import Search
+        from .._tolerance.search import Search
 
         Search(equation, end, tolerance, scheme)  # which refuses unsuitable schemes
     return Config(

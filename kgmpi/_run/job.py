@@ -87,8 +87,10 @@ class Job:
         self.last_good, self._saved_at = path, time.monotonic()
         self.saving = max(self.saving, self._saved_at - started)
 
-    def advance(self, simulation: Simulation, steps: int) -> None:
-        """Take steps of the simulation's dt, or raise Stopped after a checkpoint."""
+    def advance(
+        self, simulation: Simulation, steps: int, goes_on: Callable[[], bool] = lambda: True
+    ) -> None:
+        """Take steps for as long as `goes_on` says, or raise Stopped after a checkpoint."""
         launch, output, last = self.launch, self.config.output, simulation.step + steps
         if steps:
             simulation._prepare(simulation._dt)
@@ -98,6 +100,8 @@ class Job:
             while simulation.step < last:
                 started = time.monotonic()
                 simulation._take_step()
+                if not goes_on():
+                    return
                 self._observe(simulation, simulation.step == last)
                 launch.reporter.progress(simulation.step, f"t = {simulation.time:.6g}")
                 now = time.monotonic()

@@ -1,114 +1,40 @@
-"""How much memory a run needs, and whether its nodes have it."""
+"""Refuses a config that its nodes have no memory for."""
 
 from __future__ import annotations
 
-import math
-import os
-import resource
-import socket
-from collections import Counter
-from contextlib import suppress
 from fractions import Fraction
-from pathlib import Path
 from typing import TYPE_CHECKING
-
-import numpy as np
-import psutil
 
 from .._config.schema import Config
 from .._errors import InputError
+from .._memory import Problem, shortage
 from .._parallel import on_root
 from .._schemes import SCHEMES
+from .._schemes.base import Scheme
 from .._schemes.cost import Cost, cost_of
-from .._spectral.layout import Layout, dealiased, embed
-from .._spectral.modes import Columns
-from .._tolerance import Search
-from .._units import bytes_text
+from .._tolerance.choice import Goal, trial_cost
+from .._tolerance.search import Search
 
 if TYPE_CHECKING:
     from .._spectral.grid import Grid
 
-IDLE_BYTES = 230e6  # Python with MPI, HDF5 and the compiled kernels, before any field
-_SLACK = 9e6  # partly used huge pages, plans, and what the allocator holds back
+
+def problem_of(config: Config) -> Problem:
+    trials = config.tolerance is not None
+    return Problem(config.equation, config.shape, config.domain, config.dealias, trials)
 
 
-def step_cost(config: Config, trial_scheme: str | None = None) -> Cost:
-    """With a tolerance, the cost of a typical trial, by default of the run's own scheme."""
+def goal_of(config: Config) -> Goal:
+    return config.equation, config.end, config.tolerance or 0, config.scheme
+
+
+def step_cost(config: Config, trial: type[Scheme] | None = None) -> Cost:
+    """With a tolerance, the cost in a trial of this kind, or else in the leanest search."""
     if config.scheme and config.dt:
         return cost_of(
             SCHEMES[config.scheme], config.equation, config.end / config.steps_from(Fraction(0))
         )
-    named = trial_scheme or config.scheme
-    scheme = Search(config.equation, config.end, config.tolerance or 0, named).scheme
-    return cost_of(SCHEMES[scheme], config.equation, min(config.end, Fraction(1)) / 32)
-
-
-def layout_of(config: Config, processes: tuple[int, int], threads: int = 1) -> Layout:
-    """The layout on which rank 0, which is never the least loaded, evaluates the nonlinearity."""
-    shape = embed(config.shape)
-    points = dealiased(config.shape, config.equation.degree) if config.dealias else shape
-    return Layout(shape, points, processes, 0, threads)
-
-
-def _distinct_k2(config: Config, layout: Layout) -> float:
-    most = len(layout.columns) * (layout.modes[0] // 2 + 1)
-    if len(layout.columns) > 2**22:
-        return most
-    columns = Columns(config.domain, layout)
-    most = len(columns.across) * len(columns.along)
-    if most <= 2**22:
-        return len(np.unique(columns.across[:, None] + columns.along))
-    whole = not (columns.across % 1).any() and not (columns.along % 1).any()
-    spread = np.ptp(columns.across) + np.ptp(columns.along) + 1
-    return min(most, spread) if whole else most
-
-
-def footprint(config: Config, cost: Cost, layout: Layout, components: int) -> float:
-    """The peak bytes of one rank's arrays, output included."""
-    p0, p1 = layout.processes
-    modes = layout.tiles * layout.width * layout.modes[0]
-    plane = len(layout.y) * layout.points[2]
-    work = 16 * layout.pitch * (layout.points[0] + (p0 - 1) * layout.round)
-    pieces = 32 * layout.width * layout.modes[0] + 8 * layout.block * plane * (3 if p1 > 1 else 1)
-    block = 8 * math.prod(config.shape) / (p0 * p1)
-    stepping = (
-        16 * modes * cost.spectra
-        + 8 * len(layout.x) * plane * cost.kept
-        + cost.slots * (work + layout.threads * pieces)
-        + block * (1 + config.dealias + 3 * (config.tolerance is not None))
-    )
-    starting = 2 * block + 16 * modes * 5
-    tables = (16 * cost.tables + 16) * _distinct_k2(config, layout)
-    return components * max(stepping, starting) + 4 * modes + tables + _SLACK
-
-
-def _cgroup_room() -> float:
-    """What the limits of this process's control groups leave. SLURM and containers set them."""
-    room = math.inf
-    with suppress(OSError, ValueError):
-        for line in Path("/proc/self/cgroup").read_text().splitlines():
-            _, controllers, group = line.split(":", 2)
-            if controllers and "memory" not in controllers.split(","):
-                continue
-            mount = Path("/sys/fs/cgroup", "memory" if controllers else "")
-            name, anonymous = ("limit_in_bytes", "total_rss") if controllers else ("max", "anon")
-            for level in (Path(group), *Path(group).parents):
-                with suppress(OSError, ValueError, KeyError):
-                    directory = mount / level.relative_to("/")
-                    used = dict(
-                        row.split() for row in (directory / "memory.stat").read_text().splitlines()
-                    )
-                    room = min(
-                        room, int((directory / f"memory.{name}").read_text()) - int(used[anonymous])
-                    )
-    return room
-
-
-def available() -> float:
-    """The bytes that the ranks on this node may still take."""
-    room = min(psutil.virtual_memory().available, _cgroup_room())
-    granted = os.environ.get("SLURM_MEM_PER_NODE", "")
-    return min(room, int(granted) * 2**20) if granted.isdecimal() and int(granted) else room
+    return trial_cost(trial or Search(*goal_of(config)).next_kind, config.equation, config.end)
 
 
 def refuse_unless_it_fits(
@@ -116,32 +42,13 @@ def refuse_unless_it_fits(
     grid: Grid,
     threads: int,
     components: int | None = None,
-    trial_scheme: str | None = None,
+    trial: type[Scheme] | None = None,
 ) -> None:
     """Collective. Raises before anything large is allocated."""
-    nodes = grid.comm.gather((socket.gethostname(), available()))
-
-    def judge() -> None:
-        assert nodes is not None
-        count = components or config.initial.components(len(config.shape))
-        layout = layout_of(config, grid.processes, threads)
-        need = footprint(config, step_cost(config, trial_scheme), layout, count)
-        ranks = Counter(host for host, _ in nodes[: math.prod(grid.processes)])
-        limits = [(f"on {host}", ranks[host] * need, room) for host, room in nodes]
-        if (address_space := resource.getrlimit(resource.RLIMIT_AS)[0]) >= 0:
-            limits.append(
-                (
-                    "for each rank (ulimit -v)",
-                    need,
-                    address_space - psutil.Process().memory_info().vms,
-                )
-            )
-        for where, needed, room in limits:
-            if needed > room:
-                raise InputError(
-                    f"This run needs {bytes_text(needed)} of memory {where}, and "
-                    f"{bytes_text(max(room, 0))} is available. Use more nodes, a smaller grid or a "
-                    "scheme of lower order; 'kgmpi plan' gives the figures."
-                )
-
-    on_root(grid.comm, judge)
+    cost = on_root(grid.comm, lambda: step_cost(config, trial))
+    count = components or on_root(grid.comm, lambda: config.initial.components(len(config.shape)))
+    if lack := shortage(problem_of(config), cost, grid, threads, count):
+        raise InputError(
+            f"{lack} Use more nodes, a smaller grid or a scheme of lower order; 'kgmpi plan' gives "
+            "the figures."
+        )

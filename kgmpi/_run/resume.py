@@ -11,6 +11,8 @@ from .._config.document import Document, overridden, parse, read
 from .._config.schema import Config, anchored, check
 from .._errors import InputError
 from .._parallel import on_root, warn_once
+from .._schemes import SCHEMES
+from .._schemes.gauged import Gauged
 from .._simulation import Simulation
 from .._spectral.grid import Grid
 from .._storage.atomic import write_text
@@ -95,7 +97,8 @@ def _is_complete(job: Job) -> bool:
     except DamagedError as error:
         warn_once(job.launch.comm, f"{final} is damaged: {error.reason}. Writing it again.")
         return False
-    same_goal = not config.tolerance or result.notes.get("goal") == search_of(config, {}).goal
+    notes = result.notes
+    same_goal = not config.tolerance or notes.get("goal") == search_of(config, notes).goal
     return result.time == config.end and same_goal
 
 
@@ -104,9 +107,11 @@ def _restore(job: Job, path: Path, record: Record) -> Simulation:
     grid = Grid(config.shape, config.domain, comm=launch.comm, processes=config.processes)
     refuse_unless_it_fits(config, grid, launch.threads, record.components)
     if config.tolerance:
-        if record.scheme != search_of(config, {}).scheme:  # such as a referee's trial
-            refuse_unless_it_fits(config, grid, launch.threads, record.components, record.scheme)
-        return restore(path, grid, threads=launch.threads)
+        gauged = search_of(config, record.notes).kind is Gauged
+        kind = Gauged if gauged else SCHEMES[record.scheme]
+        if kind is not search_of(config, {}).kind:
+            refuse_unless_it_fits(config, grid, launch.threads, record.components, kind)
+        return restore(path, grid, threads=launch.threads, gauged=gauged)
     steps = config.steps_from(record.time)
     dt = (config.end - record.time) / steps if steps else record.dt
     if dt != record.dt and (notice := config.notice(record.time)):

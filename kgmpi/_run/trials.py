@@ -6,49 +6,37 @@ from typing import Any
 
 from .._config.schema import Config
 from .._errors import BlowUpError, InputError
-from .._parallel import warn_once
-from .._referee import REFEREE, RefereedSearch, needs_a_referee
+from .._schemes.gauged import Gauged
 from .._simulation import Simulation
 from .._spectral.grid import Grid
 from .._storage.reading import read_block, restore
-from .._tolerance import Search, Trial, conclude, relative_difference
+from .._tolerance.choice import choose, resumed
+from .._tolerance.search import Search, Trial
+from .._tolerance.verdict import conclude, relative_difference
 from .job import Job
-from .memory import refuse_unless_it_fits
+from .memory import goal_of, problem_of
 from .stopping import reason_to_stop
 
 
 def search_of(config: Config, notes: dict[str, Any]) -> Search:
-    trials = [Trial(*values) for values in notes.get("trials", [])]
-    problem = (config.equation, config.end, config.tolerance or 0, config.scheme, trials)
-    if "referee_trials" in notes:
-        return RefereedSearch(*problem, notes["referee_trials"])
-    return Search(*problem)
+    return resumed(goal_of(config), notes)
 
 
 def new_search(job: Job, grid: Grid, components: int) -> Search:
-    """With a referee, if the scheme needs one and the memory has room for it."""
-    config = job.config
-    if not needs_a_referee(config.scheme, config.equation):
-        return search_of(config, {})
-    try:
-        refuse_unless_it_fits(config, grid, job.launch.threads, components, REFEREE)
-    except InputError:
-        warn_once(
-            grid.comm,
-            f"The memory has no room for the {REFEREE} trials that would check {config.scheme}, so "
-            "the error can exceed its estimate and the tolerance. Use more nodes to avoid that.",
-        )
-        return search_of(config, {})
-    return search_of(config, {"referee_trials": 0})
+    return choose(goal_of(job.config), problem_of(job.config), grid, job.launch.threads, components)
 
 
 def open_trial(job: Job, grid: Grid, search: Search) -> Simulation:
     """Start the trial that the search asks for."""
-    steps = search.next()
+    dt, kind = search.span / search.next(), search.next_kind
     job.notes = search.notes
-    start = job.directory.trial(0)
     simulation = restore(
-        start, grid, scheme=search.next_scheme, dt=search.span / steps, threads=job.launch.threads
+        job.directory.trial(0),
+        grid,
+        scheme=kind.name,
+        dt=dt,
+        threads=job.launch.threads,
+        gauged=kind is Gauged,
     )
     job.begin(simulation)
     return simulation
@@ -77,23 +65,31 @@ def _remove_trials(job: Job, keep: set[int]) -> None:
     )
 
 
+def _try(job: Job, search: Search, simulation: Simulation) -> Trial:
+    def goes_on() -> bool:
+        answer = search.goes_on(simulation)
+        job.notes = search.notes
+        return answer
+
+    grid, steps = simulation.grid, search.steps_of(simulation)
+    try:
+        job.advance(simulation, steps - simulation.step, goes_on)
+    except BlowUpError:
+        return Trial(steps, failed_at=simulation.time)
+    if simulation.step < steps:
+        return Trial(steps, abandoned_after=simulation.step)
+    if not search.finest():
+        return Trial(steps)
+    earlier = read_block(job.directory.trial(search.finest()), "field", grid)
+    return Trial(steps, relative_difference(grid, simulation.field, earlier))
+
+
 def run_trials(job: Job, grid: Grid, search: Search, under_way: list[Simulation]) -> Simulation:
     """Finish the search. The list hands over the current trial, so that only one is in memory."""
     directory, launch = job.directory, job.launch
     while True:
         simulation = under_way.pop()
-        steps = round(search.span / simulation._dt)
-        try:
-            job.advance(simulation, steps - simulation.step)
-        except BlowUpError:
-            search.add(simulation.scheme, Trial(steps, failed_at=simulation.time))
-        else:
-            difference = None
-            if search.finest():
-                earlier = read_block(directory.trial(search.finest()), "field", grid)
-                difference = relative_difference(grid, simulation.field, earlier)
-                del earlier
-            search.add(simulation.scheme, Trial(steps, difference))
+        search.add(simulation, _try(job, search, simulation))
         launch.reporter.say(search.describe_last())
         if search.done:
             job.notes = job.notes | conclude(search, simulation)

@@ -1,7 +1,7 @@
 """Lawson schemes of orders 2 to 8 whose quadrature is fitted to the frequency c²."""
 
-from .._spectral.algebra import Field
-from .._spectral.duhamel import Duhamel
+from .._spectral.algebra import Field, Result
+from .._spectral.duhamel import Duhamel, Quadrature
 from . import tableau
 from .base import Scheme, nonlinearity
 
@@ -20,11 +20,19 @@ class Fitted(Scheme):
         self.tau_B, self.tau_A = self.tau * self.B, self.tau * self.A
 
     def step(self, u: Field) -> None:
-        f, couplings = None, self.equation.coupling[::-1]
+        f = None
         for rule in self.levels:
-            z = Duhamel(rule, u, f, self.tau_B, self.tau_A, real=True)
-            f = self.space.evaluate_each(nonlinearity, z, (couplings,))
-        self.space.assign(u, Duhamel(self.last, u, f, self.tau_B, self.tau_A, real=False))
+            f = self.iterate(rule, u, f)
+        self.space.assign(u, self.end(self.last, u, f))
+
+    def iterate(self, rule: Quadrature, u: Field, f: Result | None) -> Result:
+        """f at the nodes of one level, from f at those of the level before."""
+        z = Duhamel(rule, u, f, self.tau_B, self.tau_A, real=True)
+        return self.space.evaluate_each(nonlinearity, z, (self.equation.coupling[::-1],))
+
+    def end(self, rule: Quadrature, u: Field, f: Result | None) -> Duhamel:
+        """u at the end of the step, from f at the nodes of one level."""
+        return Duhamel(rule, u, f, self.tau_B, self.tau_A, real=False)
 
 
 FITTED: list[type[Scheme]] = [

@@ -16,6 +16,7 @@ import numpy as np
 import scipy.linalg
 from numpy.polynomial import legendre
 from numpy.typing import NDArray
+from threadpoolctl import ThreadpoolController
 
 from .._exact_time import exact, reduced
 from .._spectral.duhamel import Quadrature
@@ -36,7 +37,8 @@ class Basis(NamedTuple):
 
     def values(self, nodes: Reals) -> Complexes:
         slow = legendre.legvander(2 * nodes[:, 0] - 1, self.j.max())[:, self.j]
-        return np.asarray(self.scale * np.exp(1j * np.outer(nodes[:, 1], self.l)) * slow)
+        l, column = np.unique(self.l, return_inverse=True)
+        return np.asarray(self.scale * np.exp(1j * np.outer(nodes[:, 1], l))[:, column] * slow)
 
     def integrals(self, nodes: Reals, theta: float) -> Complexes:
         """The integral of each function from 0 to each node."""
@@ -113,7 +115,7 @@ def _fekete(values: Complexes) -> NDArray[np.intp]:
 def _select(
     basis: Basis, candidates: Reals, tolerance: float, fewest: int
 ) -> tuple[Reals, Complexes]:
-    """Nodes for the part of the basis above the tolerance, and the combinations that span it."""
+    """Nodes for the part of the basis above the tolerance, and combinations, the largest first."""
     left, singular, right = scipy.linalg.svd(
         basis.values(candidates), full_matrices=False, lapack_driver="gesvd"
     )
@@ -121,25 +123,50 @@ def _select(
     rank = min(wanted, np.count_nonzero(singular >= _ROUNDING * singular[0]))
     sigma = candidates[:, :1]
     gauss = np.sqrt(sigma * (1 - sigma))  # for polynomials, this weight yields Gauss's nodes
-    return candidates[_fekete(gauss * left[:, :rank])], right[:rank].conj().T
+    return candidates[_fekete(gauss * left[:, :rank])], right.conj().T
+
+
+@functools.cache
+def _blas() -> ThreadpoolController:
+    """Threads would make these small problems slower, and their rounding depend on the machine."""
+    return ThreadpoolController().select(user_api="blas")
+
+
+class Level:
+    """One Picard level, which is the same in every order that has it."""
+
+    def __init__(self, q: int, degree: int, c: float, dt: Fraction) -> None:
+        theta, h = exact(c) ** 2 * dt, min(float(dt), 0.5)
+        self._theta, self.end = float(theta), np.array([[1.0, reduced(theta)]])
+        self._basis = _basis(q, degree, h, epsilon=min(1.0, c**-2))
+        candidates = _candidates(self._theta, degree)
+        with _blas().limit(limits=1):
+            self.nodes, self._span = _select(self._basis, candidates, h ** (q + 1), 2 * q)
+
+    def rule(self, nodes: Reals, new: Reals) -> Quadrature:
+        """From this level's nodes, which a checkpoint may have supplied, to any others."""
+        basis, span = self._basis, self._span[:, : len(nodes)]
+        with _blas().limit(limits=1):
+            values, integrals = basis.values(nodes) @ span, basis.integrals(new, self._theta) @ span
+            weights = np.linalg.solve(values.T, integrals.T).T
+        return Quadrature(nodes, new, np.asarray(weights, complex))
+
+
+level = functools.lru_cache(maxsize=8)(Level)
 
 
 @functools.lru_cache(maxsize=32)
 def build(order: int, degree: int, c: float, dt: Fraction) -> Tableau:
     """The order + 1 rules that lead from the start, through each level, to the end of a step."""
-    theta = exact(c) ** 2 * dt
-    h, epsilon = min(float(dt), 0.5), min(1.0, c**-2)
-    candidates = _candidates(float(theta), degree)
-    rules, new = [], np.array([[1.0, reduced(theta)]])
-    for level in range(order, 0, -1):
-        basis = _basis(level, degree, h, epsilon)
-        nodes, span = _select(basis, candidates, tolerance=h ** (level + 1), fewest=2 * level)
-        values, integrals = basis.values(nodes) @ span, basis.integrals(new, float(theta)) @ span
-        weights = np.asarray(np.linalg.solve(values.T, integrals.T).T, complex)
-        rules.append(Quadrature(nodes, new, weights))
-        new = nodes
-    rules.append(Quadrature(np.zeros((0, 2)), new, np.zeros((len(new), 0), complex)))
-    return tuple(reversed(rules))
+    levels = [level(q, degree, c, dt) for q in range(1, order + 1)]
+    first, *later = *(each.nodes for each in levels), levels[-1].end
+    start = Quadrature(np.zeros((0, 2)), first, np.zeros((len(first), 0), complex))
+    return start, *(each.rule(each.nodes, new) for each, new in zip(levels, later, strict=True))
+
+
+def most_nodes(order: int, degree: int) -> int:
+    """On one level, for any c and any step."""
+    return len(_basis(order, degree, h=0.5, epsilon=1.0).l)
 
 
 def pack(tableau: Tableau) -> Reals:

@@ -153,6 +153,17 @@ class GridSpace(Space):
         transform.sweep_tiles(self.components, copy, 0)
         return spectrum
 
+    def sizes(self, field: Field) -> list[float]:
+        """The root mean square of each part of a field. Collective."""
+        self.flush()
+        tiles, width = self.modes.weight.shape
+        shape = (tiles, field.parts, self.components * self.layout.modes[0], 2 * width)
+        values = field.data.view(float).reshape(shape)
+        with np.errstate(all="ignore"):
+            columns = np.einsum("tpxw,tpxw->ptw", values, values)
+            power = (columns * self.modes.weight.repeat(2, axis=1)).sum(axis=(1, 2))
+            return [math.sqrt(total) for total in self.grid.comm.allreduce(power)]
+
     def _as_planes(self, block: NDArray[Any]) -> list[NDArray[Any]]:
         planes = block[None] if block.ndim == 1 else block
         if self.components == 1:

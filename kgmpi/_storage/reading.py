@@ -90,11 +90,12 @@ def _read_modes(path: Path, record: Record, simulation: Simulation) -> None:
     from .._schemes import SCHEMES
 
     comm, space, u = simulation.grid.comm, simulation._space, simulation._u.data
-    for number, name in enumerate(record.datasets):
+    spectra = simulation._spectra()  # a gauge is left out unless both sides have one
+    for number, name in enumerate(record.datasets[: len(spectra)]):
         with together(comm), opened(path) as file:
             stored = file["restart/checksums"][number]
             mine = _share_of_checksum(file[name], comm.rank, comm.size)
-            modes.fill(space.layout, u[:, number], file[name], record.shape)
+            modes.fill(space.layout, spectra[number], file[name], record.shape)
         _compare(path, name, comm.allreduce(mine), stored)
     if SCHEMES[record.scheme].limit != simulation._kind.limit:  # their u have different B
         ratio = 1 / (simulation._inverse_B * SCHEMES[record.scheme].smoothing(record.c, space.k2))
@@ -109,8 +110,13 @@ def restore(
     scheme: str | None = None,
     dt: Fraction | None = None,
     threads: int = 1,
+    gauged: bool = False,
 ) -> Simulation:
-    """The simulation that wrote the file, with another scheme or step if one is given."""
+    """The simulation that wrote the file, with another scheme or step if one is given.
+
+    With `gauged`, it is a trial that carries its error along.
+    """
+    from .._schemes.gauged import Gauged
     from .._simulation import Simulation
 
     record, tableau = on_root(grid.comm, lambda: read_small_parts(path))
@@ -125,11 +131,15 @@ def restore(
         dealias=record.dealias,
         threads=threads,
     )
+    if gauged:
+        simulation._use(Gauged)
+    if len(tableau) and (simulation.scheme, simulation._dt) == (record.scheme, record.dt):
+        stepper = simulation._prepare(record.dt, tableau)
+        if isinstance(stepper, Gauged):
+            stepper.has_error = record.gauged
     if record.in_modes:
         _read_modes(path, record, simulation)
     simulation._step = record.step
-    if len(tableau) and (simulation.scheme, simulation._dt) == (record.scheme, record.dt):
-        simulation._prepare(record.dt, tableau)
     return simulation
 
 

@@ -18,7 +18,7 @@ from .._errors import InputError
 if TYPE_CHECKING:
     import h5py
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 DATASETS = ("field", "velocity")
 
 
@@ -51,12 +51,14 @@ class Record:
     versions: dict[str, str]
     tableau_crc: int = 0
     notes: dict[str, Any] = field(default_factory=dict)  # the writer's own, such as error estimates
+    gauged: bool = False  # a checkpoint that also holds the error which its trial carries along
 
     @property
     def datasets(self) -> list[str]:
         """The large datasets, in the order of their checksums."""
         parts = ("re", "im")[: self.components]
-        modes = [f"modes/{name}_{part}" for name in ("field", "rate") for part in parts]
+        groups = ("modes", "gauge")[: 1 + self.gauged]
+        modes = [f"{g}/{name}_{p}" for g in groups for name in ("field", "rate") for p in parts]
         return modes if self.in_modes else list(DATASETS)
 
     def encoded(self) -> bytes:

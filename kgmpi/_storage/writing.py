@@ -20,6 +20,7 @@ from numpy.typing import NDArray
 from .._arguments import instance
 from .._errors import KgmpiError
 from .._parallel import agreed, on_root, split, together
+from .._schemes.gauged import Gauged
 from .._simulation import Simulation
 from .._spectral.grid import axis_points
 from .._spectral.kernels import Reals
@@ -78,6 +79,7 @@ def write_state(
         versions=versions() | {"platform": platform.platform(), "writer": writer_name()},
         tableau_crc=zlib.crc32(tableau.tobytes()),
         notes=notes or {},
+        gauged=in_modes and isinstance(scheme, Gauged),
     )
     kinds = ("f4", "c8") if single else ("f8", "c16")
     dtype = np.dtype("c16" if in_modes else kinds[record.components - 1])
@@ -148,7 +150,7 @@ def _blocks(
 ) -> Iterable[tuple[tuple[int, ...], NDArray[Any]]]:
     """This rank's blocks of one of the record's datasets, with their corners. Collective."""
     if record.in_modes:
-        return modes.blocks(simulation._space.layout, simulation._u.data[:, number])
+        return modes.blocks(simulation._space.layout, simulation._spectra()[number])
     parts, stride = simulation.grid.local_slices, record.stride
     corner = tuple(math.ceil(part.start / stride) for part in parts)
     kept = tuple(slice(-part.start % stride, None, stride) for part in parts)

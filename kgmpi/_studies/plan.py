@@ -8,17 +8,18 @@ from fractions import Fraction
 
 from .._config.schema import Config
 from .._errors import InputError
-from .._referee import REFEREE, needs_a_referee
-from .._run.memory import IDLE_BYTES, footprint, layout_of, step_cost
+from .._memory import IDLE_BYTES, footprint, layout_of
+from .._run.memory import goal_of, problem_of, step_cost
 from .._spectral.layout import choose_processes
+from .._tolerance.choice import preferred
 from .._units import bytes_text, seconds_text, shape_text, table_text
 from .model import Machine, traffic
 
 
 def _disk(config: Config, components: int, steps: int) -> float:
-    """Two checkpoints and a third being written, or the result; snapshots; trials."""
+    """Two checkpoints and a third being written, or the result; snapshots; trials and gauges."""
     output, state = config.output, 16 * components
-    total = (3 + 4 * (config.tolerance is not None)) * state * math.prod(config.shape)
+    total = (3 + 7 * (config.tolerance is not None)) * state * math.prod(config.shape)
     if output.snapshot_every:
         points = math.prod(math.ceil(n / output.snapshot_stride) for n in config.shape)
         total += (
@@ -34,11 +35,16 @@ def _column(
     if ranks > 2**24:
         raise InputError(f"--ranks is {ranks}. Give at most 2²⁴.")
     processes = choose_processes(config.shape, ranks, config.processes)
-    cost, layout = step_cost(config), layout_of(config, processes, threads)
+    problem, search = problem_of(config), preferred(goal_of(config)) if config.tolerance else None
+    cost, layout = (
+        step_cost(config, search.kind if search else None),
+        layout_of(problem, processes, threads),
+    )
     components, steps = config.initial.components(len(config.shape)), config.steps_from(Fraction(0))
-    arrays = footprint(config, cost, layout, components)
-    if config.tolerance and needs_a_referee(config.scheme, config.equation):
-        arrays = max(arrays, footprint(config, step_cost(config, REFEREE), layout, components))
+    arrays = footprint(problem, cost, layout, components)
+    if search:  # a referee goes first
+        first = step_cost(config, search.next_kind)
+        arrays = max(arrays, footprint(problem, first, layout, components))
     computing, talking = machine.step_seconds(layout, cost, components)
     sent = traffic(layout, cost, components)
     # The default diagnostics cost about two transforms.

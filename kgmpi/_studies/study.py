@@ -85,7 +85,6 @@ class Study:
         """What must stay the same for stored results to be used again."""
         base, document = self.base, self.base.document
         return {
-            "format_version": FORMAT_VERSION,
             "coupling": document["equation"].get("coupling", 1.0),
             "domain": [list(bounds) for bounds in base.domain],
             "dealias": base.dealias,
@@ -186,11 +185,13 @@ class StudyDirectory:
         if not self.problem.exists():
             return bool(self.contents())
         stored = read(self.problem)
-        refuse_newer(self.problem, stored.get("format_version", FORMAT_VERSION))
+        refuse_newer(self.problem, stored.pop("format_version", FORMAT_VERSION))
         return stored != self._study.problem
 
     def claim(self) -> None:
-        write_text(self.problem, tomli_w.dumps(self._study.problem))
+        write_text(
+            self.problem, tomli_w.dumps({"format_version": FORMAT_VERSION} | self._study.problem)
+        )
 
 
 def store(path: Path, values: dict[str, Any]) -> None:

@@ -259,6 +259,31 @@ def test_a_run_resumed_from_4_ranks_on_3_and_on_1(shared_path, monkeypatch, writ
                 assert abs(state(ours) - state(theirs)).max() < 1e-13
 
 
+@pytest.mark.parametrize("shape", [(10,), (9, 8, 6)], ids=str)
+def test_a_gauged_search_resumed_on_other_ranks(shared_path, shape):
+    config = check(tomllib.loads(CONFIG)).changed(
+        f"grid.shape={list(shape)}",
+        f"initial.field=cos(x) + 0.5j * sin({'y + z' if len(shape) == 3 else 'x'})",
+        *("time.scheme=fitted7", "time.end=1", "time.tolerance=1e-7"),
+    )
+    calm, run = RunDirectory(shared_path / "calm"), RunDirectory(shared_path / "run")
+    pencils = config.changed("grid.processes=[2, 3]") if len(shape) == 3 else config
+    with pytest.raises(Stopped):
+        start(pencils, run.path, Launch(WORLD, deadline=0))
+    while WORLD.bcast(verify(run.states_to_resume()[0]).step) < 3:
+        with pytest.raises(Stopped):
+            resume(run.path, [], Launch(WORLD, deadline=0))
+    with first(2) as comm:
+        if comm:
+            resume(run.path, [], Launch(comm))
+    with first(1) as comm:
+        if comm:
+            start(config, calm.path, Launch(comm))
+            ours, theirs = (verify(each.final).notes["error_estimate"] for each in (run, calm))
+            assert ours == pytest.approx(theirs, rel=1e-4)
+            assert abs(state(run.final) - state(calm.final)).max() < 1e-13
+
+
 @pytest.mark.parametrize("writer", WRITERS)
 @pytest.mark.parametrize("shape", [(33,), (13, 11), (17, 12, 10)], ids=str)
 def test_checkpoints_hold_the_same_bits_however_they_were_divided(

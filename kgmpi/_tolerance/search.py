@@ -1,4 +1,4 @@
-"""Chooses the steps for a wanted error, by whole trial runs. docs/tolerance.md has the reasons.
+"""A search by whole trial runs that are compared with each other.
 
 A trial is accepted when it agrees with a trial of clearly different step to within the tolerance.
 Nothing is extrapolated: the error of these schemes does not fall smoothly enough to allow it. The
@@ -12,24 +12,19 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
-from . import _schemes
-from ._equation import KleinGordon
-from ._errors import BlowUpError, InputError, KgmpiError
-from ._parallel import warn_once
-from ._spectral.norms import l2_norm, norms
+from .. import _schemes
+from .._equation import KleinGordon
+from .._errors import BlowUpError, InputError, KgmpiError
+from .._schemes.base import Scheme
 
 if TYPE_CHECKING:
-    from ._simulation import Simulation
-    from ._spectral.grid import Grid
+    from .._simulation import Simulation
 
 _SAFETY = 2  # the estimate is this many times the difference
 _LEAST_RATIO = 1.4  # trials that are closer in steps can share most of their error
 _OVERSHOOT = 1.2  # a finer trial aims past the goal: it can then vouch for a cheaper one
 _LONGEST_JUMP = 4  # a prediction is not trusted further than this factor in steps
-_ROUNDING = 2e-15
+ROUNDING = 2e-15
 _MOST_STEPS = 10**8
 
 
@@ -37,6 +32,12 @@ class Trial(NamedTuple):
     steps: int
     difference: float | None = None  # from the finest earlier trial, relative
     failed_at: float | None = None  # the time at which it stopped being finite
+    abandoned_after: int | None = None  # the steps it took, if it was given up
+    gauged: float | None = None  # its own estimate of its error at the end, if it has a gauge
+
+    @property
+    def whole(self) -> bool:
+        return self.failed_at is None and self.abandoned_after is None
 
 
 def _scheme_for(tolerance: float) -> str:
@@ -66,7 +67,7 @@ class Search:
                 f"{kind.name} has an error that no step removes, so it cannot take a tolerance. "
                 "Leave the scheme out, or name ua2 or a fitted one."
             )
-        self.span, self.tolerance, self.scheme = span, tolerance, kind.name
+        self.span, self.tolerance, self.scheme, self.kind = span, tolerance, kind.name, kind
         self.trials, self._order = list(trials), kind.order
         self._first = 1 if kind.uniform else math.ceil(equation.c**2 * span)
         self._ratio = max(_LEAST_RATIO, 2.5 ** (1 / kind.order))  # between compared trials
@@ -76,22 +77,29 @@ class Search:
         return f"{self.scheme} to {self.span} within {self.tolerance!r}"
 
     @property
-    def next_scheme(self) -> str:
-        return self.scheme
+    def next_kind(self) -> type[Scheme]:
+        return self.kind
 
     @property
     def notes(self) -> dict[str, Any]:
         """What a checkpoint keeps of the search."""
         return {"trials": list(self.trials), "goal": self.goal}
 
-    def add(self, scheme: str, trial: Trial) -> None:
-        """Take note of a trial that this scheme ran."""
+    def steps_of(self, simulation: Simulation) -> int:
+        return round(self.span / simulation._dt)
+
+    def goes_on(self, simulation: Simulation) -> bool:
+        """Whether a trial is worth finishing. To be asked after each of its steps."""
+        return True
+
+    def add(self, simulation: Simulation, trial: Trial) -> None:
+        """Take note of the trial that this simulation ran."""
         self.trials.append(trial)
 
     def finest(self, among: int | None = None) -> int:
-        """The number, from 1, of the finite trial with the most steps, or 0 if there is none."""
-        finite = [(t.steps, n) for n, t in enumerate(self.trials[:among], 1) if t.failed_at is None]
-        return max(finite, default=(0, 0))[1]
+        """The number, from 1, of the whole trial with the most steps, or 0 if there is none."""
+        whole = [(t.steps, n) for n, t in enumerate(self.trials[:among], 1) if t.whole]
+        return max(whole, default=(0, 0))[1]
 
     def _pair(self, number: int) -> tuple[int, int]:
         """The steps of a trial, and of the one it was compared with."""
@@ -104,12 +112,13 @@ class Search:
             return math.inf
         steps, other = self._pair(len(self.trials))
         inherited = (steps / other) ** self._order if steps < other else 0
-        return max(_SAFETY * difference * (1 + inherited), _ROUNDING)
+        return max(_SAFETY * difference * (1 + inherited), ROUNDING)
 
     @property
     def stalled(self) -> bool:
         """Whether shorter steps have stopped helping, as rounding or chaos makes them."""
-        if self.estimate == math.inf or self.finest() != len(self.trials):
+        last = len(self.trials)
+        if not last or self.finest() != last or self.trials[-1].difference is None:
             return False
         # A difference is mostly the error of the coarser of its two trials.
         compared = ((n, t.difference) for n, t in enumerate(self.trials, 1))
@@ -120,7 +129,7 @@ class Search:
         # Until the step resolves every mode that matters, the error can pause without rounding.
         resolved = difference < 1e-11 or steps > 1000 * max(float(self.span), self._first)
         no_gain = any(growth * n <= steps and d < 2 * difference for n, d in earlier)
-        return difference < 2 * _ROUNDING or (resolved and no_gain)
+        return difference < 2 * ROUNDING or (resolved and no_gain)
 
     @property
     def done(self) -> bool:
@@ -148,7 +157,7 @@ class Search:
             return 2 * most
         coarse, fine = sorted(self._pair(len(self.trials)))
         error = last.difference / (1 - (coarse / fine) ** self._order)  # of the coarser one
-        needed = self._predict(coarse, error, max(self.tolerance, _ROUNDING) / _SAFETY)
+        needed = self._predict(coarse, error, max(self.tolerance, ROUNDING) / _SAFETY)
         cheaper = min(math.floor(fine / self._ratio), max(math.ceil(1.1 * needed), coarse + 1))
         if last.steps == fine and max(needed, coarse + 1) <= cheaper:
             return cheaper
@@ -183,32 +192,8 @@ class Search:
         last = self.trials[-1]
         if last.failed_at is not None:
             outcome = f"not finite at t = {last.failed_at:.4g}"
+        elif last.abandoned_after:
+            outcome = f"given up after {last.abandoned_after}, heading for {last.gauged:.1e}"
         else:
-            outcome = "done" if last.difference is None else f"error below {self.estimate:.1e}"
+            outcome = "done" if self.estimate == math.inf else f"error below {self.estimate:.1e}"
         return f"Trial {len(self.trials)}, {self.scheme} with {last.steps} steps: {outcome}."
-
-
-def relative_difference(grid: Grid, field: NDArray[Any], other: NDArray[Any]) -> float:
-    with np.errstate(all="ignore"):
-        size, difference = l2_norm(grid, field), l2_norm(grid, field - other)
-    return 0.0 if not difference else difference / size if difference < size < math.inf else 1.0
-
-
-def conclude(search: Search, simulation: Simulation) -> dict[str, float]:
-    """The estimates of an accepted trial, with a warning for each that exceeds the tolerance."""
-    grid, field = simulation.grid, simulation.field
-    of_grid = norms(grid, field, edge_only=True).L2 / (l2_norm(grid, field) or 1)
-    if search.estimate > search.tolerance:
-        warn_once(
-            grid.comm,
-            f"The tolerance {search.tolerance:g} cannot be met: shorter steps stopped helping at "
-            f"an error of about {search.estimate:.1e}. That is rounding, which the equation may "
-            "amplify. The result is the best one found.",
-        )
-    if of_grid > max(search.tolerance, search.estimate):
-        warn_once(
-            grid.comm,
-            f"The grid's own error, about {of_grid:.1e}, is larger than the tolerance "
-            f"{search.tolerance:g}, which covers the error in time only. Use a finer grid.",
-        )
-    return {"error_estimate": search.estimate, "grid_error_estimate": of_grid}

@@ -10,23 +10,18 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from . import _schemes
-from ._equation import KleinGordon
-from ._tolerance import Search, Trial
+from .._equation import KleinGordon
+from .._schemes.base import Scheme
+from .search import Search, Trial
+
+if TYPE_CHECKING:
+    from .._simulation import Simulation
 
 REFEREE = "fitted4"
 _SHARE = 0.25  # of the tolerance, for the referee's own error
 _LEAST_GROWTH = 1.3  # in steps, so that a pause in the error is soon crossed
-
-
-def needs_a_referee(scheme: str | None, equation: KleinGordon) -> bool:
-    """A scheme that is not uniformly accurate needs none: it starts with steps below 1/c²."""
-    if scheme is None:
-        return False
-    kind = _schemes.find(scheme, equation)
-    return kind.uniform and kind.order <= 2
 
 
 class RefereedSearch(Search):
@@ -50,17 +45,17 @@ class RefereedSearch(Search):
         return self.trials[len(self._referee.trials) :]
 
     @property
-    def next_scheme(self) -> str:
-        return self.scheme if self._own or self._referee.done else REFEREE
+    def next_kind(self) -> type[Scheme]:
+        return self.kind if self._own or self._referee.done else self._referee.next_kind
 
     @property
     def notes(self) -> dict[str, Any]:
         return super().notes | {"referee_trials": len(self._referee.trials)}
 
-    def add(self, scheme: str, trial: Trial) -> None:
-        super().add(scheme, trial)
-        if scheme == REFEREE:
-            self._referee.add(scheme, trial)
+    def add(self, simulation: Simulation, trial: Trial) -> None:
+        super().add(simulation, trial)
+        if simulation.scheme == REFEREE:
+            self._referee.add(simulation, trial)
 
     def finest(self, among: int | None = None) -> int:
         return self._referee.finest(among)
@@ -92,12 +87,12 @@ class RefereedSearch(Search):
         return no_gain or difference <= self._referee.estimate
 
     def next(self) -> int:
-        return super().next() if self.next_scheme == self.scheme else self._referee.next()
+        return super().next() if self.next_kind is self.kind else self._referee.next()
 
     def _propose(self) -> int:
         if not self._own:
             return 1
-        steps, difference, _ = self._own[-1]
+        steps, difference = self._own[-1][:2]
         if difference is None or not difference < 1:
             return 3 * steps
         needed = self._predict(steps, difference, self._allowed)

@@ -1,0 +1,99 @@
+"""Trials that measure their own error, so that one suffices and a poor one ends early."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any
+
+from .._equation import KleinGordon
+from .._schemes.gauged import Gauged
+from .search import ROUNDING, Search, Trial
+from .verdict import relative
+
+if TYPE_CHECKING:
+    from .._simulation import Simulation
+
+_SAFETY = 3  # the estimate is this many times the largest reading of the gauge
+_LAST_CHANCE = 0.7  # a trial that has got this far is finished
+_MOST_ABANDONED = 3  # after their first step; a blow-up would make it all of them
+_MOST_FINISHED = 5  # then rounding or chaos is likely, which only compared trials reveal
+_BLUR = (
+    2e-14  # for each step: the gauge's allowance for rounding, if the run amplifies it 100 times
+)
+
+
+class GaugedSearch(Search):
+    """`peak` is the largest |E|/|u| so far in the trial under way."""
+
+    def __init__(
+        self,
+        equation: KleinGordon,
+        span: Fraction,
+        tolerance: float,
+        scheme: str | None = None,
+        trials: Sequence[Trial] = (),
+        peak: float = 0.0,
+    ) -> None:
+        super().__init__(equation, span, tolerance, scheme or Gauged.name, trials)
+        self.kind, self._peak = Gauged, peak
+
+    @property
+    def notes(self) -> dict[str, Any]:
+        return super().notes | {"peak": self._peak}
+
+    def _gauge_leads(self, steps: int = 0) -> bool:
+        """Whether it decides what to give up and what to try, with a trial of so many steps."""
+        most = max([steps, *(trial.steps for trial in self.trials)])
+        finished = sum(trial.abandoned_after is None for trial in self.trials)
+        return finished < _MOST_FINISHED and most * _BLUR < self.tolerance
+
+    def _forecast(self, step: int, steps: int) -> float:
+        """The estimate at the end, if errors add up at random and z holds half of |u|²."""
+        return _SAFETY * self._peak * math.sqrt(2 * steps / step)
+
+    def goes_on(self, simulation: Simulation) -> bool:
+        assert isinstance(simulation._scheme, Gauged)
+        error, size = map(simulation._space.sizes, (simulation._scheme.error, simulation._u))
+        self._peak = max(self._peak, relative(math.hypot(*error), math.hypot(*size)))
+        step, steps = simulation.step, self.steps_of(simulation)
+        late = sum((trial.abandoned_after or 0) > 1 for trial in self.trials)
+        return (
+            self._forecast(step, steps) <= self.tolerance
+            or step > _LAST_CHANCE * steps
+            or (step > 1 and late >= _MOST_ABANDONED)
+            or not self._gauge_leads(steps)
+        )
+
+    def add(self, simulation: Simulation, trial: Trial) -> None:
+        if trial.abandoned_after:
+            trial = trial._replace(gauged=self._forecast(trial.abandoned_after, trial.steps))
+        elif trial.failed_at is None:
+            z, rate = simulation._space.sizes(simulation._u)
+            trial = trial._replace(gauged=_SAFETY * relative(self._peak * math.hypot(z, rate), z))
+            if self.finest() and not self._far_apart(trial, self.trials[self.finest() - 1]):
+                trial = trial._replace(difference=None)
+        self._peak = 0.0
+        super().add(simulation, trial)
+
+    def _far_apart(self, *trials: Trial) -> bool:
+        coarse, fine = sorted(trial.steps for trial in trials)
+        return fine >= self._ratio * coarse
+
+    @property
+    def estimate(self) -> float:
+        last = self.trials[-1] if self.trials else None
+        if last is None or last.gauged is None or last.abandoned_after:
+            return math.inf
+        return min(max(last.gauged, ROUNDING), super().estimate)
+
+    def _propose(self) -> int:
+        last = self.trials[-1]
+        if last.gauged is None or not self._gauge_leads():
+            return super()._propose()
+        # To fail in the first step costs little, and to fail later much.
+        margin = 2 if (last.abandoned_after or last.steps) == 1 else 8
+        growth = (margin * min(last.gauged, 0.3) / self.tolerance) ** (1 / (self._order + 1))
+        least = 1.2 + 0.03 * len(self.trials)  # rough data converge slower than the order says
+        return math.ceil(last.steps * min(max(growth, least), 6))

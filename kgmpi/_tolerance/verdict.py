@@ -1,0 +1,47 @@
+"""How far two results differ, and what to tell the user of the accepted one."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._parallel import warn_once
+from .._spectral.norms import l2_norm, norms
+from .search import Search
+
+if TYPE_CHECKING:
+    from .._simulation import Simulation
+    from .._spectral.grid import Grid
+
+
+def relative(error: float, size: float) -> float:
+    """At most 1, which also stands for an error that is not finite."""
+    return 0.0 if not error else error / size if error < size < math.inf else 1.0
+
+
+def relative_difference(grid: Grid, field: NDArray[Any], other: NDArray[Any]) -> float:
+    with np.errstate(all="ignore"):
+        return relative(l2_norm(grid, field - other), l2_norm(grid, field))
+
+
+def conclude(search: Search, simulation: Simulation) -> dict[str, float]:
+    """The estimates of an accepted trial, with a warning for each that exceeds the tolerance."""
+    grid, field = simulation.grid, simulation.field
+    of_grid = norms(grid, field, edge_only=True).L2 / (l2_norm(grid, field) or 1)
+    if search.estimate > search.tolerance:
+        warn_once(
+            grid.comm,
+            f"The tolerance {search.tolerance:g} cannot be met: shorter steps stopped helping at "
+            f"an error of about {search.estimate:.1e}. That is rounding, which the equation may "
+            "amplify. The result is the best one found.",
+        )
+    if of_grid > max(search.tolerance, search.estimate):
+        warn_once(
+            grid.comm,
+            f"The grid's own error, about {of_grid:.1e}, is larger than the tolerance "
+            f"{search.tolerance:g}, which covers the error in time only. Use a finer grid.",
+        )
+    return {"error_estimate": search.estimate, "grid_error_estimate": of_grid}

@@ -1,0 +1,135 @@
+"""Measures the figures in docs/tolerance.md. It takes about an hour on two cores."""
+
+import argparse
+import functools
+import math
+import multiprocessing
+import warnings
+from typing import Any
+from unittest import mock
+
+import numpy as np
+from numpy.typing import NDArray
+from problems import PROBLEMS, Problem, demanding_case, distance, random_case
+
+import kgmpi
+from kgmpi._exact_time import exact
+from kgmpi._schemes import SCHEMES
+from kgmpi._schemes.cost import cost_of
+from kgmpi._units import table_text
+
+TOLERANCES = 10.0 ** np.linspace(-4, -10, 13)
+VALUES_OF_C = (1.0, 3.0, 10.0, 100.0, 10000.0)
+RIVALS = ("fitted4", "fitted5", "fitted6", "fitted7", "fitted8")
+
+
+def solve_and_count(problem: Problem, c: float, wanted: float) -> tuple[kgmpi.Solution, int]:
+    """With the transforms that the steps of all trials took, for one component."""
+    from kgmpi._spectral.space import GridSpace
+
+    counts, evaluate = [], GridSpace.evaluate_each
+
+    def counting(space: GridSpace, formula: Any, fields: Any, constants: Any) -> Any:
+        counts.append(2 * fields.parts)
+        return evaluate(space, formula, fields, constants)
+
+    with mock.patch.object(GridSpace, "evaluate_each", counting):
+        solution = kgmpi.solve(*problem.setting(c), until=problem.end, tolerance=wanted)
+    return solution, sum(counts)
+
+
+def field(problem: Problem, c: float, scheme: str, steps: int) -> NDArray[Any]:
+    run = kgmpi.Simulation(*problem.setting(c), scheme=scheme, dt=exact(problem.end) / steps)
+    try:
+        run.advance(problem.end)
+    except kgmpi.BlowUpError:
+        return np.zeros(problem.points)
+    return run.field
+
+
+def least_work(problem: Problem, c: float, reference: NDArray[Any], own: str, wanted: Any) -> Any:
+    """For each wanted error: of fixed steps with the search's own scheme, and with any."""
+    equation, steps = kgmpi.KleinGordon(c, problem.coupling), 1
+    same, overall = np.full((2, len(wanted)), math.inf)
+    rivals = set(RIVALS)
+    while rivals:
+        for scheme in sorted(rivals):
+            work = steps * cost_of(SCHEMES[scheme], equation, exact(problem.end) / steps).transforms
+            if work >= (same if scheme == own else overall).max():
+                rivals.remove(scheme)
+                continue
+            met = distance(field(problem, c, scheme, steps), reference) <= wanted
+            for best in (same, overall) if scheme == own else (overall,):
+                best[met] = np.minimum(best[met], work)
+        steps = math.ceil(1.08 * steps)
+    return same, overall
+
+
+def case(family: str, number: int) -> NDArray[np.float64]:
+    """For each tolerance: error/tolerance, and the work over each of the two best fixed steps."""
+    warnings.simplefilter("ignore")
+    if family == "fixed":
+        problem, c = PROBLEMS[number // len(VALUES_OF_C)], VALUES_OF_C[number % len(VALUES_OF_C)]
+    else:
+        problem, c = (random_case if family == "random" else demanding_case)(number)
+    wanted = TOLERANCES[:9] if family == "demanding" else TOLERANCES
+    solutions, work = zip(*(solve_and_count(problem, c, value) for value in wanted), strict=True)
+    runs = [solution.simulation for solution in solutions]
+    reference = field(problem, c, "fitted8", max(400, 3 * max(run.step for run in runs)))
+    errors = np.array([distance(run.field, reference) for run in runs])
+    bests = least_work(problem, c, reference, runs[0].scheme, wanted)
+    return np.column_stack([errors / wanted, *(np.array(work) / best for best in bests)])
+
+
+def automatic() -> list[list[str]]:
+    """The seeds are not those on which the search's constants were chosen."""
+    families = {
+        "fixed": range(len(PROBLEMS) * len(VALUES_OF_C)),
+        "random": range(5000, 5060),
+        "demanding": range(6000, 6024),
+    }
+    names = ("true error / tolerance", "work / best, same scheme", "work / best, any scheme")
+    rows = [["", "", "cases", "median", "nine in ten", "largest", "above 4"]]
+    with multiprocessing.get_context("spawn").Pool() as pool:
+        for family, numbers in families.items():
+            results = pool.map(functools.partial(case, family), numbers, chunksize=1)
+            groups = [(family, *pair) for pair in zip(names, np.vstack(results).T, strict=True)]
+            if family == "fixed":
+                each = np.reshape(results, (len(PROBLEMS), -1, len(names)))[..., 1]
+                groups += [(f"problem {n}", names[1], ratios) for n, ratios in enumerate(each, 1)]
+            for label, name, values in groups:
+                quantiles = (f"{q:.2g}" for q in np.quantile(values, [0.5, 0.9, 1]))
+                rows.append([label, name, str(len(values)), *quantiles, str((values > 4).sum())])
+    return rows
+
+
+def named() -> list[list[str]]:
+    """The true error over the tolerance when a scheme of low order is named."""
+    tightest = {"ua1": 1e-3, "ua2": 1e-5, "fitted2": 1e-5, "fitted3": 1e-6}
+    ratios: dict[str, list[float]] = {scheme: [] for scheme in tightest}
+    for problem, c in map(random_case, range(200, 300)):
+        solve = functools.partial(kgmpi.solve, *problem.setting(c), until=problem.end)
+        reference = solve(tolerance=1e-10).simulation.field
+        for scheme, least in tightest.items():
+            if len(problem.coupling) == 1 or not SCHEMES[scheme].cubic_only:
+                for wanted in np.geomspace(0.1, least, 10):
+                    run = solve(tolerance=wanted, scheme=scheme).simulation
+                    ratios[scheme].append(distance(run.field, reference) / wanted)
+    return [
+        ["scheme", "cases", "median", "largest"],
+        *([s, str(len(r)), f"{np.median(r):.2g}", f"{max(r):.3g}"] for s, r in ratios.items()),
+    ]
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (automatic, named)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=parts)
+    only = parser.parse_args().only
+    warnings.simplefilter("ignore")
+    for name in [only] if only else parts:
+        print(table_text(parts[name]()), end="\n\n", flush=True)
+
+
+if __name__ == "__main__":
+    main()

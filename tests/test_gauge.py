@@ -1,0 +1,201 @@
+"""The error that fitted7 carries along, and the search that reads it."""
+
+from fractions import Fraction
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+from helpers import config_file, flip_byte, settings, state, steps_recorded
+from references import WAVES, advanced, dop853, general_data, general_solution, rms
+from scipy.special import ellipj, ellipk
+
+import kgmpi
+from kgmpi import _memory
+from kgmpi._schemes import SCHEMES, tableau
+from kgmpi._schemes.cost import cost_of
+from kgmpi._schemes.gauged import Gauged
+from kgmpi._storage.directory import RunDirectory
+from kgmpi._storage.record import read_record
+
+pytestmark = pytest.mark.filterwarnings("ignore:The grid's own error")
+
+NOW = ("--wall-time", "0")
+PROBLEM = settings(
+    "time.scheme=fitted7", "time.end=2", "time.tolerance=1e-8", "initial.field=cos(x) + 1j*sin(y)"
+)
+
+
+def points(count):
+    return np.arange(count) * 2 * np.pi / count
+
+
+def gauged(c, coupling, z, z_t, steps, end=1, **options):
+    """The run, and the root mean square of its gauge."""
+    setting = (kgmpi.KleinGordon(c, coupling), kgmpi.Grid(z.shape), z, z_t)
+    run = kgmpi.Simulation(*setting, scheme="fitted7", dt=end / steps, **options)
+    run._use(Gauged)
+    run.advance(end)
+    return run, np.hypot(*run._space.sizes(run._scheme.error))
+
+
+def solved(c, coupling, z, z_t, tolerance, until=1):
+    setting = (kgmpi.KleinGordon(c, coupling), kgmpi.Grid(z.shape), z, z_t)
+    return kgmpi.solve(*setting, until=until, tolerance=tolerance)
+
+
+@pytest.mark.parametrize("shape", [(9,), (6, 5), (5, 4, 6)], ids=str)
+def test_the_size_of_a_field_is_its_root_mean_square(shape):
+    z = np.random.default_rng(0).normal(size=(*shape, 2)) @ (1, 1j)
+    run = kgmpi.Simulation(kgmpi.KleinGordon(2), kgmpi.Grid(shape), z, 12.0, dt=1)
+    assert run._space.sizes(run._u) == pytest.approx([rms(z), 3], rel=1e-14)
+
+
+@pytest.mark.parametrize("options", [{}, {"dealias": True}, {"threads": 2}], ids=str)
+def test_the_gauge_leaves_the_steps_as_they_are(options):
+    z = np.exp(1j * points(12))[:, None] * np.cos(points(10)) + 0.3
+    run, reading = gauged(30, -1, z, 0, 3, **options)
+    assert np.array_equal(run.field, advanced(30, -1, z, 0, "fitted7", 3, **options).field)
+    assert 0 < reading < 1e-3
+
+
+@pytest.mark.parametrize("kind", WAVES)
+@pytest.mark.parametrize(("c", "steps"), [(1, 2), (3, 4), (10, 6)])
+def test_the_gauge_reads_the_error_of_the_order_below(kind, c, steps):
+    data, exact = general_data(kind, c), general_solution(kind, c)[0]
+    below = rms(advanced(c, *data, "fitted6", steps).field - exact)
+    assert below / 2 < gauged(c, *data, steps)[1] < 10 * below
+
+
+@pytest.mark.parametrize("k", [120, 200])
+def test_levels_on_the_same_nodes_do_not_vouch_for_each_other(k):
+    """Levels 5 to 7 have nine nodes each, too few for this wave. Their difference misses that."""
+    z = 0.3 * np.cos(k * points(512)) + 0.3 * np.cos(points(512))
+    run, reading = gauged(1, -1, z, 0, 6, end=0.25)
+    assert rms(run.field - dop853(1, (-1,), z, 0 * z, 0.25)[0]) < reading
+
+
+@pytest.mark.parametrize(
+    ("c", "coupling", "z", "gamma", "until"),
+    [
+        pytest.param(5, 1, 1 + 1e-4 * np.cos(points(8)), 1j, 18, id="a ripple grows to size 1"),
+        pytest.param(2, -1, np.full(2, 1.5), 0, 60, id="an error in amplitude shifts the phase"),
+    ],
+)
+def test_errors_that_the_equation_amplifies_are_seen(c, coupling, z, gamma, until):
+    z_t = c**2 * gamma + 0 * z
+    exact = dop853(c, (coupling,), z, z_t, until)[0]
+    for tolerance in (1e-4, 1e-6, 1e-8):
+        solution = solved(c, coupling, z, z_t, tolerance, until)
+        assert rms(solution.simulation.field - exact) / rms(exact) <= solution.error_estimate
+        assert solution.error_estimate <= tolerance
+
+
+def test_an_end_at_which_z_nearly_vanishes_takes_more_steps():
+    """z = sd(ωt | m)/ω solves z″ + z + z³ = 0 with z′(0) = 1."""
+    omega, m = 3**0.25, (1 - 3**-0.5) / 2
+    until = 2 * ellipk(m) / omega - 1e-4
+    sn, _, dn, _ = ellipj(omega * until, m)
+    far, near = (solved(1, -1, np.zeros(2), np.ones(2), 1e-7, end) for end in (2, until))
+    assert near.simulation.field[0] == pytest.approx(sn / dn / omega, rel=1e-7, abs=0)
+    assert near.trials[-1] > far.trials[-1]
+
+
+STRONG = (1, (-3,), np.array([3.5, 1.5, -0.5, -0.5]), np.zeros(4))
+
+
+def test_levels_on_the_same_nodes_do_not_inflate_the_reading():
+    """The last level with fewer nodes is the third, and fitted3 is off by 7e-9."""
+    run, reading = gauged(*STRONG, 100)
+    assert run._scheme.detour and rms(run.field - dop853(*STRONG, 1)[0]) < reading < 1e-12
+
+
+def test_where_rounding_blurs_the_gauge_two_trials_decide():
+    solution, exact = solved(*STRONG, 1e-11, until=10), dop853(*STRONG, 10)[0]
+    assert rms(solution.simulation.field - exact) / rms(exact) < 1e-11
+    assert solution.error_estimate < 1e-11 and sum(solution.trials) < 3000
+
+
+@pytest.mark.parametrize("c", [3, 10, 100])
+def test_poor_trials_are_given_up_and_the_result_is_that_of_fixed_steps(c):
+    data = general_data("quintic", c)
+    solution = solved(c, *data, 1e-10)
+    *poor, steps = solution.trials
+    assert len(poor) >= 2 and sum(poor) < steps
+    run, fixed = solution.simulation, advanced(c, *data, "fitted7", steps)
+    assert run.step == steps and np.array_equal(run.field, fixed.field)
+    for each in (run, fixed):
+        each.advance(1 + Fraction(2, steps))
+    assert np.array_equal(run.field, fixed.field) and not isinstance(run._scheme, Gauged)
+
+
+def test_a_trial_that_stops_after_every_step_keeps_its_gauge(cli):
+    calm = cli("run", config_file(), "-o", "calm", *PROBLEM).out
+    assert "given up after 1" in calm
+    cli("run", "config.toml", "-o", "out", *PROBLEM, *NOW, code=75)
+    while cli("resume", "out", *NOW, code=(0, 75)).code:
+        assert len(list(Path("out/trials").iterdir())) <= 3
+    assert abs(state("out") - state("calm")).max() < 1e-13
+    assert steps_recorded("out") == steps_recorded("calm")
+    with h5py.File("out/final.h5") as ours, h5py.File("calm/final.h5") as theirs:
+        assert ours.attrs["error_estimate"] == pytest.approx(theirs.attrs["error_estimate"], 1e-4)
+        assert "gauge" not in ours
+    assert "is complete" in cli("resume", "out").out
+    cli("resume", "out", *settings("time.end=2.5", "time.dt=0.1"))
+    assert not read_record(RunDirectory(Path("out")).states_to_resume()[0]).gauged
+
+
+def test_a_checkpoint_with_a_gauge_loads_and_shows_damage(cli):
+    cli("run", config_file(), "-o", "calm", *PROBLEM)
+    cli("run", "config.toml", "-o", "out", *PROBLEM, *NOW, code=75)
+    while read_record(newest := RunDirectory(Path("out")).states_to_resume()[0]).step < 4:
+        cli("resume", "out", *NOW, code=75)
+    run, (z, gamma) = kgmpi.load(newest), state("out/trials/trial-00.h5")
+    assert (
+        abs(run.field - advanced(100, 1, z, 1e4 * gamma, "fitted7", 4, run.time).field).max()
+        < 1e-11
+    )
+    flip_byte(newest, "gauge/rate_im")
+    assert "/gauge/rate_im fails its checksum" in cli("resume", "out").err
+    assert abs(state("out") - state("calm")).max() < 1e-13
+
+
+@pytest.mark.parametrize("change", ["time.tolerance=1e-3", "time.scheme=fitted5", "time.end=1"])
+def test_another_goal_midway_is_a_new_search(cli, change):
+    cli("run", config_file(), "-o", "calm", *PROBLEM, "--set", change)
+    cli("run", "config.toml", "-o", "out", *PROBLEM, *NOW, code=75)
+    while read_record(RunDirectory(Path("out")).states_to_resume()[0]).step < 2:
+        cli("resume", "out", *NOW, code=75)
+    assert "starts again" in cli("resume", "out", "--set", change).out
+    assert abs(state("out") - state("calm")).max() < 1e-13
+
+
+def test_without_memory_for_the_gauge_a_lower_order_serves(cli, monkeypatch):
+    path = config_file(text=config_file().read_text().replace('scheme = "ua2"', ""))
+    problem = settings("grid.shape=[256, 256]", "time.tolerance=1e-4")
+
+    def planned(*more):
+        text = cli("plan", path, *problem, *settings(*more)).out
+        return float(text.split("memory per rank, arrays")[1].split()[0]) * 1e6
+
+    lean, full = planned("time.scheme=fitted4"), planned()
+    assert full > 1.2 * lean
+    z = np.cos(points(256))[:, None] * np.ones(256)
+    for room, scheme in ((1.02 * full, "fitted7"), ((lean + full) / 2, "fitted4")):
+        monkeypatch.setattr(_memory, "available", lambda room=room: room)
+        assert f"steps of {scheme}" in cli("run", path, "-o", scheme, *problem).out
+        assert solved(100, 1, z, 0, 1e-4, until=0.1).simulation.scheme == scheme
+    monkeypatch.setattr(_memory, "available", lambda: 2 * full)
+    assert "is complete" in cli("resume", "fitted4").out
+
+
+@pytest.mark.parametrize("coupling", [1, (1, 1)])
+@pytest.mark.parametrize("c", [1, 10, 1000])
+def test_the_gauge_costs_two_levels_or_three_and_no_level_exceeds_its_bound(c, coupling):
+    equation, dt = kgmpi.KleinGordon(c, coupling), Fraction(1, 8)
+    with_gauge, *parts = (
+        cost_of(kind, equation, dt) for kind in (Gauged, SCHEMES["fitted7"], SCHEMES["fitted2"])
+    )
+    detour = with_gauge.transforms - sum(part.transforms for part in parts)
+    assert detour == (20 if (c, coupling) == (1, 1) else 0)
+    assert with_gauge.slots <= tableau.most_nodes(7, equation.degree)
