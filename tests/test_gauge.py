@@ -30,6 +30,10 @@ def points(count):
     return np.arange(count) * 2 * np.pi / count
 
 
+def megabytes(plan, row="memory per rank, arrays"):
+    return float(plan.split(row)[1].split(" MB")[0])
+
+
 def gauged(c, coupling, z, z_t, steps, end=1, **options):
     """The run, and the root mean square of its gauge."""
     setting = (kgmpi.KleinGordon(c, coupling), kgmpi.Grid(z.shape), z, z_t)
@@ -175,8 +179,7 @@ def test_without_memory_for_the_gauge_a_lower_order_serves(cli, monkeypatch):
     problem = settings("grid.shape=[256, 256]", "time.tolerance=1e-4")
 
     def planned(*more):
-        text = cli("plan", path, *problem, *settings(*more)).out
-        return float(text.split("memory per rank, arrays")[1].split()[0]) * 1e6
+        return 1e6 * megabytes(cli("plan", path, *problem, *settings(*more)).out)
 
     lean, full = planned("time.scheme=fitted4"), planned()
     assert full > 1.2 * lean
@@ -187,6 +190,19 @@ def test_without_memory_for_the_gauge_a_lower_order_serves(cli, monkeypatch):
         assert solved(100, 1, z, 0, 1e-4, until=0.1).simulation.scheme == scheme
     monkeypatch.setattr(_memory, "available", lambda: 2 * full)
     assert "is complete" in cli("resume", "fitted4").out
+
+
+def test_a_trial_that_no_longer_fits_gives_way_to_a_leaner_scheme(cli, monkeypatch):
+    problem = settings("grid.shape=[256, 256]", "time.scheme=fitted7", "time.tolerance=1e-9")
+    plan = cli("plan", config_file(), *problem, "--set", "time.end=2").out
+    cli("run", "config.toml", "-o", "out", *problem, "--set", "time.end=2", *NOW, code=75)
+    while not read_record(newest := RunDirectory(Path("out")).states_to_resume()[0]).gauged:
+        cli("resume", "out", *NOW, code=75)
+    assert megabytes(plan, "one checkpoint") == pytest.approx(newest.stat().st_size / 1e6, rel=0.1)
+    monkeypatch.setattr(_memory, "available", lambda: 0.85e6 * megabytes(plan))
+    assert "a scheme of lower order" in cli("resume", "out", code=2).message
+    leaner = settings("time.scheme=fitted4", "time.tolerance=1e-3")
+    assert "steps of fitted4" in cli("resume", "out", *leaner).out
 
 
 @pytest.mark.parametrize("coupling", [1, (1, 1)])

@@ -107,11 +107,13 @@ def _restore(job: Job, path: Path, record: Record) -> Simulation:
     grid = Grid(config.shape, config.domain, comm=launch.comm, processes=config.processes)
     refuse_unless_it_fits(config, grid, launch.threads, record.components)
     if config.tolerance:
-        gauged = search_of(config, record.notes).kind is Gauged
-        kind = Gauged if gauged else SCHEMES[record.scheme]
-        if kind is not search_of(config, {}).kind:
+        search, lean = search_of(config, record.notes), search_of(config, {})
+        if record.notes.get("goal") != search.goal:  # the trial will be dropped: give it no room
+            return restore(path, grid, scheme=lean.scheme, threads=launch.threads)
+        kind = Gauged if search.kind is Gauged else SCHEMES[record.scheme]
+        if kind is not lean.kind:
             refuse_unless_it_fits(config, grid, launch.threads, record.components, kind)
-        return restore(path, grid, threads=launch.threads, gauged=gauged)
+        return restore(path, grid, threads=launch.threads, gauged=kind is Gauged)
     steps = config.steps_from(record.time)
     dt = (config.end - record.time) / steps if steps else record.dt
     if dt != record.dt and (notice := config.notice(record.time)):
@@ -122,7 +124,7 @@ def _restore(job: Job, path: Path, record: Record) -> Simulation:
 def _go_on(job: Job, record: Record, under_way: list[Simulation]) -> None:
     config, directory, grid = job.config, job.directory, under_way[0].grid
     start_again = config.tolerance and not can_go_on(job, grid, record.notes)
-    job.notes = record.notes if config.tolerance else {}
+    job.notes = record.notes if config.tolerance and not start_again else {}
     if job.rewind(under_way[0], record.step) is None:
         job.record(under_way[0])
     # The changes, and a state that only the result still holds, are secured before it moves.

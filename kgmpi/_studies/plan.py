@@ -10,16 +10,17 @@ from .._config.schema import Config
 from .._errors import InputError
 from .._memory import IDLE_BYTES, footprint, layout_of
 from .._run.memory import goal_of, problem_of, step_cost
+from .._schemes.gauged import Gauged
 from .._spectral.layout import choose_processes
 from .._tolerance.choice import preferred
 from .._units import bytes_text, seconds_text, shape_text, table_text
 from .model import Machine, traffic
 
 
-def _disk(config: Config, components: int, steps: int) -> float:
-    """Two checkpoints and a third being written, or the result; snapshots; trials and gauges."""
+def _disk(config: Config, components: int, steps: int, checkpoint: int) -> float:
+    """Two checkpoints and a third being written, or the result; snapshots; trials."""
     output, state = config.output, 16 * components
-    total = (3 + 7 * (config.tolerance is not None)) * state * math.prod(config.shape)
+    total = 3 * checkpoint + 4 * (config.tolerance is not None) * state * math.prod(config.shape)
     if output.snapshot_every:
         points = math.prod(math.ceil(n / output.snapshot_stride) for n in config.shape)
         total += (
@@ -45,6 +46,8 @@ def _column(
     if search:  # a referee goes first
         first = step_cost(config, search.next_kind)
         arrays = max(arrays, footprint(problem, first, layout, components))
+    gauged = search is not None and search.kind is Gauged
+    checkpoint = 16 * (1 + gauged) * components * math.prod(config.shape)
     computing, talking = machine.step_seconds(layout, cost, components)
     sent = traffic(layout, cost, components)
     # The default diagnostics cost about two transforms.
@@ -59,8 +62,8 @@ def _column(
         "memory per rank, in all": bytes_text(arrays + IDLE_BYTES),
         "memory per node": bytes_text(min(ranks, machine.ranks_per_node) * (arrays + IDLE_BYTES)),
         "memory, all ranks": bytes_text(math.prod(processes) * arrays + ranks * IDLE_BYTES),
-        "one checkpoint": bytes_text(16 * components * math.prod(config.shape)),
-        "disk at most": bytes_text(_disk(config, components, steps)),
+        "one checkpoint": bytes_text(checkpoint),
+        "disk at most": bytes_text(_disk(config, components, steps, checkpoint)),
         "transforms a step": str(components * cost.transforms),
         "messages a rank and step": str(sum(part.messages for part in sent)),
         "bytes a rank and step": bytes_text(sum(part.bytes for part in sent)),
