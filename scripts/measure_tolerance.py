@@ -1,4 +1,4 @@
-"""Measures the figures in docs/tolerance.md. It takes about an hour on two cores."""
+"""Measures the figures in docs/tolerance.md. It takes half an hour on two cores."""
 
 import argparse
 import functools
@@ -86,7 +86,7 @@ def automatic() -> list[list[str]]:
     families = {
         "fixed": range(len(PROBLEMS) * len(VALUES_OF_C)),
         "random": range(5000, 5060),
-        "demanding": range(6000, 6024),
+        "demanding": range(6000, 6035),
     }
     names = ("true error / tolerance", "work / best, same scheme", "work / best, any scheme")
     rows = [["", "", "cases", "median", "nine in ten", "largest", "above 4"]]

@@ -71,7 +71,7 @@ def random_case(seed: int) -> tuple[Problem, float]:
 
 
 def demanding_case(seed: int) -> tuple[Problem, float]:
-    """In turn: long, with fast waves, rough, unstable, c < 1, and a single oscillator."""
+    """In turn: long, with fast waves, rough, unstable, c < 1, weak and long, one oscillator."""
     random = np.random.default_rng(seed)
     uniform, is_real = random.uniform, random.random() < 0.5
     c = 10 ** (uniform(0, 1) if random.random() < 0.6 else uniform(1, 4))
@@ -87,7 +87,7 @@ def demanding_case(seed: int) -> tuple[Problem, float]:
         return Problem(points, round(end, 2), (-1,), function(), function())
 
     share, size = random.random(), uniform(0.3, 1)
-    match seed % 6:
+    match seed % 7:
         case 0:
             return problem(32, uniform(8, 32), size, lambda k: exp(-(1 + 1.5 * share) * k)), c
         case 1:
@@ -104,6 +104,9 @@ def demanding_case(seed: int) -> tuple[Problem, float]:
         case 4:
             smooth = problem(64, uniform(1, 8), 5 * size, lambda k: exp(-(0.6 + share) * k))
             return smooth, 10 ** uniform(-1, 0)
+        case 5:
+            weak = problem(32, uniform(10, 60), 0.1 * size, lambda k: exp(-(1 + share) * k))
+            return weak, 10 ** uniform(-0.2, 0.5)
         case _:
             return problem(2, uniform(4, 64), 1.5 * size, np.ones_like), c
 

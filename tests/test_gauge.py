@@ -95,6 +95,15 @@ def test_errors_that_the_equation_amplifies_are_seen(c, coupling, z, gamma, unti
         assert solution.error_estimate <= tolerance
 
 
+@pytest.mark.parametrize(("amplitude", "tolerance"), [(0.075, 1e-6), (0.025, 1e-7)])
+def test_long_steps_at_which_orders_6_and_7_make_the_same_error(amplitude, tolerance):
+    """Twenty steps miss the tolerance, with an error of 4.2 times the gauge's largest reading."""
+    z = amplitude * np.exp(np.sin(points(32)))
+    exact, solution = dop853(1, (1,), z, 0 * z, 50)[0], solved(1, 1, z, 0, tolerance, until=50)
+    assert rms(solution.simulation.field - exact) / rms(exact) <= solution.error_estimate
+    assert solution.error_estimate <= tolerance
+
+
 def test_an_end_at_which_z_nearly_vanishes_takes_more_steps():
     """z = sd(ωt | m)/ω solves z″ + z + z³ = 0 with z′(0) = 1."""
     omega, m = 3**0.25, (1 - 3**-0.5) / 2

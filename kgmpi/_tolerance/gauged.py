@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from .._simulation import Simulation
 
 _SAFETY = 3  # the estimate is this many times the largest reading of the gauge
+_SAFETY_OF_LONG_STEPS = 10  # beyond dt = 1, orders 6 and 7 more often make the same error
 _LAST_CHANCE = 0.7  # a trial that has got this far is finished
 _MOST_ABANDONED = 3  # after their first step; a blow-up would make it all of them
 _MOST_FINISHED = 5  # then rounding or chaos is likely, which only compared trials reveal
@@ -49,9 +50,13 @@ class GaugedSearch(Search):
         finished = sum(trial.abandoned_after is None for trial in self.trials)
         return finished < _MOST_FINISHED and most * _BLUR < self.tolerance
 
+    def _bound(self, steps: int) -> float:
+        """On the error so far, relative to |u|."""
+        return self._peak * (_SAFETY if self.span <= steps else _SAFETY_OF_LONG_STEPS)
+
     def _forecast(self, step: int, steps: int) -> float:
         """The estimate at the end, if errors add up at random and z holds half of |u|²."""
-        return _SAFETY * self._peak * math.sqrt(2 * steps / step)
+        return self._bound(steps) * math.sqrt(2 * steps / step)
 
     def goes_on(self, simulation: Simulation) -> bool:
         assert isinstance(simulation._scheme, Gauged)
@@ -71,7 +76,8 @@ class GaugedSearch(Search):
             trial = trial._replace(gauged=self._forecast(trial.abandoned_after, trial.steps))
         elif trial.failed_at is None:
             z, rate = simulation._space.sizes(simulation._u)
-            trial = trial._replace(gauged=_SAFETY * relative(self._peak * math.hypot(z, rate), z))
+            error = self._bound(trial.steps) * math.hypot(z, rate)
+            trial = trial._replace(gauged=relative(error, z))
             if self.finest() and not self._far_apart(trial, self.trials[self.finest() - 1]):
                 trial = trial._replace(difference=None)
         self._peak = 0.0
