@@ -20,9 +20,7 @@ _SAFETY_OF_LONG_STEPS = 10  # beyond dt = 1, orders 6 and 7 more often make the 
 _LAST_CHANCE = 0.7  # a trial that has got this far is finished
 _MOST_ABANDONED = 3  # after their first step; a blow-up would make it all of them
 _MOST_FINISHED = 5  # then rounding or chaos is likely, which only compared trials reveal
-_BLUR = (
-    2e-14  # for each step: the gauge's allowance for rounding, if the run amplifies it 100 times
-)
+_BLUR = 2e-14  # the rounding that the gauge adds in a step, once amplified 100 times
 
 
 class GaugedSearch(Search):
