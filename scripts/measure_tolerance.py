@@ -47,20 +47,20 @@ def field(problem: Problem, c: float, scheme: str, steps: int) -> NDArray[Any]:
     return run.field
 
 
-def least_work(problem: Problem, c: float, reference: NDArray[Any], own: str, wanted: Any) -> Any:
-    """For each wanted error: of fixed steps with the search's own scheme, and with any."""
+def least_work(problem: Problem, c: float, reference: NDArray[Any], own: Any, wanted: Any) -> Any:
+    """For each wanted error: of fixed steps with the scheme that its search chose, and with any."""
     equation, steps = kgmpi.KleinGordon(c, problem.coupling), 1
     same, overall = np.full((2, len(wanted)), math.inf)
     rivals = set(RIVALS)
     while rivals:
         for scheme in sorted(rivals):
             work = steps * cost_of(SCHEMES[scheme], equation, exact(problem.end) / steps).transforms
-            if work >= (same if scheme == own else overall).max():
+            if work >= max([*overall, *same[own == scheme]]):
                 rivals.remove(scheme)
                 continue
             met = distance(field(problem, c, scheme, steps), reference) <= wanted
-            for best in (same, overall) if scheme == own else (overall,):
-                best[met] = np.minimum(best[met], work)
+            overall[met & (work < overall)] = work
+            same[met & (work < same) & (own == scheme)] = work
         steps = math.ceil(1.08 * steps)
     return same, overall
 
@@ -77,7 +77,7 @@ def case(family: str, number: int) -> NDArray[np.float64]:
     runs = [solution.simulation for solution in solutions]
     reference = field(problem, c, "fitted8", max(400, 3 * max(run.step for run in runs)))
     errors = np.array([distance(run.field, reference) for run in runs])
-    bests = least_work(problem, c, reference, runs[0].scheme, wanted)
+    bests = least_work(problem, c, reference, np.array([run.scheme for run in runs]), wanted)
     return np.column_stack([errors / wanted, *(np.array(work) / best for best in bests)])
 
 

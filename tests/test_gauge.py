@@ -89,7 +89,7 @@ def test_levels_on_the_same_nodes_do_not_vouch_for_each_other(k):
 def test_errors_that_the_equation_amplifies_are_seen(c, coupling, z, gamma, until):
     z_t = c**2 * gamma + 0 * z
     exact = dop853(c, (coupling,), z, z_t, until)[0]
-    for tolerance in (1e-4, 1e-6, 1e-8):
+    for tolerance in (1e-5, 1e-6, 1e-8):
         solution = solved(c, coupling, z, z_t, tolerance, until)
         assert rms(solution.simulation.field - exact) / rms(exact) <= solution.error_estimate
         assert solution.error_estimate <= tolerance
@@ -185,7 +185,7 @@ def test_another_goal_midway_is_a_new_search(cli, change):
 
 def test_without_memory_for_the_gauge_a_lower_order_serves(cli, monkeypatch):
     path = config_file(text=config_file().read_text().replace('scheme = "ua2"', ""))
-    problem = settings("grid.shape=[256, 256]", "time.tolerance=1e-4")
+    problem = settings("grid.shape=[256, 256]", "time.tolerance=1e-5")
 
     def planned(*more):
         return 1e6 * megabytes(cli("plan", path, *problem, *settings(*more)).out)
@@ -196,7 +196,7 @@ def test_without_memory_for_the_gauge_a_lower_order_serves(cli, monkeypatch):
     for room, scheme in ((1.02 * full, "fitted7"), ((lean + full) / 2, "fitted4")):
         monkeypatch.setattr(_memory, "available", lambda room=room: room)
         assert f"steps of {scheme}" in cli("run", path, "-o", scheme, *problem).out
-        assert solved(100, 1, z, 0, 1e-4, until=0.1).simulation.scheme == scheme
+        assert solved(100, 1, z, 0, 1e-5, until=0.1).simulation.scheme == scheme
     monkeypatch.setattr(_memory, "available", lambda: 2 * full)
     assert "is complete" in cli("resume", "fitted4").out
 
