@@ -47,3 +47,7 @@ def function(value: T, name: str) -> T:
     if not callable(value):
         raise InputError(f"{name} is {value!r:.60}. Give a function.")
     return value
+
+
+def thread_count(value: object) -> int:
+    return whole(value, "threads", 1, 1024)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _schemes
-from ._arguments import flag, function, instance, whole
+from ._arguments import flag, function, instance, thread_count, whole
 from ._data import Data, components_of, sample
 from ._diagnostics import Diagnostics, measure
 from ._equation import KleinGordon
@@ -52,7 +52,7 @@ class Simulation:
         self._dt, self._time, self._step = exact(dt, "dt"), exact(time, "time"), 0
         if self._dt <= 0:
             raise InputError(f"dt is {dt}. Give a step dt > 0.")
-        threads = whole(threads, "threads", 1, 1024)
+        threads = thread_count(threads)
         self._kind = _schemes.find(scheme, equation)
         self._scheme: Scheme | None = None
         self._diagnostics: Diagnostics | None = None
@@ -156,7 +156,9 @@ class Simulation:
         if self._scheme is None or self._scheme.dt != dt:
             self._scheme = None  # its fields go before the new ones come
             self._scheme = self._kind(self._space, self._equation, dt, memo)
-            self._space.reserve(cost_of(self._kind, self._equation, dt, self._scheme.memo).slots)
+            # Counting prepares the scheme again, which is quick only on the rank that built it.
+            problem = (self._kind, self._equation, dt, self._scheme.memo)
+            self._space.reserve(self._space.agree(lambda: cost_of(*problem).slots))
         return self._scheme
 
     def _spectra(self) -> list[Complexes]:

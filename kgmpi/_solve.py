@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from fractions import Fraction
 
-from ._arguments import flag, instance, real, whole
+from ._arguments import flag, instance, real, thread_count
 from ._data import Data, components_of, sample
 from ._equation import KleinGordon
 from ._errors import BlowUpError, InputError
@@ -69,7 +69,7 @@ def solve(
     goal = (equation, exact(until), real(tolerance, "tolerance"), scheme)
     problem = Problem(equation, grid.shape, grid.domain, flag(dealias, "dealias"), trials=True)
     data = sample(field, grid, "field"), sample(velocity, grid, "velocity")
-    threads = whole(threads, "threads", 1, 1024)
+    threads = thread_count(threads)
     search, finest = choose(goal, problem, grid, threads, components_of(grid, *data)), None
     while True:
         dt, kind = search.span / search.next(), search.next_kind

@@ -1,20 +1,17 @@
 """Measures the figures in docs/schemes.md."""
 
-import argparse
 import functools
-import warnings
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 from numpy import cos, exp, sin
 from numpy.typing import NDArray
-from problems import Problem, distance
+from problems import Problem, distance, report
 
 import kgmpi
 from kgmpi._schemes import SCHEMES
 from kgmpi._schemes.cost import cost_of
-from kgmpi._units import table_text
 
 
 def nodes() -> list[list[str]]:
@@ -84,15 +81,5 @@ def rough() -> list[list[str]]:
     ]
 
 
-def main() -> None:
-    parts = {part.__name__: part for part in (nodes, drift, rough)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=parts)
-    only = parser.parse_args().only
-    warnings.simplefilter("ignore")
-    for name in [only] if only else parts:
-        print(table_text(parts[name]()), end="\n\n", flush=True)
-
-
 if __name__ == "__main__":
-    main()
+    report(__doc__, nodes, drift, rough)

@@ -1,6 +1,5 @@
 """Measures the figures in docs/tolerance.md. It takes half an hour on two cores."""
 
-import argparse
 import functools
 import math
 import multiprocessing
@@ -10,13 +9,12 @@ from unittest import mock
 
 import numpy as np
 from numpy.typing import NDArray
-from problems import PROBLEMS, Problem, demanding_case, distance, random_case
+from problems import PROBLEMS, Problem, demanding_case, distance, random_case, report
 
 import kgmpi
 from kgmpi._exact_time import exact
 from kgmpi._schemes import SCHEMES
 from kgmpi._schemes.cost import cost_of
-from kgmpi._units import table_text
 
 TOLERANCES = 10.0 ** np.linspace(-4, -10, 13)
 VALUES_OF_C = (1.0, 3.0, 10.0, 100.0, 10000.0)
@@ -121,15 +119,5 @@ def named() -> list[list[str]]:
     ]
 
 
-def main() -> None:
-    parts = {part.__name__: part for part in (automatic, named)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=parts)
-    only = parser.parse_args().only
-    warnings.simplefilter("ignore")
-    for name in [only] if only else parts:
-        print(table_text(parts[name]()), end="\n\n", flush=True)
-
-
 if __name__ == "__main__":
-    main()
+    report(__doc__, automatic, named)

@@ -1,5 +1,7 @@
-"""The 1D problems on which the measuring scripts run."""
+"""What the measuring scripts share: their 1D problems and their command line."""
 
+import argparse
+import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -8,6 +10,7 @@ from numpy import cos, exp, pi, sin
 from numpy.typing import NDArray
 
 import kgmpi
+from kgmpi._units import table_text
 
 Function = Callable[[Any], Any]
 
@@ -54,20 +57,29 @@ PROBLEMS = [
 ]
 
 
+def _random_data(
+    random: np.random.Generator, k: NDArray[Any], spectrum: Any, size: float, is_real: bool
+) -> list[Function]:
+    """The field and γ, each of this root mean square."""
+
+    def function() -> Function:
+        modes = random.normal(size=(len(k), 2)) @ (1, 1j) * spectrum
+        modes *= size / np.linalg.norm(modes)
+        return lambda x: (np.real if is_real else np.asarray)(exp(1j * np.outer(x, k)) @ modes)
+
+    return [function(), function()]
+
+
 def random_case(seed: int) -> tuple[Problem, float]:
     """A problem with smooth data and a value of c, most often where c²·dt is near 1."""
     random, k = np.random.default_rng(seed), np.arange(-20, 21)
     is_real, decay = random.random() < 0.6, random.uniform(0.6, 2)
     coupling = [(-1,), (-2,), (1,), (1, -0.5)][random.integers(4)]
     size = 10 ** random.uniform(-0.6, -0.3 if coupling == (1,) else 0.2)  # no blow-up
-
-    def function() -> Function:
-        modes = random.normal(size=(len(k), 2)) @ (1, 1j) * exp(-decay * abs(k))
-        modes *= size / np.linalg.norm(modes)
-        return lambda x: (np.real if is_real else np.asarray)(exp(1j * np.outer(x, k)) @ modes)
-
     c = 10 ** (random.uniform(0, 1.5) if random.random() < 0.6 else random.uniform(1.5, 4))
-    return Problem(64, 2.0 ** random.integers(-2, 3), coupling, function(), function()), c
+    end = 2.0 ** random.integers(-2, 3)
+    field, gamma = _random_data(random, k, exp(-decay * abs(k)), size, is_real)
+    return Problem(64, end, coupling, field, gamma), c
 
 
 def demanding_case(seed: int) -> tuple[Problem, float]:
@@ -78,13 +90,8 @@ def demanding_case(seed: int) -> tuple[Problem, float]:
 
     def problem(points: int, end: float, size: float, spectrum: Function) -> Problem:
         k = np.arange(1 - points // 2, points // 2)
-
-        def function() -> Function:
-            modes = random.normal(size=(len(k), 2)) @ (1, 1j) * spectrum(abs(k))
-            modes *= size / np.linalg.norm(modes)
-            return lambda x: (np.real if is_real else np.asarray)(exp(1j * np.outer(x, k)) @ modes)
-
-        return Problem(points, round(end, 2), (-1,), function(), function())
+        field, gamma = _random_data(random, k, spectrum(abs(k)), size, is_real)
+        return Problem(points, round(end, 2), (-1,), field, gamma)
 
     share, size = random.random(), uniform(0.3, 1)
     match seed % 7:
@@ -94,9 +101,8 @@ def demanding_case(seed: int) -> tuple[Problem, float]:
             waves = problem(128, 1, size, lambda k: exp(-((k / 2 - 4 - 11 * share) ** 2)) + exp(-k))
             return waves, 10 ** uniform(-0.2, 1.3)
         case 2:
-            return problem(96, 1, size, lambda k: (1.0 + k) ** (-2 - 2 * share)), 10 ** uniform(
-                0, 2
-            )
+            rough = problem(96, 1, size, lambda k: (1.0 + k) ** (-2 - 2 * share))
+            return rough, 10 ** uniform(0, 2)
         case 3:
             ripple, end = 10 ** (-1 - 3 * share), round(uniform(6, 12), 2)
             wave = Problem(32, end, (1,), lambda x: 1 + ripple * cos(x), lambda x: 1j + 0 * x)
@@ -113,3 +119,14 @@ def demanding_case(seed: int) -> tuple[Problem, float]:
 
 def distance(field: NDArray[Any], reference: NDArray[Any]) -> float:
     return float(np.linalg.norm(field - reference) / np.linalg.norm(reference))
+
+
+def report(description: str, *measurements: Callable[[], list[list[str]]]) -> None:
+    """Print the table of each measurement, or of the one that --only names."""
+    parts = {part.__name__: part for part in measurements}
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--only", choices=parts)
+    only = parser.parse_args().only
+    warnings.simplefilter("ignore")
+    for name in [only] if only else parts:
+        print(table_text(parts[name]()), end="\n\n", flush=True)

@@ -93,6 +93,10 @@ def state(path):
         return np.array([file["field"][:], file["velocity"][:] / file.attrs["c"] ** 2])
 
 
+def megabytes(plan, row="memory per rank, arrays"):
+    return float(plan.split(row)[1].split(" MB")[0])
+
+
 def rows(path):
     with open(path, newline="") as file:
         return list(csv.DictReader(file))

@@ -125,6 +125,13 @@ def advanced(c, coupling, z, z_t, scheme, steps, end=1, **options):
     return run
 
 
+def solved(c, coupling, z, z_t, tolerance, until=1, **options):
+    equation = kgmpi.KleinGordon(c, coupling)
+    return kgmpi.solve(
+        equation, kgmpi.Grid(z.shape), z, z_t, until=until, tolerance=tolerance, **options
+    )
+
+
 def wave_error(kind, c, scheme, steps, end=1):
     wave, x = WAVES[kind], (np.arange(128) * 2 * np.pi / 128,)
     run = advanced(c, wave.coupling, *wave.state(c, x), scheme, steps, end)

@@ -6,8 +6,8 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from helpers import config_file, flip_byte, settings, state, steps_recorded
-from references import WAVES, advanced, dop853, general_data, general_solution, rms
+from helpers import config_file, flip_byte, megabytes, settings, state, steps_recorded
+from references import WAVES, advanced, dop853, general_data, general_solution, rms, solved
 from scipy.special import ellipj, ellipk
 
 import kgmpi
@@ -30,10 +30,6 @@ def points(count):
     return np.arange(count) * 2 * np.pi / count
 
 
-def megabytes(plan, row="memory per rank, arrays"):
-    return float(plan.split(row)[1].split(" MB")[0])
-
-
 def gauged(c, coupling, z, z_t, steps, end=1, **options):
     """The run, and the root mean square of its gauge."""
     setting = (kgmpi.KleinGordon(c, coupling), kgmpi.Grid(z.shape), z, z_t)
@@ -41,11 +37,6 @@ def gauged(c, coupling, z, z_t, steps, end=1, **options):
     run._use(Gauged)
     run.advance(end)
     return run, np.hypot(*run._space.sizes(run._scheme.error))
-
-
-def solved(c, coupling, z, z_t, tolerance, until=1):
-    setting = (kgmpi.KleinGordon(c, coupling), kgmpi.Grid(z.shape), z, z_t)
-    return kgmpi.solve(*setting, until=until, tolerance=tolerance)
 
 
 @pytest.mark.parametrize("shape", [(9,), (6, 5), (5, 4, 6)], ids=str)

@@ -3,20 +3,13 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from helpers import EXAMPLES, config_file, settings, state, steps_recorded
-from references import WAVES, dop853, general_data, general_solution, rms
+from helpers import EXAMPLES, config_file, megabytes, settings, state, steps_recorded
+from references import WAVES, dop853, general_data, general_solution, rms, solved
 
 import kgmpi
 from kgmpi import _memory
 
 X = (np.arange(128) * 2 * np.pi / 128,)
-
-
-def solved(c, coupling, z, z_t, tolerance, until=1, **options):
-    equation = kgmpi.KleinGordon(c, coupling)
-    return kgmpi.solve(
-        equation, kgmpi.Grid(z.shape), z, z_t, until=until, tolerance=tolerance, **options
-    )
 
 
 @pytest.mark.filterwarnings("ignore:The grid's own error")
@@ -147,8 +140,7 @@ def test_without_memory_for_the_referee_a_run_warns_and_goes_on(cli, monkeypatch
     problem = settings("time.scheme=ua1", "grid.shape=[256, 256]")
 
     def planned(*more):
-        text = cli("plan", config_file(), *problem, *settings(*more)).out
-        return float(text.split("memory per rank, arrays")[1].split()[0]) * 1e6
+        return 1e6 * megabytes(cli("plan", config_file(), *problem, *settings(*more)).out)
 
     alone, refereed = planned(), planned("time.tolerance=1e-3")
     assert refereed > 1.3 * alone

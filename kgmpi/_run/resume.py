@@ -23,7 +23,7 @@ from .job import Job, Launch, holding
 from .memory import refuse_unless_it_fits
 from .start import from_the_start, prepare, to_the_end
 from .summary import announce
-from .trials import can_go_on, new_search, open_trial, search_of
+from .trials import can_go_on, has_same_goal, new_search, open_trial, search_of
 
 
 def _new_config(
@@ -97,8 +97,7 @@ def _is_complete(job: Job) -> bool:
     except DamagedError as error:
         warn_once(job.launch.comm, f"{final} is damaged: {error.reason}. Writing it again.")
         return False
-    notes = result.notes
-    same_goal = not config.tolerance or notes.get("goal") == search_of(config, notes).goal
+    same_goal = not config.tolerance or has_same_goal(config, result.notes)
     return result.time == config.end and same_goal
 
 
@@ -108,7 +107,7 @@ def _restore(job: Job, path: Path, record: Record) -> Simulation:
     refuse_unless_it_fits(config, grid, launch.threads, record.components)
     if config.tolerance:
         search, lean = search_of(config, record.notes), search_of(config, {})
-        if record.notes.get("goal") != search.goal:  # the trial will be dropped: give it no room
+        if not has_same_goal(config, record.notes):  # the trial will be dropped: give it no room
             return restore(path, grid, scheme=lean.scheme, threads=launch.threads)
         kind = Gauged if search.kind is Gauged else SCHEMES[record.scheme]
         if kind is not lean.kind:

@@ -22,6 +22,11 @@ def search_of(config: Config, notes: dict[str, Any]) -> Search:
     return resumed(goal_of(config), notes)
 
 
+def has_same_goal(config: Config, notes: dict[str, Any]) -> bool:
+    """Whether the search that wrote these notes is after what the config asks for."""
+    return notes.get("goal") == search_of(config, notes).goal
+
+
 def new_search(job: Job, grid: Grid, components: int) -> Search:
     return choose(goal_of(job.config), problem_of(job.config), grid, job.launch.threads, components)
 
@@ -47,7 +52,7 @@ def can_go_on(job: Job, grid: Grid, notes: dict[str, Any]) -> bool:
     search, say = search_of(job.config, notes), job.launch.reporter.say
     read_block(job.directory.trial(0), "field", grid)
     read_block(job.directory.trial(0), "velocity", grid)
-    if notes.get("goal") != search.goal:
+    if not has_same_goal(job.config, notes):
         say("The tolerance holds at the end time, so the search starts again from t = 0.")
         return False
     try:

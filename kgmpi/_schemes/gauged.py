@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from .._spectral.algebra import Field
 from .._spectral.duhamel import Quadrature
+from .._spectral.kernels import Reals
 from . import tableau
 from .fitted import Fitted
 
@@ -42,10 +43,13 @@ class Gauged(Fitted):
 
     def _rules(self) -> _Rules:
         nodes = {q: rule.new for q, rule in enumerate(self.levels, 1)}
-        level = {q: tableau.level(q, self.equation.degree, self.c, self.dt) for q in nodes}
+
+        def rule(p: int, new: Reals) -> Quadrature:
+            return tableau.level(p, self.equation.degree, self.c, self.dt).rule(nodes[p], new)
+
         q = max((q for q in nodes if len(nodes[q]) != len(nodes[7])), default=1)
-        ends = {p: level[p].rule(nodes[p], self.last.new) for p in {2, 6, q}}
-        return _Rules(ends, None if q == 6 else (level[7].rule(nodes[7], nodes[q]), ends[q]))
+        ends = {p: rule(p, self.last.new) for p in {2, 6, q}}
+        return _Rules(ends, None if q == 6 else (rule(7, nodes[q]), ends[q]))
 
     def step(self, u: Field) -> None:
         assign, E, other = self.space.assign, self.error, self._other

@@ -36,14 +36,13 @@ def _column(
     if ranks > 2**24:
         raise InputError(f"--ranks is {ranks}. Give at most 2²⁴.")
     processes = choose_processes(config.shape, ranks, config.processes)
-    problem, search = problem_of(config), preferred(goal_of(config)) if config.tolerance else None
-    cost, layout = (
-        step_cost(config, search.kind if search else None),
-        layout_of(problem, processes, threads),
-    )
+    problem = problem_of(config)
+    search = preferred(goal_of(config)) if config.tolerance else None
+    cost = step_cost(config, search.kind if search else None)
+    layout = layout_of(problem, processes, threads)
     components, steps = config.initial.components(len(config.shape)), config.steps_from(Fraction(0))
     arrays = footprint(problem, cost, layout, components)
-    if search:  # a referee goes first
+    if search and search.next_kind is not search.kind:  # a referee goes first
         first = step_cost(config, search.next_kind)
         arrays = max(arrays, footprint(problem, first, layout, components))
     gauged = search is not None and search.kind is Gauged
