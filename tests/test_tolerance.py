@@ -3,7 +3,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from helpers import EXAMPLES, config_file, megabytes, settings, state, steps_recorded
+from helpers import CONFIG, EXAMPLES, config_file, megabytes, settings, state, steps_recorded
 from references import WAVES, dop853, general_data, general_solution, rms, solved
 
 import kgmpi
@@ -160,6 +160,28 @@ def test_an_unfinished_search_keeps_its_tolerance_and_outlives_a_lost_trial(cli)
     assert "starts again" in cli("resume", "out").out
     cli("resume", "out", *settings("time.end=0.2", "time.dt=0.05"))
     assert kgmpi.load("out/final.h5").dt == 0.05
+
+
+@pytest.mark.parametrize(
+    ("coupling", "how"), [([1], "set"), ([1, -0.5], "set"), ([1, -0.5], "edit"), ([1], "named")]
+)
+def test_fixed_steps_go_on_with_the_scheme_that_the_tolerance_chose(cli, coupling, how):
+    path = config_file(text=CONFIG.replace('scheme = "ua2"', ""))
+    problem = settings("time.tolerance=1e-8", "time.end=1", f"equation.coupling={coupling}")
+    cli("run", path, "-o", "out", *problem, "--wall-time", "0", code=75)
+    assert "among the trials" in cli("resume", "out", "--set", "time.dt=0.05", code=2).message
+    cli("resume", "out")
+    first, stored = kgmpi.load("out/final.h5"), Path("out/kgmpi-run.toml")
+    if how == "edit":
+        stored.write_text(stored.read_text().replace("tolerance = 1e-08", "dt = 0.05"))
+    more = {"set": ["time.dt=0.05"], "edit": [], "named": ["time.dt=0.05", "time.scheme=fitted5"]}
+    cli("resume", "out", *settings("time.end=1.1", *more[how]))
+    cli("resume", "out", "--set", "time.end=1.2")
+    last = kgmpi.load("out/final.h5")
+    assert last.scheme == ("fitted5" if how == "named" else "fitted7")
+    assert last.step == first.step + 4
+    first.advance(1.2)
+    assert rms(last.field - first.field) < 1e-8 * rms(first.field)
 
 
 def test_a_blow_up_under_a_tolerance_has_its_exit_code(cli):

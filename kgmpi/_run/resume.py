@@ -34,10 +34,17 @@ def _new_config(
     def current() -> Document:
         return read(directory.config) if directory.config.exists() else stored
 
+    def checked(document: Document) -> Config:
+        """Fixed steps go on with the scheme that a tolerance chose, and not with the default."""
+        table = document.get("time")
+        unnamed = isinstance(table, dict) and not table.keys() & {"scheme", "tolerance"}
+        kept = [f"time.scheme={record.scheme}"] if unnamed and old.scheme is None else []
+        return check(overridden(document, kept))
+
     stored = parse(record.config, "The checkpoint's config")
     old, document = check(stored), on_root(launch.comm, current)
-    before = check(document)
-    config = check(anchored(overridden(document, settings), Path()))
+    before = checked(document)
+    config = checked(anchored(overridden(document, settings), Path()))
     keys = {setting.partition("=")[0].strip().lower() for setting in settings}
     if (
         before.dt
