@@ -46,6 +46,16 @@ def test_the_size_of_a_field_is_its_root_mean_square(shape):
     assert run._space.sizes(run._u) == pytest.approx([rms(z), 3], rel=1e-14)
 
 
+@pytest.mark.parametrize("shape", [(9,), (6, 5), (5, 4, 6)], ids=str)
+@pytest.mark.parametrize("imaginary", [0, 1j])
+def test_the_size_weighted_by_k2_is_that_of_the_laplacian(shape, imaginary):
+    z = np.random.default_rng(0).normal(size=(*shape, 2)) @ (1, imaginary)
+    k2 = sum(k**2 for k in np.meshgrid(*(np.fft.fftfreq(n, 1 / n) for n in shape), indexing="ij"))
+    run = kgmpi.Simulation(kgmpi.KleinGordon(2), kgmpi.Grid(shape), z, dt=1)
+    size = run._space.weighted_size(run._u, run._space.k2)
+    assert size == pytest.approx(rms(np.fft.ifftn(k2 * np.fft.fftn(z))), rel=1e-13)
+
+
 @pytest.mark.parametrize("options", [{}, {"dealias": True}, {"threads": 2}], ids=str)
 def test_the_gauge_leaves_the_steps_as_they_are(options):
     z = np.exp(1j * points(12))[:, None] * np.cos(points(10)) + 0.3

@@ -1,3 +1,5 @@
+import math
+from fractions import Fraction
 from pathlib import Path
 
 import h5py
@@ -8,6 +10,7 @@ from references import WAVES, dop853, general_data, general_solution, rms, solve
 
 import kgmpi
 from kgmpi import _memory
+from kgmpi._exact_time import reduced
 
 X = (np.arange(128) * 2 * np.pi / 128,)
 
@@ -97,6 +100,19 @@ def test_it_says_when_the_tolerance_cannot_be_met():
         solved(*problem, 1e-13, scheme="ua1")
     with pytest.raises(kgmpi.InputError, match="no step removes"):
         solved(*problem, 1e-3, scheme="nls-lie")
+
+
+@pytest.mark.parametrize("scheme", [None, "fitted4", "ua2"])
+@pytest.mark.parametrize(("c", "k"), [(1, 3), (100, 7)])
+def test_the_rounding_of_a_long_phase_counts_and_ends_the_search(c, k, scheme):
+    end, z = 10**6, np.exp(1j * k * X[0])
+    frequency = c * Fraction(math.isqrt((c**2 + k**2) * 10**80), 10**40)
+    exact = z * np.exp(1j * reduced(frequency * end))
+    problem = (c, 0, z, 1j * float(frequency) * z)
+    with pytest.warns(kgmpi.KgmpiWarning, match="cannot be met.*rounding"):
+        solution = solved(*problem, 1e-11, until=end, scheme=scheme)
+    assert 1e-11 < rms(solution.simulation.field - exact) < solution.error_estimate < 1e-7
+    assert solved(*problem, 1e-7, until=end, scheme=scheme).error_estimate < 1e-7
 
 
 def test_zero_data():

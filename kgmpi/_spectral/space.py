@@ -164,6 +164,17 @@ class GridSpace(Space):
             power = (columns * self.modes.weight.repeat(2, axis=1)).sum(axis=(1, 2))
             return [math.sqrt(total) for total in self.grid.comm.allreduce(power)]
 
+    def weighted_size(self, field: Field, symbol: Reals) -> float:
+        """The root mean square of a field times a function given at `k2`. Collective."""
+        self.flush()
+        tiles = zip(field.data, self.modes.index, self.modes.weight, strict=True)
+        with np.errstate(all="ignore"):
+            power = sum(
+                (abs(tile * symbol[index]).reshape(-1, len(weight)) ** 2 * weight).sum()
+                for tile, index, weight in tiles
+            )
+            return math.sqrt(self.grid.comm.allreduce(power))
+
     def _as_planes(self, block: NDArray[Any]) -> list[NDArray[Any]]:
         planes = block[None] if block.ndim == 1 else block
         if self.components == 1:

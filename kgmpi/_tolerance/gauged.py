@@ -90,7 +90,7 @@ class GaugedSearch(Search):
         last = self.trials[-1] if self.trials else None
         if last is None or last.gauged is None or last.abandoned_after:
             return math.inf
-        return min(max(last.gauged, ROUNDING), super().estimate)
+        return min(max(last.gauged, ROUNDING, last.floor), super().estimate)
 
     def _propose(self) -> int:
         last = self.trials[-1]

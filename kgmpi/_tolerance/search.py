@@ -16,6 +16,7 @@ from .. import _schemes
 from .._equation import KleinGordon
 from .._errors import BlowUpError, InputError, KgmpiError
 from .._schemes.base import Scheme
+from .verdict import rounding_of_phases
 
 if TYPE_CHECKING:
     from .._simulation import Simulation
@@ -34,6 +35,7 @@ class Trial(NamedTuple):
     failed_at: float | None = None  # the time at which it stopped being finite
     abandoned_after: int | None = None  # the steps it took, if it was given up
     gauged: float | None = None  # its own estimate of its error at the end, if it has a gauge
+    floor: float = 0.0  # the error of its phases, which neither gauge nor comparison need reveal
 
     @property
     def whole(self) -> bool:
@@ -94,7 +96,8 @@ class Search:
 
     def add(self, simulation: Simulation, trial: Trial) -> None:
         """Take note of the trial that this simulation ran."""
-        self.trials.append(trial)
+        floor = rounding_of_phases(simulation) if trial.whole else 0.0
+        self.trials.append(trial._replace(floor=floor))
 
     def finest(self, among: int | None = None) -> int:
         """The number, from 1, of the whole trial with the most steps, or 0 if there is none."""
@@ -112,7 +115,7 @@ class Search:
             return math.inf
         steps, other = self._pair(len(self.trials))
         inherited = (steps / other) ** self._order if steps < other else 0
-        return max(_SAFETY * difference * (1 + inherited), ROUNDING)
+        return max(_SAFETY * difference * (1 + inherited), ROUNDING, self.trials[-1].floor)
 
     @property
     def stalled(self) -> bool:
@@ -133,7 +136,8 @@ class Search:
 
     @property
     def done(self) -> bool:
-        return self.estimate <= self.tolerance or self.stalled
+        floor = self.trials[-1].floor if self.trials else 0.0
+        return self.estimate <= max(self.tolerance, floor) or self.stalled
 
     def next(self) -> int:
         """The steps of the next trial."""

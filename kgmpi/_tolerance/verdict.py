@@ -10,11 +10,13 @@ from numpy.typing import NDArray
 
 from .._parallel import warn_once
 from .._spectral.norms import l2_norm, norms
-from .search import Search
 
 if TYPE_CHECKING:
     from .._simulation import Simulation
     from .._spectral.grid import Grid
+    from .search import Search
+
+_PHASE_ROUNDING = 5e-16  # relative, in the phase At of a mode
 
 
 def relative(error: float, size: float) -> float:
@@ -27,6 +29,13 @@ def relative_difference(grid: Grid, field: NDArray[Any], other: NDArray[Any]) ->
         return relative(l2_norm(grid, field - other), l2_norm(grid, field))
 
 
+def rounding_of_phases(simulation: Simulation) -> float:
+    """The relative error of z from holding At in a double. No step size changes it."""
+    space, u, A = simulation._space, simulation._u, simulation._prepare(simulation._dt).A
+    error = space.weighted_size(u, _PHASE_ROUNDING * simulation.time * A)
+    return relative(error, space.sizes(u)[0])
+
+
 def conclude(search: Search, simulation: Simulation) -> dict[str, float]:
     """The estimates of an accepted trial, with a warning for each that exceeds the tolerance."""
     grid, field = simulation.grid, simulation.field
@@ -35,8 +44,8 @@ def conclude(search: Search, simulation: Simulation) -> dict[str, float]:
         warn_once(
             grid.comm,
             f"The tolerance {search.tolerance:g} cannot be met: shorter steps stopped helping at "
-            f"an error of about {search.estimate:.1e}. That is rounding, which the equation may "
-            "amplify. The result is the best one found.",
+            f"an error of about {search.estimate:.1e}. That is rounding, which a long or "
+            "unstable run amplifies. The result is the best one found.",
         )
     if of_grid > max(search.tolerance, search.estimate):
         warn_once(
