@@ -6,7 +6,7 @@ import h5py
 import numpy as np
 import pytest
 from helpers import CONFIG, EXAMPLES, config_file, megabytes, settings, state, steps_recorded
-from references import WAVES, dop853, general_data, general_solution, rms, solved
+from references import WAVES, advanced, dop853, general_data, general_solution, rms, solved
 
 import kgmpi
 from kgmpi import _memory
@@ -113,6 +113,18 @@ def test_the_rounding_of_a_long_phase_counts_and_ends_the_search(c, k, scheme):
         solution = solved(*problem, 1e-11, until=end, scheme=scheme)
     assert 1e-11 < rms(solution.simulation.field - exact) < solution.error_estimate < 1e-7
     assert solved(*problem, 1e-7, until=end, scheme=scheme).error_estimate < 1e-7
+
+
+@pytest.mark.filterwarnings("ignore:The grid's own error")
+@pytest.mark.parametrize("size", [0.6, 0.65, 0.7])
+def test_a_wild_trial_is_not_taken_for_rounding(size):
+    """The first trial ends with values that are finite, but whose squares need not be."""
+    z = size * (1 + 0.1 * np.cos(X[0][::8]))
+    problem = (2, (-1,), z, 0 * z)
+    first = advanced(*problem, "fitted7", steps=1, end=16).field
+    assert 1e100 < abs(first).max() < math.inf
+    exact = dop853(*problem, 16)[0]
+    assert rms(solved(*problem, 1e-7, until=16).simulation.field - exact) < 1e-7 * rms(exact)
 
 
 def test_zero_data():

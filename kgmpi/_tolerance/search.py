@@ -137,7 +137,8 @@ class Search:
     @property
     def done(self) -> bool:
         floor = self.trials[-1].floor if self.trials else 0.0
-        return self.estimate <= max(self.tolerance, floor) or self.stalled
+        at_floor = self.estimate <= floor < 1  # both are 1 for a trial whose size overflows
+        return self.estimate <= self.tolerance or at_floor or self.stalled
 
     def next(self) -> int:
         """The steps of the next trial."""
