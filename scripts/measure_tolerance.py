@@ -19,6 +19,7 @@ from kgmpi._schemes.cost import cost_of
 TOLERANCES = 10.0 ** np.linspace(-4, -10, 13)
 VALUES_OF_C = (1.0, 3.0, 10.0, 100.0, 10000.0)
 RIVALS = ("fitted4", "fitted5", "fitted6", "fitted7", "fitted8")
+TIGHTEST = {"ua1": 1e-3, "ua2": 1e-5, "fitted2": 1e-5, "fitted3": 1e-6}
 
 
 def solve_and_count(problem: Problem, c: float, wanted: float) -> tuple[kgmpi.Solution, int]:
@@ -92,6 +93,9 @@ def automatic() -> list[list[str]]:
         for family, numbers in families.items():
             results = pool.map(functools.partial(case, family), numbers, chunksize=1)
             groups = [(family, *pair) for pair in zip(names, np.vstack(results).T, strict=True)]
+            for label, part in (("compared", slice(2)), ("gauged", slice(2, None))):
+                ratios = np.ravel([result[part, 1] for result in results])
+                groups.append((f"{family}, {label}", names[1], ratios))
             if family == "fixed":
                 each = np.reshape(results, (len(PROBLEMS), -1, len(names)))[..., 1]
                 groups += [(f"problem {n}", names[1], ratios) for n, ratios in enumerate(each, 1)]
@@ -101,18 +105,27 @@ def automatic() -> list[list[str]]:
     return rows
 
 
+def named_case(seed: int) -> dict[str, list[float]]:
+    """For each scheme that takes the problem: the true error over each tolerance."""
+    warnings.simplefilter("ignore")
+    problem, c = random_case(seed)
+    solve = functools.partial(kgmpi.solve, *problem.setting(c), until=problem.end)
+    reference = solve(tolerance=1e-10).simulation.field
+    return {
+        scheme: [
+            distance(solve(tolerance=wanted, scheme=scheme).simulation.field, reference) / wanted
+            for wanted in np.geomspace(0.1, least, 10)
+        ]
+        for scheme, least in TIGHTEST.items()
+        if len(problem.coupling) == 1 or not SCHEMES[scheme].cubic_only
+    }
+
+
 def named() -> list[list[str]]:
     """The true error over the tolerance when a scheme of low order is named."""
-    tightest = {"ua1": 1e-3, "ua2": 1e-5, "fitted2": 1e-5, "fitted3": 1e-6}
-    ratios: dict[str, list[float]] = {scheme: [] for scheme in tightest}
-    for problem, c in map(random_case, range(200, 300)):
-        solve = functools.partial(kgmpi.solve, *problem.setting(c), until=problem.end)
-        reference = solve(tolerance=1e-10).simulation.field
-        for scheme, least in tightest.items():
-            if len(problem.coupling) == 1 or not SCHEMES[scheme].cubic_only:
-                for wanted in np.geomspace(0.1, least, 10):
-                    run = solve(tolerance=wanted, scheme=scheme).simulation
-                    ratios[scheme].append(distance(run.field, reference) / wanted)
+    with multiprocessing.get_context("spawn").Pool() as pool:
+        cases = pool.map(named_case, range(200, 300), chunksize=1)
+    ratios = {s: [ratio for case in cases for ratio in case.get(s, [])] for s in TIGHTEST}
     return [
         ["scheme", "cases", "median", "largest"],
         *([s, str(len(r)), f"{np.median(r):.2g}", f"{max(r):.3g}"] for s, r in ratios.items()),
