@@ -4,6 +4,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import Any
+
+from numpy.typing import NDArray
 
 from ._arguments import flag, instance, real, thread_count
 from ._data import Data, components_of, sample
@@ -16,7 +19,7 @@ from ._simulation import Simulation
 from ._spectral.grid import Grid
 from ._tolerance.choice import choose
 from ._tolerance.search import Search, Trial
-from ._tolerance.verdict import conclude, relative_difference
+from ._tolerance.verdict import conclude
 
 
 @dataclass(frozen=True)
@@ -70,7 +73,8 @@ def solve(
     problem = Problem(equation, grid.shape, grid.domain, flag(dealias, "dealias"), trials=True)
     data = sample(field, grid, "field"), sample(velocity, grid, "velocity")
     threads = thread_count(threads)
-    search, finest = choose(goal, problem, grid, threads, components_of(grid, *data)), None
+    search = choose(goal, problem, grid, threads, components_of(grid, *data))
+    finest: dict[str, NDArray[Any]] = {}
     while True:
         dt, kind = search.span / search.next(), search.next_kind
         run = Simulation(
@@ -78,13 +82,14 @@ def solve(
         )
         run._use(kind)
         trial = _try(search, run)
-        if trial.whole and finest is not None:
-            trial = trial._replace(difference=relative_difference(grid, run.field, finest))
+        if trial.whole and finest:
+            trial = trial._replace(difference=search.difference(run, finest.__getitem__))
         search.add(run, trial)
         if search.done:
+            finest.clear()
             run._use(SCHEMES[run.scheme])
             trials = tuple(t.abandoned_after or t.steps for t in search.trials)
             return Solution(run, trials=trials, **conclude(search, run))
         if search.finest() == len(search.trials):
-            finest = run.field
+            finest = {"field": run.field, "velocity": run.velocity}
         del run

@@ -17,6 +17,7 @@ from kgmpi._schemes import SCHEMES
 from kgmpi._schemes.cost import cost_of
 
 TOLERANCES = 10.0 ** np.linspace(-4, -10, 13)
+LOOSE = (1e-2, 1e-3, 1e-4, 1e-5)
 VALUES_OF_C = (1.0, 3.0, 10.0, 100.0, 10000.0)
 RIVALS = ("fitted4", "fitted5", "fitted6", "fitted7", "fitted8")
 TIGHTEST = {"ua1": 1e-3, "ua2": 1e-5, "fitted2": 1e-5, "fitted3": 1e-6}
@@ -105,6 +106,29 @@ def automatic() -> list[list[str]]:
     return rows
 
 
+def oscillator_case(number: int) -> list[float]:
+    """The true error over each of the loose tolerances."""
+    warnings.simplefilter("ignore")
+    problem, c = demanding_case(7 * number + 6)
+    solve = functools.partial(kgmpi.solve, *problem.setting(c), until=problem.end)
+    runs = [solve(tolerance=wanted).simulation for wanted in LOOSE]
+    reference = field(problem, c, "fitted8", max(100, 2 * max(run.step for run in runs)))
+    return [distance(run.field, reference) / tol for run, tol in zip(runs, LOOSE, strict=True)]
+
+
+def oscillators() -> list[list[str]]:
+    """Long runs of a single oscillator, whose trials agree by chance most easily."""
+    with multiprocessing.get_context("spawn").Pool() as pool:
+        ratios = np.transpose(pool.map(oscillator_case, range(2000, 2500), chunksize=4))
+    return [
+        ["tolerance", "cases", "above it", "largest error / tolerance"],
+        *(
+            [f"{wanted:g}", str(len(r)), str((r > 1).sum()), f"{r.max():.2g}"]
+            for wanted, r in zip(LOOSE, ratios, strict=True)
+        ),
+    ]
+
+
 def named_case(seed: int) -> dict[str, list[float]]:
     """For each scheme that takes the problem: the true error over each tolerance."""
     warnings.simplefilter("ignore")
@@ -133,4 +157,4 @@ def named() -> list[list[str]]:
 
 
 if __name__ == "__main__":
-    report(__doc__, automatic, named)
+    report(__doc__, automatic, oscillators, named)

@@ -11,6 +11,7 @@ from references import WAVES, advanced, dop853, general_data, general_solution, 
 import kgmpi
 from kgmpi import _memory
 from kgmpi._exact_time import reduced
+from kgmpi._tolerance.verdict import difference_of_states
 
 X = (np.arange(128) * 2 * np.pi / 128,)
 
@@ -41,6 +42,41 @@ def test_trials_that_share_their_error_do_not_vouch_for_each_other(tolerance):
     exact = dop853(c, coupling, z, z_t, 2)[0]
     solution = solved(c, coupling, z, z_t, tolerance, until=2, scheme="fitted5")
     assert rms(solution.simulation.field - exact) / rms(exact) <= tolerance
+
+
+@pytest.mark.parametrize("unit", [1, 1j])
+@pytest.mark.parametrize("c", [0.5, 1000])
+def test_trials_are_compared_in_z_and_in_the_velocity_over_its_frequency(c, unit):
+    z, change = unit * np.cos(X[0]), 1e-3 * unit * np.sin(3 * X[0])
+    run = kgmpi.Simulation(kgmpi.KleinGordon(c), kgmpi.Grid(z.shape), z, dt=1)
+    in_z = {"field": z + change, "velocity": 0 * z}
+    in_velocity = {"field": z, "velocity": c * math.hypot(c, 3) * change}
+    assert difference_of_states(run, in_z.get) == pytest.approx(1e-3)
+    assert difference_of_states(run, in_velocity.get) == pytest.approx(1e-3 / math.sqrt(2))
+
+
+@pytest.mark.parametrize(
+    ("c", "z", "z_t", "end", "tolerance"),
+    [
+        (6.137955231617391, -0.5547030030696204, -2.540185954766357, 41.6, 1e-4),
+        (2.1808962447819478, 0.24526288522232195, -1.3477663330805425, 49.35, 1e-4),
+        (1.7649801081874825, -0.5360413071971797, -1.2805771091395322, 28.41, 1e-2),
+    ],
+)
+def test_trials_whose_z_agrees_by_chance_do_not_vouch_for_each_other(
+    cli, c, z, z_t, end, tolerance
+):
+    """A single oscillator: two poor trials end with the same z, but not the same velocity."""
+    problem = (c, (-1,), np.full(2, z), np.full(2, z_t))
+    exact, run = dop853(*problem, end)[0], solved(*problem, tolerance, until=end).simulation
+    assert rms(run.field - exact) <= tolerance * rms(exact)
+    text = (
+        f"equation = {{c = {c}, coupling = -1}}\ngrid = {{shape = [2]}}\n"
+        f"initial = {{field = '{z}', velocity = '{z_t}'}}\n"
+        f"time = {{end = {end}, tolerance = {tolerance}}}\n"
+    )
+    cli("run", config_file(text=text), "-o", "out")
+    assert kgmpi.load("out/final.h5").step == run.step
 
 
 @pytest.mark.parametrize(

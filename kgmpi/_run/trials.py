@@ -10,9 +10,10 @@ from .._schemes.gauged import Gauged
 from .._simulation import Simulation
 from .._spectral.grid import Grid
 from .._storage.reading import read_block, restore
+from .._storage.record import DATASETS
 from .._tolerance.choice import choose, resumed
 from .._tolerance.search import Search, Trial
-from .._tolerance.verdict import conclude, relative_difference
+from .._tolerance.verdict import conclude
 from .job import Job
 from .memory import goal_of, problem_of
 from .stopping import reason_to_stop
@@ -50,13 +51,14 @@ def open_trial(job: Job, grid: Grid, search: Search) -> Simulation:
 def can_go_on(job: Job, grid: Grid, notes: dict[str, Any]) -> bool:
     """Whether a checkpoint's search still serves, or must start again. Raises if it cannot."""
     search, say = search_of(job.config, notes), job.launch.reporter.say
-    read_block(job.directory.trial(0), "field", grid)
-    read_block(job.directory.trial(0), "velocity", grid)
+    for name in DATASETS:
+        read_block(job.directory.trial(0), name, grid)
     if not has_same_goal(job.config, notes):
         say("The tolerance holds at the end time, so the search starts again from t = 0.")
         return False
     try:
-        read_block(job.directory.trial(search.finest()), "field", grid)
+        for name in DATASETS:
+            read_block(job.directory.trial(search.finest()), name, grid)
     except InputError:
         say(f"{job.directory.trial(search.finest())} is lost, so the search starts again.")
         return False
@@ -85,8 +87,8 @@ def _try(job: Job, search: Search, simulation: Simulation) -> Trial:
         return Trial(steps, abandoned_after=simulation.step)
     if not search.finest():
         return Trial(steps)
-    earlier = read_block(job.directory.trial(search.finest()), "field", grid)
-    return Trial(steps, relative_difference(grid, simulation.field, earlier))
+    finest = job.directory.trial(search.finest())
+    return Trial(steps, search.difference(simulation, lambda name: read_block(finest, name, grid)))
 
 
 def run_trials(job: Job, grid: Grid, search: Search, under_way: list[Simulation]) -> Simulation:

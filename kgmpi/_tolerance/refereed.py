@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 from .._equation import KleinGordon
 from .._schemes.base import Scheme
 from .search import Search, Trial
+from .verdict import Earlier, relative_difference
 
 if TYPE_CHECKING:
     from .._simulation import Simulation
@@ -51,6 +52,12 @@ class RefereedSearch(Search):
     @property
     def notes(self) -> dict[str, Any]:
         return super().notes | {"referee_trials": len(self._referee.trials)}
+
+    def difference(self, simulation: Simulation, finest: Earlier) -> float:
+        if simulation.scheme == REFEREE:
+            return self._referee.difference(simulation, finest)
+        # This one is the error itself, so z may well be right by chance.
+        return relative_difference(simulation.grid, simulation.field, finest("field"))
 
     def add(self, simulation: Simulation, trial: Trial) -> None:
         super().add(simulation, trial)

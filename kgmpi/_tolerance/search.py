@@ -16,7 +16,7 @@ from .. import _schemes
 from .._equation import KleinGordon
 from .._errors import BlowUpError, InputError, KgmpiError
 from .._schemes.base import Scheme
-from .verdict import rounding_of_phases
+from .verdict import Earlier, difference_of_states, rounding_of_phases
 
 if TYPE_CHECKING:
     from .._simulation import Simulation
@@ -93,6 +93,10 @@ class Search:
     def goes_on(self, simulation: Simulation) -> bool:
         """Whether a trial is worth finishing. To be asked after each of its steps."""
         return True
+
+    def difference(self, simulation: Simulation, finest: Earlier) -> float:
+        """Of a whole trial from the finest earlier one, relative to z."""
+        return difference_of_states(simulation, finest)
 
     def add(self, simulation: Simulation, trial: Trial) -> None:
         """Take note of the trial that this simulation ran."""

@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._parallel import warn_once
+from .._spectral.kernels import Reals
 from .._spectral.norms import l2_norm, norms
 
 if TYPE_CHECKING:
     from .._simulation import Simulation
     from .._spectral.grid import Grid
     from .search import Search
+
+Earlier = Callable[[str], NDArray[Any]]  # this rank's block of a trial's "field" or "velocity"
 
 _PHASE_ROUNDING = 5e-16  # relative, in the phase At of a mode
 
@@ -27,6 +31,22 @@ def relative(error: float, size: float) -> float:
 def relative_difference(grid: Grid, field: NDArray[Any], other: NDArray[Any]) -> float:
     with np.errstate(all="ignore"):
         return relative(l2_norm(grid, field - other), l2_norm(grid, field))
+
+
+def difference_of_states(simulation: Simulation, earlier: Earlier) -> float:
+    """|δz|/|z|, or |δu|/(√2 |z|) if that is larger: z alone can agree by chance."""
+    space, c = simulation._space, simulation.equation.c
+
+    def change(name: str, symbol: Reals) -> float:
+        block = getattr(simulation, name)
+        block -= earlier(name)
+        return space.weighted_size(space.to_modes(block), symbol)
+
+    with np.errstate(all="ignore"):
+        z = change("field", np.ones_like(space.k2))
+        rate = change("velocity", 1 / (c**2 * simulation._inverse_B))
+    size = space.sizes(simulation._u)[0]
+    return max(relative(z, size), relative(math.hypot(z, rate) / math.sqrt(2), size))
 
 
 def rounding_of_phases(simulation: Simulation) -> float:
