@@ -47,6 +47,11 @@ def field(problem: Problem, c: float, scheme: str, steps: int) -> NDArray[Any]:
     return run.field
 
 
+def reference_for(problem: Problem, c: float, runs: list[kgmpi.Simulation]) -> NDArray[Any]:
+    """Never few steps: in a long, weak run, a hundred can be worse than ten."""
+    return field(problem, c, "fitted8", max(400, 3 * max(run.step for run in runs)))
+
+
 def least_work(problem: Problem, c: float, reference: NDArray[Any], own: Any, wanted: Any) -> Any:
     """For each wanted error: of fixed steps with the scheme that its search chose, and with any."""
     equation, steps = kgmpi.KleinGordon(c, problem.coupling), 1
@@ -75,7 +80,7 @@ def case(family: str, number: int) -> NDArray[np.float64]:
     wanted = TOLERANCES[:9] if family == "demanding" else TOLERANCES
     solutions, work = zip(*(solve_and_count(problem, c, value) for value in wanted), strict=True)
     runs = [solution.simulation for solution in solutions]
-    reference = field(problem, c, "fitted8", max(400, 3 * max(run.step for run in runs)))
+    reference = reference_for(problem, c, runs)
     errors = np.array([distance(run.field, reference) for run in runs])
     bests = least_work(problem, c, reference, np.array([run.scheme for run in runs]), wanted)
     return np.column_stack([errors / wanted, *(np.array(work) / best for best in bests)])
@@ -112,7 +117,7 @@ def oscillator_case(number: int) -> list[float]:
     problem, c = demanding_case(7 * number + 6)
     solve = functools.partial(kgmpi.solve, *problem.setting(c), until=problem.end)
     runs = [solve(tolerance=wanted).simulation for wanted in LOOSE]
-    reference = field(problem, c, "fitted8", max(100, 2 * max(run.step for run in runs)))
+    reference = reference_for(problem, c, runs)
     return [distance(run.field, reference) / tol for run, tol in zip(runs, LOOSE, strict=True)]
 
 
