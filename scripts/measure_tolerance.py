@@ -1,4 +1,4 @@
-"""Measures the figures in docs/tolerance.md. It takes half an hour on two cores."""
+"""Measures the figures in docs/tolerance.md. Allow an hour or more on two cores."""
 
 import functools
 import math
