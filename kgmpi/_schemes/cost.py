@@ -76,6 +76,9 @@ class _Counter(Space):
         self.stages.append((fields.parts, fields.parts))
         return Result(0, fields.parts)
 
+    def inner(self, u: Field, v: Field) -> complex:
+        return 0j
+
     def agree(self, compute: Callable[[], T]) -> T:
         return compute()
 

@@ -1,6 +1,7 @@
 """fitted7 with a gauge of its own error. docs/tolerance.md has the reasons."""
 
 import cmath
+import math
 from typing import NamedTuple
 
 from .._spectral.algebra import Field
@@ -21,7 +22,9 @@ class _Rules(NamedTuple):
 class Gauged(Fitted):
     """Takes the very steps of fitted7, and carries the error E of fitted6 along:
 
-    E ← Φ₂(u + E) − Φ₂(u) + turn · (Φ₆(u) − Φ₇(u)) + rounding · Φ₇(u).
+    E ← Φ₂(u + E) − Φ₂(u) + turn · d + (|δ| − Re(turn · δ) + rounding) · Φ₇(u),
+
+    where d = Φ₆(u) − Φ₇(u), and δ · Φ₇(u) is the part of d along Φ₇(u).
 
     Φₚ is a step of order p. The levels of Φ₇ hold every lower order, so only Φ₂(u + E), which
     amplifies E as the equation does, costs transforms.
@@ -36,10 +39,8 @@ class Gauged(Fitted):
         super().prepare()
         self.ends, self.detour = self.space.agree(self._rules)
         self.error, self._other = self.space.field(), self.space.field()
+        self._start = self.space.field() if self.detour else None
         self.has_error = False
-        self._minus, self._turn, self._turn_back, self._rounding = map(
-            self.space.multiplier, (-1, _TURN, -_TURN, _ROUNDING)
-        )
 
     def _rules(self) -> _Rules:
         nodes = {q: rule.new for q, rule in enumerate(self.levels, 1)}
@@ -52,7 +53,7 @@ class Gauged(Fitted):
         return _Rules(ends, None if q == 6 else (rule(7, nodes[q]), ends[q]))
 
     def step(self, u: Field) -> None:
-        assign, E, other = self.space.assign, self.error, self._other
+        assign, E, d = self.space.assign, self.error, self._other
         if self.has_error:
             assign(E, E + u)
             g = self.iterate(self.levels[1], E, self.iterate(self.levels[0], E, None))
@@ -61,13 +62,20 @@ class Gauged(Fitted):
         for q, rule in enumerate(self.levels, 1):
             f = self.iterate(rule, u, f)
             if q == 6 or (q == 2 and self.has_error):
-                assign(other, self.end(self.ends[q], u, f))
-                assign(E, E + (self._turn if q == 6 else self._minus) * other)
-        assign(other, self.end(self.last, u, f))
-        if self.detour:
+                assign(d, self.end(self.ends[q], u, f))
+            if q == 2 and self.has_error:
+                assign(E, E - d)
+        if self._start:
+            assign(self._start, u)
+        assign(u, self.end(self.last, u, f))
+        assign(d, d - u)
+        if self.detour and (v := self._start):
             away, back = self.detour
-            assign(u, self.end(back, u, self.iterate(away, u, f)))
-            assign(E, E + u + self._minus * other)
-        assign(u, other)
-        assign(E, E + self._turn_back * u + self._rounding * u)
+            assign(v, self.end(back, v, self.iterate(away, v, f)))
+            assign(v, v - u)
+            assign(E, E + v)
+        power = self.space.inner(u, u).real
+        delta = self.space.inner(u, d) / power if power else 0j
+        growth = math.hypot(delta.real, delta.imag) - (_TURN * delta).real
+        assign(E, E + _TURN * d + (growth + _ROUNDING) * u)
         self.has_error = True

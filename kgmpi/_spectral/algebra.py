@@ -38,7 +38,7 @@ class Expression(ABC):
 
 
 class Term(NamedTuple):
-    table: Complexes | None
+    table: Complexes | None  # over the distinct |k|², or one value for all
     source: Spectrum
     sign: float  # of the imaginary part: 1, or −1 for the conjugate, or 0 if there is none
 
@@ -56,6 +56,12 @@ class Sum(Expression):
     def __add__(self, other: Sum) -> Sum:
         return Sum(self.terms + other.terms)
 
+    def __sub__(self, other: Sum) -> Sum:
+        return self + -1 * other
+
+    def __rmul__(self, factor: complex) -> Sum:
+        return Multiplier(np.array([factor], complex)) * self
+
     @property
     def real(self) -> Sum:
         """The real part in physical space, component by component: u.real is z."""
@@ -67,9 +73,8 @@ class Sum(Expression):
             if table is None and position == 0 and sign >= 0 and len(rows) >= len(out):
                 out[...] = rows[: len(out)]
                 continue
-            entries = tile.entries
-            if table is None:
-                table, entries = np.ones(1, complex), np.zeros_like(entries)
+            table = np.ones(1, complex) if table is None else table
+            entries = tile.entries if len(table) > 1 else np.zeros_like(tile.entries)
             multiply(out, rows, table, entries, tile.lines, tile.components, sign, position > 0)
 
 
@@ -174,6 +179,10 @@ class Space(ABC):
         self, formula: Formula, fields: Expression, constants: tuple[Any, ...]
     ) -> Result:
         """Apply a formula of z to each part of an expression."""
+
+    @abstractmethod
+    def inner(self, u: Field, v: Field) -> complex:
+        """The mean of ūv over the box, summed over the components. Results expire."""
 
     @abstractmethod
     def agree(self, compute: Callable[[], T]) -> T:

@@ -104,6 +104,10 @@ class GridSpace(Space):
         self._results = (Result(0, fields.parts),)
         return self._results[0]
 
+    def inner(self, u: Field, v: Field) -> complex:
+        (re_re, re_im), (im_re, im_im) = self._products(u, v).tolist()
+        return complex(re_re + im_im, re_im - im_re)
+
     def agree(self, compute: Callable[[], T]) -> T:
         return on_root(self.grid.comm, compute)
 
@@ -155,14 +159,7 @@ class GridSpace(Space):
 
     def sizes(self, field: Field) -> list[float]:
         """The root mean square of each part of a field. Collective."""
-        self.flush()
-        tiles, width = self.modes.weight.shape
-        shape = (tiles, field.parts, self.components * self.layout.modes[0], 2 * width)
-        values = field.data.view(float).reshape(shape)
-        with np.errstate(all="ignore"):
-            columns = np.einsum("tpxw,tpxw->ptw", values, values)
-            power = (columns * self.modes.weight.repeat(2, axis=1)).sum(axis=(1, 2))
-            return [math.sqrt(total) for total in self.grid.comm.allreduce(power)]
+        return [math.sqrt(power) for power in self._products(field, field).diagonal()]
 
     def weighted_size(self, field: Field, symbol: Reals) -> float:
         """The root mean square of a field times a function given at `k2`. Collective."""
@@ -174,6 +171,18 @@ class GridSpace(Space):
                 for tile, index, weight in tiles
             )
             return math.sqrt(self.grid.comm.allreduce(power))
+
+    def _products(self, u: Field, v: Field) -> Reals:
+        """The mean of each part of u times each part of v. Collective."""
+        self.flush()
+        tiles, width = self.modes.weight.shape
+        shape = (tiles, u.parts, self.components * self.layout.modes[0], 2 * width)
+        factors = (field.data.view(float).reshape(shape) for field in (u, v))
+        with np.errstate(all="ignore"):
+            columns = np.einsum("tpxw,tqxw->pqtw", *factors)
+            local = (columns * self.modes.weight.repeat(2, axis=1)).sum(axis=(2, 3))
+            total: Reals = self.grid.comm.allreduce(local)
+        return total
 
     def _as_planes(self, block: NDArray[Any]) -> list[NDArray[Any]]:
         planes = block[None] if block.ndim == 1 else block
