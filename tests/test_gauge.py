@@ -56,6 +56,21 @@ def test_the_size_weighted_by_k2_is_that_of_the_laplacian(shape, imaginary):
     assert size == pytest.approx(rms(np.fft.ifftn(k2 * np.fft.fftn(z))), rel=1e-13)
 
 
+@pytest.mark.parametrize("shape", [(9,), (6, 5), (5, 4, 6)], ids=str)
+@pytest.mark.parametrize("imaginary", [0, 1j])
+def test_numbers_scale_fields_and_their_inner_product_is_a_mean(shape, imaginary):
+    a, b, p, q = np.random.default_rng(0).normal(size=(4, *shape, 2)) @ (1, imaginary)
+    space = kgmpi.Simulation(kgmpi.KleinGordon(2), kgmpi.Grid(shape), a, dt=1)._space
+    u, v = space.field(), space.field()
+    space.assign(u, space.to_modes(a) + 1j * space.to_modes(b))
+    space.assign(v, (2 + 3j) * space.to_modes(p) - space.to_modes(q))
+    exact = sum(
+        np.mean((part(a) - 1j * part(b)) * ((2 + 3j) * part(p) - part(q)))
+        for part in (np.real, np.imag)
+    )
+    assert space.inner(u, v) == pytest.approx(exact, rel=1e-13)
+
+
 @pytest.mark.parametrize("options", [{}, {"dealias": True}, {"threads": 2}], ids=str)
 def test_the_gauge_leaves_the_steps_as_they_are(options):
     z = np.exp(1j * points(12))[:, None] * np.cos(points(10)) + 0.3
@@ -70,6 +85,19 @@ def test_the_gauge_reads_the_error_of_the_order_below(kind, c, steps):
     data, exact = general_data(kind, c), general_solution(kind, c)[0]
     below = rms(advanced(c, *data, "fitted6", steps).field - exact)
     assert below / 2 < gauged(c, *data, steps)[1] < 10 * below
+
+
+def test_no_direction_of_the_error_of_a_step_hides_the_drift_in_phase():
+    """Near 108 steps, exp(iπ/4) (Φ₆ − Φ₇) leaves this oscillator's amplitude as it is."""
+    c, z, gamma = 2.3392, np.full(2, 0.89187 + 1.18962j), np.full(2, 0.59503 + 1.36256j)
+    exact = dop853(c, (-1,), z, c**2 * gamma, 42)[0]
+    for steps in range(106, 111):
+        run, reading = gauged(c, -1, z, c**2 * gamma, steps, end=Fraction(42))
+        assert rms(run.field - exact) < 3 * reading
+
+
+def test_the_gauge_of_a_field_of_zeros_reads_zero():
+    assert gauged(3, -1, np.zeros(4), 0, 2)[1] == 0
 
 
 @pytest.mark.parametrize("k", [120, 200])

@@ -22,12 +22,10 @@ class _Rules(NamedTuple):
 class Gauged(Fitted):
     """Takes the very steps of fitted7, and carries the error E of fitted6 along:
 
-    E ← Φ₂(u + E) − Φ₂(u) + turn · d + (|δ| − Re(turn · δ) + rounding) · Φ₇(u),
+    E ← Φ₂(u + E) − Φ₂(u) + d + (|δ| − Re δ + rounding) · Φ₇(u),   d = turn · (Φ₆(u) − Φ₇(u)).
 
-    where d = Φ₆(u) − Φ₇(u), and δ · Φ₇(u) is the part of d along Φ₇(u).
-
-    Φₚ is a step of order p. The levels of Φ₇ hold every lower order, so only Φ₂(u + E), which
-    amplifies E as the equation does, costs transforms.
+    Φₚ is a step of order p, and δ · Φ₇(u) is the projection of d on Φ₇(u). The levels of Φ₇ hold
+    every lower order, so only Φ₂(u + E), which amplifies E as the equation does, costs transforms.
 
     If levels 6 and 7 have equally many nodes, those can be the same, and Φ₆ − Φ₇ is blind to their
     error. Then E also gains Φ₈ − Φ₇, where Φ₈ takes one more level, on other nodes.
@@ -38,8 +36,8 @@ class Gauged(Fitted):
     def prepare(self) -> None:
         super().prepare()
         self.ends, self.detour = self.space.agree(self._rules)
-        self.error, self._other = self.space.field(), self.space.field()
-        self._start = self.space.field() if self.detour else None
+        self.error, self._difference = self.space.field(), self.space.field()
+        self._copy = self.space.field() if self.detour else None
         self.has_error = False
 
     def _rules(self) -> _Rules:
@@ -53,7 +51,7 @@ class Gauged(Fitted):
         return _Rules(ends, None if q == 6 else (rule(7, nodes[q]), ends[q]))
 
     def step(self, u: Field) -> None:
-        assign, E, d = self.space.assign, self.error, self._other
+        assign, E, d, v = self.space.assign, self.error, self._difference, self._copy
         if self.has_error:
             assign(E, E + u)
             g = self.iterate(self.levels[1], E, self.iterate(self.levels[0], E, None))
@@ -65,17 +63,17 @@ class Gauged(Fitted):
                 assign(d, self.end(self.ends[q], u, f))
             if q == 2 and self.has_error:
                 assign(E, E - d)
-        if self._start:
-            assign(self._start, u)
+        if v:
+            assign(v, u)
         assign(u, self.end(self.last, u, f))
-        assign(d, d - u)
-        if self.detour and (v := self._start):
+        assign(d, _TURN * d + -_TURN * u)
+        if self.detour and v:
             away, back = self.detour
             assign(v, self.end(back, v, self.iterate(away, v, f)))
             assign(v, v - u)
             assign(E, E + v)
         power = self.space.inner(u, u).real
         delta = self.space.inner(u, d) / power if power else 0j
-        growth = math.hypot(delta.real, delta.imag) - (_TURN * delta).real
-        assign(E, E + _TURN * d + (growth + _ROUNDING) * u)
+        growth = math.hypot(delta.real, delta.imag) - delta.real  # abs() raises on overflow
+        assign(E, E + d + (growth + _ROUNDING) * u)
         self.has_error = True
