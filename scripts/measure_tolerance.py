@@ -17,7 +17,7 @@ from kgmpi._schemes import SCHEMES
 from kgmpi._schemes.cost import cost_of
 
 TOLERANCES = 10.0 ** np.linspace(-4, -10, 13)
-LOOSE = (1e-2, 1e-3, 1e-4, 1e-5)
+FOR_OSCILLATORS = (1e-2, 1e-3, 1e-4, 1e-5, 1e-7)
 VALUES_OF_C = (1.0, 3.0, 10.0, 100.0, 10000.0)
 RIVALS = ("fitted4", "fitted5", "fitted6", "fitted7", "fitted8")
 TIGHTEST = {"ua1": 1e-3, "ua2": 1e-5, "fitted2": 1e-5, "fitted3": 1e-6}
@@ -112,13 +112,15 @@ def automatic() -> list[list[str]]:
 
 
 def oscillator_case(number: int) -> list[float]:
-    """The true error over each of the loose tolerances."""
+    """The true error over each tolerance."""
     warnings.simplefilter("ignore")
     problem, c = demanding_case(7 * number + 6)
     solve = functools.partial(kgmpi.solve, *problem.setting(c), until=problem.end)
-    runs = [solve(tolerance=wanted).simulation for wanted in LOOSE]
+    runs = [solve(tolerance=wanted).simulation for wanted in FOR_OSCILLATORS]
     reference = reference_for(problem, c, runs)
-    return [distance(run.field, reference) / tol for run, tol in zip(runs, LOOSE, strict=True)]
+    return [
+        distance(run.field, reference) / tol for run, tol in zip(runs, FOR_OSCILLATORS, strict=True)
+    ]
 
 
 def oscillators() -> list[list[str]]:
@@ -129,7 +131,7 @@ def oscillators() -> list[list[str]]:
         ["tolerance", "cases", "above it", "largest error / tolerance"],
         *(
             [f"{wanted:g}", str(len(r)), str((r > 1).sum()), f"{r.max():.2g}"]
-            for wanted, r in zip(LOOSE, ratios, strict=True)
+            for wanted, r in zip(FOR_OSCILLATORS, ratios, strict=True)
         ),
     ]
 

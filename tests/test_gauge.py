@@ -163,7 +163,7 @@ def test_poor_trials_are_given_up_and_the_result_is_that_of_fixed_steps(c):
     data = general_data("quintic", c)
     solution = solved(c, *data, 1e-10)
     *poor, steps = solution.trials
-    assert len(poor) >= 2 and sum(poor) < steps
+    assert 0 < sum(poor) < steps
     run, fixed = solution.simulation, advanced(c, *data, "fitted7", steps)
     assert run.step == steps and np.array_equal(run.field, fixed.field)
     for each in (run, fixed):

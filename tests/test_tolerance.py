@@ -68,12 +68,13 @@ def test_trials_whose_z_agrees_by_chance_do_not_vouch_for_each_other(
 ):
     """A single oscillator: two poor trials end with the same z, but not the same velocity."""
     problem = (c, (-1,), np.full(2, z), np.full(2, z_t))
-    exact, run = dop853(*problem, end)[0], solved(*problem, tolerance, until=end).simulation
+    exact = dop853(*problem, end)[0]
+    run = solved(*problem, tolerance, until=end, scheme="fitted4").simulation
     assert rms(run.field - exact) <= tolerance * rms(exact)
     text = (
         f"equation = {{c = {c}, coupling = -1}}\ngrid = {{shape = [2]}}\n"
         f"initial = {{field = '{z}', velocity = '{z_t}'}}\n"
-        f"time = {{end = {end}, tolerance = {tolerance}}}\n"
+        f"time = {{end = {end}, tolerance = {tolerance}, scheme = 'fitted4'}}\n"
     )
     cli("run", config_file(text=text), "-o", "out")
     assert kgmpi.load("out/final.h5").step == run.step
@@ -164,7 +165,21 @@ def test_a_wild_trial_is_not_taken_for_rounding(size):
 
 
 def test_zero_data():
-    assert solved(1, 1, np.zeros(4), 0, 1e-8).trials == (1,)
+    assert solved(1, 1, np.zeros(4), 0, 1e-8).trials == (2,)
+
+
+@pytest.mark.parametrize(
+    ("tolerance", "scheme"),
+    [(2e-4, "fitted4"), (1e-4, "fitted7"), (1e-11, "fitted7"), (5e-12, "fitted8")],
+)
+def test_the_tolerance_chooses_the_scheme(tolerance, scheme):
+    assert solved(10, -1, np.full(2, 0.5), 0, tolerance).simulation.scheme == scheme
+
+
+def test_a_very_long_linear_run_takes_few_steps():
+    solution = solved(1, 0, np.ones(2), 0, 1e-6, until=10**6)
+    assert solution.trials == (16,)
+    assert solution.simulation.field == pytest.approx(math.cos(10**6), rel=1e-6)
 
 
 def test_a_search_that_stops_after_every_step_ends_the_same(cli):

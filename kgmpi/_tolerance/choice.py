@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 Goal = tuple[KleinGordon, Fraction, float, str | None]  # and the span, tolerance and named scheme
 
-_GAUGED = (1e-11, 1e-5)  # below, rounding blurs the gauge; above, fitted4 is as quick and leaner
+_GAUGED = (1e-11, 1e-4)  # below, rounding blurs the gauge; above, fitted4 is leaner and soon done
 
 
 def trial_cost(kind: type[Scheme], equation: KleinGordon, span: Fraction) -> Cost:

@@ -15,9 +15,10 @@ from .verdict import relative
 if TYPE_CHECKING:
     from .._simulation import Simulation
 
+_ORDER = 6  # of the error that the gauge follows
 _SAFETY = 3  # the estimate is this many times the largest reading of the gauge
 _SAFETY_OF_LONG_STEPS = 10  # beyond dt = 1, orders 6 and 7 more often make the same error
-_LAST_CHANCE = 0.7  # a trial that has got this far is finished
+_LAST_CHANCE = 0.85  # a trial that has got this far is finished
 _MOST_ABANDONED = 3  # after their first step; a blow-up would make it all of them
 _MOST_FINISHED = 5  # then rounding or chaos is likely, which only compared trials reveal
 _BLUR = 2e-14  # the rounding that the gauge adds in a step, once amplified 100 times
@@ -92,12 +93,16 @@ class GaugedSearch(Search):
             return math.inf
         return min(max(last.gauged, ROUNDING, last.floor), super().estimate)
 
+    def next(self) -> int:
+        """The first trial skips steps so long that their reading would predict little."""
+        return super().next() if self.trials else math.ceil(min(2 * math.sqrt(self.span), 16))
+
     def _propose(self) -> int:
         last = self.trials[-1]
         if last.gauged is None or not self._gauge_leads():
             return super()._propose()
-        # To fail in the first step costs little, and to fail later much.
-        margin = 2 if (last.abandoned_after or last.steps) == 1 else 8
-        growth = (margin * min(last.gauged, 0.3) / self.tolerance) ** (1 / (self._order + 1))
-        least = 1.2 + 0.03 * len(self.trials)  # rough data converge slower than the order says
+        # To fail in the first step costs little, and a finished trial leaves little to guess.
+        margin = 4 if (last.abandoned_after or 0) > 1 else 2 if last.abandoned_after else 1.5
+        growth = (margin * min(last.gauged, 0.3) / self.tolerance) ** (1 / _ORDER)
+        least = 1.1 + 0.03 * len(self.trials)  # rough data converge slower than the order says
         return math.ceil(last.steps * min(max(growth, least), 6))
