@@ -99,9 +99,6 @@ def automatic() -> list[list[str]]:
         for family, numbers in families.items():
             results = pool.map(functools.partial(case, family), numbers, chunksize=1)
             groups = [(family, *pair) for pair in zip(names, np.vstack(results).T, strict=True)]
-            for label, part in (("compared", slice(2)), ("gauged", slice(2, None))):
-                ratios = np.ravel([result[part, 1] for result in results])
-                groups.append((f"{family}, {label}", names[1], ratios))
             if family == "fixed":
                 each = np.reshape(results, (len(PROBLEMS), -1, len(names)))[..., 1]
                 groups += [(f"problem {n}", names[1], ratios) for n, ratios in enumerate(each, 1)]
