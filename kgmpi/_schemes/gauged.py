@@ -59,10 +59,11 @@ class Gauged(Fitted):
         f = None
         for q, rule in enumerate(self.levels, 1):
             f = self.iterate(rule, u, f)
-            if q == 6 or (q == 2 and self.has_error):
-                assign(d, self.end(self.ends[q], u, f))
             if q == 2 and self.has_error:
+                assign(d, self.end(self.ends[2], u, f))
                 assign(E, E - d)
+            elif q == 6:
+                assign(d, self.end(self.ends[6], u, f))
         if v:
             assign(v, u)
         assign(u, self.end(self.last, u, f))
