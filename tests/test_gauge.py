@@ -171,6 +171,16 @@ def test_poor_trials_are_given_up_and_the_result_is_that_of_fixed_steps(c):
     assert np.array_equal(run.field, fixed.field) and not isinstance(run._scheme, Gauged)
 
 
+@pytest.mark.parametrize(("c", "z", "end", "tolerance"), [(2, 1.5, 60, 1e-6), (8, 1.0, 32, 1e-7)])
+def test_a_long_run_foresees_its_drift_in_phase(c, z, end, tolerance):
+    """Growth by the square root of the steps alone gives up trials worth over half the last."""
+    problem = (c, (-1,), np.full(2, z), np.zeros(2))
+    solution, exact = solved(*problem, tolerance, end), dop853(*problem, end)[0]
+    *poor, steps = solution.trials
+    assert sum(poor) < steps / 2
+    assert rms(solution.simulation.field - exact) <= tolerance * rms(exact)
+
+
 def test_a_trial_that_stops_after_every_step_keeps_its_gauge(cli):
     calm = cli("run", config_file(), "-o", "calm", *PROBLEM).out
     assert "given up after 1" in calm

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 _ORDER = 6  # of the error that the gauge follows
 _SAFETY = 3  # the estimate is this many times the largest reading of the gauge
 _SAFETY_OF_LONG_STEPS = 10  # beyond dt = 1, orders 6 and 7 more often make the same error
+_SHEAR_TIME = 4.0  # after it, the drift in phase makes errors grow in proportion to time
 _LAST_CHANCE = 0.85  # a trial that has got this far is finished
 _MOST_ABANDONED = 3  # after their first step; a blow-up would make it all of them
 _MOST_FINISHED = 5  # then rounding or chaos is likely, which only compared trials reveal
@@ -55,7 +56,9 @@ class GaugedSearch(Search):
 
     def _forecast(self, step: int, steps: int) -> float:
         """The estimate at the end, if errors add up at random and z holds half of |u|²."""
-        return self._bound(steps) * math.sqrt(2 * steps / step)
+        end = float(self.span)
+        shear = max(end, _SHEAR_TIME) / max(end * step / steps, _SHEAR_TIME)
+        return self._bound(steps) * math.sqrt(2 * steps / step) * shear
 
     def goes_on(self, simulation: Simulation) -> bool:
         assert isinstance(simulation._scheme, Gauged)
