@@ -11,6 +11,7 @@ from references import WAVES, advanced, dop853, general_data, general_solution, 
 import kgmpi
 from kgmpi import _memory
 from kgmpi._exact_time import reduced
+from kgmpi._tolerance.choice import resumed
 from kgmpi._tolerance.verdict import difference_of_states
 
 X = (np.arange(128) * 2 * np.pi / 128,)
@@ -42,6 +43,25 @@ def test_trials_that_share_their_error_do_not_vouch_for_each_other(tolerance):
     exact = dop853(c, coupling, z, z_t, 2)[0]
     solution = solved(c, coupling, z, z_t, tolerance, until=2, scheme="fitted5")
     assert rms(solution.simulation.field - exact) / rms(exact) <= tolerance
+
+
+@pytest.mark.parametrize(
+    ("scheme", "c", "z", "gamma", "end", "tolerance"),
+    [
+        ("fitted3", 2.8217, -0.017, -0.4463, 1.55, 1e-4),
+        ("fitted4", 2.1232, -0.2085, -0.3718, 2.63, 1e-4),
+        ("fitted4", 1.7155, -0.1717, -0.1245, 8.06, 1e-5),
+        ("fitted5", 7.7152, 0.4475, 0.0405, 2.77, 1e-5),
+        ("fitted5", 2.8917, 0.5368, 0.2811, 11.3, 1e-5),
+        ("fitted6", 3.4621, -0.1112, -0.6386, 12.15, 1e-3),
+    ],
+)
+def test_long_steps_must_agree_more_closely(scheme, c, z, gamma, end, tolerance):
+    """Two trials agree to half the tolerance here, with errors of 1.6 to 2.9 tolerances."""
+    problem = (c, (-1,), np.full(2, z), np.full(2, c**2 * gamma))
+    exact, solution = dop853(*problem, end)[0], solved(*problem, tolerance, end, scheme=scheme)
+    error = rms(solution.simulation.field - exact) / rms(exact)
+    assert error <= solution.error_estimate <= tolerance
 
 
 @pytest.mark.parametrize("unit", [1, 1j])
@@ -213,6 +233,16 @@ def test_a_refereed_search_resumes_in_either_half(cli):
     assert abs(state("out") - state("calm")).max() < 1e-13
     assert steps_recorded("out") == steps_recorded("calm")
     assert float(calm.split("exact solution")[1].split()[0]) <= 1e-4
+
+
+def test_a_stored_referee_stands_though_its_long_steps_would_not_pass_now():
+    goal, referee = (kgmpi.KleinGordon(10), Fraction(1), 1e-3, "ua2"), [[1], [2, 1.2e-4]]
+    under_way, finished = (
+        resumed(goal, {"trials": [*referee, [1, 0.1], [12, difference]], "referee_trials": 2})
+        for difference in (1e-3, 7e-4)
+    )
+    assert not under_way.done and under_way.next_kind.name == "ua2"
+    assert finished.done and 9.4e-4 < finished.estimate < 1e-3
 
 
 def test_without_memory_for_the_referee_a_run_warns_and_goes_on(cli, monkeypatch):

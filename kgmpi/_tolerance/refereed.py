@@ -68,16 +68,21 @@ class RefereedSearch(Search):
         return self._referee.finest(among)
 
     @property
+    def _referee_error(self) -> float:
+        """A checkpoint may hold a referee that a release with a laxer test has accepted."""
+        return self._referee.estimate if self._referee.done else _SHARE * self.tolerance
+
+    @property
     def estimate(self) -> float:
         if not self._own or (difference := self._own[-1].difference) is None:
             return math.inf
         # The difference is relative to the trial, and the error to the solution.
-        return self._referee.estimate + (difference / (1 - difference) if difference < 1 else 1)
+        return self._referee_error + (difference / (1 - difference) if difference < 1 else 1)
 
     @property
     def _allowed(self) -> float:
         """The difference to aim for. One below the referee's own error would prove nothing."""
-        return max(self.tolerance - self._referee.estimate, self._referee.estimate)
+        return max(self.tolerance - self._referee_error, self._referee_error)
 
     @property
     def stalled(self) -> bool:
@@ -91,7 +96,7 @@ class RefereedSearch(Search):
             8 * n <= steps and d < 2 * difference and (difference < 1e-11 or n > resolved)
             for n, d in earlier
         )
-        return no_gain or difference <= self._referee.estimate
+        return no_gain or difference <= self._referee_error
 
     def next(self) -> int:
         return super().next() if self.next_kind is self.kind else self._referee.next()

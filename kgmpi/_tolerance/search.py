@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from .._simulation import Simulation
 
 _SAFETY = 2  # the estimate is this many times the difference
+_SAFETY_OF_LONG_STEPS = 10  # their errors pause more often, and so agree by chance
+_LONG_STEP = Fraction(1, 4)  # and longer
 _LEAST_RATIO = 1.4  # trials that are closer in steps can share most of their error
 _OVERSHOOT = 1.2  # a finer trial aims past the goal: it can then vouch for a cheaper one
 _LONGEST_JUMP = 4  # a prediction is not trusted further than this factor in steps
@@ -73,6 +75,7 @@ class Search:
         self.trials, self._order = list(trials), kind.order
         self._first = 1 if kind.uniform else math.ceil(equation.c**2 * span)
         self._ratio = max(_LEAST_RATIO, 2.5 ** (1 / kind.order))  # between compared trials
+        self._fewest_short = span // _LONG_STEP + 1  # steps, for none to be long
 
     @property
     def goal(self) -> str:
@@ -119,7 +122,8 @@ class Search:
             return math.inf
         steps, other = self._pair(len(self.trials))
         inherited = (steps / other) ** self._order if steps < other else 0
-        return max(_SAFETY * difference * (1 + inherited), ROUNDING, self.trials[-1].floor)
+        safety = _SAFETY if min(steps, other) >= self._fewest_short else _SAFETY_OF_LONG_STEPS
+        return max(safety * difference * (1 + inherited), ROUNDING, self.trials[-1].floor)
 
     @property
     def stalled(self) -> bool:
@@ -167,6 +171,9 @@ class Search:
         coarse, fine = sorted(self._pair(len(self.trials)))
         error = last.difference / (1 - (coarse / fine) ** self._order)  # of the coarser one
         needed = self._predict(coarse, error, max(self.tolerance, ROUNDING) / _SAFETY)
+        if needed < self._fewest_short:
+            more = (_SAFETY_OF_LONG_STEPS / _SAFETY) ** (1 / self._order)
+            needed = min(needed * more, self._fewest_short)
         cheaper = min(math.floor(fine / self._ratio), max(math.ceil(1.1 * needed), coarse + 1))
         if last.steps == fine and max(needed, coarse + 1) <= cheaper:
             return cheaper
