@@ -17,6 +17,8 @@ from kgmpi._schemes.cost import cost_of
 from kgmpi._schemes.gauged import Gauged
 from kgmpi._storage.directory import RunDirectory
 from kgmpi._storage.record import read_record
+from kgmpi._tolerance.gauged import GaugedSearch
+from kgmpi._tolerance.search import Trial
 
 pytestmark = pytest.mark.filterwarnings("ignore:The grid's own error")
 
@@ -143,6 +145,32 @@ def test_an_end_at_which_z_nearly_vanishes_takes_more_steps():
     assert near.trials[-1] > far.trials[-1]
 
 
+@pytest.mark.parametrize("taken", [1, 3])
+@pytest.mark.parametrize("c", [30, 10000])
+def test_the_end_is_foreseen_with_the_phase_that_the_nonlinearity_adds(c, taken):
+    """The linear equation alone would be off by a quarter of z or more."""
+    wave, x = WAVES["real"], (points(64),)
+    run, _ = gauged(c, wave.coupling, *wave.state(c, x), taken, end=Fraction(taken, 8))
+    guess, exact = run._scheme.foresee(run._u, 16 - taken), wave.state(c, x, 2)[0]
+    assert rms(run._space.to_points(guess.real) - exact) < 0.01 * rms(exact)
+
+
+def test_the_first_step_foretells_a_larger_relative_error_where_z_ends_small():
+    """A quarter of a period apart, the same error is set against a large z and a small one."""
+    c, z, equation = 20, 0.5 + 0.1 * np.cos(points(16)), kgmpi.KleinGordon(20, -1)
+    forecasts, sizes = [], []
+    for end in (Fraction("1.0052"), Fraction("1.0081")):
+        run, _ = gauged(c, -1, z, 0, 1, end=end / 4)
+        search = GaugedSearch(equation, end, 1e-11)
+        assert not search.goes_on(run)
+        reading = search.notes["peak"]
+        search.add(run, Trial(4, abandoned_after=1))
+        forecasts.append(search.trials[-1].gauged / reading)
+        sizes.append(rms(dop853(c, (-1,), z, 0 * z, float(end))[0]))
+    assert sizes[0] > 2 * sizes[1]
+    assert forecasts[1] / forecasts[0] == pytest.approx(sizes[0] / sizes[1], rel=0.05)
+
+
 STRONG = (1, (-3,), np.array([3.5, 1.5, -0.5, -0.5]), np.zeros(4))
 
 
@@ -153,9 +181,10 @@ def test_levels_on_the_same_nodes_do_not_inflate_the_reading():
 
 
 def test_where_rounding_blurs_the_gauge_two_trials_decide():
+    """Led by the gauge to the end, the search takes over 5,000 steps."""
     solution, exact = solved(*STRONG, 1e-11, until=10), dop853(*STRONG, 10)[0]
     assert rms(solution.simulation.field - exact) / rms(exact) < 1e-11
-    assert solution.error_estimate < 1e-11 and sum(solution.trials) < 3000
+    assert solution.error_estimate < 1e-11 and sum(solution.trials) < 4500
 
 
 @pytest.mark.parametrize("c", [3, 10, 100])

@@ -4,7 +4,10 @@ import cmath
 import math
 from typing import NamedTuple
 
-from .._spectral.algebra import Field
+import numpy as np
+
+from .._exact_time import exact, reduced
+from .._spectral.algebra import Field, Multiplier
 from .._spectral.duhamel import Quadrature
 from .._spectral.kernels import Reals
 from . import tableau
@@ -39,6 +42,8 @@ class Gauged(Fitted):
         self.error, self._difference = self.space.field(), self.space.field()
         self._copy = self.space.field() if self.detour else None
         self.has_error = False
+        self._linear = self._flow(1, 0.0)
+        self._shift = 0.0  # the phase that the nonlinearity added to u in the last step
 
     def _rules(self) -> _Rules:
         nodes = {q: rule.new for q, rule in enumerate(self.levels, 1)}
@@ -56,6 +61,10 @@ class Gauged(Fitted):
             assign(E, E + u)
             g = self.iterate(self.levels[1], E, self.iterate(self.levels[0], E, None))
             assign(E, self.end(self.ends[2], E, g))
+            assign(d, self._linear * u)
+            self._shift = self._angle(d, E)
+        else:  # E is zero, and has room for the linear step until the true one is known
+            assign(E, self._linear * u)
         f = None
         for q, rule in enumerate(self.levels, 1):
             f = self.iterate(rule, u, f)
@@ -72,9 +81,27 @@ class Gauged(Fitted):
             away, back = self.detour
             assign(v, self.end(back, v, self.iterate(away, v, f)))
             assign(v, v - u)
+        if not self.has_error:
+            self._shift = self._angle(E, u)
+            assign(E, 0 * E)
+        if v:
             assign(E, E + v)
         power = self.space.inner(u, u).real
         delta = self.space.inner(u, d) / power if power else 0j
         growth = math.hypot(delta.real, delta.imag) - delta.real  # abs() raises on overflow
         assign(E, E + d + (growth + _ROUNDING) * u)
         self.has_error = True
+
+    def foresee(self, u: Field, steps: int) -> Field:
+        """A guess at u after so many more steps, without transforms. The next step erases it."""
+        self.space.assign(self._difference, self._flow(steps, self._shift) * u)
+        return self._difference
+
+    def _flow(self, steps: int, shift: float) -> Multiplier:
+        """So many steps of the linear equation, each with this much more phase."""
+        fast = reduced(exact(self.c) ** 2 * self.dt * steps)
+        return self.space.multiplier(np.exp(1j * (fast + steps * (self.tau_A + shift))))
+
+    def _angle(self, u: Field, v: Field) -> float:
+        product = self.space.inner(u, v)
+        return math.atan2(product.imag, product.real) if cmath.isfinite(product) else 0.0

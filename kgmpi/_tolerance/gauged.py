@@ -19,6 +19,7 @@ _ORDER = 6  # of the error that the gauge follows
 _SAFETY = 3  # the estimate is this many times the largest reading of the gauge
 _SAFETY_OF_LONG_STEPS = 10  # beyond dt = 1, orders 6 and 7 more often make the same error
 _SHEAR_TIME = 4.0  # after it, the drift in phase makes errors grow in proportion to time
+_LEAST_SHARE = 1 / 3  # of z in u at the end: a smaller guess is too easily wrong
 _LAST_CHANCE = 0.85  # a trial that has got this far is finished
 _MOST_ABANDONED = 3  # after their first step; a blow-up would make it all of them
 _MOST_FINISHED = 5  # then rounding or chaos is likely, which only compared trials reveal
@@ -54,11 +55,14 @@ class GaugedSearch(Search):
         """On the error so far, relative to |u|."""
         return self._peak * (_SAFETY if self.span <= steps else _SAFETY_OF_LONG_STEPS)
 
-    def _forecast(self, step: int, steps: int) -> float:
-        """The estimate at the end, if errors add up at random and z holds half of |u|²."""
-        end = float(self.span)
+    def _forecast(self, simulation: Simulation) -> float:
+        """The estimate at the end, if errors add up at random."""
+        assert isinstance(simulation._scheme, Gauged)
+        end, step, steps = float(self.span), simulation.step, self.steps_of(simulation)
         shear = max(end, _SHEAR_TIME) / max(end * step / steps, _SHEAR_TIME)
-        return self._bound(steps) * math.sqrt(2 * steps / step) * shear
+        z, rate = simulation._space.sizes(simulation._scheme.foresee(simulation._u, steps - step))
+        share = max(relative(z, math.hypot(z, rate)), _LEAST_SHARE)
+        return self._bound(steps) * math.sqrt(steps / step) * shear / share
 
     def goes_on(self, simulation: Simulation) -> bool:
         assert isinstance(simulation._scheme, Gauged)
@@ -67,7 +71,7 @@ class GaugedSearch(Search):
         step, steps = simulation.step, self.steps_of(simulation)
         late = sum((trial.abandoned_after or 0) > 1 for trial in self.trials)
         return (
-            self._forecast(step, steps) <= self.tolerance
+            self._forecast(simulation) <= self.tolerance
             or step > _LAST_CHANCE * steps
             or (step > 1 and late >= _MOST_ABANDONED)
             or not self._gauge_leads(steps)
@@ -75,7 +79,7 @@ class GaugedSearch(Search):
 
     def add(self, simulation: Simulation, trial: Trial) -> None:
         if trial.abandoned_after:
-            trial = trial._replace(gauged=self._forecast(trial.abandoned_after, trial.steps))
+            trial = trial._replace(gauged=self._forecast(simulation))
         elif trial.failed_at is None:
             z, rate = simulation._space.sizes(simulation._u)
             error = self._bound(trial.steps) * math.hypot(z, rate)
