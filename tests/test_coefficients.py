@@ -50,7 +50,7 @@ def test_times_and_phases_are_exact():
     assert [count_steps(Fraction(1), exact(dt)) for dt in (1 / 3, 0.1, 0.3, 5)] == [3, 10, 4, 1]
 
 
-@pytest.mark.parametrize("theta", [1e-6, 0.3, math.pi, 31, 100, 101, 1000 * math.pi, 1e7])
+@pytest.mark.parametrize("theta", [1e-6, 0.3, math.pi, 31, 100, 101, 201, 1000 * math.pi, 1e7])
 @pytest.mark.parametrize(("order", "degree"), [(2, 3), (4, 3), (8, 3), (4, 5)])
 def test_tableau_integrates_its_basis(theta, order, degree):
     """Each rule integrates exp(ilΘσ)(hσ)ʲ to within h to the power of its level."""
@@ -82,8 +82,21 @@ def test_tableau_integrates_its_basis(theta, order, degree):
 @pytest.mark.parametrize("count", [2, 5, 8])
 def test_nodes_for_polynomials_are_those_of_gauss(count):
     basis = tableau.Basis(np.zeros(count, int), np.arange(count), np.ones(count))
-    nodes, _ = tableau._select(basis, tableau._candidates(1.0, 3), tolerance=1e-9, fewest=1)
+    candidates = tableau._candidates(1.0, 3)
+    nodes, _ = tableau._select(basis, candidates[:0], candidates, tolerance=1e-9, fewest=1)
     assert abs(2 * nodes[:, 0] - 1 - np.polynomial.legendre.leggauss(count)[0]).max() < 5e-3
+
+
+@pytest.mark.parametrize("degree", [3, 5])
+@pytest.mark.parametrize("order", range(2, 9))
+def test_at_large_c_a_step_integrates_polynomials_of_twice_its_order(order, degree):
+    """With or without a fast factor, whose own integral is of size 1/Θ."""
+    last = tableau.build(order, degree, 1e4, Fraction(1, 4))[-1]
+    sigma, phase = last.old.T
+    slow = np.polynomial.legendre.legvander(2 * sigma - 1, 2 * order - 1)
+    for l in range(-degree - 1, degree, 2):
+        expected = (l == 0) * np.eye(2 * order)[0]
+        assert abs((last.weights[0] * np.exp(1j * l * phase)) @ slow - expected).max() < 1e-4
 
 
 def test_tableau_survives_packing():

@@ -26,6 +26,7 @@ Tableau = tuple[Quadrature, ...]
 
 _ROUNDING = 1e-14  # singular values below this share of the largest are noise
 _EXCHANGES = 10  # at most, for each node
+_SHORT_PERIOD = 200  # beyond this Θ, a burst is short enough to act as one of Gauss's nodes
 
 
 class Basis(NamedTuple):
@@ -93,13 +94,30 @@ def _candidates(theta: float, degree: int) -> Reals:
         return np.column_stack([sigma, theta * sigma])
     starts = _chebyshev(41)[:, None] * (1 - math.pi / theta)
     offsets = math.pi * np.arange(12 * (degree - 1)) / (12 * (degree - 1))
+    return _bursts(theta, starts, offsets)
+
+
+def _gauss_bursts(theta: float, level: int, degree: int) -> Reals:
+    """One period in equal steps at each of Gauss's nodes, if it is short enough.
+
+    A burst averages the oscillation out, and what remains is integrated to twice the order.
+    """
+    if theta <= _SHORT_PERIOD:
+        return np.zeros((0, 2))
+    centres = (legendre.leggauss(level)[0][:, None] + 1) / 2
+    return _bursts(theta, centres, math.pi * (np.arange(degree + 1) - degree / 2) / (degree + 1))
+
+
+def _bursts(theta: float, starts: Reals, offsets: Reals) -> Reals:
+    """The nodes at each of these offsets in phase from each σ of a column."""
     phases = np.array([[reduced(Fraction(theta) * Fraction(s))] for s in starts[:, 0]])
     return np.column_stack([(starts + offsets / theta).ravel(), (phases + offsets).ravel()])
 
 
 def _fekete(values: Complexes) -> NDArray[np.intp]:
     """As many rows as there are columns, whose determinant no exchange of one row enlarges."""
-    count = values.shape[1]
+    if not (count := values.shape[1]):
+        return np.zeros(0, np.intp)
     chosen = scipy.linalg.qr(values.T, mode="r", pivoting=True)[1][:count].astype(np.intp)
     cardinal = np.linalg.solve(values[chosen].T, values.T)
     for _ in range(_EXCHANGES * count):
@@ -113,17 +131,23 @@ def _fekete(values: Complexes) -> NDArray[np.intp]:
 
 
 def _select(
-    basis: Basis, candidates: Reals, tolerance: float, fewest: int
+    basis: Basis, given: Reals, candidates: Reals, tolerance: float, fewest: int
 ) -> tuple[Reals, Complexes]:
-    """Nodes for the part of the basis above the tolerance, and combinations, the largest first."""
+    """The given nodes, and as many more as the part of the basis above the tolerance needs.
+
+    With them come the combinations of the basis, the largest first.
+    """
     left, singular, right = scipy.linalg.svd(
         basis.values(candidates), full_matrices=False, lapack_driver="gesvd"
     )
     wanted = max(fewest, np.count_nonzero(singular >= tolerance * singular[0]))
     rank = min(wanted, np.count_nonzero(singular >= _ROUNDING * singular[0]))
-    sigma = candidates[:, :1]
+    values, span, sigma = left[:, :rank], right.conj().T, candidates[:, :1]
+    if len(given):  # the other nodes serve the combinations that vanish at these
+        at_given = basis.values(given) @ span[:, :rank] / singular[:rank]
+        values = values @ scipy.linalg.qr(at_given.conj().T)[0][:, len(given) :]
     gauss = np.sqrt(sigma * (1 - sigma))  # for polynomials, this weight yields Gauss's nodes
-    return candidates[_fekete(gauss * left[:, :rank])], right.conj().T
+    return np.vstack([given, candidates[_fekete(gauss * values)]]), span
 
 
 @functools.cache
@@ -139,9 +163,9 @@ class Level:
         theta, h = exact(c) ** 2 * dt, min(float(dt), 0.5)
         self._theta, self.end = float(theta), np.array([[1.0, reduced(theta)]])
         self._basis = _basis(q, degree, h, epsilon=min(1.0, c**-2))
-        candidates = _candidates(self._theta, degree)
+        given, candidates = _gauss_bursts(self._theta, q, degree), _candidates(self._theta, degree)
         with _blas().limit(limits=1):
-            self.nodes, self._span = _select(self._basis, candidates, h ** (q + 1), 2 * q)
+            self.nodes, self._span = _select(self._basis, given, candidates, h ** (q + 1), 2 * q)
 
     def rule(self, nodes: Reals, new: Reals) -> Quadrature:
         """From this level's nodes, which a checkpoint may have supplied, to any others."""
