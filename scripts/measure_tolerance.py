@@ -66,7 +66,7 @@ def least_work(problem: Problem, c: float, reference: NDArray[Any], own: Any, wa
             met = distance(field(problem, c, scheme, steps), reference) <= wanted
             overall[met & (work < overall)] = work
             same[met & (work < same) & (own == scheme)] = work
-        steps = math.ceil(1.08 * steps)
+        steps = steps + 1 if steps < 100 else math.ceil(1.08 * steps)
     return same, overall
 
 
@@ -103,7 +103,7 @@ def automatic() -> list[list[str]]:
                 each = np.reshape(results, (len(PROBLEMS), -1, len(names)))[..., 1]
                 groups += [(f"problem {n}", names[1], ratios) for n, ratios in enumerate(each, 1)]
             for label, name, values in groups:
-                quantiles = (f"{q:.2g}" for q in np.quantile(values, [0.5, 0.9, 1]))
+                quantiles = (f"{q:.3g}" for q in np.quantile(values, [0.5, 0.9, 1]))
                 rows.append([label, name, str(len(values)), *quantiles, str((values > 4).sum())])
     return rows
 
