@@ -156,7 +156,7 @@ def test_the_end_is_foreseen_with_the_phase_that_the_nonlinearity_adds(c, taken)
 
 
 def test_the_first_step_foretells_a_larger_relative_error_where_z_ends_small():
-    """A quarter of a period apart, the same error is set against a large z and a small one."""
+    """A fifth of a period apart, the same error is set against a large z and a small one."""
     c, z, equation = 20, 0.5 + 0.1 * np.cos(points(16)), kgmpi.KleinGordon(20, -1)
     forecasts, sizes = [], []
     for end in (Fraction("1.0052"), Fraction("1.0081")):

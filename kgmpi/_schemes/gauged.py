@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._exact_time import exact, reduced
 from .._spectral.algebra import Field, Multiplier
 from .._spectral.duhamel import Quadrature
 from .._spectral.kernels import Reals
@@ -99,8 +98,7 @@ class Gauged(Fitted):
 
     def _flow(self, steps: int, shift: float) -> Multiplier:
         """So many steps of the linear equation, each with this much more phase."""
-        fast = reduced(exact(self.c) ** 2 * self.dt * steps)
-        return self.space.multiplier(np.exp(1j * (fast + steps * (self.tau_A + shift))))
+        return self.space.multiplier(np.exp(1j * steps * (self.phase + self.tau_A + shift)))
 
     def _angle(self, u: Field, v: Field) -> float:
         product = self.space.inner(u, v)

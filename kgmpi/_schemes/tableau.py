@@ -51,16 +51,16 @@ class Basis(NamedTuple):
 
 
 @functools.cache
-def _gauss() -> tuple[Reals, Reals]:
-    x, weights = legendre.leggauss(40)
+def _gauss(count: int) -> tuple[Reals, Reals]:
+    x, weights = legendre.leggauss(count)
     return (x + 1) / 2, weights / 2
 
 
 def _moments(sigma: Reals, phase: Reals, w: float, degree: int) -> Complexes:
     """∫ exp(iws) Pⱼ(s) ds from 0 to each σ, for j ≤ degree, where wσ = phase modulo 2π."""
     if abs(w) <= 30:
-        s = np.outer(sigma, _gauss()[0])
-        weights = np.outer(sigma, _gauss()[1]) * np.exp(1j * w * s)
+        s, weights = (np.outer(sigma, values) for values in _gauss(40))
+        weights = weights * np.exp(1j * w * s)
         return np.asarray(np.einsum("ng,ngj->nj", weights, legendre.legvander(2 * s - 1, degree)))
     # The antiderivative is exp(iws) Q(s), with Q′ + iwQ = Pⱼ.
     derivative = np.zeros((degree + 1, degree + 1))
@@ -104,7 +104,7 @@ def _gauss_bursts(theta: float, level: int, degree: int) -> Reals:
     """
     if theta <= _SHORT_PERIOD:
         return np.zeros((0, 2))
-    centres = (legendre.leggauss(level)[0][:, None] + 1) / 2
+    centres = _gauss(level)[0][:, None]
     return _bursts(theta, centres, math.pi * (np.arange(degree + 1) - degree / 2) / (degree + 1))
 
 

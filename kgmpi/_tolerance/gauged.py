@@ -71,10 +71,10 @@ class GaugedSearch(Search):
         step, steps = simulation.step, self.steps_of(simulation)
         late = sum((trial.abandoned_after or 0) > 1 for trial in self.trials)
         return (
-            self._forecast(simulation) <= self.tolerance
-            or step > _LAST_CHANCE * steps
+            step > _LAST_CHANCE * steps
             or (step > 1 and late >= _MOST_ABANDONED)
             or not self._gauge_leads(steps)
+            or self._forecast(simulation) <= self.tolerance
         )
 
     def add(self, simulation: Simulation, trial: Trial) -> None:
