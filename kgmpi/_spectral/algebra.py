@@ -32,6 +32,11 @@ class Expression(ABC):
 
     parts: int
 
+    @property
+    @abstractmethod
+    def reads_results(self) -> bool:
+        """Whether it needs what the latest formula returned."""
+
     @abstractmethod
     def write(self, tile: Tile, out: Complexes) -> None:
         """Put the values on one tile in out[part × component, mode]."""
@@ -52,6 +57,10 @@ class Sum(Expression):
     @property
     def terms(self) -> list[Term]:
         return self._terms
+
+    @property
+    def reads_results(self) -> bool:
+        return any(isinstance(term.source, Result) for term in self.terms)
 
     def __add__(self, other: Sum) -> Sum:
         return Sum(self.terms + other.terms)
@@ -181,8 +190,8 @@ class Space(ABC):
         """Apply a formula of z to each part of an expression."""
 
     @abstractmethod
-    def inner(self, u: Field, v: Field) -> complex:
-        """The mean of ūv over the box, summed over the components. Results expire."""
+    def inner(self, u: Sum, v: Sum) -> complex:
+        """The mean of ūv over the box, summed over the components."""
 
     @abstractmethod
     def agree(self, compute: Callable[[], T]) -> T:

@@ -52,6 +52,10 @@ class Duhamel(Expression):
         self._u, self._f, self._g, self._omega = u, f, g, omega
         self.parts = len(self._matrix)
 
+    @property
+    def reads_results(self) -> bool:
+        return self._f is not None
+
     def write(self, tile: Tile, out: Complexes) -> None:
         u = self._u.rows(tile)
         f = u[:0] if self._f is None else self._f.rows(tile)

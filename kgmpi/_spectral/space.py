@@ -46,6 +46,7 @@ class GridSpace(Space):
     def reserve(self, parts: int) -> None:
         """Make room for stages of so many real fields a component."""
         self.flush()
+        self._expire()
         self._transform(self.fine_layout, parts)
 
     def field(self, parts: int = 2) -> Field:
@@ -104,7 +105,7 @@ class GridSpace(Space):
         self._results = (Result(0, fields.parts),)
         return self._results[0]
 
-    def inner(self, u: Field, v: Field) -> complex:
+    def inner(self, u: Sum, v: Sum) -> complex:
         (re_re, re_im), (im_re, im_im) = self._products(u, v).tolist()
         return complex(re_re + im_im, re_im - im_re)
 
@@ -112,14 +113,14 @@ class GridSpace(Space):
         return on_root(self.grid.comm, compute)
 
     def flush(self) -> None:
-        """Carry out the waiting assignments. Results expire."""
+        """Carry out the waiting assignments."""
         if self._queue:
             self._sweep(self._transform(self.fine_layout, 1), [])
-        self._expire()
 
     def visit(self, value: Expression, action: BlockAction, *, fine: bool = False) -> None:
         """Call action(local planes, values[component, point]) for each block of a real field."""
         self.flush()
+        self._expire()
         transform = self._transform(self.fine_layout if fine else self.layout, 1)
         self._sweep(transform, [value])
         transform.sweep_blocks(self.components, action, 0)
@@ -140,6 +141,7 @@ class GridSpace(Space):
     def to_modes(self, block: NDArray[Any]) -> Field:
         """The spectrum of a function given on this rank's block."""
         self.flush()
+        self._expire()
         parts, scale = self._as_planes(block), 1 / math.prod(self.grid.shape)
 
         def fill(x: range, values: Reals) -> None:
@@ -157,7 +159,7 @@ class GridSpace(Space):
         transform.sweep_tiles(self.components, copy, 0)
         return spectrum
 
-    def sizes(self, field: Field) -> list[float]:
+    def sizes(self, field: Sum) -> list[float]:
         """The root mean square of each part of a field. Collective."""
         return [math.sqrt(power) for power in self._products(field, field).diagonal()]
 
@@ -172,17 +174,27 @@ class GridSpace(Space):
             )
             return math.sqrt(self.grid.comm.allreduce(power))
 
-    def _products(self, u: Field, v: Field) -> Reals:
-        """The mean of each part of u times each part of v. Collective."""
+    def _products(self, u: Sum, v: Sum) -> Reals:
+        """The mean of each part of u times each part of v, for sums of fields. Collective."""
         self.flush()
-        tiles, width = self.modes.weight.shape
-        shape = (tiles, u.parts, self.components * self.layout.modes[0], 2 * width)
-        factors = (field.data.view(float).reshape(shape) for field in (u, v))
+        local = np.zeros((u.parts, v.parts))
         with np.errstate(all="ignore"):
-            columns = np.einsum("tpxw,tqxw->pqtw", *factors)
-            local = (columns * self.modes.weight.repeat(2, axis=1)).sum(axis=(2, 3))
+            for number, weight in enumerate(self.modes.weight.repeat(2, axis=1)):
+                left = self._on_tile(u, number)
+                right = left if v is u else self._on_tile(v, number)
+                local += np.einsum("pxw,qxw->pqw", left, right) @ weight
             total: Reals = self.grid.comm.allreduce(local)
         return total
+
+    def _on_tile(self, value: Sum, number: int) -> Reals:
+        """As [part, component and kx, column and Re or Im]."""
+        if isinstance(value, Field):
+            rows = value.data[number]
+        else:
+            entries = self.modes.index[number]
+            rows = np.empty((value.parts * self.components, len(entries)), complex)
+            value.write(Tile(number, self.components, entries, rows[:0], self.modes.lines), rows)
+        return rows.view(float).reshape(value.parts, -1, 2 * self.layout.width)
 
     def _as_planes(self, block: NDArray[Any]) -> list[NDArray[Any]]:
         planes = block[None] if block.ndim == 1 else block
@@ -212,9 +224,11 @@ class GridSpace(Space):
                 value.write(tile, out[: value.parts * components])
                 out = out[value.parts * components :]
 
-        received = sum(result.parts for result in self._results) * components
+        needed = any(value.reads_results for value in [*inputs, *(value for _, value in queue)])
+        received = sum(result.parts for result in self._results) * components if needed else 0
         transform.sweep_tiles(received, compute, sum(value.parts for value in inputs) * components)
-        self._expire()
+        if inputs:  # they take the results' slots
+            self._expire()
 
     def _expire(self) -> None:
         for result in self._results:
