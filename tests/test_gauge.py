@@ -13,6 +13,7 @@ from scipy.special import ellipj, ellipk
 import kgmpi
 from kgmpi import _memory
 from kgmpi._schemes import SCHEMES, tableau
+from kgmpi._schemes.base import nonlinearity
 from kgmpi._schemes.cost import cost_of
 from kgmpi._schemes.gauged import Gauged
 from kgmpi._storage.directory import RunDirectory
@@ -32,12 +33,18 @@ def points(count):
     return np.arange(count) * 2 * np.pi / count
 
 
-def gauged(c, coupling, z, z_t, steps, end=1, **options):
+def gauged(c, coupling, z, z_t, steps, end=1, sharp=False, **options):
     """The run, and the root mean square of its gauge."""
     setting = (kgmpi.KleinGordon(c, coupling), kgmpi.Grid(z.shape), z, z_t)
-    run = kgmpi.Simulation(*setting, scheme="fitted7", dt=end / steps, **options)
+    run = kgmpi.Simulation(*setting, scheme="fitted7", dt=Fraction(end) / steps, **options)
     run._use(Gauged)
-    run.advance(end)
+    # It picks the amplifier. Nothing comes near this tolerance, so it sharpens no reading.
+    search = GaugedSearch(run.equation, Fraction(end), 1e-300)
+    for _ in range(steps):
+        run._take_step()
+        search.goes_on(run)
+        if sharp:
+            run._scheme.sharpen(run._u)
     return run, np.hypot(*run._space.sizes(run._scheme.error))
 
 
@@ -74,9 +81,10 @@ def test_numbers_scale_fields_and_their_inner_product_is_a_mean(shape, imaginary
 
 
 @pytest.mark.parametrize("options", [{}, {"dealias": True}, {"threads": 2}], ids=str)
-def test_the_gauge_leaves_the_steps_as_they_are(options):
+@pytest.mark.parametrize("sharp", [False, True])
+def test_the_gauge_leaves_the_steps_as_they_are(options, sharp):
     z = np.exp(1j * points(12))[:, None] * np.cos(points(10)) + 0.3
-    run, reading = gauged(30, -1, z, 0, 3, **options)
+    run, reading = gauged(30, -1, z, 0, 3, sharp=sharp, **options)
     assert np.array_equal(run.field, advanced(30, -1, z, 0, "fitted7", 3, **options).field)
     assert 0 < reading < 1e-3
 
@@ -87,6 +95,30 @@ def test_the_gauge_reads_the_error_of_the_order_below(kind, c, steps):
     data, exact = general_data(kind, c), general_solution(kind, c)[0]
     below = rms(advanced(c, *data, "fitted6", steps).field - exact)
     assert below / 2 < gauged(c, *data, steps)[1] < 10 * below
+
+
+@pytest.mark.parametrize("kind", WAVES)
+@pytest.mark.parametrize(("c", "steps"), [(3, 2), (10, 3)])
+def test_a_sharpened_gauge_reads_less_and_still_covers_the_error(kind, c, steps):
+    data, exact = general_data(kind, c), general_solution(kind, c)[0]
+    plain, (run, sharp) = gauged(c, *data, steps)[1], gauged(c, *data, steps, sharp=True)
+    error = rms(run.field - exact)
+    assert error / 1.5 < sharp < plain
+    assert plain / 30 < sharp < max(5 * error, plain / 5)
+
+
+@pytest.mark.parametrize(("steps", "amplifier"), [(92, 4), (200, 3)])
+def test_the_gauge_follows_the_drift_in_phase_of_a_long_run(steps, amplifier):
+    """Amplified by fitted2, E falls out of phase with u, and stops growing."""
+    c, end = 2.39766, Fraction("53.87")
+    z, z_t = np.full(2, 0.974 + 0.76893j), c**2 * np.full(2, -0.7839 + 0.962j)
+    run, reading = gauged(c, -1, z, z_t, steps, end)
+    assert rms(run.field - dop853(c, (-1,), z, z_t, float(end))[0]) < reading / 2
+    assert run._scheme.amplifier == amplifier
+
+
+def test_a_weak_nonlinearity_needs_only_the_first_level_to_amplify():
+    assert gauged(10, -1, 0.2 * np.cos(points(8)), 0, 8)[0]._scheme.amplifier == 1
 
 
 def test_no_direction_of_the_error_of_a_step_hides_the_drift_in_phase():
@@ -177,7 +209,7 @@ STRONG = (1, (-3,), np.array([3.5, 1.5, -0.5, -0.5]), np.zeros(4))
 def test_levels_on_the_same_nodes_do_not_inflate_the_reading():
     """The last level with fewer nodes is the third, and fitted3 is off by 7e-9."""
     run, reading = gauged(*STRONG, 100)
-    assert run._scheme.detour and rms(run.field - dop853(*STRONG, 1)[0]) < reading < 1e-12
+    assert run._scheme.blind and rms(run.field - dop853(*STRONG, 1)[0]) < reading < 1e-12
 
 
 def test_where_rounding_blurs_the_gauge_two_trials_decide():
@@ -284,11 +316,41 @@ def test_a_trial_that_no_longer_fits_gives_way_to_a_leaner_scheme(cli, monkeypat
 
 @pytest.mark.parametrize("coupling", [1, (1, 1)])
 @pytest.mark.parametrize("c", [1, 10, 1000])
-def test_the_gauge_costs_two_levels_or_three_and_no_level_exceeds_its_bound(c, coupling):
+def test_the_gauge_costs_five_levels_at_most_and_none_exceeds_its_bound(c, coupling):
     equation, dt = kgmpi.KleinGordon(c, coupling), Fraction(1, 8)
-    with_gauge, *parts = (
-        cost_of(kind, equation, dt) for kind in (Gauged, SCHEMES["fitted7"], SCHEMES["fitted2"])
+    with_gauge, fourth, seventh, eighth = (
+        cost_of(kind, equation, dt) for kind in (Gauged, *(SCHEMES[f"fitted{p}"] for p in "478"))
     )
-    detour = with_gauge.transforms - sum(part.transforms for part in parts)
-    assert detour == (20 if (c, coupling) == (1, 1) else 0)
-    assert with_gauge.slots <= tableau.most_nodes(7, equation.degree)
+    assert seventh.transforms < with_gauge.transforms - fourth.transforms <= eighth.transforms
+    assert with_gauge.slots <= tableau.most_nodes(8, equation.degree)
+
+
+@pytest.mark.parametrize("c", [100, 10000])
+def test_sharper_readings_let_fewer_steps_pass(c, monkeypatch):
+    wave, x = WAVES["real"], (points(64),)
+
+    def steps(tolerance):
+        run = solved(c, wave.coupling, *wave.state(c, x), tolerance, until=2).simulation
+        exact = wave.state(c, x, 2)[0]
+        assert rms(run.field - exact) < tolerance * rms(exact)
+        return run.step
+
+    sharp = steps(1e-6) + steps(1e-9)
+    monkeypatch.setattr(Gauged, "can_sharpen", False)
+    assert sharp < steps(1e-6) + steps(1e-9)
+
+
+def test_a_result_outlasts_a_reduction_but_not_the_next_use_of_its_slots():
+    z = np.cos(points(8)) + 0.5
+    run = kgmpi.Simulation(kgmpi.KleinGordon(2), kgmpi.Grid(8), z, dt=1)
+    space, u = run._space, run._u
+    first, second = space.field(parts=1), space.field(parts=1)
+    for overwrite in (lambda: space.to_points(u.real), lambda: space.to_modes(z)):
+        cube = space.evaluate_each(nonlinearity, u.real, ((1.0,),))
+        for copy in (first, second):
+            space.assign(copy, cube.real)
+            assert space.sizes(copy) == pytest.approx([rms(z**3)], rel=1e-14)
+        overwrite()
+        space.assign(first, cube.real)
+        with pytest.raises(RuntimeError, match="used after a later evaluation"):
+            space.flush()

@@ -70,6 +70,10 @@ class Scheme(ABC):
     def step(self, u: Field) -> None:
         """Advance u in place."""
 
+    def fullest_step(self, u: Field) -> None:
+        """A step with all that one can include, for counting its cost."""
+        self.step(u)
+
 
 @formula_of_z
 def nonlinearity(z: complex, couplings: tuple[float, ...]) -> complex:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._equation import KleinGordon
-from .._spectral.algebra import Expression, Field, Kept, Multiplier, Result, Space
+from .._spectral.algebra import Expression, Field, Kept, Multiplier, Result, Space, Sum
 from .._spectral.kernels import Reals
 from .._spectral.pointwise import Formula
 from .base import Scheme
@@ -76,7 +76,7 @@ class _Counter(Space):
         self.stages.append((fields.parts, fields.parts))
         return Result(0, fields.parts)
 
-    def inner(self, u: Field, v: Field) -> complex:
+    def inner(self, u: Sum, v: Sum) -> complex:
         return 0j
 
     def agree(self, compute: Callable[[], T]) -> T:
@@ -86,10 +86,10 @@ class _Counter(Space):
 def cost_of(
     scheme: type[Scheme], equation: KleinGordon, dt: Fraction, memo: Reals | None = None
 ) -> Cost:
-    """The cost of any step but the first. It needs no grid and no MPI."""
+    """The most that a step after the first costs. It needs no grid and no MPI."""
     counter = _Counter()
     u, stepper = counter.field(), scheme(counter, equation, dt, memo)
     stepper.step(u)
     counter.stages.clear()
-    stepper.step(u)
+    stepper.fullest_step(u)
     return Cost(tuple(counter.stages), counter.spectra, counter.physical, max(counter.tables, 1))

@@ -6,28 +6,32 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._spectral.algebra import Field, Multiplier
+from .._spectral.algebra import Field, Multiplier, Result, Sum
 from .._spectral.duhamel import Quadrature
 from .._spectral.kernels import Reals
 from . import tableau
 from .fitted import Fitted
 
+AMPLIFIERS = range(1, 5)  # the orders that may amplify the error
 _TURN = cmath.exp(0.25j * cmath.pi)  # makes any error partly one of amplitude, which grows fastest
 _ROUNDING = 2e-16  # of one step
+_SHARPEST = 0.1  # of the first reading of a step: levels 7 and 8 can share an error too
 
 
 class _Rules(NamedTuple):
-    ends: dict[int, Quadrature]  # from levels 2 and 6 to the end of the step
-    detour: tuple[Quadrature, Quadrature] | None  # from level 7 to other nodes, and on to the end
+    ends: dict[int, Quadrature]  # from some levels to the end of the step
+    eighth: tuple[Quadrature, Quadrature] | None  # from level 7 to other nodes, and on to the end
+    blind: bool  # whether levels 6 and 7 have equally many nodes
 
 
 class Gauged(Fitted):
-    """Takes the very steps of fitted7, and carries the error E of fitted6 along:
+    """Takes the very steps of fitted7, and carries an error E along:
 
-    E ← Φ₂(u + E) − Φ₂(u) + d + (|δ| − Re δ + rounding) · Φ₇(u),   d = turn · (Φ₆(u) − Φ₇(u)).
+    E ← R (Φₐ(u + E) − Φₐ(u)) + d + (|δ| − Re δ + rounding) Φ₇(u),   d = turn · (Φ₆(u) − Φ₇(u)).
 
-    Φₚ is a step of order p, and δ · Φ₇(u) is the projection of d on Φ₇(u). The levels of Φ₇ hold
-    every lower order, so only Φ₂(u + E), which amplifies E as the equation does, costs transforms.
+    Φₚ is a step of order p, δ Φ₇ is the projection of d on Φ₇, and R Φₐ is that of Φ₆ on Φₐ. The
+    levels of Φ₇ hold every lower order, so only Φₐ(u + E), which amplifies E as the equation does,
+    costs transforms. The order a is `amplifier`, and `mismatch` is its relative error in a step.
 
     If levels 6 and 7 have equally many nodes, those can be the same, and Φ₆ − Φ₇ is blind to their
     error. Then E also gains Φ₈ − Φ₇, where Φ₈ takes one more level, on other nodes.
@@ -37,69 +41,107 @@ class Gauged(Fitted):
 
     def prepare(self) -> None:
         super().prepare()
-        self.ends, self.detour = self.space.agree(self._rules)
-        self.error, self._difference = self.space.field(), self.space.field()
-        self._copy = self.space.field() if self.detour else None
-        self.has_error = False
+        self.ends, self._eighth, self.blind = self.space.agree(self._rules)
+        self.error, self._gain, self._start = (self.space.field() for _ in range(3))
+        self.has_error, self.amplifier, self.mismatch = False, AMPLIFIERS[0], 0.0
         self._linear = self._flow(1, 0.0)
-        self._shift = 0.0  # the phase that the nonlinearity added to u in the last step
+        self._seventh: Result | None = None  # f on the last level of the last step
 
     def _rules(self) -> _Rules:
         nodes = {q: rule.new for q, rule in enumerate(self.levels, 1)}
 
-        def rule(p: int, new: Reals) -> Quadrature:
-            return tableau.level(p, self.equation.degree, self.c, self.dt).rule(nodes[p], new)
+        def level(p: int) -> tableau.Level:
+            return tableau.level(p, self.equation.degree, self.c, self.dt)
 
-        q = max((q for q in nodes if len(nodes[q]) != len(nodes[7])), default=1)
-        ends = {p: rule(p, self.last.new) for p in {2, 6, q}}
-        return _Rules(ends, None if q == 6 else (rule(7, nodes[q]), ends[q]))
+        def rule(p: int, new: Reals) -> Quadrature:
+            return level(p).rule(nodes[p], new)
+
+        ends = {p: rule(p, self.last.new) for p in (*AMPLIFIERS, 6)}
+        if blind := len(nodes[6]) == len(nodes[7]):
+            q = max((q for q in nodes if len(nodes[q]) != len(nodes[7])), default=1)
+        else:
+            q, nodes[8] = 8, level(8).nodes
+            if len(nodes[8]) <= len(nodes[7]):
+                return _Rules(ends, None, blind)
+        return _Rules(ends, (rule(7, nodes[q]), rule(q, self.last.new)), blind)
 
     def step(self, u: Field) -> None:
-        assign, E, d, v = self.space.assign, self.error, self._difference, self._copy
+        assign, E, d, start = self.space.assign, self.error, self._gain, self._start
+        assign(start, u)
         if self.has_error:
             assign(E, E + u)
-            g = self.iterate(self.levels[1], E, self.iterate(self.levels[0], E, None))
-            assign(E, self.end(self.ends[2], E, g))
-            assign(d, self._linear * u)
-            self._shift = self._angle(d, E)
-        else:  # E is zero, and has room for the linear step until the true one is known
-            assign(E, self._linear * u)
+            f = None
+            for rule in self.levels[: self.amplifier]:
+                f = self.iterate(rule, E, f)
+            assign(E, self.end(self.ends[self.amplifier], E, f))
         f = None
         for q, rule in enumerate(self.levels, 1):
-            f = self.iterate(rule, u, f)
-            if q == 2 and self.has_error:
-                assign(d, self.end(self.ends[2], u, f))
-                assign(E, E - d)
-            elif q == 6:
-                assign(d, self.end(self.ends[6], u, f))
-        if v:
-            assign(v, u)
-        assign(u, self.end(self.last, u, f))
-        assign(d, _TURN * d + -_TURN * u)
-        if self.detour and v:
-            away, back = self.detour
-            assign(v, self.end(back, v, self.iterate(away, v, f)))
-            assign(v, v - u)
-        if not self.has_error:
-            self._shift = self._angle(E, u)
-            assign(E, 0 * E)
-        if v:
-            assign(E, E + v)
-        power = self.space.inner(u, u).real
-        delta = self.space.inner(u, d) / power if power else 0j
-        growth = math.hypot(delta.real, delta.imag) - delta.real  # abs() raises on overflow
-        assign(E, E + d + (growth + _ROUNDING) * u)
+            f = self.iterate(rule, start, f)
+            if q in (self.amplifier, 6):
+                assign(u if q == 6 else d, self.end(self.ends[q], start, f))
+        self._seventh, R = f, self._projection(u, onto=d)
+        self.mismatch = self._ratio(u - d, u)
+        if self.has_error:
+            assign(E, R * E + -R * d)
+        assign(d, u)
+        assign(u, self.end(self.last, start, f))
+        self._gain_from(u)
+        assign(E, E + d)
+        if self.blind:
+            self._take_eighth_level()
+            assign(E, E + d - u)
         self.has_error = True
 
-    def foresee(self, u: Field, steps: int) -> Field:
-        """A guess at u after so many more steps, without transforms. The next step erases it."""
-        self.space.assign(self._difference, self._flow(steps, self._shift) * u)
-        return self._difference
+    @property
+    def can_sharpen(self) -> bool:
+        return self._eighth is not None and not self.blind
+
+    def sharpen(self, u: Field) -> None:
+        """Right after a step, read it again with Φ₈ for Φ₆: that is the error of Φ₇ itself."""
+        E, d = self.error, self._gain
+        least = _SHARPEST * self._ratio(d, u)
+        self.space.assign(E, E - d)
+        self._take_eighth_level()
+        self._gain_from(u)
+        size = self._ratio(d, u)
+        self.space.assign(E, E + (least / size if 0 < size < least else 1.0) * d)
+
+    def fullest_step(self, u: Field) -> None:
+        self.amplifier = AMPLIFIERS[-1]
+        self.step(u)
+        if self.can_sharpen:
+            self.sharpen(u)
+
+    def _take_eighth_level(self) -> None:
+        """Put Φ₈ in the gain."""
+        assert self._eighth
+        away, back = self._eighth
+        f = self.iterate(away, self._start, self._seventh)
+        self.space.assign(self._gain, self.end(back, self._start, f))
+
+    def _gain_from(self, u: Field) -> None:
+        """Turn the gain from another order's step into what its distance from u adds to E."""
+        d = self._gain
+        self.space.assign(d, _TURN * d + -_TURN * u)
+        delta = self._projection(d, onto=u)
+        growth = math.hypot(delta.real, delta.imag) - delta.real  # abs() raises on overflow
+        self.space.assign(d, d + (growth + _ROUNDING) * u)
+
+    def foresee(self, u: Field, steps: int) -> Sum:
+        """A guess at u after so many more steps like the last, without transforms."""
+        turn = self.space.inner(self._linear * self._start, u)
+        shift = math.atan2(turn.imag, turn.real) if cmath.isfinite(turn) else 0.0
+        return self._flow(steps, shift) * u
 
     def _flow(self, steps: int, shift: float) -> Multiplier:
         """So many steps of the linear equation, each with this much more phase."""
         return self.space.multiplier(np.exp(1j * steps * (self.phase + self.tau_A + shift)))
 
-    def _angle(self, u: Field, v: Field) -> float:
-        product = self.space.inner(u, v)
-        return math.atan2(product.imag, product.real) if cmath.isfinite(product) else 0.0
+    def _projection(self, v: Sum, onto: Sum) -> complex:
+        power = self.space.inner(onto, onto).real
+        return self.space.inner(onto, v) / power if power else 0j
+
+    def _ratio(self, v: Sum, u: Sum) -> float:
+        """|v|/|u|."""
+        power = self.space.inner(u, u).real
+        return math.sqrt(self.space.inner(v, v).real / power) if power else 0.0

@@ -137,6 +137,7 @@ def restore(
         stepper = simulation._prepare(record.dt, tableau)
         if isinstance(stepper, Gauged):
             stepper.has_error = record.gauged
+            stepper.amplifier = record.notes.get("amplifier", stepper.amplifier)
     if record.in_modes:
         _read_modes(path, record, simulation)
     simulation._step = record.step

@@ -48,7 +48,7 @@ def choose(goal: Goal, problem: Problem, grid: Grid, threads: int, components: i
         return best
     kind = best.next_kind
     # The true cost takes a second to find, which a small run would notice.
-    nodes = tableau.most_nodes(kind.order, equation.degree)
+    nodes = tableau.most_nodes(kind.order + 1, equation.degree)  # a gauge can take one more level
     generous = Cost(stages=((nodes, nodes),), spectra=8, kept=0, tables=8)
     if not shortage(problem, generous, grid, threads, components):
         return best
@@ -68,7 +68,7 @@ def resumed(goal: Goal, notes: dict[str, Any]) -> Search:
     """The search that wrote these notes."""
     trials = [Trial(*values) for values in notes.get("trials", [])]
     if "peak" in notes:
-        return GaugedSearch(*goal, trials, notes["peak"])
+        return GaugedSearch(*goal, trials, notes["peak"], notes.get("amplifier", 1))
     if "referee_trials" in notes:
         return RefereedSearch(*goal, trials, notes["referee_trials"])
     return Search(*goal, trials)

@@ -8,7 +8,7 @@ from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
 from .._equation import KleinGordon
-from .._schemes.gauged import Gauged
+from .._schemes.gauged import AMPLIFIERS, Gauged
 from .search import ROUNDING, Search, Trial
 from .verdict import relative
 
@@ -20,14 +20,28 @@ _SAFETY = 3  # the estimate is this many times the largest reading of the gauge
 _SAFETY_OF_LONG_STEPS = 10  # beyond dt = 1, orders 6 and 7 more often make the same error
 _SHEAR_TIME = 4.0  # after it, the drift in phase makes errors grow in proportion to time
 _LEAST_SHARE = 1 / 3  # of z in u at the end: a smaller guess is too easily wrong
+_MOST_MISMATCH = 0.1  # of the amplifier, summed over a run
+_FIRST_SPARE = 0.15  # of the tolerance: an early forecast below it leaves room for surprises
+_WORTH_SHARPENING = 10  # tolerances: no sharper reading brings a larger forecast within one
 _LAST_CHANCE = 0.85  # a trial that has got this far is finished
 _MOST_ABANDONED = 3  # after their first step; a blow-up would make it all of them
 _MOST_FINISHED = 5  # then rounding or chaos is likely, which only compared trials reveal
 _BLUR = 2e-14  # the rounding that the gauge adds in a step, once amplified 100 times
 
 
+def _gauge(simulation: Simulation) -> Gauged:
+    assert isinstance(simulation._scheme, Gauged)
+    return simulation._scheme
+
+
+def _reading(simulation: Simulation) -> float:
+    """|E|/|u|."""
+    error, size = map(simulation._space.sizes, (_gauge(simulation).error, simulation._u))
+    return relative(math.hypot(*error), math.hypot(*size))
+
+
 class GaugedSearch(Search):
-    """`peak` is the largest |E|/|u| so far in the trial under way."""
+    """Of the trial under way, `peak` is the largest |E|/|u| and `amplifier` that of its gauge."""
 
     def __init__(
         self,
@@ -37,13 +51,15 @@ class GaugedSearch(Search):
         scheme: str | None = None,
         trials: Sequence[Trial] = (),
         peak: float = 0.0,
+        amplifier: int = AMPLIFIERS[0],
     ) -> None:
         super().__init__(equation, span, tolerance, scheme or Gauged.name, trials)
-        self.kind, self._peak = Gauged, peak
+        self.kind, self._peak, self._amplifier = Gauged, peak, amplifier
+        self._forecast = math.inf  # of the estimate at the end of the trial under way
 
     @property
     def notes(self) -> dict[str, Any]:
-        return super().notes | {"peak": self._peak}
+        return super().notes | {"peak": self._peak, "amplifier": self._amplifier}
 
     def _gauge_leads(self, steps: int = 0) -> bool:
         """Whether it decides what to give up and what to try, with a trial of so many steps."""
@@ -51,42 +67,46 @@ class GaugedSearch(Search):
         finished = sum(trial.abandoned_after is None for trial in self.trials)
         return finished < _MOST_FINISHED and most * _BLUR < self.tolerance
 
-    def _bound(self, steps: int) -> float:
-        """On the error so far, relative to |u|."""
-        return self._peak * (_SAFETY if self.span <= steps else _SAFETY_OF_LONG_STEPS)
+    def _safety(self, steps: int) -> float:
+        return _SAFETY if self.span <= steps else _SAFETY_OF_LONG_STEPS
 
-    def _forecast(self, simulation: Simulation) -> float:
-        """The estimate at the end, if errors add up at random."""
-        assert isinstance(simulation._scheme, Gauged)
+    def _reach(self, simulation: Simulation) -> float:
+        """The estimate at the end over the reading now, if errors add up at random."""
         end, step, steps = float(self.span), simulation.step, self.steps_of(simulation)
         shear = max(end, _SHEAR_TIME) / max(end * step / steps, _SHEAR_TIME)
-        z, rate = simulation._space.sizes(simulation._scheme.foresee(simulation._u, steps - step))
+        z, rate = simulation._space.sizes(_gauge(simulation).foresee(simulation._u, steps - step))
         share = max(relative(z, math.hypot(z, rate)), _LEAST_SHARE)
-        return self._bound(steps) * math.sqrt(steps / step) * shear / share
+        return self._safety(steps) * math.sqrt(steps / step) * shear / share
 
     def goes_on(self, simulation: Simulation) -> bool:
-        assert isinstance(simulation._scheme, Gauged)
-        error, size = map(simulation._space.sizes, (simulation._scheme.error, simulation._u))
-        self._peak = max(self._peak, relative(math.hypot(*error), math.hypot(*size)))
-        step, steps = simulation.step, self.steps_of(simulation)
+        gauge, step, steps = _gauge(simulation), simulation.step, self.steps_of(simulation)
+        if steps * gauge.mismatch > _MOST_MISMATCH:
+            gauge.amplifier = min(gauge.amplifier + 1, AMPLIFIERS[-1])
+        reading, reach = _reading(simulation), self._reach(simulation)
+        spare = _FIRST_SPARE + (1 - _FIRST_SPARE) * (step / steps) ** 2
+        if gauge.can_sharpen and spare < reading * reach / self.tolerance < _WORTH_SHARPENING:
+            gauge.sharpen(simulation._u)
+            reading = _reading(simulation)
+        self._amplifier, self._peak = gauge.amplifier, max(self._peak, reading)
+        self._forecast = self._peak * reach
         late = sum((trial.abandoned_after or 0) > 1 for trial in self.trials)
         return (
             step > _LAST_CHANCE * steps
             or (step > 1 and late >= _MOST_ABANDONED)
             or not self._gauge_leads(steps)
-            or self._forecast(simulation) <= self.tolerance
+            or self._forecast <= self.tolerance
         )
 
     def add(self, simulation: Simulation, trial: Trial) -> None:
         if trial.abandoned_after:
-            trial = trial._replace(gauged=self._forecast(simulation))
+            trial = trial._replace(gauged=self._forecast)
         elif trial.failed_at is None:
             z, rate = simulation._space.sizes(simulation._u)
-            error = self._bound(trial.steps) * math.hypot(z, rate)
+            error = self._peak * self._safety(trial.steps) * math.hypot(z, rate)
             trial = trial._replace(gauged=relative(error, z))
             if self.finest() and not self._far_apart(trial, self.trials[self.finest() - 1]):
                 trial = trial._replace(difference=None)
-        self._peak = 0.0
+        self._peak, self._amplifier = 0.0, AMPLIFIERS[0]
         super().add(simulation, trial)
 
     def _far_apart(self, *trials: Trial) -> bool:
@@ -102,14 +122,16 @@ class GaugedSearch(Search):
 
     def next(self) -> int:
         """The first trial skips steps so long that their reading would predict little."""
-        return super().next() if self.trials else math.ceil(min(2 * math.sqrt(self.span), 16))
+        return super().next() if self.trials else round(min(max(2 * math.sqrt(self.span), 1), 16))
 
     def _propose(self) -> int:
         last = self.trials[-1]
         if last.gauged is None or not self._gauge_leads():
             return super()._propose()
-        # To fail in the first step costs little, and a finished trial leaves little to guess.
-        margin = 4 if (last.abandoned_after or 0) > 1 else 2 if last.abandoned_after else 1.5
+        if last.abandoned_after == 1:  # to fail there again costs little
+            margin = 2.0 if last.gauged < _WORTH_SHARPENING * self.tolerance else 1.0
+        else:  # a finished trial leaves little to guess
+            margin = 4.0 if last.abandoned_after else 1.5
         growth = (margin * min(last.gauged, 0.3) / self.tolerance) ** (1 / _ORDER)
         least = 1.1 + 0.03 * len(self.trials)  # rough data converge slower than the order says
         return math.ceil(last.steps * min(max(growth, least), 6))
