@@ -243,9 +243,11 @@ def test_a_long_run_foresees_its_drift_in_phase(c, z, end, tolerance):
 
 
 def test_a_trial_that_stops_after_every_step_keeps_its_gauge(cli):
-    calm = cli("run", config_file(), "-o", "calm", *PROBLEM).out
+    strong = (*PROBLEM, *settings("initial.field=1.5 + 0.3j*sin(y)", "time.tolerance=1e-6"))
+    calm = cli("run", config_file(), "-o", "calm", *strong).out
     assert "given up after 1" in calm
-    cli("run", "config.toml", "-o", "out", *PROBLEM, *NOW, code=75)
+    assert read_record(RunDirectory(Path("calm")).states_to_resume()[0]).notes["amplifier"] > 1
+    cli("run", "config.toml", "-o", "out", *strong, *NOW, code=75)
     while cli("resume", "out", *NOW, code=(0, 75)).code:
         assert len(list(Path("out/trials").iterdir())) <= 3
     assert abs(state("out") - state("calm")).max() < 1e-13
