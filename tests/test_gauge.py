@@ -324,6 +324,8 @@ def test_the_gauge_costs_five_levels_at_most_and_none_exceeds_its_bound(c, coupl
         cost_of(kind, equation, dt) for kind in (Gauged, *(SCHEMES[f"fitted{p}"] for p in "478"))
     )
     assert seventh.transforms < with_gauge.transforms - fourth.transforms <= eighth.transforms
+    level = 20 if (c, coupling) == (1, 1) else eighth.transforms - seventh.transforms
+    assert with_gauge.transforms == seventh.transforms + fourth.transforms + level
     assert with_gauge.slots <= tableau.most_nodes(8, equation.degree)
 
 

@@ -20,10 +20,14 @@ class Fitted(Scheme):
         self.tau_B, self.tau_A = self.tau * self.B, self.tau * self.A
 
     def step(self, u: Field) -> None:
+        self.advance(u, self.levels, self.last)
+
+    def advance(self, u: Field, levels: list[Quadrature], last: Quadrature) -> None:
+        """Take u through these levels, and from the last of them to the end of the step."""
         f = None
-        for rule in self.levels:
+        for rule in levels:
             f = self.iterate(rule, u, f)
-        self.space.assign(u, self.end(self.last, u, f))
+        self.space.assign(u, self.end(last, u, f))
 
     def iterate(self, rule: Quadrature, u: Field, f: Result | None) -> Result:
         """f at the nodes of one level, from f at those of the level before."""

@@ -70,17 +70,14 @@ class Gauged(Fitted):
         assign(start, u)
         if self.has_error:
             assign(E, E + u)
-            f = None
-            for rule in self.levels[: self.amplifier]:
-                f = self.iterate(rule, E, f)
-            assign(E, self.end(self.ends[self.amplifier], E, f))
+            self.advance(E, self.levels[: self.amplifier], self.ends[self.amplifier])
         f = None
         for q, rule in enumerate(self.levels, 1):
             f = self.iterate(rule, start, f)
             if q in (self.amplifier, 6):
                 assign(u if q == 6 else d, self.end(self.ends[q], start, f))
         self._seventh, R = f, self._projection(u, onto=d)
-        self.mismatch = self._ratio(u - d, u)
+        self.mismatch = self._size(u - d) / size if (size := self._size(u)) else 0.0
         if self.has_error:
             assign(E, R * E + -R * d)
         assign(d, u)
@@ -99,11 +96,11 @@ class Gauged(Fitted):
     def sharpen(self, u: Field) -> None:
         """Right after a step, read it again with Φ₈ for Φ₆: that is the error of Φ₇ itself."""
         E, d = self.error, self._gain
-        least = _SHARPEST * self._ratio(d, u)
+        least = _SHARPEST * self._size(d)
         self.space.assign(E, E - d)
         self._take_eighth_level()
         self._gain_from(u)
-        size = self._ratio(d, u)
+        size = self._size(d)
         self.space.assign(E, E + (least / size if 0 < size < least else 1.0) * d)
 
     def fullest_step(self, u: Field) -> None:
@@ -141,7 +138,5 @@ class Gauged(Fitted):
         power = self.space.inner(onto, onto).real
         return self.space.inner(onto, v) / power if power else 0j
 
-    def _ratio(self, v: Sum, u: Sum) -> float:
-        """|v|/|u|."""
-        power = self.space.inner(u, u).real
-        return math.sqrt(self.space.inner(v, v).real / power) if power else 0.0
+    def _size(self, v: Sum) -> float:
+        return math.sqrt(self.space.inner(v, v).real)

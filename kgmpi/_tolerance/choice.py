@@ -68,7 +68,7 @@ def resumed(goal: Goal, notes: dict[str, Any]) -> Search:
     """The search that wrote these notes."""
     trials = [Trial(*values) for values in notes.get("trials", [])]
     if "peak" in notes:
-        return GaugedSearch(*goal, trials, notes["peak"], notes.get("amplifier", 1))
+        return GaugedSearch(*goal, trials, notes["peak"])
     if "referee_trials" in notes:
         return RefereedSearch(*goal, trials, notes["referee_trials"])
     return Search(*goal, trials)

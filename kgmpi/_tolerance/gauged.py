@@ -41,7 +41,7 @@ def _reading(simulation: Simulation) -> float:
 
 
 class GaugedSearch(Search):
-    """Of the trial under way, `peak` is the largest |E|/|u| and `amplifier` that of its gauge."""
+    """`peak` is the largest |E|/|u| so far in the trial under way."""
 
     def __init__(
         self,
@@ -51,10 +51,10 @@ class GaugedSearch(Search):
         scheme: str | None = None,
         trials: Sequence[Trial] = (),
         peak: float = 0.0,
-        amplifier: int = AMPLIFIERS[0],
     ) -> None:
         super().__init__(equation, span, tolerance, scheme or Gauged.name, trials)
-        self.kind, self._peak, self._amplifier = Gauged, peak, amplifier
+        self.kind, self._peak = Gauged, peak
+        self._amplifier = AMPLIFIERS[0]  # a copy of the gauge's, for the next checkpoint
         self._forecast = math.inf  # of the estimate at the end of the trial under way
 
     @property
