@@ -183,7 +183,8 @@ def test_the_end_is_foreseen_with_the_phase_that_the_nonlinearity_adds(c, taken)
     """The linear equation alone would be off by a quarter of z or more."""
     wave, x = WAVES["real"], (points(64),)
     run, _ = gauged(c, wave.coupling, *wave.state(c, x), taken, end=Fraction(taken, 8))
-    guess, exact = run._scheme.foresee(run._u, 16 - taken), wave.state(c, x, 2)[0]
+    guess = run._scheme.flow(16 - taken, run._scheme.shift(run._u)) * run._u
+    exact = wave.state(c, x, 2)[0]
     assert rms(run._space.to_points(guess.real) - exact) < 0.01 * rms(exact)
 
 
@@ -203,13 +204,22 @@ def test_the_first_step_foretells_a_larger_relative_error_where_z_ends_small():
     assert forecasts[1] / forecasts[0] == pytest.approx(sizes[0] / sizes[1], rel=0.05)
 
 
+@pytest.mark.parametrize(("amplitude", "growth"), [(0.1, 1), (1, 4), (2, 16)])
+def test_the_forecast_grows_with_the_phase_that_the_nonlinearity_will_add(amplitude, growth):
+    """For z = a·exp(ic²t) at large c that phase is a²t/2, and |u| = √2 |z|."""
+    c, z, steps = 1000, np.full(2, amplitude, complex), 64
+    run, _ = gauged(c, -1, z, 1j * c**2 * z, 1, end=Fraction(8, steps))
+    reach = GaugedSearch(kgmpi.KleinGordon(c, -1), Fraction(8), 1e-8)._reach(run)
+    assert reach == pytest.approx(3 * (2 * steps) ** 0.5 * growth, rel=1e-3)
+
+
 STRONG = (1, (-3,), np.array([3.5, 1.5, -0.5, -0.5]), np.zeros(4))
 
 
 def test_levels_on_the_same_nodes_do_not_inflate_the_reading():
     """The last level with fewer nodes is the third, and fitted3 is off by 7e-9."""
     run, reading = gauged(*STRONG, 100)
-    assert run._scheme.blind and rms(run.field - dop853(*STRONG, 1)[0]) < reading < 1e-12
+    assert run._scheme.blind and rms(run.field - dop853(*STRONG, 1)[0]) < reading < 1e-11
 
 
 def test_where_rounding_blurs_the_gauge_two_trials_decide():

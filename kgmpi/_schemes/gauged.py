@@ -44,7 +44,7 @@ class Gauged(Fitted):
         self.ends, self._eighth, self.blind = self.space.agree(self._rules)
         self.error, self._gain, self._start = (self.space.field() for _ in range(3))
         self.has_error, self.amplifier, self.mismatch = False, AMPLIFIERS[0], 0.0
-        self._linear = self._flow(1, 0.0)
+        self._linear = self.flow(1, 0.0)
         self._seventh: Result | None = None  # f on the last level of the last step
 
     def _rules(self) -> _Rules:
@@ -124,13 +124,12 @@ class Gauged(Fitted):
         growth = math.hypot(delta.real, delta.imag) - delta.real  # abs() raises on overflow
         self.space.assign(d, d + (growth + _ROUNDING) * u)
 
-    def foresee(self, u: Field, steps: int) -> Sum:
-        """A guess at u after so many more steps like the last, without transforms."""
+    def shift(self, u: Field) -> float:
+        """The phase that the nonlinearity added in the step that led to u."""
         turn = self.space.inner(self._linear * self._start, u)
-        shift = math.atan2(turn.imag, turn.real) if cmath.isfinite(turn) else 0.0
-        return self._flow(steps, shift) * u
+        return math.atan2(turn.imag, turn.real) if cmath.isfinite(turn) else 0.0
 
-    def _flow(self, steps: int, shift: float) -> Multiplier:
+    def flow(self, steps: int, shift: float) -> Multiplier:
         """So many steps of the linear equation, each with this much more phase."""
         return self.space.multiplier(np.exp(1j * steps * (self.phase + self.tau_A + shift)))
 

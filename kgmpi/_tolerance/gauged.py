@@ -18,7 +18,6 @@ if TYPE_CHECKING:
 _ORDER = 6  # of the error that the gauge follows
 _SAFETY = 3  # the estimate is this many times the largest reading of the gauge
 _SAFETY_OF_LONG_STEPS = 10  # beyond dt = 1, orders 6 and 7 more often make the same error
-_SHEAR_TIME = 4.0  # after it, the drift in phase makes errors grow in proportion to time
 _LEAST_SHARE = 1 / 3  # of z in u at the end: a smaller guess is too easily wrong
 _MOST_MISMATCH = 0.1  # of the amplifier, summed over a run
 _FIRST_SPARE = 0.15  # of the tolerance: an early forecast below it leaves room for surprises
@@ -72,9 +71,11 @@ class GaugedSearch(Search):
 
     def _reach(self, simulation: Simulation) -> float:
         """The estimate at the end over the reading now, if errors add up at random."""
-        end, step, steps = float(self.span), simulation.step, self.steps_of(simulation)
-        shear = max(end, _SHEAR_TIME) / max(end * step / steps, _SHEAR_TIME)
-        z, rate = simulation._space.sizes(_gauge(simulation).foresee(simulation._u, steps - step))
+        gauge, step, steps = _gauge(simulation), simulation.step, self.steps_of(simulation)
+        shift = gauge.shift(simulation._u)
+        # An error in amplitude becomes one of phase, in proportion to the nonlinearity's phase.
+        shear = max(abs(shift) * steps, 1) / max(abs(shift) * step, 1)
+        z, rate = simulation._space.sizes(gauge.flow(steps - step, shift) * simulation._u)
         share = max(relative(z, math.hypot(z, rate)), _LEAST_SHARE)
         return self._safety(steps) * math.sqrt(steps / step) * shear / share
 
