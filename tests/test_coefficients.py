@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 from kgmpi._exact_time import count_steps, exact, reduced
-from kgmpi._schemes import tableau
+from kgmpi._schemes import nodes, tableau
+from kgmpi._schemes.basis import Basis
 from kgmpi._schemes.phi import J, phi1, phi2
 from kgmpi._spectral.elementary import cis
 
@@ -81,10 +82,12 @@ def test_tableau_integrates_its_basis(theta, order, degree):
 
 @pytest.mark.parametrize("count", [2, 5, 8])
 def test_nodes_for_polynomials_are_those_of_gauss(count):
-    basis = tableau.Basis(np.zeros(count, int), np.arange(count), np.ones(count))
-    candidates = tableau._candidates(1.0, 3)
-    nodes, _ = tableau._select(basis, candidates[:0], candidates, tolerance=1e-9, fewest=1)
-    assert abs(2 * nodes[:, 0] - 1 - np.polynomial.legendre.leggauss(count)[0]).max() < 5e-3
+    basis = Basis(np.zeros(count, int), np.arange(count), np.ones(count))
+    candidates = nodes.candidates(1.0, 3)
+    values = basis.values(candidates)
+    assert nodes.count(values, tolerance=1e-9, fewest=1) == count
+    sigma = nodes.spread(values, candidates, count)[:, 0]
+    assert abs(2 * sigma - 1 - np.polynomial.legendre.leggauss(count)[0]).max() < 5e-3
 
 
 @pytest.mark.parametrize("degree", [3, 5])
@@ -97,6 +100,25 @@ def test_at_large_c_a_step_integrates_polynomials_of_twice_its_order(order, degr
     for l in range(-degree - 1, degree, 2):
         expected = (l == 0) * np.eye(2 * order)[0]
         assert abs((last.weights[0] * np.exp(1j * l * phase)) @ slow - expected).max() < 1e-4
+
+
+@pytest.mark.parametrize("degree", [3, 5])
+@pytest.mark.parametrize(("c", "steps"), [(30, 10), (50, 10), (100, 8), (100, 14), (100, 20)])
+def test_at_moderate_c_a_step_nearly_integrates_polynomials_beyond_its_order(c, steps, degree):
+    """Weights that merely interpolate the nested frequencies are off by up to 0.1."""
+    for order in (6, 7, 8):
+        last = tableau.build(order, degree, float(c), Fraction(1, steps))[-1]
+        slow = np.polynomial.legendre.legvander(2 * last.old[:, 0] - 1, order + 1)
+        assert abs(last.weights[0] @ slow[:, order:]).max() < 0.01
+
+
+def test_weights_stay_small_for_any_step():
+    """Large ones would amplify rounding, and whatever the basis leaves out."""
+    random = np.random.default_rng(0)
+    for degree in (3, 3, 5, 7) * 4:
+        theta, steps = 10 ** random.uniform(0, 3.5), round(10 ** random.uniform(0, 2.5))
+        rules = tableau.build(7, degree, math.sqrt(theta * steps), Fraction(1, steps))
+        assert max(abs(rule.weights).sum(axis=1).max() for rule in rules) < 50
 
 
 def test_tableau_survives_packing():

@@ -20,6 +20,7 @@ STEPS = {
     7: (6, 8, 16, 32, 48),
     8: (6, 8, 12, 16, 32),
 }
+HARDEST_C2_TAU = (16, 32, 64, 128, 256, 512)  # where the worst c lies, whatever the step
 PROBLEMS = [
     (s, kinds) for s in UNIFORM for kinds in (("real",), ("complex",)) if SCHEMES[s].cubic_only
 ]
@@ -42,7 +43,8 @@ def test_the_two_references_agree(kind):
 @functools.cache
 def worst_errors(scheme, kinds):
     def worst(steps):
-        errors = [wave_error(kind, c, scheme, steps) for kind in kinds for c in ALL_C]
+        values = [*ALL_C, *(math.sqrt(theta * steps) for theta in HARDEST_C2_TAU)]
+        errors = [wave_error(kind, c, scheme, steps) for kind in kinds for c in values]
         # The reference at c = 10⁴ is the limit system, which is good to about 10⁻⁷.
         general = (1, 3, 10, 10000) if SCHEMES[scheme].order <= 2 else (1, 3, 10)
         return max(errors + [general_error(k, c, scheme, steps) for k in kinds for c in general])
