@@ -213,6 +213,13 @@ def test_the_forecast_grows_with_the_phase_that_the_nonlinearity_will_add(amplit
     assert reach == pytest.approx(3 * (2 * steps) ** 0.5 * growth, rel=1e-3)
 
 
+@pytest.mark.parametrize(("c", "gain"), [(1, 3.9**8), (1000, 3.9**6), (320**0.5, 2**6 * 1.95**8)])
+def test_the_next_trial_counts_on_a_higher_order_where_steps_span_few_periods(c, gain):
+    """Half the tolerance needs just over 39 steps. For the last c, 20 have c²·dt = 16."""
+    trial = Trial(10, abandoned_after=1, gauged=0.5e-8 * gain * 1.001)
+    assert GaugedSearch(kgmpi.KleinGordon(c, -1), Fraction(1), 1e-8, trials=[trial]).next() == 40
+
+
 STRONG = (1, (-3,), np.array([3.5, 1.5, -0.5, -0.5]), np.zeros(4))
 
 

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from .._simulation import Simulation
 
 _ORDER = 6  # of the error that the gauge follows
+_STEEP_ORDER, _STEEP_BELOW = 8, 16  # its order where c²·dt is below this
+_LONG_RUN = 8  # from this end time on, a miss shows so late that it is cheaper to overshoot
 _SAFETY = 3  # the estimate is this many times the largest reading of the gauge
 _SAFETY_OF_LONG_STEPS = 10  # beyond dt = 1, orders 6 and 7 more often make the same error
 _LEAST_SHARE = 1 / 3  # of z in u at the end: a smaller guess is too easily wrong
@@ -53,6 +55,7 @@ class GaugedSearch(Search):
     ) -> None:
         super().__init__(equation, span, tolerance, scheme or Gauged.name, trials)
         self.kind, self._peak = Gauged, peak
+        self._steep_from = equation.c**2 * float(span) / _STEEP_BELOW  # steps
         self._amplifier = AMPLIFIERS[0]  # a copy of the gauge's, for the next checkpoint
         self._forecast = math.inf  # of the estimate at the end of the trial under way
 
@@ -129,10 +132,11 @@ class GaugedSearch(Search):
         last = self.trials[-1]
         if last.gauged is None or not self._gauge_leads():
             return super()._propose()
-        if last.abandoned_after == 1:  # to fail there again costs little
-            margin = 2.0 if last.gauged < _WORTH_SHARPENING * self.tolerance else 1.0
-        else:  # a finished trial leaves little to guess
-            margin = 4.0 if last.abandoned_after else 1.5
-        growth = (margin * min(last.gauged, 0.3) / self.tolerance) ** (1 / _ORDER)
+        # A finished trial leaves little to guess, and to fail at the first step again costs little.
+        margin = {None: 1.5, 1: 2.0}.get(last.abandoned_after, 4.0)
+        needed = last.steps * (margin * min(last.gauged, 0.3) / self.tolerance) ** (1 / _ORDER)
+        knee = max(last.steps, self._steep_from)
+        if needed > knee and self.span < _LONG_RUN:
+            needed = knee * (needed / knee) ** (_ORDER / _STEEP_ORDER)
         least = 1.1 + 0.03 * len(self.trials)  # rough data converge slower than the order says
-        return math.ceil(last.steps * min(max(growth, least), 6))
+        return math.ceil(min(max(needed, least * last.steps), 6 * last.steps))
