@@ -6,19 +6,19 @@ The names in `__all__` are the whole public interface. Importing kgmpi does not 
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from ._errors import BlowUpError, InputError, KgmpiError, KgmpiWarning
+from ._support.errors import BlowUpError, InputError, KgmpiError, KgmpiWarning
 
 if TYPE_CHECKING:
-    from ._diagnostics import Diagnostics
-    from ._equation import KleinGordon
-    from ._random_field import RandomField
-    from ._simulation import Simulation
-    from ._solutions import ExactSolution
-    from ._solve import Solution, solve
-    from ._spectral.grid import Grid
+    from ._analysis.diagnostics import Diagnostics
+    from ._equations.klein_gordon import KleinGordon
+    from ._fields.grid import Grid
+    from ._initial.random_field import RandomField
+    from ._initial.solutions import ExactSolution
+    from ._initial.stored_field import StoredField
+    from ._stepping.simulation import Simulation
+    from ._stepping.solve import Solution, solve
     from ._storage.diagnostics_csv import Recorder
     from ._storage.reading import load
-    from ._storage.stored_field import StoredField
     from ._storage.writing import save
 
 __version__ = "0.1.0"
@@ -43,18 +43,18 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Diagnostics": "_diagnostics",
-    "ExactSolution": "_solutions",
-    "Grid": "_spectral.grid",
-    "KleinGordon": "_equation",
-    "RandomField": "_random_field",
+    "Diagnostics": "_analysis.diagnostics",
+    "ExactSolution": "_initial.solutions",
+    "Grid": "_fields.grid",
+    "KleinGordon": "_equations.klein_gordon",
+    "RandomField": "_initial.random_field",
     "Recorder": "_storage.diagnostics_csv",
-    "Simulation": "_simulation",
-    "Solution": "_solve",
-    "StoredField": "_storage.stored_field",
+    "Simulation": "_stepping.simulation",
+    "Solution": "_stepping.solve",
+    "StoredField": "_initial.stored_field",
     "load": "_storage.reading",
     "save": "_storage.writing",
-    "solve": "_solve",
+    "solve": "_stepping.solve",
 }
 
 

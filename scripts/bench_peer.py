@@ -16,9 +16,9 @@ import shenfun
 from mpi4py import MPI
 from numpy.typing import NDArray
 
-from kgmpi._bench.speed import fewest_steps, reference_field
-from kgmpi._bench.tools import Bench, Task, median
-from kgmpi._units import table_text
+from kgmpi._support.units import table_text
+from kgmpi._tools.bench.speed import fewest_steps, reference_field
+from kgmpi._tools.bench.tools import Bench, Task, median
 
 GOAL, END = 1e-6, 0.5
 PATIENCE = 100  # steps; longer runs are extrapolated

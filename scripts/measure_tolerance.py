@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from problems import PROBLEMS, Problem, demanding_case, distance, random_case, report
 
 import kgmpi
-from kgmpi._exact_time import exact
 from kgmpi._schemes import SCHEMES
 from kgmpi._schemes.cost import cost_of
+from kgmpi._support.exact_time import exact
 
 TOLERANCES = 10.0 ** np.linspace(-4, -10, 13)
 FOR_OSCILLATORS = (1e-2, 1e-3, 1e-4, 1e-5, 1e-7)
@@ -25,7 +25,7 @@ TIGHTEST = {"ua1": 1e-3, "ua2": 1e-5, "fitted2": 1e-5, "fitted3": 1e-6}
 
 def solve_and_count(problem: Problem, c: float, wanted: float) -> tuple[kgmpi.Solution, int]:
     """With the transforms that the steps of all trials took, for one component."""
-    from kgmpi._spectral.space import GridSpace
+    from kgmpi._fields.space import GridSpace
 
     counts, evaluate = [], GridSpace.evaluate_each
 

@@ -10,7 +10,7 @@ from numpy import cos, exp, pi, sin
 from numpy.typing import NDArray
 
 import kgmpi
-from kgmpi._units import table_text
+from kgmpi._support.units import table_text
 
 Function = Callable[[Any], Any]
 

@@ -9,7 +9,7 @@ from helpers import ROOT, launch, rows
 from references import advanced, dop853, general_data, rms, wavenumbers
 
 import kgmpi
-from kgmpi._spectral.norms import norms
+from kgmpi._analysis.norms import norms
 
 SOLUTIONS = [("plane-wave", [1, -0.5]), ("sn-wave", 1.5), ("cn-wave", -2), ("soliton", 8)]
 

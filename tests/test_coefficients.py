@@ -7,11 +7,11 @@ import mpmath
 import numpy as np
 import pytest
 
-from kgmpi._exact_time import count_steps, exact, reduced
-from kgmpi._schemes import nodes, tableau
-from kgmpi._schemes.basis import Basis
+from kgmpi._jit.elementary import cis
+from kgmpi._schemes.fitted import nodes, tableau
+from kgmpi._schemes.fitted.basis import Basis
 from kgmpi._schemes.phi import J, phi1, phi2
-from kgmpi._spectral.elementary import cis
+from kgmpi._support.exact_time import count_steps, exact, reduced
 
 SIZES = [1e-12, 1e-6, 0.01, 0.5, 0.999, 1.001, 3, 2 * math.pi, 100, 1e6]
 

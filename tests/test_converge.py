@@ -208,7 +208,7 @@ def test_a_failure_in_one_group_ends_the_study(tmp_path):
     script = """
 import sys
 from mpi4py import MPI
-from kgmpi._spectral.space import GridSpace
+from kgmpi._fields.space import GridSpace
 def full(*_):
     raise MemoryError("no room")
 if MPI.COMM_WORLD.rank:

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 from kgmpi import InputError
 from kgmpi._config.document import parse
-from kgmpi._config.expression import Expression
 from kgmpi._config.table import duration
+from kgmpi._support.expression import Expression
 
 X = np.array([0.25, 1.5])
 SEEDED = settings(derandomize=True, deadline=None, database=None, max_examples=1500)

@@ -11,15 +11,16 @@ from references import WAVES, advanced, dop853, general_data, general_solution, 
 from scipy.special import ellipj, ellipk
 
 import kgmpi
-from kgmpi import _memory
-from kgmpi._schemes import SCHEMES, tableau
+from kgmpi._schemes import SCHEMES
 from kgmpi._schemes.base import nonlinearity
 from kgmpi._schemes.cost import cost_of
-from kgmpi._schemes.gauged import Gauged
+from kgmpi._schemes.fitted import tableau
+from kgmpi._stepping import memory as _memory
+from kgmpi._stepping.tolerance.gauge import Gauged
+from kgmpi._stepping.tolerance.gauged import GaugedSearch
+from kgmpi._stepping.tolerance.search import Trial
 from kgmpi._storage.directory import RunDirectory
 from kgmpi._storage.record import read_record
-from kgmpi._tolerance.gauged import GaugedSearch
-from kgmpi._tolerance.search import Trial
 
 pytestmark = pytest.mark.filterwarnings("ignore:The grid's own error")
 

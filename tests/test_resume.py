@@ -30,12 +30,13 @@ from helpers import (
 )
 
 import kgmpi
-from kgmpi._plots.fields import read_frame
 from kgmpi._run.stopping import slurm_seconds_left
-from kgmpi._schemes import SCHEMES, tableau
+from kgmpi._schemes import SCHEMES
+from kgmpi._schemes.fitted import tableau
 from kgmpi._storage import lock
 from kgmpi._storage.directory import RunDirectory
 from kgmpi._storage.reading import restore
+from kgmpi._tools.plots.fields import read_frame
 
 OUTPUT = settings("output.checkpoint_every=2", "output.snapshot_every=3")
 NOW = ("--wall-time", "0")  # stops after one step

@@ -9,10 +9,10 @@ from helpers import CONFIG, EXAMPLES, config_file, megabytes, settings, state, s
 from references import WAVES, advanced, dop853, general_data, general_solution, rms, solved
 
 import kgmpi
-from kgmpi import _memory
-from kgmpi._exact_time import reduced
-from kgmpi._tolerance.choice import resumed
-from kgmpi._tolerance.verdict import difference_of_states
+from kgmpi._stepping import memory as _memory
+from kgmpi._stepping.tolerance.choice import resumed
+from kgmpi._stepping.tolerance.verdict import difference_of_states
+from kgmpi._support.exact_time import reduced
 
 X = (np.arange(128) * 2 * np.pi / 128,)
 

@@ -8,10 +8,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from .._errors import InputError, suggest
-from .._parallel import on_root, world
+from .._run.console import Console
 from .._run.stopping import deadline_of, listen_for_signals
-from .console import Console
+from .._support.errors import InputError, suggest
+from .._support.parallel import on_root, world
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -103,7 +103,7 @@ def converge(arguments: Namespace, console: Console) -> None:
 
 @_on_one_rank
 def plot(arguments: Namespace, console: Console) -> None:
-    from .._plots import plot
+    from .._tools.plots import plot
 
     for picture in plot(arguments.path, arguments.output, arguments.format):
         console.say(str(picture))
@@ -117,8 +117,8 @@ def plan(arguments: Namespace, console: Console) -> None:
     config = check(gather(arguments.config, arguments.set))
     ranks = [integer(item, "--ranks", 1) for item in _items(arguments.ranks, "--ranks")]
 
-    from .._studies.model import Machine
-    from .._studies.plan import plan
+    from .._tools.model import Machine
+    from .._tools.plan import plan
 
     machine = Machine.describe(
         arguments.measured, arguments.bandwidth, arguments.latency, arguments.ranks_per_node
@@ -128,19 +128,19 @@ def plan(arguments: Namespace, console: Console) -> None:
 
 @_on_one_rank
 def info(arguments: Namespace, console: Console) -> int:
-    from .._studies.info import inspect
+    from .._tools.info import inspect
 
     return 0 if inspect(arguments.path, console.say) else 1
 
 
 def doctor(arguments: Namespace, console: Console) -> int:
-    from .._studies.doctor import examine
+    from .._tools.doctor import examine
 
     return 0 if examine(arguments.directory, console.say) else 1
 
 
 def bench(arguments: Namespace, console: Console) -> None:
-    from .._bench import bench
+    from .._tools.bench import bench
 
     grids, parts = _items(arguments.grid, "--grid"), _items(arguments.only, "--only")
     bench(grids, parts, arguments.threads, arguments.scratch, arguments.json, console.say)

@@ -10,10 +10,10 @@ import traceback
 import warnings
 from collections.abc import Sequence
 
-from .._errors import BlowUpError, InputError, KgmpiError, KgmpiWarning
-from .._parallel import agreed, launched
+from .._run.console import Console
 from .._run.stopping import Stopped, listen_for_signals
-from .console import Console
+from .._support.errors import BlowUpError, InputError, KgmpiError, KgmpiWarning
+from .._support.parallel import agreed, launched
 from .parser import build_parser
 
 _CODES = ((InputError, 2), (BlowUpError, 3), (Stopped, 75))

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from .. import __version__
-from .._errors import InputError
-from .._parallel import launched
+from .._support.errors import InputError
+from .._support.parallel import launched
 
 _EXIT_CODES = """exit codes: 0 done; 2 bad input; 3 the solution stopped being finite;
 75 stopped early, resume or requeue; 1 anything else"""

@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from .._errors import InputError
+from .._support.errors import InputError
 
 Document = dict[str, Any]
 

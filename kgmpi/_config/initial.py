@@ -11,16 +11,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._arguments import listed
-from .._data import Data, Source
-from .._equation import KleinGordon
-from .._errors import InputError
-from .._parallel import together, warn_once
-from .._random_field import RandomField
-from .._solutions import NAMES, ExactSolution
-from .._spectral.grid import Grid, axis_points
-from .._storage.stored_field import StoredField, StoredState
-from .expression import Expression
+from .._equations.klein_gordon import KleinGordon
+from .._fields.grid import Grid, axis_points
+from .._initial.data import Data, Source
+from .._initial.random_field import RandomField
+from .._initial.solutions import NAMES, ExactSolution
+from .._initial.stored_field import StoredField, StoredState
+from .._support.arguments import listed
+from .._support.errors import InputError
+from .._support.expression import Expression
+from .._support.parallel import together, warn_once
 from .table import Table, integer, number
 
 _FILE = re.compile(r"(?P<path>.+\.(?:npy|h5|hdf5|hdf|nc))(?::(?P<dataset>.+))?", re.IGNORECASE)

@@ -9,11 +9,11 @@ from pathlib import Path
 
 import tomli_w
 
-from .._arguments import listed
-from .._equation import KleinGordon
-from .._errors import InputError
-from .._exact_time import count_steps, exact
-from .._spectral.grid import Domain, checked_domain, checked_shape
+from .._equations.klein_gordon import KleinGordon
+from .._fields.grid import Domain, checked_domain, checked_shape
+from .._support.arguments import listed
+from .._support.errors import InputError
+from .._support.exact_time import count_steps, exact
 from .document import Document, overridden, read
 from .initial import Initial, anchor_paths, read_initial
 from .table import Table, duration, number, sizes
@@ -149,7 +149,7 @@ def check(document: Document) -> Config:
     named = "scheme" in time or tolerance is None
     scheme = _schemes.find(time.text("scheme", _schemes.DEFAULT), equation).name if named else None
     if tolerance:
-        from .._tolerance.search import Search
+        from .._stepping.tolerance.search import Search
 
         Search(equation, end, tolerance, scheme)  # which refuses unsuitable schemes
     return Config(

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from .._arguments import listed, whole
-from .._errors import InputError, suggest
-from .expression import Expression
+from .._support.arguments import listed, whole
+from .._support.errors import InputError, suggest
+from .._support.expression import Expression
 
 
 def number(value: object, where: str, **variables: float) -> float:

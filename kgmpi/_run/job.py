@@ -11,12 +11,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from .._config.schema import Config
-from .._parallel import on_root, warn_once
-from .._simulation import Simulation
+from .._stepping.simulation import Simulation
 from .._storage.diagnostics_csv import Recorder
 from .._storage.directory import RunDirectory, make_directory
 from .._storage.lock import locked
 from .._storage.writing import write_state
+from .._support.parallel import on_root, warn_once
 from .reporter import Reporter
 from .stopping import Stopped, reason_to_stop
 

@@ -6,17 +6,17 @@ from fractions import Fraction
 from typing import TYPE_CHECKING
 
 from .._config.schema import Config
-from .._errors import InputError
-from .._memory import Problem, shortage
-from .._parallel import on_root
 from .._schemes import SCHEMES
 from .._schemes.base import Scheme
 from .._schemes.cost import Cost, cost_of
-from .._tolerance.choice import Goal, trial_cost
-from .._tolerance.search import Search
+from .._stepping.memory import Problem, shortage
+from .._stepping.tolerance.choice import Goal, trial_cost
+from .._stepping.tolerance.search import Search
+from .._support.errors import InputError
+from .._support.parallel import on_root
 
 if TYPE_CHECKING:
-    from .._spectral.grid import Grid
+    from .._fields.grid import Grid
 
 
 def problem_of(config: Config) -> Problem:

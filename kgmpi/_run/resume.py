@@ -9,16 +9,16 @@ from pathlib import Path
 
 from .._config.document import Document, overridden, parse, read
 from .._config.schema import Config, anchored, check
-from .._errors import InputError
-from .._parallel import on_root, warn_once
+from .._fields.grid import Grid
 from .._schemes import SCHEMES
-from .._schemes.gauged import Gauged
-from .._simulation import Simulation
-from .._spectral.grid import Grid
+from .._stepping.simulation import Simulation
+from .._stepping.tolerance.gauge import Gauged
 from .._storage.atomic import write_text
 from .._storage.directory import RunDirectory
 from .._storage.reading import restore, verify
 from .._storage.record import DamagedError, Record, read_record
+from .._support.errors import InputError
+from .._support.parallel import on_root, warn_once
 from .job import Job, Launch, holding
 from .memory import refuse_unless_it_fits
 from .start import from_the_start, prepare, to_the_end

@@ -7,13 +7,13 @@ from fractions import Fraction
 from pathlib import Path
 
 from .._config.schema import Config
-from .._errors import InputError
-from .._parallel import on_root, warn_once
-from .._simulation import Simulation
-from .._spectral.grid import Grid
+from .._fields.grid import Grid
+from .._stepping.simulation import Simulation
 from .._storage.atomic import write_text
 from .._storage.directory import RunDirectory, make_directory
 from .._storage.writers import writer_name
+from .._support.errors import InputError
+from .._support.parallel import on_root, warn_once
 from .job import Job, Launch, holding
 from .memory import refuse_unless_it_fits
 from .summary import announce, summarise

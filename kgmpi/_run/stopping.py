@@ -10,8 +10,8 @@ import time
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from .._errors import InputError, KgmpiError
-from .._parallel import on_root
+from .._support.errors import InputError, KgmpiError
+from .._support.parallel import on_root
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from .._simulation import Simulation
-from .._spectral.norms import l2_norm
+from .._analysis.norms import l2_norm
+from .._stepping.simulation import Simulation
 from .._storage.diagnostics_csv import drifts, read_columns
-from .._units import shape_text
+from .._support.units import shape_text
 from .job import Job
 
 

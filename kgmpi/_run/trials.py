@@ -5,15 +5,15 @@ from __future__ import annotations
 from typing import Any
 
 from .._config.schema import Config
-from .._errors import BlowUpError, InputError
-from .._schemes.gauged import Gauged
-from .._simulation import Simulation
-from .._spectral.grid import Grid
+from .._fields.grid import Grid
+from .._stepping.simulation import Simulation
+from .._stepping.tolerance.choice import choose, resumed
+from .._stepping.tolerance.gauge import Gauged
+from .._stepping.tolerance.search import Search, Trial
+from .._stepping.tolerance.verdict import conclude
 from .._storage.reading import read_block, restore
 from .._storage.record import DATASETS
-from .._tolerance.choice import choose, resumed
-from .._tolerance.search import Search, Trial
-from .._tolerance.verdict import conclude
+from .._support.errors import BlowUpError, InputError
 from .job import Job
 from .memory import goal_of, problem_of
 from .stopping import reason_to_stop

@@ -1,10 +1,10 @@
 """The registry of time-stepping schemes. One that is added here is tested with the others."""
 
-from .._equation import KleinGordon
-from .._errors import InputError, suggest
+from .._equations.klein_gordon import KleinGordon
+from .._support.errors import InputError, suggest
 from .base import Scheme
 from .baselines import Gautschi, Splitting
-from .fitted import FITTED
+from .fitted.scheme import FITTED
 from .limit import NLSLie, NLSStrang, UA1Simplified
 from .ua1 import UA1
 from .ua2 import UA2

@@ -9,12 +9,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from .._equation import KleinGordon
-from .._exact_time import exact, reduced
-from .._spectral.algebra import Field, Space
-from .._spectral.elementary import abs2, horner
-from .._spectral.kernels import Reals
-from .._spectral.pointwise import formula_of_z
+from .._equations.klein_gordon import KleinGordon
+from .._fields.algebra import Field, Space
+from .._jit.elementary import abs2, horner
+from .._jit.pointwise import formula_of_z
+from .._support.arrays import Reals
+from .._support.exact_time import exact, reduced
 
 
 class Scheme(ABC):

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._spectral.algebra import Field
-from .._spectral.kernels import Reals
+from .._fields.algebra import Field
+from .._support.arrays import Reals
 from .base import Scheme, nonlinearity
 
 

@@ -10,10 +10,10 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._equation import KleinGordon
-from .._spectral.algebra import Expression, Field, Kept, Multiplier, Result, Space, Sum
-from .._spectral.kernels import Reals
-from .._spectral.pointwise import Formula
+from .._equations.klein_gordon import KleinGordon
+from .._fields.algebra import Expression, Field, Kept, Multiplier, Result, Space, Sum
+from .._jit.pointwise import Formula
+from .._support.arrays import Reals
 from .base import Scheme
 
 T = TypeVar("T")

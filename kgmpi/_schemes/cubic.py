@@ -5,8 +5,8 @@ with u and v swapped. The names write l = −2 as m2. DNₗ is the derivative of
 u → p, ū → p_, v → q, v̄ → q_, the four taken as independent.
 """
 
-from .._spectral.compiler import inline
-from .._spectral.elementary import abs2, conj
+from .._jit.compiler import inline
+from .._jit.elementary import abs2, conj
 
 FREQUENCIES = (0, 2, -2, -4)
 

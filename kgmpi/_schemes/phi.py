@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._spectral.kernels import Complexes
+from .._support.arrays import Complexes
 
 
 def _moment(x: ArrayLike, power: int) -> Complexes:

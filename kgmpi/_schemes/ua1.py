@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._spectral.algebra import Field
-from .._spectral.elementary import cis
-from .._spectral.pointwise import formula_of_uv
+from .._fields.algebra import Field
+from .._jit.elementary import cis
+from .._jit.pointwise import formula_of_uv
 from .base import Scheme
 from .cubic import FREQUENCIES, N0, N2, Nm2, Nm4, rho
 from .phi import phi1

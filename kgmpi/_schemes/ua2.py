@@ -5,10 +5,10 @@ It is extended to complex data, and reads their Ω̄ₗ as the conjugate of Ω�
 
 import numpy as np
 
-from .._spectral.algebra import Field
-from .._spectral.compiler import inline
-from .._spectral.elementary import cis, conj
-from .._spectral.pointwise import formula_of_uv
+from .._fields.algebra import Field
+from .._jit.compiler import inline
+from .._jit.elementary import cis, conj
+from .._jit.pointwise import formula_of_uv
 from .base import Scheme
 from .cubic import DN0, DN2, FREQUENCIES, N0, N2, DNm2, DNm4, rho
 from .phi import J, phi1, phi2

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from .._errors import KgmpiError
+from .._support.errors import KgmpiError
 
 PARTIAL = ".kgmpi-partial-"
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._spectral.compiler import kernel
+from .._jit.compiler import kernel
 
 MODULUS = 2**64
 

@@ -14,13 +14,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._diagnostics import Diagnostics
-from .._errors import InputError
-from .._parallel import on_root
+from .._analysis.diagnostics import Diagnostics
+from .._support.errors import InputError
+from .._support.parallel import on_root
 from .atomic import write_text, writing
 
 if TYPE_CHECKING:
-    from .._simulation import Simulation
+    from .._stepping.simulation import Simulation
 
 COLUMNS = ("step", "time", *(field.name for field in fields(Diagnostics)))
 

@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
-from .._errors import InputError, KgmpiError
+from .._support.errors import InputError, KgmpiError
 from .atomic import PARTIAL, writing
 from .xdmf import describe, write_xdmf
 

@@ -15,7 +15,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from .._errors import InputError
+from .._support.errors import InputError
 from .atomic import writing
 
 HEARTBEAT = 2.0  # seconds

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._spectral.kernels import Complexes
-from .._spectral.layout import Layout, Triple, embed
+from .._fft.layout import Layout, Triple, embed
+from .._support.arrays import Complexes
 from .record import Record
 
 if TYPE_CHECKING:

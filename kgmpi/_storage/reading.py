@@ -12,13 +12,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._equation import KleinGordon
-from .._errors import InputError
-from .._parallel import on_root, together, world
-from .._spectral.grid import Grid, axis_points, block_of
-from .._spectral.kernels import Reals
-from .._spectral.layout import share
-from .._spectral.resample import resample
+from .._equations.klein_gordon import KleinGordon
+from .._fft.layout import share
+from .._fields.grid import Grid, axis_points, block_of
+from .._fields.resample import resample
+from .._support.arrays import Reals
+from .._support.errors import InputError
+from .._support.parallel import on_root, together, world
 from . import modes
 from .checksum import MODULUS, checksum
 from .record import DATASETS, DamagedError, Record, opened, read_record
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     import h5py
     from mpi4py.MPI import Intracomm
 
-    from .._simulation import Simulation
+    from .._stepping.simulation import Simulation
 
 _SLAB_BYTES = 2**26
 
@@ -116,8 +116,8 @@ def restore(
 
     With `gauged`, it is a trial that carries its error along.
     """
-    from .._schemes.gauged import Gauged
-    from .._simulation import Simulation
+    from .._stepping.simulation import Simulation
+    from .._stepping.tolerance.gauge import Gauged
 
     record, tableau = on_root(grid.comm, lambda: read_small_parts(path))
     placeholder = 1j if record.components == 2 else 0.0

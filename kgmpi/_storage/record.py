@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._errors import InputError
+from .._support.errors import InputError
 
 if TYPE_CHECKING:
     import h5py

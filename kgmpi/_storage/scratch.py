@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from .._parallel import on_root
+from .._support.parallel import on_root
 from .atomic import writing
 
 if TYPE_CHECKING:

@@ -19,8 +19,8 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 
-from .._errors import InputError
-from .._parallel import together
+from .._support.errors import InputError
+from .._support.parallel import together
 
 _MOST_BYTES = 2**30  # MPI counts are 32-bit
 

@@ -17,14 +17,14 @@ import tomli_w
 from mpi4py import MPI
 from numpy.typing import NDArray
 
-from .._arguments import instance
-from .._errors import KgmpiError
-from .._parallel import agreed, on_root, split, together
-from .._schemes.gauged import Gauged
-from .._simulation import Simulation
-from .._spectral.grid import axis_points
-from .._spectral.kernels import Reals
-from .._versions import versions
+from .._fields.grid import axis_points
+from .._stepping.simulation import Simulation
+from .._stepping.tolerance.gauge import Gauged
+from .._support.arguments import instance
+from .._support.arrays import Reals
+from .._support.errors import KgmpiError
+from .._support.parallel import agreed, on_root, split, together
+from .._support.versions import versions
 from . import modes
 from .atomic import commit, partial_beside, reserve, writing
 from .checksum import MODULUS, checksum

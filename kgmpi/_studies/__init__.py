@@ -1,1 +1,1 @@
-"""Commands about runs: convergence studies, plans, inspection and the check of the stack."""
+"""Convergence studies: their cases, tables and figures."""

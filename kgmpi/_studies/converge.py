@@ -12,16 +12,16 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeVar
 
-from .._errors import InputError, KgmpiError, KgmpiWarning
-from .._parallel import agreed, on_root, split, together
+from .._fft.layout import choose_processes
+from .._fields.grid import Grid
 from .._run.job import Launch, holding
 from .._run.memory import refuse_unless_it_fits
 from .._run.start import build
 from .._run.stopping import Stopped
-from .._spectral.grid import Grid
-from .._spectral.layout import choose_processes
 from .._storage.atomic import PARTIAL
 from .._storage.directory import make_directory
+from .._support.errors import InputError, KgmpiError, KgmpiWarning
+from .._support.parallel import agreed, on_root, split, together
 from .report import report
 from .study import Case, Study, StudyDirectory, stored
 from .worker import Worker

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._errors import InputError
 from .._run.stopping import Stopped
 from .._storage.atomic import write_text
 from .._storage.diagnostics_csv import as_csv
-from .._units import shape_name, shape_text, table_text
+from .._support.errors import InputError
+from .._support.units import shape_name, shape_text, table_text
 from .study import Case, Study, StudyDirectory, stored
 from .worker import RESOLVED
 
@@ -68,7 +68,7 @@ def _limit(study: Study, directory: StudyDirectory, say: Callable[[str], None]) 
 
 
 def report(study: Study, directory: StudyDirectory, say: Callable[[str], None]) -> None:
-    from .._plots import plot
+    from .._tools.plots import plot
 
     results = {case: values for case in study.cases if (values := stored(directory.case(case)))}
     if not results:

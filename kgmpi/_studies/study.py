@@ -16,15 +16,15 @@ from typing import Any, NamedTuple
 
 import tomli_w
 
+from .._analysis.norms import Norms
 from .._config.document import Document, overridden, read
 from .._config.schema import Config, check
 from .._config.table import integer, number, sizes
-from .._errors import InputError, suggest
 from .._schemes import SCHEMES
-from .._spectral.norms import Norms
 from .._storage.atomic import write_text
 from .._storage.record import FORMAT_VERSION, refuse_newer
-from .._units import shape_name
+from .._support.errors import InputError, suggest
+from .._support.units import shape_name
 
 Shape = tuple[int, ...]
 

@@ -12,20 +12,20 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._errors import BlowUpError, InputError
-from .._parallel import on_root
+from .._analysis.norms import Norms, norms
+from .._fields.grid import Grid
+from .._fields.resample import resample
 from .._run.job import Launch
 from .._run.start import build
 from .._run.stopping import Stopped, reason_to_stop
 from .._schemes import SCHEMES
 from .._schemes.cost import cost_of
-from .._simulation import Simulation
-from .._spectral.grid import Grid
-from .._spectral.norms import Norms, norms
-from .._spectral.resample import resample
+from .._stepping.simulation import Simulation
 from .._storage.reading import read_block
 from .._storage.record import DamagedError, read_record
 from .._storage.writing import write_state
+from .._support.errors import BlowUpError, InputError
+from .._support.parallel import on_root
 from .study import Case, Shape, Study, StudyDirectory, store, stored
 
 Block = NDArray[Any]

@@ -15,14 +15,14 @@ from mpi4py import MPI
 from references import Wave, slope
 
 import kgmpi
+from kgmpi._analysis.norms import norms
 from kgmpi._config.schema import check
+from kgmpi._fft import layout, node_memory
 from kgmpi._run.job import Launch
 from kgmpi._run.resume import resume
 from kgmpi._run.start import start
 from kgmpi._run.stopping import Stopped
 from kgmpi._schemes import SCHEMES
-from kgmpi._spectral import layout, node_memory
-from kgmpi._spectral.norms import norms
 from kgmpi._storage import writers
 from kgmpi._storage.directory import RunDirectory
 from kgmpi._storage.reading import restore, verify
@@ -301,7 +301,7 @@ def test_checkpoints_hold_the_same_bits_however_they_were_divided(
 
 def test_the_tableau_is_rank_zeros(monkeypatch):
     if WORLD.rank:
-        monkeypatch.delattr("kgmpi._schemes.tableau.build")
+        monkeypatch.delattr("kgmpi._schemes.fitted.tableau.build")
     memo = simulate(kgmpi.Grid((12, 12)), "fitted5", False)._scheme.memo
     assert len(set(WORLD.allgather(memo.tobytes()))) == 1
 

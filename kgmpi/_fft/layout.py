@@ -1,0 +1,197 @@
+"""How a grid is divided among ranks and into cache-sized pieces. Arithmetic only, no MPI.
+
+Every grid is treated as three-dimensional: (a, b) as (a, 1, b) and (a,) as (1, 1, a). On a
+process grid P₀ × P₁, physical space has x divided by P₀ and y by P₁. Fourier space is a list of
+columns, each holding every kx for one (ky, kz ≥ 0); P₁ divides kz, and P₀ the resulting list.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from .._support.errors import InputError
+from .._support.units import shape_text
+
+Triple = tuple[int, int, int]
+
+_TILE_MODES = 4096  # a few tiles fit in a core's own cache
+_BLOCK_POINTS = 16384  # and so does one field's block of planes
+_MESSAGE_MODES = 4096  # 64 KiB: shorter messages are bound by latency
+_ROUND_MODES = 32768  # of one field, received at a time
+
+
+def share(count: int, parts: int, index: int) -> range:
+    """Part `index` of `count` items dealt out in `parts` nearly equal runs."""
+    size, extra = divmod(count, parts)
+    start = index * size + min(index, extra)
+    return range(start, start + size + (index < extra))
+
+
+def embed(shape: Sequence[int]) -> Triple:
+    """The three-dimensional shape that stands for this one."""
+    return (shape[0] if len(shape) > 1 else 1, shape[1] if len(shape) > 2 else 1, shape[-1])
+
+
+def is_fast(size: int) -> bool:
+    """Whether it is 1, or even with no prime factor above 5."""
+    return size == 1 or (size % 2 == 0 and pow(2 * 3 * 5, size.bit_length(), size) == 0)
+
+
+def dealiased(shape: Sequence[int], degree: int) -> Triple:
+    """The smallest fast shape on which a polynomial of this degree leaves no alias."""
+    sizes = []
+    for n in embed(shape):
+        size = max(n + 1, (degree + 1) * ((n - 1) // 2) + 1) if n > 1 else 1
+        while not is_fast(size):
+            size += 1
+        sizes.append(size)
+    return embed(sizes)
+
+
+def rank_limits(shape: Sequence[int]) -> tuple[int, int]:
+    """The largest P₀ and P₁ that leave every rank some points and some modes."""
+    n0, n1, n2 = embed(shape)
+    half = n2 // 2 + 1
+    return (min(n0, n1), min(n1, half)) if len(shape) == 3 else (min(n0, half), 1)
+
+
+def _process_grids(shape: Sequence[int], ranks: int) -> list[tuple[int, int]]:
+    most = rank_limits(shape)
+    divisors = (p for p in range(1, min(ranks, most[0]) + 1) if ranks % p == 0)
+    return [(p, ranks // p) for p in divisors if ranks // p <= most[1]]
+
+
+def _relative_cost(shape: Sequence[int], processes: tuple[int, int]) -> float:
+    """The busiest rank's work, with a quarter more for each exchange, and its messages."""
+    n0, n1, n2 = embed(shape)
+    p0, p1 = processes
+    planes = math.ceil(n0 / p0)
+    points = planes * max(math.ceil(n1 / p1) * n2, n1 * 2 * math.ceil((n2 // 2 + 1) / p1))
+    return points * (1 + 0.25 * (p0 > 1) + 0.26 * (p1 > 1)) + 200 * (p0 + p1)
+
+
+def choose_processes(
+    shape: Sequence[int], ranks: int, wanted: Sequence[int] | None = None
+) -> tuple[int, int]:
+    """The process grid: the wanted one if it fits, else the cheapest. 1D takes one rank."""
+    if len(shape) == 1:
+        return (1, 1)
+    size = shape_text(shape)
+    possible = _process_grids(shape, ranks)
+    if not possible:
+        most = rank_limits(shape)
+        fewer = next(
+            p for p in range(min(ranks, math.prod(most)), 0, -1) if _process_grids(shape, p)
+        )
+        raise InputError(
+            f"A {size} grid cannot be divided among {ranks} ranks: it takes a process grid of at "
+            f"most {most[0]} × {most[1]}. Use {fewer} or fewer ranks, or a larger grid."
+        )
+    if wanted is None:
+        return min(possible, key=lambda processes: _relative_cost(shape, processes))
+    for processes in possible:
+        if (*wanted, 1, 1)[:3] == (*processes, 1) and len(wanted) <= 3:
+            return processes
+    raise InputError(
+        f"processes = {list(wanted)} does not divide a {size} grid among {ranks} ranks. Leave it "
+        f"out, or choose from: {', '.join(str(list(p)) for p in possible)}."
+    )
+
+
+@dataclass(frozen=True)
+class Layout:
+    """One rank's share of the modes of `modes` and of the points of `points`."""
+
+    modes: Triple
+    points: Triple
+    processes: tuple[int, int]
+    rank: int = 0
+    threads: int = 1
+
+    @cached_property
+    def position(self) -> tuple[int, int]:
+        return divmod(self.rank, self.processes[1])
+
+    @cached_property
+    def idle(self) -> bool:
+        """Whether this rank lies outside the process grid, as all but one do in 1D."""
+        return self.rank >= math.prod(self.processes)
+
+    @cached_property
+    def x(self) -> range:
+        return range(0) if self.idle else self.x_of(self.position[0])
+
+    @cached_property
+    def y(self) -> range:
+        return share(self.points[1], self.processes[1], self.position[1])
+
+    @cached_property
+    def kz(self) -> range:
+        return share(self.modes[2] // 2 + 1, self.processes[1], self.position[1])
+
+    @cached_property
+    def plane_columns(self) -> int:
+        """The columns of all ranks that share this rank's kz."""
+        return self.modes[1] * len(self.kz)
+
+    @cached_property
+    def columns(self) -> range:
+        return range(0) if self.idle else self.columns_of(self.position[0])
+
+    def x_of(self, peer: int) -> range:
+        return share(self.points[0], self.processes[0], peer)
+
+    def columns_of(self, peer: int) -> range:
+        return share(self.plane_columns, self.processes[0], peer)
+
+    @cached_property
+    def width(self) -> int:
+        """Columns in a tile, the unit of work in Fourier space.
+
+        They fill an odd number of cache lines: FFTW is twice as slow when rows collide in cache.
+        """
+        wanted = max(8 if self.modes[0] > 512 else 16, _TILE_MODES // self.modes[0])
+        return 4 * (math.ceil(min(wanted, len(self.columns_of(0))) / 4) | 1)
+
+    @cached_property
+    def tiles(self) -> int:
+        return math.ceil(len(self.columns) / self.width)
+
+    @cached_property
+    def pitch(self) -> int:
+        """Row length of the work array: an odd number of cache lines, the same on all peers."""
+        return math.ceil(len(self.columns_of(0)) / self.width) * self.width | 4
+
+    @cached_property
+    def block(self) -> int:
+        """Planes of constant x in a block, the unit of work in physical space."""
+        p1 = self.processes[1]
+        plane = math.ceil(self.points[1] / p1) * self.points[2]
+        wanted = _BLOCK_POINTS if p1 == 1 else max(_BLOCK_POINTS, _MESSAGE_MODES * p1)
+        most = len(self.x_of(0))
+        blocks = max(math.ceil(most / max(1, wanted // plane)), min(self.threads, most))
+        return math.ceil(most / blocks)
+
+    @cached_property
+    def round(self) -> int:
+        """Planes exchanged at a time. Rounds keep the receive buffer small and in cache."""
+        p0, most = self.processes[0], len(self.x_of(0))
+        if p0 == 1:
+            return most
+        wanted = max(_ROUND_MODES, _MESSAGE_MODES * p0) // (self.plane_columns * self.block)
+        blocks = self.threads * max(wanted, 1 if self.threads == 1 else 2)
+        return min(most, blocks * self.block)
+
+    @cached_property
+    def rounds(self) -> int:
+        return math.ceil(len(self.x_of(0)) / self.round)
+
+    def fields_per_message(self, slots: int) -> int:
+        """The fields of a stage travel together, unless each is long enough alone.
+
+        One field's rows are contiguous, which lets MPI copy them once instead of packing them.
+        """
+        return 1 if self.round * self.pitch >= 2 * _MESSAGE_MODES else slots

@@ -1,0 +1,133 @@
+"""The periodic box, its points, and the block of them that each rank holds."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .._fft.layout import choose_processes, share
+from .._support.arguments import listed, whole
+from .._support.errors import InputError
+from .._support.parallel import abort_on_uncaught, world
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+Domain = tuple[tuple[float, float], ...]
+
+
+def checked_shape(shape: int | Sequence[int]) -> tuple[int, ...]:
+    sizes = listed(shape)
+    if not 1 <= len(sizes) <= 3:
+        raise InputError(
+            f"The grid's shape is {shape}. Give one, two or three sizes, such as [64, 48, 40]."
+        )
+    return tuple(whole(n, "A size of the grid", 1, 2**30) for n in sizes)
+
+
+def checked_domain(domain: ArrayLike, ndim: int) -> Domain:
+    try:
+        bounds = np.broadcast_to(np.asarray(domain, float), (ndim, 2))
+    except (ValueError, TypeError):
+        raise InputError(
+            f"The domain is {domain!r}. Give [low, high], or one such pair for each of the "
+            f"{ndim} axes."
+        ) from None
+    if not all(1e-30 < high - low < 1e30 for low, high in bounds.tolist()):
+        raise InputError(
+            f"The domain is {domain!r}. Each axis needs low < high, "
+            "and a length from 1e-30 to 1e30."
+        )
+    return tuple((low, high) for low, high in bounds.tolist())
+
+
+def axis_points(size: int, bounds: tuple[float, float]) -> NDArray[np.float64]:
+    low, high = bounds
+    return low + np.arange(size) * (high - low) / size
+
+
+class Grid:
+    """A uniform periodic grid in 1, 2 or 3 dimensions, divided among the ranks of `comm`.
+
+    `domain` is (low, high) for all axes, or one such pair for each. `processes` is the number of
+    ranks along x and along y; by default the faster of slabs and pencils is chosen. A 1D grid
+    lives on rank 0, and the other ranks hold empty blocks.
+    """
+
+    def __init__(
+        self,
+        shape: int | Sequence[int],
+        domain: ArrayLike = (0.0, 2 * math.pi),
+        *,
+        comm: Intracomm | None = None,
+        processes: Sequence[int] | None = None,
+    ) -> None:
+        self.shape = checked_shape(shape)
+        self.domain = checked_domain(domain, len(self.shape))
+        self.comm = world() if comm is None else comm
+        abort_on_uncaught()
+        wanted = (
+            None if processes is None else [whole(n, "processes", 1) for n in listed(processes)]
+        )
+        self.processes = choose_processes(self.shape, self.comm.size, wanted)
+        self.local_slices = block_of(self, self.shape)
+        self.local_shape = tuple(part.stop - part.start for part in self.local_slices)
+
+    @property
+    def coordinates(self) -> tuple[NDArray[np.float64], ...]:
+        """The coordinates of this rank's block, one broadcastable array for each axis."""
+        axes = zip(self.shape, self.domain, self.local_slices, strict=True)
+        points = [axis_points(size, bounds)[part] for size, bounds, part in axes]
+        return tuple(np.meshgrid(*points, indexing="ij", sparse=True))
+
+    @property
+    def volume(self) -> float:
+        return math.prod(high - low for low, high in self.domain)
+
+    def integrate(self, values: ArrayLike) -> Any:
+        """The integral over the box of a function given on each rank's block. Collective."""
+        local = local_block(self, values, "The integrand").sum()
+        return self.comm.allreduce(local.item()) * self.volume / math.prod(self.shape)
+
+    def maximum(self, values: ArrayLike) -> float:
+        """The maximum over the box of a real function given on each rank's block. Collective."""
+        block = local_block(self, values, "The argument of maximum")
+        if block.dtype.kind == "c":
+            raise InputError("Complex values have no maximum. Take abs() of them first.")
+        local = block.max() if block.size else -np.inf
+        return float(np.max(self.comm.allgather(local)))
+
+    def __repr__(self) -> str:
+        return f"Grid({self.shape}, {self.domain}, processes={self.processes})"
+
+
+def local_block(grid: Grid, values: ArrayLike, name: str) -> NDArray[Any]:
+    """The values on this rank's block, from those on the block or on the whole grid."""
+    block = np.asarray(values)
+    if block.dtype.kind not in "biufc":
+        raise InputError(
+            f"{name} is not numeric. Give a number, an array, or a function of the coordinates."
+        )
+    with suppress(ValueError):
+        return np.broadcast_to(block, grid.local_shape)
+    with suppress(ValueError):
+        return np.broadcast_to(block, grid.shape)[grid.local_slices]
+    raise InputError(
+        f"{name} has shape {block.shape}, but rank {grid.comm.rank} holds a block of shape "
+        f"{grid.local_shape}. Build it from grid.coordinates."
+    )
+
+
+def block_of(grid: Grid, shape: Sequence[int]) -> tuple[slice, ...]:
+    """This rank's block of an array of any shape, divided as the grid is."""
+    rank = grid.comm.rank
+    if len(shape) == 1:
+        return (slice(0, shape[0] if rank == 0 else 0),)
+    position = divmod(rank, grid.processes[1])
+    divided = [share(n, grid.processes[a], position[a]) for a, n in enumerate(shape[:-1])]
+    return (*(slice(part.start, part.stop) for part in divided), slice(0, shape[-1]))

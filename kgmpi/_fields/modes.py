@@ -1,0 +1,62 @@
+"""The Fourier modes that one rank holds, tile by tile."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._fft.layout import Layout
+from .grid import Domain
+
+
+def _signed(positions: NDArray[np.int64], size: int) -> NDArray[np.int64]:
+    return np.where(2 * positions > size, positions - size, positions)
+
+
+class Columns:
+    """The mode numbers of tiles of shape (all kx, `layout.width` columns).
+
+    Columns that only fill the last tile have weight 0.
+    """
+
+    def __init__(self, domain: Domain, layout: Layout) -> None:
+        n0, n1, n2 = layout.modes
+        position = np.arange(layout.tiles * layout.width).reshape(layout.tiles, layout.width)
+        used = position < len(layout.columns)
+        y, z = np.divmod(np.where(used, position, 0) + layout.columns.start, len(layout.kz))
+        self.mx = _signed(np.arange(n0), n0)
+        self.my, self.mz = _signed(y, n1), z + layout.kz.start
+        # A mode with 0 < kz < Nyquist also stands for its mirror image, which is not stored.
+        self.weight = np.where(used, 2.0 - ((self.mz == 0) | (2 * self.mz == n2)), 0.0)
+        self.high_row = 3 * abs(self.mx) > n0
+        self.high_column = (3 * abs(self.my) > n1) | (3 * self.mz > n2)
+
+        # |k|² = unit · (across + along). In a cube both are integers, and equal sums are equal.
+        lengths = [high - low for low, high in domain]
+        rx, ry, rz = ((max(lengths) / lengths[a]) ** 2 for a in (0, len(lengths) // 2, -1))
+        self.unit = (2 * math.pi / max(lengths)) ** 2
+        self.across, self.entry = np.unique(ry * self.my**2 + rz * self.mz**2, return_inverse=True)
+        self.along = rx * np.arange(n0 // 2 + 1) ** 2
+
+
+class Modes(Columns):
+    """Every multiplier depends on |k|² alone, so it is a table over the distinct values `k2`.
+
+    `index` gives each mode's entry. `lines` pairs the start of each four modes of a tile that have
+    kx ≥ 0 with the start of their mirror images, which have the same entries.
+    """
+
+    def __init__(self, domain: Domain, layout: Layout) -> None:
+        super().__init__(domain, layout)
+        sums = self.across[:, None] + self.along
+        distinct, first, inverse = np.unique(sums, return_index=True, return_inverse=True)
+        # In the order in which the tiles meet them, a table is read nearly in sequence.
+        order = np.argsort(first)
+        self.k2 = self.unit * distinct[order]
+        entry = np.argsort(order).astype(np.uint32)[inverse].reshape(sums.shape)
+        self.index = np.empty((layout.tiles, layout.modes[0] * layout.width), np.uint32)
+        for tile, columns in enumerate(self.entry.reshape(self.weight.shape)):
+            self.index[tile] = entry[columns][:, abs(self.mx)].T.ravel()
+        starts = np.arange(0, self.index.shape[1], 4, dtype=np.uint32).reshape(layout.modes[0], -1)
+        kx = np.arange(len(self.along))
+        self.lines = np.column_stack([starts[kx].ravel(), starts[-kx].ravel()])

@@ -1,0 +1,236 @@
+"""Fields on a distributed grid: the space in which schemes really run."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._fft.fftw import zeros
+from .._fft.layout import Layout, dealiased, embed
+from .._fft.transform import BlockAction, Transform
+from .._jit.pointwise import Formula
+from .._support.arrays import Complexes, Reals
+from .._support.parallel import on_root
+from .algebra import Expression, Field, Kept, Result, Space, Sum, Tile
+from .grid import Grid
+from .modes import Modes
+
+T = TypeVar("T")
+
+_NOTHING = np.zeros((0, 0))
+
+
+class GridSpace(Space):
+    """Fields of one component (real data) or two (complex data) on a grid.
+
+    Assignments wait in a queue and run in the next sweep over the tiles. With `dealias`, the
+    degree of the nonlinearity, formulas are evaluated on a grid fine enough for that degree.
+    """
+
+    def __init__(self, grid: Grid, components: int, dealias: int = 0, threads: int = 1) -> None:
+        self.grid, self.components = grid, components
+        shape, rank = embed(grid.shape), grid.comm.rank
+        self.layout = Layout(shape, shape, grid.processes, rank, threads)
+        fine = dealiased(grid.shape, dealias) if dealias else shape
+        self.fine_layout = Layout(shape, fine, grid.processes, rank, threads)
+        self.modes = Modes(grid.domain, self.layout)
+        self.k2 = self.modes.k2
+        self._transforms: dict[Layout, Transform] = {}
+        self._queue: list[tuple[Field, Expression]] = []
+        self._results: tuple[Result, ...] = ()
+
+    def reserve(self, parts: int) -> None:
+        """Make room for stages of so many real fields a component."""
+        self.flush()
+        self._expire()
+        self._transform(self.fine_layout, parts)
+
+    def field(self, parts: int = 2) -> Field:
+        shape = (self.layout.tiles, parts * self.components, self.modes.index.shape[1])
+        return Field(zeros(shape, complex), parts)
+
+    def kept(self, count: int) -> Kept:
+        layout = self.fine_layout
+        blocks = math.ceil(len(layout.x) / layout.block)
+        points = layout.block * len(layout.y) * layout.points[2]
+        return Kept(count, zeros((blocks, 2 * count * self.components, points + 8), float))
+
+    def assign(self, target: Field, value: Expression) -> None:
+        if isinstance(value, Sum) and any(term.source is target for term in value.terms[1:]):
+            raise ValueError("A field may appear in its own new value only as the first term.")
+        self._queue.append((target, value))
+
+    def evaluate(
+        self,
+        formula: Formula,
+        *inputs: Expression,
+        constants: tuple[Any, ...],
+        keep: Kept | None = None,
+        reuse: Kept | None = None,
+    ) -> tuple[Result, ...]:
+        layout, width = self.fine_layout, formula.parts * self.components
+        loop = formula.loop(self.components, len(inputs), reuse.count if reuse else 0, constants)
+        plane, scale = len(layout.y) * layout.points[2], 1 / math.prod(layout.points)
+
+        def apply(x: range, values: Reals) -> None:
+            block, count = x.start // layout.block, len(x) * plane
+            if keep:
+                keep.data[block, :, :count] = values[: keep.count * width, :count]
+            loop(values, reuse.data[block] if reuse else _NOTHING, count, scale, constants)
+
+        transform = self._transforms[layout]
+        self._sweep(transform, inputs)
+        transform.sweep_blocks(len(inputs) * width, apply, formula.results * width)
+        self._results = tuple(
+            Result(n * formula.parts, formula.parts) for n in range(formula.results)
+        )
+        return self._results
+
+    def evaluate_each(
+        self, formula: Formula, fields: Expression, constants: tuple[Any, ...]
+    ) -> Result:
+        layout, loop = self.fine_layout, formula.loop(self.components, 1, 0, constants)
+        plane, scale = len(layout.y) * layout.points[2], 1 / math.prod(layout.points)
+
+        def apply(x: range, values: Reals) -> None:
+            loop(values, _NOTHING, len(x) * plane, scale, constants)
+
+        transform = self._transforms[layout]
+        self._sweep(transform, [fields])
+        transform.sweep_blocks(self.components, apply, self.components, repeat=fields.parts)
+        self._results = (Result(0, fields.parts),)
+        return self._results[0]
+
+    def inner(self, u: Sum, v: Sum) -> complex:
+        (re_re, re_im), (im_re, im_im) = self._products(u, v).tolist()
+        return complex(re_re + im_im, re_im - im_re)
+
+    def agree(self, compute: Callable[[], T]) -> T:
+        return on_root(self.grid.comm, compute)
+
+    def flush(self) -> None:
+        """Carry out the waiting assignments."""
+        if self._queue:
+            self._sweep(self._transform(self.fine_layout, 1), [])
+
+    def visit(self, value: Expression, action: BlockAction, *, fine: bool = False) -> None:
+        """Call action(local planes, values[component, point]) for each block of a real field."""
+        self.flush()
+        self._expire()
+        transform = self._transform(self.fine_layout if fine else self.layout, 1)
+        self._sweep(transform, [value])
+        transform.sweep_blocks(self.components, action, 0)
+
+    def to_points(self, value: Expression) -> NDArray[Any]:
+        """This rank's block of the real parts of an expression, as Re and Im if there are two."""
+        out = np.empty(self.grid.local_shape, float if self.components == 1 else complex)
+        parts = self._as_planes(out)
+
+        def copy(x: range, values: Reals) -> None:
+            for part, row in zip(parts, values, strict=False):
+                planes = part[x.start : x.stop]
+                planes[...] = row[: planes.size].reshape(planes.shape)
+
+        self.visit(value, copy)
+        return out
+
+    def to_modes(self, block: NDArray[Any]) -> Field:
+        """The spectrum of a function given on this rank's block."""
+        self.flush()
+        self._expire()
+        parts, scale = self._as_planes(block), 1 / math.prod(self.grid.shape)
+
+        def fill(x: range, values: Reals) -> None:
+            for part, row in zip(parts, values, strict=False):
+                planes = part[x.start : x.stop]
+                np.multiply(
+                    planes, scale, out=row[: planes.size].reshape(planes.shape), dtype=float
+                )
+
+        def copy(tile: int, results: Complexes, _: Complexes) -> None:
+            spectrum.data[tile] = results[: self.components]
+
+        spectrum, transform = self.field(parts=1), self._transform(self.layout, 1)
+        transform.sweep_blocks(0, fill, self.components)
+        transform.sweep_tiles(self.components, copy, 0)
+        return spectrum
+
+    def sizes(self, field: Sum) -> list[float]:
+        """The root mean square of each part of a field. Collective."""
+        return [math.sqrt(power) for power in self._products(field, field).diagonal()]
+
+    def weighted_size(self, field: Field, symbol: Reals) -> float:
+        """The root mean square of a field times a function given at `k2`. Collective."""
+        self.flush()
+        tiles = zip(field.data, self.modes.index, self.modes.weight, strict=True)
+        with np.errstate(all="ignore"):
+            power = sum(
+                (abs(tile * symbol[index]).reshape(-1, len(weight)) ** 2 * weight).sum()
+                for tile, index, weight in tiles
+            )
+            return math.sqrt(self.grid.comm.allreduce(power))
+
+    def _products(self, u: Sum, v: Sum) -> Reals:
+        """The mean of each part of u times each part of v, for sums of fields. Collective."""
+        self.flush()
+        local = np.zeros((u.parts, v.parts))
+        with np.errstate(all="ignore"):
+            for number, weight in enumerate(self.modes.weight.repeat(2, axis=1)):
+                left = self._on_tile(u, number)
+                right = left if v is u else self._on_tile(v, number)
+                local += np.einsum("pxw,qxw->pqw", left, right) @ weight
+            total: Reals = self.grid.comm.allreduce(local)
+        return total
+
+    def _on_tile(self, value: Sum, number: int) -> Reals:
+        """As [part, component and kx, column and Re or Im]."""
+        if isinstance(value, Field):
+            rows = value.data[number]
+        else:
+            entries = self.modes.index[number]
+            rows = np.empty((value.parts * self.components, len(entries)), complex)
+            value.write(Tile(number, self.components, entries, rows[:0], self.modes.lines), rows)
+        return rows.view(float).reshape(value.parts, -1, 2 * self.layout.width)
+
+    def _as_planes(self, block: NDArray[Any]) -> list[NDArray[Any]]:
+        planes = block[None] if block.ndim == 1 else block
+        if self.components == 1:
+            return [planes.real]
+        return [
+            planes.real,
+            planes.imag if planes.dtype.kind == "c" else np.broadcast_to(0.0, planes.shape),
+        ]
+
+    def _transform(self, layout: Layout, parts: int) -> Transform:
+        slots = parts * self.components
+        if layout not in self._transforms or self._transforms[layout].slots < slots:
+            self._transforms.pop(layout, None)
+            self._transforms[layout] = Transform(self.grid.comm, layout, slots)
+        return self._transforms[layout]
+
+    def _sweep(self, transform: Transform, inputs: Sequence[Expression]) -> None:
+        queue, self._queue = self._queue, []
+        components, index, lines = self.components, self.modes.index, self.modes.lines
+
+        def compute(number: int, results: Complexes, out: Complexes) -> None:
+            tile = Tile(number, components, index[number], results, lines)
+            for target, value in queue:
+                value.write(tile, target.data[number])
+            for value in inputs:
+                value.write(tile, out[: value.parts * components])
+                out = out[value.parts * components :]
+
+        needed = any(value.reads_results for value in [*inputs, *(value for _, value in queue)])
+        received = sum(result.parts for result in self._results) * components if needed else 0
+        transform.sweep_tiles(received, compute, sum(value.parts for value in inputs) * components)
+        if inputs:  # they take the results' slots
+            self._expire()
+
+    def _expire(self) -> None:
+        for result in self._results:
+            result.expired = True
+        self._results = ()

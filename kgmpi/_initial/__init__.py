@@ -1,0 +1,1 @@
+"""Initial data: functions, files, random fields and exact solutions."""

@@ -1,0 +1,98 @@
+"""Compilation with numba, and a disk cache that many ranks can share.
+
+numba's own cache sits beside the source, overlooks changes to the functions a kernel calls, and
+can mix up entries when processes save different signatures of one function at the same moment.
+Here it lies in the user's cache, in a directory named after the sources, numba and the processor,
+and each kernel has one signature: ranks that race write the same thing.
+"""
+
+import functools
+import hashlib
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import llvmlite.binding
+import numba
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from .cache import cache_directory
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# No "reassoc": argument reduction relies on the order of operations.
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"contract", "nsz", "nnan", "ninf"},
+}
+
+
+@functools.cache
+def processor() -> str:
+    """A short name for the kind of processor, since nodes of many kinds share one home."""
+    features = llvmlite.binding.get_host_cpu_features().flatten()
+    digest = hashlib.sha256(features.encode()).hexdigest()[:8]
+    return f"{llvmlite.binding.get_host_cpu_name()}-{digest}"
+
+
+@functools.cache
+def _kernel_directory() -> Path | None:
+    package = Path(__file__).parents[1]
+    digest = hashlib.sha256(f"{numba.__version__} {sys.version} {package}".encode())
+    for source in sorted([*package.glob("_spectral/*.py"), *package.glob("_schemes/*.py")]):
+        digest.update(source.read_bytes())
+    return cache_directory(f"kernels/{processor()}-{digest.hexdigest()[:16]}")
+
+
+def kernel(function: F, **options: Any) -> F:
+    """Compile a loop that Python calls, always with the same argument types."""
+    compiled = numba.njit(**_OPTIONS | options)(function)
+    directory = _kernel_directory()
+    if directory and Path(function.__code__.co_filename).exists():
+        config: Any = numba.config
+        before, config.CACHE_DIR = config.CACHE_DIR, str(directory)
+        try:
+            compiled.enable_caching()
+        finally:
+            config.CACHE_DIR = before
+    return cast(F, compiled)
+
+
+def inline(function: F) -> F:
+    """Compile a function into the kernels and formulas that call it."""
+    return cast(F, numba.njit(forceinline=True, **_OPTIONS)(function))
+
+
+@intrinsic(prefer_literal=True)
+def stack_doubles(_context: Any, count: Any) -> Any:
+    """A pointer to a constant number of doubles on the stack.
+
+    The compiler knows that no array overlaps them, so a loop that writes only there vectorises
+    however many arrays it reads.
+    """
+
+    def generate(_context: Any, builder: Any, _signature: Any, _arguments: Any) -> Any:
+        memory = cgutils.alloca_once(builder, ir.ArrayType(ir.DoubleType(), count.literal_value))
+        memory.align = 64
+        return builder.bitcast(memory, ir.DoubleType().as_pointer())
+
+    return numba.types.CPointer(numba.float64)(count), generate
+
+
+@intrinsic
+def prefetch(_context: Any, array: Any, offset: Any) -> Any:
+    """Ask for the cache line of a flat element ahead of its use. Any offset is safe."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+        word = cgutils.int32_t
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, word(0), word(2), word(1)])
+
+    return numba.void(array, numba.intp), generate

@@ -1,0 +1,145 @@
+"""A quadrature of Duhamel's formula at many times at once.
+
+For each |k|², it is a real matrix from the old nodes to the new. Building that matrix costs more
+than applying it, so kx and −kx, and the components of complex data, share it.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..._fields.algebra import Expression, Field, Result, Tile
+from ..._jit.compiler import inline, kernel, prefetch
+from ..._jit.elementary import cis
+from ..._jit.lanes import LANES, lanes, load, store, transpose
+from ..._support.arrays import Complexes, Indices, Reals
+
+
+@dataclass(frozen=True, eq=False)
+class Quadrature:
+    """Weights a[i, j] from old nodes j to new nodes i. Nodes are rows of (σ, phase)."""
+
+    old: Reals
+    new: Reals
+    weights: Complexes
+
+    @cached_property
+    def for_real_parts(self) -> tuple[Complexes, Reals]:
+        """The matrix that acts on (f₁, f₂, …, Re u, Im u), and its columns' and rows' nodes."""
+        of_u = np.tile([1, 1j], (len(self.new), 1))
+        return np.hstack([-1j * self.weights, of_u]), np.vstack([-self.old, self.new])
+
+    @cached_property
+    def for_both_parts(self) -> tuple[Complexes, Reals]:
+        """The same with rows for the imaginary parts, since Im w = Re(−iw)."""
+        matrix, nodes = self.for_real_parts
+        return np.vstack([matrix, -1j * matrix]), np.vstack([nodes, self.new])
+
+
+class Duhamel(Expression):
+    """eᵢ (u − i g Σⱼ aᵢⱼ ēⱼ fⱼ), with e = exp(i(phase + σω)), for tables g and ω over |k|².
+
+    With `real`, it is the real parts at all new nodes; otherwise the value at the only one.
+    """
+
+    def __init__(
+        self, rule: Quadrature, u: Field, f: Result | None, g: Reals, omega: Reals, *, real: bool
+    ) -> None:
+        self._matrix, self._nodes = rule.for_real_parts if real else rule.for_both_parts
+        self._u, self._f, self._g, self._omega = u, f, g, omega
+        self.parts = len(self._matrix)
+
+    @property
+    def reads_results(self) -> bool:
+        return self._f is not None
+
+    def write(self, tile: Tile, out: Complexes) -> None:
+        u = self._u.rows(tile)
+        f = u[:0] if self._f is None else self._f.rows(tile)
+        _duhamel(
+            out, u, f, self._matrix, self._nodes, self._g, self._omega, tile.entries, tile.lines
+        )
+
+
+@inline
+def _aligned(count: int) -> Reals:
+    """Room for so many Lanes."""
+    memory = np.empty((count + 1) * LANES)
+    return memory[-memory.ctypes.data % 64 // 8 :]
+
+
+@kernel
+def _duhamel(
+    out: Complexes,
+    u: Complexes,
+    f: Complexes,
+    matrix: Complexes,
+    nodes: Reals,
+    g_table: Reals,
+    omega_table: Reals,
+    index: Indices,
+    lines: Indices,
+) -> None:
+    """Each turn takes two lines of modes, a and b, into the lanes, and their mirror images."""
+    components, modes = len(u) // 2, len(index)
+    rows, columns = matrix.shape
+    old = columns - 2
+    angles, cosine, sine = _aligned(len(nodes)), _aligned(len(nodes)), _aligned(len(nodes))
+    entries, terms = _aligned(columns), _aligned(4 * components * columns)
+    g, omega = _aligned(1), _aligned(1)
+    last = len(lines) - 1
+    for first in range(0, len(lines), 2):
+        a, b = lines[first], lines[min(first + 1, last)]
+        next_a, next_b = lines[min(first + 2, last)], lines[min(first + 3, last)]
+        for lane in range(LANES):
+            entry = index[(b[0] if lane % 2 else a[0]) + lane // 2]
+            g[lane], omega[lane] = g_table[entry], omega_table[entry]
+
+        # terms[component, column, side, Re or Im]. All is read before out, which may be u.
+        for j in range(columns):
+            source, row = (f, j) if j < old else (u, j - old)
+            for component in range(components):
+                start, at = (row * components + component) * modes, component * columns + j
+                for side in range(2):
+                    prefetch(source, start + next_a[side])
+                    prefetch(source, start + next_b[side])
+                    re, im = transpose(load(source, start + a[side]), load(source, start + b[side]))
+                    store(terms, (4 * at + 2 * side) * LANES, re)
+                    store(terms, (4 * at + 2 * side + 1) * LANES, im)
+
+        # g ēⱼ at the old nodes, then eᵢ at the new.
+        for n in range(len(nodes)):
+            store(angles, n * LANES, nodes[n, 1] + nodes[n, 0] * load(omega, 0))
+        for m in range(np.uintp(len(nodes) * LANES)):
+            e = cis(angles[m])
+            cosine[m], sine[m] = e.real, e.imag
+        for j in range(old):
+            store(cosine, j * LANES, load(g, 0) * load(cosine, j * LANES))
+            store(sine, j * LANES, load(g, 0) * load(sine, j * LANES))
+
+        # Row i has the entries Re(eᵢ matrixᵢⱼ g ēⱼ), and Re(eᵢ matrixᵢⱼ) in the columns of u.
+        for i in range(rows):
+            cos_i, sin_i = load(cosine, (old + i) * LANES), load(sine, (old + i) * LANES)
+            for j in range(old):
+                w, cos_j, sin_j = matrix[i, j], load(cosine, j * LANES), load(sine, j * LANES)
+                re, im = w.real * cos_j - w.imag * sin_j, w.imag * cos_j + w.real * sin_j
+                store(entries, j * LANES, cos_i * re - sin_i * im)
+            for j in range(old, columns):
+                store(entries, j * LANES, matrix[i, j].real * cos_i - matrix[i, j].imag * sin_i)
+            for component in range(components):
+                re = im = mirror_re = mirror_im = lanes((0.0,))
+                for j in range(columns):
+                    m_ij, at = load(entries, j * LANES), 4 * (component * columns + j) * LANES
+                    re = re + m_ij * load(terms, at)
+                    im = im + m_ij * load(terms, at + LANES)
+                    mirror_re = mirror_re + m_ij * load(terms, at + 2 * LANES)
+                    mirror_im = mirror_im + m_ij * load(terms, at + 3 * LANES)
+                start = (i * components + component) * modes
+                for side, both in enumerate((transpose(re, im), transpose(mirror_re, mirror_im))):
+                    prefetch(out, start + next_a[side])
+                    prefetch(out, start + next_b[side])
+                    store(out, start + a[side], both[0])
+                    store(out, start + b[side], both[1])

@@ -1,1 +1,0 @@
-"""Grids, distributed transforms and the compiled kernels below the schemes."""

@@ -1,0 +1,129 @@
+"""How much memory a run needs, and whether its nodes have it."""
+
+from __future__ import annotations
+
+import math
+import os
+import resource
+import socket
+from collections import Counter
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+import psutil
+
+from .._equations.klein_gordon import KleinGordon
+from .._fft.layout import Layout, dealiased, embed
+from .._fields.modes import Columns
+from .._schemes.cost import Cost
+from .._support.parallel import on_root
+from .._support.units import bytes_text
+
+if TYPE_CHECKING:
+    from .._fields.grid import Domain, Grid
+
+IDLE_BYTES = 230e6  # Python with MPI, HDF5 and the compiled kernels, before any field
+_SLACK = 9e6  # partly used huge pages, plans, and what the allocator holds back
+
+
+class Problem(NamedTuple):
+    """What decides the memory, beside the scheme and the ranks."""
+
+    equation: KleinGordon
+    shape: tuple[int, ...]
+    domain: Domain
+    dealias: bool
+    trials: bool  # whether results are compared, for a tolerance
+
+
+def layout_of(problem: Problem, processes: tuple[int, int], threads: int = 1) -> Layout:
+    """The layout on which rank 0, which is never the least loaded, evaluates the nonlinearity."""
+    shape = embed(problem.shape)
+    points = dealiased(problem.shape, problem.equation.degree) if problem.dealias else shape
+    return Layout(shape, points, processes, 0, threads)
+
+
+def _distinct_k2(problem: Problem, layout: Layout) -> float:
+    most = len(layout.columns) * (layout.modes[0] // 2 + 1)
+    if len(layout.columns) > 2**22:
+        return most
+    columns = Columns(problem.domain, layout)
+    most = len(columns.across) * len(columns.along)
+    if most <= 2**22:
+        return len(np.unique(columns.across[:, None] + columns.along))
+    whole = not (columns.across % 1).any() and not (columns.along % 1).any()
+    spread = np.ptp(columns.across) + np.ptp(columns.along) + 1
+    return min(most, spread) if whole else most
+
+
+def footprint(problem: Problem, cost: Cost, layout: Layout, components: int) -> float:
+    """The peak bytes of one rank's arrays, output included."""
+    p0, p1 = layout.processes
+    modes = layout.tiles * layout.width * layout.modes[0]
+    plane = len(layout.y) * layout.points[2]
+    work = 16 * layout.pitch * (layout.points[0] + (p0 - 1) * layout.round)
+    pieces = 32 * layout.width * layout.modes[0] + 8 * layout.block * plane * (3 if p1 > 1 else 1)
+    block = 8 * math.prod(problem.shape) / (p0 * p1)
+    stepping = (
+        16 * modes * cost.spectra
+        + 8 * len(layout.x) * plane * cost.kept
+        + cost.slots * (work + layout.threads * pieces)
+        + block * (1 + problem.dealias + 3 * problem.trials)
+    )
+    starting = 2 * block + 16 * modes * 5
+    tables = (16 * cost.tables + 16) * _distinct_k2(problem, layout)
+    return components * max(stepping, starting) + 4 * modes + tables + _SLACK
+
+
+def _cgroup_room() -> float:
+    """What the limits of this process's control groups leave. SLURM and containers set them."""
+    room = math.inf
+    with suppress(OSError, ValueError):
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            if controllers and "memory" not in controllers.split(","):
+                continue
+            mount = Path("/sys/fs/cgroup", "memory" if controllers else "")
+            name, anonymous = ("limit_in_bytes", "total_rss") if controllers else ("max", "anon")
+            for level in (Path(group), *Path(group).parents):
+                with suppress(OSError, ValueError, KeyError):
+                    directory = mount / level.relative_to("/")
+                    used = dict(
+                        row.split() for row in (directory / "memory.stat").read_text().splitlines()
+                    )
+                    room = min(
+                        room, int((directory / f"memory.{name}").read_text()) - int(used[anonymous])
+                    )
+    return room
+
+
+def available() -> float:
+    """The bytes that the ranks on this node may still take."""
+    room = min(psutil.virtual_memory().available, _cgroup_room())
+    granted = os.environ.get("SLURM_MEM_PER_NODE", "")
+    return min(room, int(granted) * 2**20) if granted.isdecimal() and int(granted) else room
+
+
+def shortage(problem: Problem, cost: Cost, grid: Grid, threads: int, components: int) -> str | None:
+    """What the run lacks, or None if it fits. Collective."""
+    nodes = grid.comm.gather((socket.gethostname(), available()))
+
+    def judge() -> str | None:
+        assert nodes is not None
+        need = footprint(problem, cost, layout_of(problem, grid.processes, threads), components)
+        ranks = Counter(host for host, _ in nodes[: math.prod(grid.processes)])
+        limits = [(f"on {host}", ranks[host] * need, room) for host, room in nodes]
+        if (address_space := resource.getrlimit(resource.RLIMIT_AS)[0]) >= 0:
+            room = address_space - psutil.Process().memory_info().vms
+            limits.append(("for each rank (ulimit -v)", need, room))
+        for where, needed, room in limits:
+            if needed > room:
+                return (
+                    f"This run needs {bytes_text(needed)} of memory {where}, and "
+                    f"{bytes_text(max(room, 0))} is available."
+                )
+        return None
+
+    return on_root(grid.comm, judge)

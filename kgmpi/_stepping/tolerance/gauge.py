@@ -1,0 +1,141 @@
+"""fitted7 with a gauge of its own error. docs/tolerance.md has the reasons."""
+
+import cmath
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._fields.algebra import Field, Multiplier, Result, Sum
+from ..._schemes.fitted import tableau
+from ..._schemes.fitted.duhamel import Quadrature
+from ..._schemes.fitted.scheme import Fitted
+from ..._support.arrays import Reals
+
+AMPLIFIERS = range(1, 5)  # the orders that may amplify the error
+_TURN = cmath.exp(0.25j * cmath.pi)  # makes any error partly one of amplitude, which grows fastest
+_ROUNDING = 2e-16  # of one step
+_SHARPEST = 0.1  # of the first reading of a step: levels 7 and 8 can share an error too
+
+
+class _Rules(NamedTuple):
+    ends: dict[int, Quadrature]  # from some levels to the end of the step
+    eighth: tuple[Quadrature, Quadrature] | None  # from level 7 to other nodes, and on to the end
+    blind: bool  # whether levels 6 and 7 have equally many nodes
+
+
+class Gauged(Fitted):
+    """Takes the very steps of fitted7, and carries an error E along:
+
+    E ← R (Φₐ(u + E) − Φₐ(u)) + d + (|δ| − Re δ + rounding) Φ₇(u),   d = turn · (Φ₆(u) − Φ₇(u)).
+
+    Φₚ is a step of order p, δ Φ₇ is the projection of d on Φ₇, and R Φₐ is that of Φ₆ on Φₐ. The
+    levels of Φ₇ hold every lower order, so only Φₐ(u + E), which amplifies E as the equation does,
+    costs transforms. The order a is `amplifier`, and `mismatch` is its relative error in a step.
+
+    If levels 6 and 7 have equally many nodes, those can be the same, and Φ₆ − Φ₇ is blind to their
+    error. Then E also gains Φ₈ − Φ₇, where Φ₈ takes one more level, on other nodes.
+    """
+
+    name, order = "fitted7", 7
+
+    def prepare(self) -> None:
+        super().prepare()
+        self.ends, self._eighth, self.blind = self.space.agree(self._rules)
+        self.error, self._gain, self._start = (self.space.field() for _ in range(3))
+        self.has_error, self.amplifier, self.mismatch = False, AMPLIFIERS[0], 0.0
+        self._linear = self.flow(1, 0.0)
+        self._seventh: Result | None = None  # f on the last level of the last step
+
+    def _rules(self) -> _Rules:
+        nodes = {q: rule.new for q, rule in enumerate(self.levels, 1)}
+
+        def level(p: int) -> tableau.Level:
+            return tableau.level(p, self.equation.degree, self.c, self.dt)
+
+        def rule(p: int, new: Reals) -> Quadrature:
+            return level(p).rule(nodes[p], new)
+
+        ends = {p: rule(p, self.last.new) for p in (*AMPLIFIERS, 6)}
+        if blind := len(nodes[6]) == len(nodes[7]):
+            q = max((q for q in nodes if len(nodes[q]) != len(nodes[7])), default=1)
+        else:
+            q, nodes[8] = 8, level(8).nodes
+            if len(nodes[8]) <= len(nodes[7]):
+                return _Rules(ends, None, blind)
+        return _Rules(ends, (rule(7, nodes[q]), rule(q, self.last.new)), blind)
+
+    def step(self, u: Field) -> None:
+        assign, E, d, start = self.space.assign, self.error, self._gain, self._start
+        assign(start, u)
+        if self.has_error:
+            assign(E, E + u)
+            self.advance(E, self.levels[: self.amplifier], self.ends[self.amplifier])
+        f = None
+        for q, rule in enumerate(self.levels, 1):
+            f = self.iterate(rule, start, f)
+            if q in (self.amplifier, 6):
+                assign(u if q == 6 else d, self.end(self.ends[q], start, f))
+        self._seventh, R = f, self._projection(u, onto=d)
+        self.mismatch = self._size(u - d) / size if (size := self._size(u)) else 0.0
+        if self.has_error:
+            assign(E, R * E + -R * d)
+        assign(d, u)
+        assign(u, self.end(self.last, start, f))
+        self._gain_from(u)
+        assign(E, E + d)
+        if self.blind:
+            self._take_eighth_level()
+            assign(E, E + d - u)
+        self.has_error = True
+
+    @property
+    def can_sharpen(self) -> bool:
+        return self._eighth is not None and not self.blind
+
+    def sharpen(self, u: Field) -> None:
+        """Right after a step, read it again with Φ₈ for Φ₆: that is the error of Φ₇ itself."""
+        E, d = self.error, self._gain
+        least = _SHARPEST * self._size(d)
+        self.space.assign(E, E - d)
+        self._take_eighth_level()
+        self._gain_from(u)
+        size = self._size(d)
+        self.space.assign(E, E + (least / size if 0 < size < least else 1.0) * d)
+
+    def fullest_step(self, u: Field) -> None:
+        self.amplifier = AMPLIFIERS[-1]
+        self.step(u)
+        if self.can_sharpen:
+            self.sharpen(u)
+
+    def _take_eighth_level(self) -> None:
+        """Put Φ₈ in the gain."""
+        assert self._eighth
+        away, back = self._eighth
+        f = self.iterate(away, self._start, self._seventh)
+        self.space.assign(self._gain, self.end(back, self._start, f))
+
+    def _gain_from(self, u: Field) -> None:
+        """Turn the gain from another order's step into what its distance from u adds to E."""
+        d = self._gain
+        self.space.assign(d, _TURN * d + -_TURN * u)
+        delta = self._projection(d, onto=u)
+        growth = math.hypot(delta.real, delta.imag) - delta.real  # abs() raises on overflow
+        self.space.assign(d, d + (growth + _ROUNDING) * u)
+
+    def shift(self, u: Field) -> float:
+        """The phase that the nonlinearity added in the step that led to u."""
+        turn = self.space.inner(self._linear * self._start, u)
+        return math.atan2(turn.imag, turn.real) if cmath.isfinite(turn) else 0.0
+
+    def flow(self, steps: int, shift: float) -> Multiplier:
+        """So many steps of the linear equation, each with this much more phase."""
+        return self.space.multiplier(np.exp(1j * steps * (self.phase + self.tau_A + shift)))
+
+    def _projection(self, v: Sum, onto: Sum) -> complex:
+        power = self.space.inner(onto, onto).real
+        return self.space.inner(onto, v) / power if power else 0j
+
+    def _size(self, v: Sum) -> float:
+        return math.sqrt(self.space.inner(v, v).real)

@@ -1,0 +1,142 @@
+"""Trials that measure their own error, so that one suffices and a poor one ends early."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any
+
+from ..._equations.klein_gordon import KleinGordon
+from .gauge import AMPLIFIERS, Gauged
+from .search import ROUNDING, Search, Trial
+from .verdict import relative
+
+if TYPE_CHECKING:
+    from ..simulation import Simulation
+
+_ORDER = 6  # of the error that the gauge follows
+_STEEP_ORDER, _STEEP_BELOW = 8, 16  # its order where c²·dt is below this
+_LONG_RUN = 8  # from this end time on, a miss shows so late that it is cheaper to overshoot
+_SAFETY = 3  # the estimate is this many times the largest reading of the gauge
+_SAFETY_OF_LONG_STEPS = 10  # beyond dt = 1, orders 6 and 7 more often make the same error
+_LEAST_SHARE = 1 / 3  # of z in u at the end: a smaller guess is too easily wrong
+_MOST_MISMATCH = 0.1  # of the amplifier, summed over a run
+_FIRST_SPARE = 0.15  # of the tolerance: an early forecast below it leaves room for surprises
+_WORTH_SHARPENING = 10  # tolerances: no sharper reading brings a larger forecast within one
+_LAST_CHANCE = 0.85  # a trial that has got this far is finished
+_MOST_ABANDONED = 3  # after their first step; a blow-up would make it all of them
+_MOST_FINISHED = 5  # then rounding or chaos is likely, which only compared trials reveal
+_BLUR = 2e-14  # the rounding that the gauge adds in a step, once amplified 100 times
+
+
+def _gauge(simulation: Simulation) -> Gauged:
+    assert isinstance(simulation._scheme, Gauged)
+    return simulation._scheme
+
+
+def _reading(simulation: Simulation) -> float:
+    """|E|/|u|."""
+    error, size = map(simulation._space.sizes, (_gauge(simulation).error, simulation._u))
+    return relative(math.hypot(*error), math.hypot(*size))
+
+
+class GaugedSearch(Search):
+    """`peak` is the largest |E|/|u| so far in the trial under way."""
+
+    def __init__(
+        self,
+        equation: KleinGordon,
+        span: Fraction,
+        tolerance: float,
+        scheme: str | None = None,
+        trials: Sequence[Trial] = (),
+        peak: float = 0.0,
+    ) -> None:
+        super().__init__(equation, span, tolerance, scheme or Gauged.name, trials)
+        self.kind, self._peak = Gauged, peak
+        self._steep_from = equation.c**2 * float(span) / _STEEP_BELOW  # steps
+        self._amplifier = AMPLIFIERS[0]  # a copy of the gauge's, for the next checkpoint
+        self._forecast = math.inf  # of the estimate at the end of the trial under way
+
+    @property
+    def notes(self) -> dict[str, Any]:
+        return super().notes | {"peak": self._peak, "amplifier": self._amplifier}
+
+    def _gauge_leads(self, steps: int = 0) -> bool:
+        """Whether it decides what to give up and what to try, with a trial of so many steps."""
+        most = max([steps, *(trial.steps for trial in self.trials)])
+        finished = sum(trial.abandoned_after is None for trial in self.trials)
+        return finished < _MOST_FINISHED and most * _BLUR < self.tolerance
+
+    def _safety(self, steps: int) -> float:
+        return _SAFETY if self.span <= steps else _SAFETY_OF_LONG_STEPS
+
+    def _reach(self, simulation: Simulation) -> float:
+        """The estimate at the end over the reading now, if errors add up at random."""
+        gauge, step, steps = _gauge(simulation), simulation.step, self.steps_of(simulation)
+        shift = gauge.shift(simulation._u)
+        # An error in amplitude becomes one of phase, in proportion to the nonlinearity's phase.
+        shear = max(abs(shift) * steps, 1) / max(abs(shift) * step, 1)
+        z, rate = simulation._space.sizes(gauge.flow(steps - step, shift) * simulation._u)
+        share = max(relative(z, math.hypot(z, rate)), _LEAST_SHARE)
+        return self._safety(steps) * math.sqrt(steps / step) * shear / share
+
+    def goes_on(self, simulation: Simulation) -> bool:
+        gauge, step, steps = _gauge(simulation), simulation.step, self.steps_of(simulation)
+        if steps * gauge.mismatch > _MOST_MISMATCH:
+            gauge.amplifier = min(gauge.amplifier + 1, AMPLIFIERS[-1])
+        reading, reach = _reading(simulation), self._reach(simulation)
+        spare = _FIRST_SPARE + (1 - _FIRST_SPARE) * (step / steps) ** 2
+        if gauge.can_sharpen and spare < reading * reach / self.tolerance < _WORTH_SHARPENING:
+            gauge.sharpen(simulation._u)
+            reading = _reading(simulation)
+        self._amplifier, self._peak = gauge.amplifier, max(self._peak, reading)
+        self._forecast = self._peak * reach
+        late = sum((trial.abandoned_after or 0) > 1 for trial in self.trials)
+        return (
+            step > _LAST_CHANCE * steps
+            or (step > 1 and late >= _MOST_ABANDONED)
+            or not self._gauge_leads(steps)
+            or self._forecast <= self.tolerance
+        )
+
+    def add(self, simulation: Simulation, trial: Trial) -> None:
+        if trial.abandoned_after:
+            trial = trial._replace(gauged=self._forecast)
+        elif trial.failed_at is None:
+            z, rate = simulation._space.sizes(simulation._u)
+            error = self._peak * self._safety(trial.steps) * math.hypot(z, rate)
+            trial = trial._replace(gauged=relative(error, z))
+            if self.finest() and not self._far_apart(trial, self.trials[self.finest() - 1]):
+                trial = trial._replace(difference=None)
+        self._peak, self._amplifier = 0.0, AMPLIFIERS[0]
+        super().add(simulation, trial)
+
+    def _far_apart(self, *trials: Trial) -> bool:
+        coarse, fine = sorted(trial.steps for trial in trials)
+        return fine >= self._ratio * coarse
+
+    @property
+    def estimate(self) -> float:
+        last = self.trials[-1] if self.trials else None
+        if last is None or last.gauged is None or last.abandoned_after:
+            return math.inf
+        return min(max(last.gauged, ROUNDING, last.floor), super().estimate)
+
+    def next(self) -> int:
+        """The first trial skips steps so long that their reading would predict little."""
+        return super().next() if self.trials else round(min(max(2 * math.sqrt(self.span), 1), 16))
+
+    def _propose(self) -> int:
+        last = self.trials[-1]
+        if last.gauged is None or not self._gauge_leads():
+            return super()._propose()
+        # A finished trial leaves little to guess, and to fail at the first step again costs little.
+        margin = {None: 1.5, 1: 2.0}.get(last.abandoned_after, 4.0)
+        needed = last.steps * (margin * min(last.gauged, 0.3) / self.tolerance) ** (1 / _ORDER)
+        knee = max(last.steps, self._steep_from)
+        if needed > knee and self.span < _LONG_RUN:
+            needed = knee * (needed / knee) ** (_ORDER / _STEEP_ORDER)
+        least = 1.1 + 0.03 * len(self.trials)  # rough data converge slower than the order says
+        return math.ceil(min(max(needed, least * last.steps), 6 * last.steps))

@@ -1,0 +1,114 @@
+"""A tolerance for a named scheme of low order, whose trials cannot vouch for each other.
+
+While the step is longer than 1/c², part of such a scheme's error does not depend on the step, and
+no two trials reveal it. So a scheme of higher order goes first, as the referee, and each trial of
+the named scheme is measured against its result.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any
+
+from ..._equations.klein_gordon import KleinGordon
+from ..._schemes.base import Scheme
+from .search import Search, Trial
+from .verdict import Earlier, relative_difference
+
+if TYPE_CHECKING:
+    from ..simulation import Simulation
+
+REFEREE = "fitted4"
+_SHARE = 0.25  # of the tolerance, for the referee's own error
+_LEAST_GROWTH = 1.3  # in steps, so that a pause in the error is soon crossed
+
+
+class RefereedSearch(Search):
+    """Of its trials, the first `referee_trials` are the referee's."""
+
+    def __init__(
+        self,
+        equation: KleinGordon,
+        span: Fraction,
+        tolerance: float,
+        scheme: str | None,
+        trials: Sequence[Trial] = (),
+        referee_trials: int = 0,
+    ) -> None:
+        super().__init__(equation, span, tolerance, scheme, trials)
+        self._referee = Search(equation, span, _SHARE * tolerance, REFEREE, trials[:referee_trials])
+        self._resolving = equation.c**2 * span  # so many steps resolve the oscillation
+
+    @property
+    def _own(self) -> list[Trial]:
+        return self.trials[len(self._referee.trials) :]
+
+    @property
+    def next_kind(self) -> type[Scheme]:
+        return self.kind if self._own or self._referee.done else self._referee.next_kind
+
+    @property
+    def notes(self) -> dict[str, Any]:
+        return super().notes | {"referee_trials": len(self._referee.trials)}
+
+    def difference(self, simulation: Simulation, finest: Earlier) -> float:
+        if simulation.scheme == REFEREE:
+            return self._referee.difference(simulation, finest)
+        # This one is the error itself, so z may well be right by chance.
+        return relative_difference(simulation.grid, simulation.field, finest("field"))
+
+    def add(self, simulation: Simulation, trial: Trial) -> None:
+        super().add(simulation, trial)
+        if simulation.scheme == REFEREE:
+            self._referee.add(simulation, trial)
+
+    def finest(self, among: int | None = None) -> int:
+        return self._referee.finest(among)
+
+    @property
+    def _referee_error(self) -> float:
+        """A checkpoint may hold a referee that a release with a laxer test has accepted."""
+        return self._referee.estimate if self._referee.done else _SHARE * self.tolerance
+
+    @property
+    def estimate(self) -> float:
+        if not self._own or (difference := self._own[-1].difference) is None:
+            return math.inf
+        # The difference is relative to the trial, and the error to the solution.
+        return self._referee_error + (difference / (1 - difference) if difference < 1 else 1)
+
+    @property
+    def _allowed(self) -> float:
+        """The difference to aim for. One below the referee's own error would prove nothing."""
+        return max(self.tolerance - self._referee_error, self._referee_error)
+
+    @property
+    def stalled(self) -> bool:
+        if self.estimate == math.inf:
+            return False
+        *earlier, (steps, difference) = [
+            (t.steps, t.difference) for t in self._own if t.difference is not None
+        ]
+        resolved = 1000 * max(float(self.span), self._resolving)
+        no_gain = any(
+            8 * n <= steps and d < 2 * difference and (difference < 1e-11 or n > resolved)
+            for n, d in earlier
+        )
+        return no_gain or difference <= self._referee_error
+
+    def next(self) -> int:
+        return super().next() if self.next_kind is self.kind else self._referee.next()
+
+    def _propose(self) -> int:
+        if not self._own:
+            return 1
+        steps, difference = self._own[-1][:2]
+        if difference is None or not difference < 1:
+            return 3 * steps
+        needed = self._predict(steps, difference, self._allowed)
+        return self._towards(needed, steps, _LEAST_GROWTH)
+
+    def describe_last(self) -> str:
+        return super().describe_last() if self._own else self._referee.describe_last()

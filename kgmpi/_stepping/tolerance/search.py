@@ -1,0 +1,215 @@
+"""A search by whole trial runs that are compared with each other.
+
+A trial is accepted when it agrees with a trial of clearly different step to within the tolerance.
+Nothing is extrapolated: the error of these schemes does not fall smoothly enough to allow it. The
+order only predicts which trial to run next.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from ... import _schemes
+from ..._equations.klein_gordon import KleinGordon
+from ..._schemes.base import Scheme
+from ..._support.errors import BlowUpError, InputError, KgmpiError
+from .verdict import Earlier, difference_of_states, rounding_of_phases
+
+if TYPE_CHECKING:
+    from ..simulation import Simulation
+
+_SAFETY = 2  # the estimate is this many times the difference
+_SAFETY_OF_LONG_STEPS = 10  # their errors pause more often, and so agree by chance
+_LONG_STEP = Fraction(1, 4)  # and longer
+_LEAST_RATIO = 1.4  # trials that are closer in steps can share most of their error
+_OVERSHOOT = 1.2  # a finer trial aims past the goal: it can then vouch for a cheaper one
+_LONGEST_JUMP = 4  # a prediction is not trusted further than this factor in steps
+ROUNDING = 2e-15
+_MOST_STEPS = 10**8
+
+
+class Trial(NamedTuple):
+    steps: int
+    difference: float | None = None  # from the finest earlier trial, relative
+    failed_at: float | None = None  # the time at which it stopped being finite
+    abandoned_after: int | None = None  # the steps it took, if it was given up
+    gauged: float | None = None  # its own estimate of its error at the end, if it has a gauge
+    floor: float = 0.0  # the error of its phases, which neither gauge nor comparison need reveal
+
+    @property
+    def whole(self) -> bool:
+        return self.failed_at is None and self.abandoned_after is None
+
+
+def _scheme_for(tolerance: float) -> str:
+    """The order that needed the fewest transforms over a range of problems."""
+    thresholds = ((1e-5, "fitted4"), (1e-7, "fitted5"), (1e-11, "fitted6"))
+    return next((name for least, name in thresholds if tolerance >= least), "fitted8")
+
+
+class Search:
+    """What to try next, as a function of the trials so far. It runs nothing itself."""
+
+    def __init__(
+        self,
+        equation: KleinGordon,
+        span: Fraction,
+        tolerance: float,
+        scheme: str | None = None,
+        trials: Sequence[Trial] = (),
+    ) -> None:
+        if not 0 < tolerance < 1:
+            raise InputError(
+                f"The tolerance is {tolerance}. Give one between 0 and 1, such as 1e-8."
+            )
+        kind = _schemes.find(scheme or _scheme_for(tolerance), equation)
+        if not kind.convergent:
+            raise InputError(
+                f"{kind.name} has an error that no step removes, so it cannot take a tolerance. "
+                "Leave the scheme out, or name ua2 or a fitted one."
+            )
+        self.span, self.tolerance, self.scheme, self.kind = span, tolerance, kind.name, kind
+        self.trials, self._order = list(trials), kind.order
+        self._first = 1 if kind.uniform else math.ceil(equation.c**2 * span)
+        self._ratio = max(_LEAST_RATIO, 2.5 ** (1 / kind.order))  # between compared trials
+        self._fewest_short = span // _LONG_STEP + 1  # steps, for none to be long
+
+    @property
+    def goal(self) -> str:
+        return f"{self.scheme} to {self.span} within {self.tolerance!r}"
+
+    @property
+    def next_kind(self) -> type[Scheme]:
+        return self.kind
+
+    @property
+    def notes(self) -> dict[str, Any]:
+        """What a checkpoint keeps of the search."""
+        return {"trials": list(self.trials), "goal": self.goal}
+
+    def steps_of(self, simulation: Simulation) -> int:
+        return round(self.span / simulation._dt)
+
+    def goes_on(self, simulation: Simulation) -> bool:
+        """Whether a trial is worth finishing. To be asked after each of its steps."""
+        return True
+
+    def difference(self, simulation: Simulation, finest: Earlier) -> float:
+        """Of a whole trial from the finest earlier one, relative to z."""
+        return difference_of_states(simulation, finest)
+
+    def add(self, simulation: Simulation, trial: Trial) -> None:
+        """Take note of the trial that this simulation ran."""
+        floor = rounding_of_phases(simulation) if trial.whole else 0.0
+        self.trials.append(trial._replace(floor=floor))
+
+    def finest(self, among: int | None = None) -> int:
+        """The number, from 1, of the whole trial with the most steps, or 0 if there is none."""
+        whole = [(t.steps, n) for n, t in enumerate(self.trials[:among], 1) if t.whole]
+        return max(whole, default=(0, 0))[1]
+
+    def _pair(self, number: int) -> tuple[int, int]:
+        """The steps of a trial, and of the one it was compared with."""
+        return self.trials[number - 1].steps, self.trials[self.finest(number - 1) - 1].steps
+
+    @property
+    def estimate(self) -> float:
+        """A bound, in all likelihood, on the error of the last trial."""
+        if not self.trials or (difference := self.trials[-1].difference) is None:
+            return math.inf
+        steps, other = self._pair(len(self.trials))
+        inherited = (steps / other) ** self._order if steps < other else 0
+        safety = _SAFETY if min(steps, other) >= self._fewest_short else _SAFETY_OF_LONG_STEPS
+        return max(safety * difference * (1 + inherited), ROUNDING, self.trials[-1].floor)
+
+    @property
+    def stalled(self) -> bool:
+        """Whether shorter steps have stopped helping, as rounding or chaos makes them."""
+        last = len(self.trials)
+        if not last or self.finest() != last or self.trials[-1].difference is None:
+            return False
+        # A difference is mostly the error of the coarser of its two trials.
+        compared = ((n, t.difference) for n, t in enumerate(self.trials, 1))
+        *earlier, (steps, difference) = [
+            (min(self._pair(n)), d) for n, d in compared if d is not None
+        ]
+        growth = 3 if difference < 2e-13 else 8
+        # Until the step resolves every mode that matters, the error can pause without rounding.
+        resolved = difference < 1e-11 or steps > 1000 * max(float(self.span), self._first)
+        no_gain = any(growth * n <= steps and d < 2 * difference for n, d in earlier)
+        return difference < 2 * ROUNDING or (resolved and no_gain)
+
+    @property
+    def done(self) -> bool:
+        floor = self.trials[-1].floor if self.trials else 0.0
+        at_floor = self.estimate <= floor < 1  # both are 1 for a trial whose size overflows
+        return self.estimate <= self.tolerance or at_floor or self.stalled
+
+    def next(self) -> int:
+        """The steps of the next trial."""
+        steps = self._propose() if self.trials else self._first
+        if steps > _MOST_STEPS:
+            raise self._hopeless(steps)
+        return steps
+
+    def _hopeless(self, steps: float) -> KgmpiError:
+        return KgmpiError(
+            f"The tolerance {self.tolerance:g} cannot be met: {self.scheme} would need some "
+            f"{steps:.0e} steps. Leave the scheme out, or loosen the tolerance."
+        )
+
+    def _propose(self) -> int:
+        last, most = self.trials[-1], max(trial.steps for trial in self.trials)
+        if last.failed_at is not None:
+            self._refuse_a_real_blow_up()
+            return 3 * most
+        if last.difference is None or not last.difference < 1:
+            return 2 * most
+        coarse, fine = sorted(self._pair(len(self.trials)))
+        error = last.difference / (1 - (coarse / fine) ** self._order)  # of the coarser one
+        needed = self._predict(coarse, error, max(self.tolerance, ROUNDING) / _SAFETY)
+        if needed < self._fewest_short:
+            more = (_SAFETY_OF_LONG_STEPS / _SAFETY) ** (1 / self._order)
+            needed = min(needed * more, self._fewest_short)
+        cheaper = min(math.floor(fine / self._ratio), max(math.ceil(1.1 * needed), coarse + 1))
+        if last.steps == fine and max(needed, coarse + 1) <= cheaper:
+            return cheaper
+        return self._towards(needed, most, self._ratio)
+
+    def _predict(self, steps: int, error: float, wanted: float) -> float:
+        """The steps that the order says will bring the error down to the wanted one."""
+        needed: float = steps * (error / wanted) ** (1 / self._order)
+        if needed > 10 * _MOST_STEPS and error < 0.1:
+            raise self._hopeless(needed)
+        return needed
+
+    @staticmethod
+    def _towards(needed: float, most: int, least_growth: float) -> int:
+        """The steps of a trial finer than all before it, which had at most `most`."""
+        steps = max(most * least_growth, needed * _OVERSHOOT)
+        if steps > _LONGEST_JUMP * _OVERSHOOT * most:
+            steps = max(2 * most, min(needed / 2.5, 2 * _LONGEST_JUMP * most))
+        return math.ceil(steps)
+
+    def _refuse_a_real_blow_up(self) -> None:
+        """A real one comes at the same time for ever shorter steps."""
+        times = [trial.failed_at or math.inf for trial in self.trials[-3:]]
+        resolved = times[-1] * self.trials[-1].steps / self.span >= 100
+        if len(times) == 3 and resolved and max(times) <= 1.2 * min(times) < math.inf:
+            raise BlowUpError(
+                f"The tolerance cannot be met: the solution stops being finite near "
+                f"t = {times[-1]:.4g}, however short the step. Choose an earlier end."
+            )
+
+    def describe_last(self) -> str:
+        last = self.trials[-1]
+        if last.failed_at is not None:
+            outcome = f"not finite at t = {last.failed_at:.4g}"
+        elif last.abandoned_after:
+            outcome = f"given up after {last.abandoned_after}, heading for {last.gauged:.1e}"
+        else:
+            outcome = "done" if self.estimate == math.inf else f"error below {self.estimate:.1e}"
+        return f"Trial {len(self.trials)}, {self.scheme} with {last.steps} steps: {outcome}."

@@ -1,0 +1,1 @@
+"""What every layer needs: errors, collective failure, exact time, expressions and units."""

@@ -1,0 +1,31 @@
+"""Times and phases without rounding error.
+
+At c = 10⁴ the phase c²t is wrong by 10⁻⁸ once it passes through a double. So c, t and the step
+are fractions, and a phase becomes a double only after it is reduced modulo 2π.
+"""
+
+import math
+from fractions import Fraction
+
+from .arguments import real
+
+_TWO_PI = Fraction("6.28318530717958647692528676655900576839433879875021164194988918461563")
+
+
+def exact(value: float | Fraction, name: str = "A time") -> Fraction:
+    """The number that was meant: 0.1 is 1/10, and a computed double is itself."""
+    if isinstance(value, Fraction | int):
+        return Fraction(value)
+    number = real(value, name)
+    typed = f"{number:.15g}"
+    return Fraction(typed) if float(typed) == number else Fraction(number)
+
+
+def reduced(angle: Fraction) -> float:
+    """The angle in [−π, π] that equals this one modulo 2π."""
+    return float(angle - round(angle / _TWO_PI) * _TWO_PI)
+
+
+def count_steps(span: Fraction, dt: Fraction) -> int:
+    """The fewest equal steps that cover a span and are no longer than dt, up to rounding."""
+    return math.ceil(span / dt * (1 - Fraction(1, 10**12)))

@@ -1,0 +1,153 @@
+"""Communicators and collective failure. Importing this module does not start MPI."""
+
+from __future__ import annotations
+
+import functools
+import os
+import pickle
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any, TypeVar, cast
+
+from .errors import InputError, KgmpiError, KgmpiWarning
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+T = TypeVar("T")
+
+# (size, rank) variables by launcher. SLURM's come last: mpirun inside a job inherits them.
+_LAUNCHERS = (
+    ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"),
+    ("PMI_SIZE", "PMI_RANK"),
+    ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
+)
+
+
+def _launcher_values() -> list[tuple[str, int, int]]:
+    found = []
+    for size, rank in _LAUNCHERS:
+        count, index = os.environ.get(size, ""), os.environ.get(rank, "")
+        if count.isdecimal():
+            found.append((size, int(count), int(index) if index.isdecimal() else 0))
+    return found
+
+
+def launched() -> tuple[int, int]:
+    """(rank, size) of this process as its launcher tells it, without starting MPI."""
+    found = _launcher_values()
+    return (found[0][2], found[0][1]) if found else (0, 1)
+
+
+def world() -> Intracomm:
+    """Start MPI and return all its ranks, unless another MPI's launcher started them."""
+    from mpi4py import MPI
+
+    found = _launcher_values()
+    if found and found[0][1] > 1 and MPI.COMM_WORLD.size == 1:
+        variable, size, _ = found[0]
+        vendor = MPI.get_vendor()[0]
+        raise InputError(
+            f"The launcher started {size} processes ({variable}), but each sees only itself: "
+            f"it does not belong to the MPI that mpi4py uses ({vendor}). Launch with the "
+            f"mpirun of {vendor}, or with 'srun --mpi=pmix'."
+        )
+    return MPI.COMM_WORLD
+
+
+@contextmanager
+def together(comm: Intracomm) -> Iterator[None]:
+    """If the body raises on any rank, raise on all. The body must hold no collective call."""
+    failure: Exception | None = None
+    try:
+        yield
+    except Exception as error:
+        failure = error
+    if comm.size > 1:
+        from mpi4py import MPI
+
+        first = comm.allreduce(comm.size if failure is None else comm.rank, op=MPI.MIN)
+        if first < comm.size:
+            shared = comm.bcast(_portable(failure) if comm.rank == first else None, root=first)
+            failure = failure if comm.rank == first else shared
+    if failure is not None:
+        failure.__dict__["kgmpi_agreed"] = True
+        raise failure
+
+
+def agreed(error: BaseException) -> bool:
+    """Whether all ranks are raising this error, so that they can end in good order."""
+    return isinstance(error, KgmpiError) or hasattr(error, "kgmpi_agreed")
+
+
+@functools.cache
+def abort_on_uncaught() -> None:
+    """Make an exception that ends one rank of a script end the others, which would wait forever."""
+    from mpi4py import MPI, run
+
+    def hook(*exception: Any) -> None:
+        previous(*exception)
+        run.set_abort_status(1)
+
+    previous = sys.excepthook
+    if MPI.COMM_WORLD.size > 1:
+        sys.excepthook = hook
+
+
+def _portable(error: Exception | None) -> Exception:
+    try:
+        return cast(Exception, pickle.loads(pickle.dumps(error)))
+    except Exception:
+        return KgmpiError(f"{type(error).__name__} on another rank: {error}")
+
+
+def on_root(comm: Intracomm, task: Callable[[], T]) -> T:
+    """Run a task on rank 0, and give its result or its exception to all ranks."""
+    result = None
+    with together(comm):
+        if comm.rank == 0:
+            result = task()
+    return cast(T, comm.bcast(result) if comm.size > 1 else result)
+
+
+def warn_once(comm: Intracomm, message: str) -> None:
+    """Issue a warning from rank 0 alone."""
+    if comm.rank == 0:
+        warnings.warn(message, KgmpiWarning, stacklevel=3)
+
+
+@functools.cache
+def _children_key() -> int:
+    from mpi4py import MPI
+
+    def free(_comm: MPI.Comm, _key: int, children: dict[object, Intracomm]) -> None:
+        for child in children.values():
+            child.Free()
+
+    return MPI.Comm.Create_keyval(delete_fn=free)
+
+
+def split(comm: Intracomm, purpose: object, color: int) -> Intracomm:
+    """A plain subcommunicator that is made once for each purpose and freed with its parent.
+
+    MPI libraries run out of communicators after a few thousand, and freeing one is collective,
+    so it cannot be left to the garbage collector. Sharing them needs no clean-up at all.
+    """
+    children = cast("dict[object, Intracomm] | None", comm.Get_attr(_children_key()))
+    if children is None:
+        children = {}
+        comm.Set_attr(_children_key(), children)
+    if purpose not in children:
+        children[purpose] = cast("Intracomm", comm.Split(color, comm.rank))
+    return children[purpose]
+
+
+def across(comm: Intracomm, processes: tuple[int, int], axis: int, thread: int = 0) -> Intracomm:
+    """This rank's line of the process grid along an axis. Each thread has its own copy."""
+    from mpi4py import MPI
+
+    if processes[axis] == 1:
+        return MPI.COMM_SELF
+    return split(comm, (processes, axis, thread), divmod(comm.rank, processes[1])[1 - axis])

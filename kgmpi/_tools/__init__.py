@@ -1,0 +1,1 @@
+"""Commands about runs: plan, info, doctor, bench and plot."""

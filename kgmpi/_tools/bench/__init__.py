@@ -1,0 +1,90 @@
+"""Speed and memory on this machine. Every ratio is measured side by side in one run."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from ..._config.table import sizes
+from ..._fields.grid import checked_shape
+from ..._storage.atomic import write_text
+from ..._support.errors import InputError, suggest
+from ..._support.parallel import on_root, world
+from ..._support.units import table_text
+from ..._support.versions import versions
+from . import launches, resources, speed
+from .tools import Bench, Row
+
+# Each part: what it shows, how it is measured, and its grid unless one is given.
+_PARTS: dict[str, tuple[str, Callable[[Bench], list[Row]], int]] = {
+    "step": ("A step against its transforms alone, by bare FFTW on one rank", speed.step, 128),
+    "plain": (
+        "ua2 against the same scheme in NumPy with a default PFFT, on one rank",
+        speed.plain,
+        128,
+    ),
+    "growth": (
+        "A step's time over N log N, against a tenth of the points, on one rank",
+        speed.growth,
+        128,
+    ),
+    "ranks": ("More ranks against the fewest that hold the grid", launches.ranks, 128),
+    "memory": (
+        "Peak bytes for each point, all ranks together, above the idle process",
+        resources.memory,
+        128,
+    ),
+    "checkpoint": (
+        "A checkpoint against a plain synced write of as many bytes",
+        resources.checkpoint,
+        256,
+    ),
+    "accuracy": ("Time to a relative error of 1e-8 at c = 100", speed.accuracy, 64),
+    "start": ("From launch to the end of the first step", launches.start, 64),
+}
+
+
+def _cell(value: object) -> str:
+    return f"{value:.3g}" if isinstance(value, float) else str(value)
+
+
+def bench(
+    grids: Sequence[str],
+    parts: Sequence[str],
+    threads: int,
+    scratch: Path,
+    output: Path | None,
+    say: Callable[[str], None],
+) -> None:
+    comm = world()
+    for part in parts:
+        if part not in _PARTS:
+            raise InputError(f"--only has '{part}'. {suggest(part, _PARTS)}")
+    given = (sizes(grid, "--grid") for grid in grids)
+    shapes = [checked_shape(shape * 3 if len(shape) == 1 else shape) for shape in given]
+    results: dict[str, object] = {
+        "format_version": 1,
+        "launch": {"ranks": comm.size, "threads": threads},
+        "versions": versions(),
+    }
+    for part in parts or _PARTS:
+        title, measure, size = _PARTS[part]
+        say(title)
+        rows = [
+            row
+            for shape in shapes or [(size,) * 3]
+            for row in measure(Bench(comm, shape, threads, scratch))
+        ]
+        if rows:
+            say(
+                table_text(
+                    [list(rows[0]), *([_cell(value) for value in row.values()] for row in rows)]
+                )
+                + "\n"
+            )
+        else:
+            say("Not measured: it needs a launch without mpirun, and an mpirun on the PATH.\n")
+        results[part] = rows
+        if output:
+            on_root(comm, lambda: write_text(output, json.dumps(results, indent=1) + "\n"))

@@ -1,0 +1,87 @@
+"""Benchmarks of memory and of the disk."""
+
+from __future__ import annotations
+
+import ctypes
+import math
+import os
+import re
+import warnings
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ..._fft.layout import choose_processes
+from ..._run.job import Launch
+from ..._run.memory import problem_of, step_cost
+from ..._run.start import start
+from ..._stepping.memory import footprint, layout_of
+from ..._storage.writing import write_state
+from .tools import Bench, Row, median, nothing
+
+
+def _status(name: str) -> int:
+    return 1024 * int(re.findall(rf"{name}:\s*(\d+)", Path("/proc/self/status").read_text())[0])
+
+
+def _peak_of_a_run(bench: Bench, scheme: str) -> int:
+    """This rank's peak above its idle size, over a whole run of two steps with its output."""
+    config = bench.config(scheme).changed("time.end=0.0625", "time.steps=2")
+    with bench.directory() as path:
+        ctypes.CDLL(None).malloc_trim(0)
+        Path("/proc/self/clear_refs").write_text("5")  # resets the peak
+        idle = _status("VmRSS")
+        start(config, path, Launch(bench.comm, threads=bench.threads))
+        return _status("VmHWM") - idle
+
+
+def memory(bench: Bench) -> list[Row]:
+    rows, ranks, points = [], bench.comm.size, math.prod(bench.shape)
+    small = replace(bench, shape=tuple(min(n, max(32, 2 * ranks)) for n in bench.shape))
+    for scheme in ("ua1", "ua2", "fitted4"):
+        with warnings.catch_warnings(action="ignore"):
+            _peak_of_a_run(small, scheme)  # loads the kernels, which belong to the idle process
+        peaks, config = bench.comm.allgather(_peak_of_a_run(bench, scheme)), bench.config(scheme)
+        layout = layout_of(problem_of(config), choose_processes(bench.shape, ranks), bench.threads)
+        planned = footprint(problem_of(config), step_cost(config), layout, 1)
+        figures = {
+            "bytes/point": sum(peaks) / points,
+            "MB/rank": max(peaks) / 1e6,
+            "plan/measured": planned / max(*peaks, 1),
+        }
+        rows.append({"grid": bench.grid_name, "scheme": scheme} | figures)
+    return rows
+
+
+def checkpoint(bench: Bench) -> list[Row]:
+    config = bench.config("ua1")
+    simulation = bench.simulation(config)
+    simulation._take_step()
+    size = 16 * math.prod(bench.shape)
+    chunk = np.random.default_rng(0).bytes(min(size, 2**26))
+
+    def plain_write() -> None:
+        with (path / "plain").open("wb") as file:
+            for done in range(0, size, len(chunk)):
+                file.write(memoryview(chunk)[: size - done])
+            file.flush()
+            os.fsync(file.fileno())
+
+    def tidy() -> None:
+        if bench.comm.rank == 0:
+            for file in path.iterdir():
+                file.unlink()
+
+    with bench.directory() as path:
+        laps = bench.race({
+            "plain": nothing if bench.comm.rank else plain_write,
+            "ours": lambda: write_state(path / "state.h5", simulation, config.text, in_modes=True),
+            "tidy": tidy,
+        })  # fmt: skip
+    seconds = {"seconds": median(laps["ours"]), "plain seconds": median(laps["plain"])}
+    return [
+        {"grid": bench.grid_name, "MB": size / 1e6}
+        | seconds
+        | {"ours/plain": median(laps["ours"] / laps["plain"])}
+    ]

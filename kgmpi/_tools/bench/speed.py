@@ -1,0 +1,149 @@
+"""Benchmarks of the time of a step, and of the time to an accuracy."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import Any
+
+from numpy.typing import NDArray
+
+from ..._fft.fftw import plan, save_wisdom, zeros
+from ..._fft.layout import is_fast
+from ..._run.memory import step_cost
+from ..._stepping.simulation import Simulation
+from ..._stepping.tolerance.verdict import relative_difference
+from .plain import PlainUA2
+from .tools import Bench, Row, Task, median, nothing
+
+_FLOOR_PAIRS = 2
+
+
+def _floor(bench: Bench) -> Task:
+    """Forward and inverse real transforms of the whole grid, with FFTW's best measured plans."""
+    if bench.comm.rank:
+        return nothing
+    shape, axes = bench.shape, tuple(range(len(bench.shape)))
+    points, modes = zeros(shape, float), zeros((*shape[:-1], shape[-1] // 2 + 1), complex)
+    pair = [plan(points, modes, axes, False, True), plan(modes, points, axes, True, True)]
+    save_wisdom()
+    return lambda: [transform() for transform in pair * _FLOOR_PAIRS]
+
+
+def step(bench: Bench) -> list[Row]:
+    floor, points = _floor(bench), math.prod(bench.shape)
+    return [_step_row(bench, scheme, floor, points) for scheme in ("ua1", "ua2", "fitted4")]
+
+
+def _step_row(bench: Bench, scheme: str, floor: Task, points: int) -> Row:
+    real, both = (bench.simulation(bench.config(scheme, is_complex=kind)) for kind in (False, True))
+    tasks = {
+        "floor": floor,
+        "real": real._take_step,
+        "diagnostics": lambda: real.diagnostics,
+        "complex": both._take_step,
+    }
+    laps, count = bench.race(tasks), step_cost(bench.config(scheme)).transforms
+    return {
+        "grid": bench.grid_name,
+        "scheme": scheme,
+        "transforms": count,
+        "seconds": median(laps["real"]),
+        "step/floor": median(laps["real"] / laps["floor"]) * 2 * _FLOOR_PAIRS / count,
+        "complex/real": median(laps["complex"] / laps["real"]),
+        "diagnostics/run": median(laps["diagnostics"] / (laps["real"] + laps["diagnostics"])),
+        "rate": median(laps["real"]) * bench.comm.size / (count * points * math.log2(points)),
+    }
+
+
+def growth(bench: Bench) -> list[Row]:
+    return bench.on_one_rank(_growth)
+
+
+def _growth(bench: Bench) -> list[Row]:
+    """Against the fast grid that has closest to a tenth of the points."""
+    shrink = 10 ** (1 / len(bench.shape))
+    small = replace(bench, shape=tuple(_nearest_fast(n / shrink) for n in bench.shape))
+    work = [n * math.log2(n) for n in (math.prod(bench.shape), math.prod(small.shape))]
+    floors, rows = {"floor": _floor(bench), "small floor": _floor(small)}, []
+    for scheme in ("ua1", "ua2", "fitted4"):
+        large, little = (one.simulation(one.config(scheme))._take_step for one in (bench, small))
+        laps = bench.race({"large": large, "small": little} | floors)
+        rows.append({
+            "grid": bench.grid_name,
+            "against": small.grid_name,
+            "scheme": scheme,
+            "time/(N log N)": median(laps["large"] / laps["small"]) * work[1] / work[0],
+            "the same for FFTW": median(laps["floor"] / laps["small floor"]) * work[1] / work[0],
+        })  # fmt: skip
+        del large, little
+    return rows
+
+
+def _nearest_fast(size: float) -> int:
+    sizes = (n for n in range(2, 2 * math.ceil(size) + 1, 2) if is_fast(n))
+    return min(sizes, key=lambda n: abs(n - size))
+
+
+def plain(bench: Bench) -> list[Row]:
+    return bench.on_one_rank(_plain)
+
+
+def _plain(bench: Bench) -> list[Row]:
+    ours = bench.simulation(bench.config("ua2"))
+    theirs = PlainUA2(ours.field, ours.velocity, ours.equation.c, ours.dt)
+    laps = bench.race({"ours": ours._take_step, "plain": theirs.step})
+    difference = abs(theirs.backward(theirs.u_hat).real - ours.field).max()
+    theirs.fft.destroy()
+    row = {
+        "grid": bench.grid_name,
+        "seconds": median(laps["ours"]),
+        "plain seconds": median(laps["plain"]),
+        "times faster": median(laps["plain"] / laps["ours"]),
+        "difference": float(difference),
+    }
+    return [row]
+
+
+def _finished(bench: Bench, scheme: str, steps: int, c: float) -> Simulation:
+    config = bench.config(scheme, steps, c=c)
+    simulation = bench.simulation(config)
+    simulation.advance(config.end)
+    return simulation
+
+
+def reference_field(bench: Bench, c: float) -> NDArray[Any]:
+    return _finished(bench, "fitted7", 20, c).field
+
+
+def fewest_steps(
+    bench: Bench, scheme: str, c: float, goal: float, reference: NDArray[Any]
+) -> tuple[Simulation, float]:
+    """A run that just meets the goal, and its error. It is approached from below."""
+    steps = 1
+    while True:
+        simulation = _finished(bench, scheme, steps, c)
+        error = relative_difference(simulation.grid, simulation.field, reference)
+        if error <= goal:
+            return simulation, error
+        factor = (error / goal) ** (1 / simulation._kind.order)
+        steps = math.ceil(steps * (1.01 * factor if steps > 30 else min(factor**0.7, 4)))
+
+
+def accuracy(bench: Bench) -> list[Row]:
+    """The steps needed, times the time of a step, so that the schemes can take turns."""
+    reference, schemes = reference_field(bench, 100), ("ua2", "fitted4", "fitted5", "fitted6")
+    runs = {scheme: fewest_steps(bench, scheme, 100, 1e-8, reference) for scheme in schemes}
+    steps = {scheme: run.step for scheme, (run, _) in runs.items()}
+    laps = bench.race({scheme: run._take_step for scheme, (run, _) in runs.items()})
+    return [
+        {
+            "grid": bench.grid_name,
+            "scheme": scheme,
+            "steps": steps[scheme],
+            "error": runs[scheme][1],
+            "seconds": steps[scheme] * median(laps[scheme]),
+            "times faster": median(laps["ua2"] / laps[scheme]) * steps["ua2"] / steps[scheme],
+        }
+        for scheme in schemes
+    ]

@@ -1,0 +1,96 @@
+"""What a run will need, worked out without MPI and without allocating it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+
+from .._config.schema import Config
+from .._fft.layout import choose_processes
+from .._run.memory import goal_of, problem_of, step_cost
+from .._stepping.memory import IDLE_BYTES, footprint, layout_of
+from .._stepping.tolerance.choice import preferred
+from .._stepping.tolerance.gauge import Gauged
+from .._support.errors import InputError
+from .._support.units import bytes_text, seconds_text, shape_text, table_text
+from .model import Machine, traffic
+
+
+def _disk(config: Config, components: int, steps: int, checkpoint: int) -> float:
+    """Two checkpoints and a third being written, or the result; snapshots; trials."""
+    output, state = config.output, 16 * components
+    total = 3 * checkpoint + 4 * (config.tolerance is not None) * state * math.prod(config.shape)
+    if output.snapshot_every:
+        points = math.prod(math.ceil(n / output.snapshot_stride) for n in config.shape)
+        total += (
+            (steps // output.snapshot_every + 1) * points * state // (1 + output.snapshot_single)
+        )
+    return total + 150 * steps / (output.diagnostics_every or steps)
+
+
+def _column(
+    config: Config, ranks: int, threads: int, machine: Machine
+) -> tuple[dict[str, str], float]:
+    """The figures for one rank count, and the seconds that a rank spends for each point."""
+    if ranks > 2**24:
+        raise InputError(f"--ranks is {ranks}. Give at most 2²⁴.")
+    processes = choose_processes(config.shape, ranks, config.processes)
+    problem = problem_of(config)
+    search = preferred(goal_of(config)) if config.tolerance else None
+    cost = step_cost(config, search.kind if search else None)
+    layout = layout_of(problem, processes, threads)
+    components, steps = config.initial.components(len(config.shape)), config.steps_from(Fraction(0))
+    arrays = footprint(problem, cost, layout, components)
+    if search and search.next_kind is not search.kind:  # a referee goes first
+        first = step_cost(config, search.next_kind)
+        arrays = max(arrays, footprint(problem, first, layout, components))
+    gauged = search is not None and search.kind is Gauged
+    checkpoint = 16 * (1 + gauged) * components * math.prod(config.shape)
+    computing, talking = machine.step_seconds(layout, cost, components)
+    sent = traffic(layout, cost, components)
+    # The default diagnostics cost about two transforms.
+    every = config.output.diagnostics_every or steps
+    step = (computing + talking) * (1 + 2 / cost.transforms / every)
+    column = {
+        "ranks": str(ranks),
+        "grid": shape_text(config.shape),
+        "data": "real" if components == 1 else "complex",
+        "process grid": shape_text(processes),
+        "memory per rank, arrays": bytes_text(arrays),
+        "memory per rank, in all": bytes_text(arrays + IDLE_BYTES),
+        "memory per node": bytes_text(min(ranks, machine.ranks_per_node) * (arrays + IDLE_BYTES)),
+        "memory, all ranks": bytes_text(math.prod(processes) * arrays + ranks * IDLE_BYTES),
+        "one checkpoint": bytes_text(checkpoint),
+        "disk at most": bytes_text(_disk(config, components, steps, checkpoint)),
+        "transforms a step": str(components * cost.transforms),
+        "messages a rank and step": str(sum(part.messages for part in sent)),
+        "bytes a rank and step": bytes_text(sum(part.bytes for part in sent)),
+        "time a step (model)": seconds_text(step),
+        "of which communication": f"{talking / (computing + talking):.0%}",
+        "time in all (model)": f"{seconds_text(steps * step)}"
+        if config.dt
+        else "set by the tolerance",
+    }
+    return column, step * ranks / math.prod(config.shape)
+
+
+def plan(config: Config, ranks: Sequence[int], threads: int, machine: Machine, weak: bool) -> str:
+    columns, first = [], None
+    for count in ranks:
+        growth = (count / ranks[0]) ** (1 / len(config.shape))
+        grown = (
+            config.changed(f"grid.shape={[round(n * growth) for n in config.shape]}")
+            if weak
+            else config
+        )
+        column, effort = _column(grown, count, threads, machine)
+        first = first or effort
+        columns.append(
+            column | ({"efficiency (model)": f"{first / effort:.0%}"} if len(ranks) > 1 else {})
+        )
+    table = table_text([[name, *(column[name] for column in columns)] for name in columns[0]])
+    return (
+        f"{table}\n\nTimes are a model, not a measurement: {machine.ranks_per_node} ranks a node, "
+        f"{machine.bandwidth / 1e9:g} GB/s a rank and {machine.latency * 1e6:g} µs a message."
+    )
