@@ -6,7 +6,7 @@ The names in `__all__` are the whole public interface. Importing kgmpi does not 
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from ._support.errors import BlowUpError, InputError, KgmpiError, KgmpiWarning
+from ._support.errors import BlowUpError, InputError, KgmpiError, KgmpiWarning, Stopped
 
 if TYPE_CHECKING:
     from ._analysis.diagnostics import Diagnostics
@@ -15,11 +15,12 @@ if TYPE_CHECKING:
     from ._initial.random_field import RandomField
     from ._initial.solutions import ExactSolution
     from ._initial.stored_field import StoredField
+    from ._run.api import resume, run
+    from ._schemes.base import Scheme, pointwise
+    from ._stepping.recorder import Recorder
+    from ._stepping.saving import load, save
     from ._stepping.simulation import Simulation
     from ._stepping.solve import Solution, solve
-    from ._storage.diagnostics_csv import Recorder
-    from ._storage.reading import load
-    from ._storage.writing import save
 
 __version__ = "0.1.0"
 
@@ -34,10 +35,15 @@ __all__ = [
     "KleinGordon",
     "RandomField",
     "Recorder",
+    "Scheme",
     "Simulation",
     "Solution",
+    "Stopped",
     "StoredField",
     "load",
+    "pointwise",
+    "resume",
+    "run",
     "save",
     "solve",
 ]
@@ -48,12 +54,16 @@ _HOMES = {
     "Grid": "_fields.grid",
     "KleinGordon": "_equations.klein_gordon",
     "RandomField": "_initial.random_field",
-    "Recorder": "_storage.diagnostics_csv",
+    "Recorder": "_stepping.recorder",
     "Simulation": "_stepping.simulation",
     "Solution": "_stepping.solve",
     "StoredField": "_initial.stored_field",
-    "load": "_storage.reading",
-    "save": "_storage.writing",
+    "load": "_stepping.saving",
+    "pointwise": "_schemes.base",
+    "resume": "_run.api",
+    "run": "_run.api",
+    "save": "_stepping.saving",
+    "Scheme": "_schemes.base",
     "solve": "_stepping.solve",
 }
 

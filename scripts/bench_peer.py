@@ -16,6 +16,7 @@ import shenfun
 from mpi4py import MPI
 from numpy.typing import NDArray
 
+from kgmpi._stepping.simulation import simulation_of
 from kgmpi._support.units import table_text
 from kgmpi._tools.bench.speed import fewest_steps, reference_field
 from kgmpi._tools.bench.tools import Bench, Task, median
@@ -26,8 +27,8 @@ PATIENCE = 100  # steps; longer runs are extrapolated
 
 class Peer:
     def __init__(self, bench: Bench, c: float) -> None:
-        start = bench.simulation(bench.config("ua1", c=c))
-        self.start = np.array([start.field, start.velocity])
+        start = bench.solver(bench.config("ua1", c=c)).state
+        self.start = np.array([start.field(), start.velocity()])
         bases = [
             shenfun.FunctionSpace(n, "F", dtype=kind)
             for n, kind in zip(bench.shape, "DDd", strict=True)
@@ -65,7 +66,7 @@ def peer_steps(bench: Bench, peer: Peer, reference: NDArray[np.float64]) -> tupl
     steps = math.ceil(END * math.sqrt(-np.min(peer.linear)) / 2.8)  # RK4's limit of stability
     if steps > PATIENCE:
         # The error is then one of phase: it grows like the time and the step to the fourth.
-        dt, ours = 0.03 / peer.c**2, bench.simulation(bench.config("fitted6", c=peer.c))
+        dt, ours = 0.03 / peer.c**2, simulation_of(bench.solver(bench.config("fitted6", c=peer.c)))
         ours.advance(PATIENCE * dt)
         field = peer.run(PATIENCE, PATIENCE * dt)[0]
         error = np.linalg.norm(field - ours.field) / np.linalg.norm(field) * END / (PATIENCE * dt)
@@ -80,8 +81,8 @@ def compare(bench: Bench, c: float) -> list[str]:
     reference, peer = reference_field(bench, c), Peer(bench, c)
     theirs, extrapolated = peer_steps(bench, peer, reference)
     runs = [fewest_steps(bench, f"fitted{p}", c, GOAL, reference)[0] for p in (3, 4, 5)]
-    steps, peer_laps = {run.scheme: run.step for run in runs}, []
-    tasks: dict[str, Task] = {run.scheme: run._take_step for run in runs}
+    steps, peer_laps = {run.scheme.name: run.state.step for run in runs}, []
+    tasks: dict[str, Task] = {run.scheme.name: run.take_step for run in runs}
     tasks["peer"] = lambda: peer_laps.append(peer.run(4, 4 * END / theirs)[1] / 4)
     laps = bench.race(tasks)
     best = min(steps, key=lambda scheme: steps[scheme] * median(laps[scheme]))

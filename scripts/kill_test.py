@@ -79,12 +79,12 @@ def fields(path: Path) -> np.ndarray:
 
 
 def compare(run: RunDirectory, calm: RunDirectory) -> float:
-    assert list(run.snapshots()) == list(calm.snapshots())
+    assert [s.path.name for s in run.snapshots()] == [s.path.name for s in calm.snapshots()]
     table, expected = (np.loadtxt(d.diagnostics, delimiter=",", skiprows=1) for d in (run, calm))
     np.testing.assert_allclose(table[:, :5], expected[:, :5], rtol=1e-12)
     pairs = zip(
-        [run.final, *run.snapshots().values()],
-        [calm.final, *calm.snapshots().values()],
+        [run.final, *(s.path for s in run.snapshots())],
+        [calm.final, *(s.path for s in calm.snapshots())],
         strict=True,
     )
     difference = max(abs(fields(a) - fields(b)).max() for a, b in pairs)
@@ -110,7 +110,7 @@ def main() -> None:
             newest = kill(launch(chance, "run", config, "--output", run.path), run, chance)
             during += bool(partial_states(run.path))
             assert max(run.checkpoints(), default=-1) >= newest
-            for state in (*run.states_to_resume(), *run.snapshots().values()):
+            for state in (*run.states_to_resume(), *(s.path for s in run.snapshots())):
                 verify(state)
             finish(launch(chance, "resume", run.path))
             assert not partial_states(run.path)

@@ -3,9 +3,11 @@
 #
 #   sbatch --ntasks=256 --time=24:00:00 slurm/run.sbatch run big.toml --output runs/big
 #   sbatch --ntasks=512 --time=24:00:00 slurm/run.sbatch resume runs/big --set time.end=20
+#   sbatch --ntasks=256 --time=24:00:00 slurm/run.sbatch my_script.py its arguments
 #
-# KGMPI names the program (default: kgmpi on the PATH), and KGMPI_LAUNCHER the launcher
-# (default: srun --mpi=pmix).
+# A script is started again as it is, so it calls kgmpi.run with resume=True.
+# KGMPI names the program (default: kgmpi on the PATH), KGMPI_PYTHON the Python for a script
+# (default: the one beside kgmpi), and KGMPI_LAUNCHER the launcher (default: srun --mpi=pmix).
 #
 #SBATCH --job-name=kgmpi
 #SBATCH --requeue
@@ -18,15 +20,15 @@ threads=${SLURM_CPUS_PER_TASK:-1}
 export SRUN_CPUS_PER_TASK=$threads # srun 22.05 does not inherit it
 arguments=("$@")
 
-directory='' previous='' budget=()
+directory='' previous='' kept=()
 for word in "$@"; do
     case $previous in
     --output | -o) directory=$word ;;
-    --wall-time) budget=(--wall-time "$word") ;;
+    --wall-time | --plugin) kept+=("$previous" "$word") ;;
     esac
     case $word in
     --output=*) directory=${word#--output=} ;;
-    --wall-time=*) budget=("$word") ;;
+    --wall-time=* | --plugin=*) kept+=("$word") ;;
     --overwrite)
         echo "run.sbatch: --overwrite would delete the job's own work at each requeue. Use a new --output." >&2
         exit 2
@@ -41,15 +43,22 @@ if [[ ${1:-} == run ]]; then
         exit 2
     fi
     if ((${SLURM_RESTART_COUNT:-0})) && [[ -e $directory/kgmpi-run.toml ]]; then
-        arguments=(resume "$directory" "${budget[@]}")
+        arguments=(resume "$directory" "${kept[@]}")
     fi
 elif [[ ${1:-} == converge && -n ${SLURM_ARRAY_TASK_ID:-} ]]; then
     arguments+=(--part "$((SLURM_ARRAY_TASK_ID - SLURM_ARRAY_TASK_MIN))/$SLURM_ARRAY_TASK_COUNT")
 fi
 
+command=("${KGMPI:-kgmpi}" "${arguments[@]}" --threads "$threads")
+if [[ ${1:-} == *.py ]]; then
+    python=$(dirname "$(command -v "${KGMPI:-kgmpi}")")/python
+    [[ -x $python ]] || python=python3
+    command=("${KGMPI_PYTHON:-$python}" "$@")
+fi
+
 # kgmpi watches the job's time limit itself. The signal is a second line of defence: B: sends it
 # to this shell alone, and both srun and mpirun pass it on.
-"${launcher[@]}" "${KGMPI:-kgmpi}" "${arguments[@]}" --threads "$threads" &
+"${launcher[@]}" "${command[@]}" &
 child=$!
 trap 'signalled=yes; kill -USR1 $child 2>/dev/null' USR1
 while

@@ -19,11 +19,13 @@ def test_public_names():
         *("BlowUpError", "InputError", "KgmpiError", "KgmpiWarning"),
         *("Diagnostics", "ExactSolution", "Grid", "KleinGordon", "RandomField", "Recorder"),
         *("Simulation", "Solution", "StoredField", "load", "save", "solve"),
+        *("Scheme", "Stopped", "pointwise", "resume", "run"),
     }
     assert all(getattr(kgmpi, name).__doc__ for name in kgmpi.__all__)
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
+@pytest.mark.slow
 def test_python_in_the_docs_runs_on_two_ranks(page, tmp_path):
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
     assert blocks

@@ -127,6 +127,7 @@ def test_a_case_that_blows_up_is_marked(cli):
     assert [row["status"] for row in rows("s/convergence.csv")] == ["not finite", "ok"]
 
 
+@pytest.mark.slow
 def test_parts_groups_and_a_kill_give_the_same_tables(cli):
     study = ("converge", config_file(), *SMALL)
     cli(*study, "-o", "whole")
@@ -204,6 +205,7 @@ def test_a_batch_job_that_finishes_nothing_does_not_ask_for_a_requeue(cli, monke
     assert "more time" in cli("converge", "config.toml", "--wall-time", "0", code=1).message
 
 
+@pytest.mark.slow
 def test_a_failure_in_one_group_ends_the_study(tmp_path):
     script = """
 import sys
@@ -219,6 +221,7 @@ import kgmpi.__main__
     assert "Out of memory" in launch(2, program=command, code=1, cwd=tmp_path, timeout=90).message
 
 
+@pytest.mark.slow
 def test_3000_cases_leak_no_communicator_and_no_memory(tmp_path):
     script = """
 import sys, psutil

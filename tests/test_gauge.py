@@ -11,14 +11,16 @@ from references import WAVES, advanced, dop853, general_data, general_solution, 
 from scipy.special import ellipj, ellipk
 
 import kgmpi
+from kgmpi._equations.choice import equation_of
+from kgmpi._equations.polynomial import nonlinearity
 from kgmpi._schemes import SCHEMES
-from kgmpi._schemes.base import nonlinearity
 from kgmpi._schemes.cost import cost_of
 from kgmpi._schemes.fitted import tableau
 from kgmpi._stepping import memory as _memory
-from kgmpi._stepping.tolerance.gauge import Gauged
-from kgmpi._stepping.tolerance.gauged import GaugedSearch
-from kgmpi._stepping.tolerance.search import Trial
+from kgmpi._stepping.simulation import solver_of
+from kgmpi._stepping.tolerance.gauge import Gauge
+from kgmpi._stepping.tolerance.gauged import GaugedSearch, gauge_of
+from kgmpi._stepping.tolerance.search import Goal, Trial
 from kgmpi._storage.directory import RunDirectory
 from kgmpi._storage.record import read_record
 
@@ -34,26 +36,40 @@ def points(count):
     return np.arange(count) * 2 * np.pi / count
 
 
+def search_for(c, coupling, end, tolerance, **options):
+    equation = equation_of(kgmpi.KleinGordon(c, coupling))
+    return GaugedSearch(Goal(equation, Fraction(0), Fraction(end), tolerance), **options)
+
+
+def inner(run):
+    return solver_of(run).state
+
+
+def gauge(run):
+    return gauge_of(solver_of(run))
+
+
 def gauged(c, coupling, z, z_t, steps, end=1, sharp=False, **options):
     """The run, and the root mean square of its gauge."""
     setting = (kgmpi.KleinGordon(c, coupling), kgmpi.Grid(z.shape), z, z_t)
     run = kgmpi.Simulation(*setting, scheme="fitted7", dt=Fraction(end) / steps, **options)
-    run._use(Gauged)
+    solver = solver_of(run)
+    solver.use(Gauge)
     # It picks the amplifier. Nothing comes near this tolerance, so it sharpens no reading.
-    search = GaugedSearch(run.equation, Fraction(end), 1e-300)
+    search = search_for(c, coupling, end, 1e-300)
     for _ in range(steps):
-        run._take_step()
-        search.goes_on(run)
+        solver.take_step()
+        search.measure_step(solver)
         if sharp:
-            run._scheme.sharpen(run._u)
-    return run, np.hypot(*run._space.sizes(run._scheme.error))
+            gauge(run).sharpen(inner(run).u)
+    return run, np.hypot(*inner(run).space.sizes(gauge(run).error))
 
 
 @pytest.mark.parametrize("shape", [(9,), (6, 5), (5, 4, 6)], ids=str)
 def test_the_size_of_a_field_is_its_root_mean_square(shape):
     z = np.random.default_rng(0).normal(size=(*shape, 2)) @ (1, 1j)
     run = kgmpi.Simulation(kgmpi.KleinGordon(2), kgmpi.Grid(shape), z, 12.0, dt=1)
-    assert run._space.sizes(run._u) == pytest.approx([rms(z), 3], rel=1e-14)
+    assert inner(run).space.sizes(inner(run).u) == pytest.approx([rms(z), 3], rel=1e-14)
 
 
 @pytest.mark.parametrize("shape", [(9,), (6, 5), (5, 4, 6)], ids=str)
@@ -62,7 +78,7 @@ def test_the_size_weighted_by_k2_is_that_of_the_laplacian(shape, imaginary):
     z = np.random.default_rng(0).normal(size=(*shape, 2)) @ (1, imaginary)
     k2 = sum(k**2 for k in np.meshgrid(*(np.fft.fftfreq(n, 1 / n) for n in shape), indexing="ij"))
     run = kgmpi.Simulation(kgmpi.KleinGordon(2), kgmpi.Grid(shape), z, dt=1)
-    size = run._space.weighted_size(run._u, run._space.k2)
+    size = inner(run).space.weighted_size(inner(run).u, inner(run).space.k2)
     assert size == pytest.approx(rms(np.fft.ifftn(k2 * np.fft.fftn(z))), rel=1e-13)
 
 
@@ -70,7 +86,7 @@ def test_the_size_weighted_by_k2_is_that_of_the_laplacian(shape, imaginary):
 @pytest.mark.parametrize("imaginary", [0, 1j])
 def test_numbers_scale_fields_and_their_inner_product_is_a_mean(shape, imaginary):
     a, b, p, q = np.random.default_rng(0).normal(size=(4, *shape, 2)) @ (1, imaginary)
-    space = kgmpi.Simulation(kgmpi.KleinGordon(2), kgmpi.Grid(shape), a, dt=1)._space
+    space = inner(kgmpi.Simulation(kgmpi.KleinGordon(2), kgmpi.Grid(shape), a, dt=1)).space
     u, v = space.field(), space.field()
     space.assign(u, space.to_modes(a) + 1j * space.to_modes(b))
     space.assign(v, (2 + 3j) * space.to_modes(p) - space.to_modes(q))
@@ -115,7 +131,7 @@ def test_the_gauge_follows_the_drift_in_phase_of_a_long_run(steps, amplifier):
     z, z_t = np.full(2, 0.974 + 0.76893j), c**2 * np.full(2, -0.7839 + 0.962j)
     run, reading = gauged(c, -1, z, z_t, steps, end)
     assert rms(run.field - dop853(c, (-1,), z, z_t, float(end))[0]) < reading / 2
-    assert run._scheme.amplifier == amplifier
+    assert gauge(run).amplifier == amplifier
 
 
 def test_a_weak_nonlinearity_needs_only_the_first_level_to_amplify():
@@ -184,21 +200,22 @@ def test_the_end_is_foreseen_with_the_phase_that_the_nonlinearity_adds(c, taken)
     """The linear equation alone would be off by a quarter of z or more."""
     wave, x = WAVES["real"], (points(64),)
     run, _ = gauged(c, wave.coupling, *wave.state(c, x), taken, end=Fraction(taken, 8))
-    guess = run._scheme.flow(16 - taken, run._scheme.shift(run._u)) * run._u
+    guess = gauge(run).flow(16 - taken, gauge(run).shift(inner(run).u)) * inner(run).u
     exact = wave.state(c, x, 2)[0]
-    assert rms(run._space.to_points(guess.real) - exact) < 0.01 * rms(exact)
+    assert rms(inner(run).space.to_points(guess.real) - exact) < 0.01 * rms(exact)
 
 
 def test_the_first_step_foretells_a_larger_relative_error_where_z_ends_small():
     """A fifth of a period apart, the same error is set against a large z and a small one."""
-    c, z, equation = 20, 0.5 + 0.1 * np.cos(points(16)), kgmpi.KleinGordon(20, -1)
+    c, z = 20, 0.5 + 0.1 * np.cos(points(16))
     forecasts, sizes = [], []
     for end in (Fraction("1.0052"), Fraction("1.0081")):
         run, _ = gauged(c, -1, z, 0, 1, end=end / 4)
-        search = GaugedSearch(equation, end, 1e-11)
-        assert not search.goes_on(run)
+        search = search_for(c, -1, end, 1e-11)
+        search.measure_step(solver_of(run))
+        assert not search.worth_finishing(solver_of(run))
         reading = search.notes["peak"]
-        search.add(run, Trial(4, abandoned_after=1))
+        search.add(solver_of(run), Trial(4, abandoned_after=1))
         forecasts.append(search.trials[-1].gauged / reading)
         sizes.append(rms(dop853(c, (-1,), z, 0 * z, float(end))[0]))
     assert sizes[0] > 2 * sizes[1]
@@ -210,7 +227,7 @@ def test_the_forecast_grows_with_the_phase_that_the_nonlinearity_will_add(amplit
     """For z = a·exp(ic²t) at large c that phase is a²t/2, and |u| = √2 |z|."""
     c, z, steps = 1000, np.full(2, amplitude, complex), 64
     run, _ = gauged(c, -1, z, 1j * c**2 * z, 1, end=Fraction(8, steps))
-    reach = GaugedSearch(kgmpi.KleinGordon(c, -1), Fraction(8), 1e-8)._reach(run)
+    reach = search_for(c, -1, 8, 1e-8).error_growth_to_end(gauge(run), inner(run), steps)
     assert reach == pytest.approx(3 * (2 * steps) ** 0.5 * growth, rel=1e-3)
 
 
@@ -218,7 +235,7 @@ def test_the_forecast_grows_with_the_phase_that_the_nonlinearity_will_add(amplit
 def test_the_next_trial_counts_on_a_higher_order_where_steps_span_few_periods(c, gain):
     """Half the tolerance needs just over 39 steps. For the last c, 20 have c²·dt = 16."""
     trial = Trial(10, abandoned_after=1, gauged=0.5e-8 * gain * 1.001)
-    assert GaugedSearch(kgmpi.KleinGordon(c, -1), Fraction(1), 1e-8, trials=[trial]).next() == 40
+    assert search_for(c, -1, 1, 1e-8, trials=[trial]).next() == 40
 
 
 STRONG = (1, (-3,), np.array([3.5, 1.5, -0.5, -0.5]), np.zeros(4))
@@ -227,7 +244,7 @@ STRONG = (1, (-3,), np.array([3.5, 1.5, -0.5, -0.5]), np.zeros(4))
 def test_levels_on_the_same_nodes_do_not_inflate_the_reading():
     """The last level with fewer nodes is the third, and fitted3 is off by 7e-9."""
     run, reading = gauged(*STRONG, 100)
-    assert run._scheme.blind and rms(run.field - dop853(*STRONG, 1)[0]) < reading < 1e-11
+    assert gauge(run).blind and rms(run.field - dop853(*STRONG, 1)[0]) < reading < 1e-11
 
 
 def test_where_rounding_blurs_the_gauge_two_trials_decide():
@@ -247,10 +264,11 @@ def test_poor_trials_are_given_up_and_the_result_is_that_of_fixed_steps(c):
     assert run.step == steps and np.array_equal(run.field, fixed.field)
     for each in (run, fixed):
         each.advance(1 + Fraction(2, steps))
-    assert np.array_equal(run.field, fixed.field) and not isinstance(run._scheme, Gauged)
+    assert np.array_equal(run.field, fixed.field) and solver_of(run).method is not Gauge
 
 
 @pytest.mark.parametrize(("c", "z", "end", "tolerance"), [(2, 1.5, 60, 1e-6), (8, 1.0, 32, 1e-7)])
+@pytest.mark.slow
 def test_a_long_run_foresees_its_drift_in_phase(c, z, end, tolerance):
     """Growth by the square root of the steps alone gives up trials worth over half the last."""
     problem = (c, (-1,), np.full(2, z), np.zeros(2))
@@ -264,7 +282,10 @@ def test_a_trial_that_stops_after_every_step_keeps_its_gauge(cli):
     strong = (*PROBLEM, *settings("initial.field=1.5 + 0.3j*sin(y)", "time.tolerance=1e-6"))
     calm = cli("run", config_file(), "-o", "calm", *strong).out
     assert "given up after 1" in calm
-    assert read_record(RunDirectory(Path("calm")).states_to_resume()[0]).notes["amplifier"] > 1
+    assert (
+        read_record(RunDirectory(Path("calm")).states_to_resume()[0]).carried_values["amplifier"]
+        > 1
+    )
     cli("run", "config.toml", "-o", "out", *strong, *NOW, code=75)
     while cli("resume", "out", *NOW, code=(0, 75)).code:
         assert len(list(Path("out/trials").iterdir())) <= 3
@@ -275,7 +296,7 @@ def test_a_trial_that_stops_after_every_step_keeps_its_gauge(cli):
         assert "gauge" not in ours
     assert "is complete" in cli("resume", "out").out
     cli("resume", "out", *settings("time.end=2.5", "time.dt=0.1"))
-    assert not read_record(RunDirectory(Path("out")).states_to_resume()[0]).gauged
+    assert not read_record(RunDirectory(Path("out")).states_to_resume()[0]).carried_fields
 
 
 def test_a_checkpoint_with_a_gauge_loads_and_shows_damage(cli):
@@ -325,7 +346,7 @@ def test_a_trial_that_no_longer_fits_gives_way_to_a_leaner_scheme(cli, monkeypat
     problem = settings("grid.shape=[256, 256]", "time.scheme=fitted7", "time.tolerance=1e-9")
     plan = cli("plan", config_file(), *problem, "--set", "time.end=2").out
     cli("run", "config.toml", "-o", "out", *problem, "--set", "time.end=2", *NOW, code=75)
-    while not read_record(newest := RunDirectory(Path("out")).states_to_resume()[0]).gauged:
+    while not read_record(newest := RunDirectory(Path("out")).states_to_resume()[0]).carried_fields:
         cli("resume", "out", *NOW, code=75)
     assert megabytes(plan, "one checkpoint") == pytest.approx(newest.stat().st_size / 1e6, rel=0.1)
     monkeypatch.setattr(_memory, "available", lambda: 0.85e6 * megabytes(plan))
@@ -337,9 +358,9 @@ def test_a_trial_that_no_longer_fits_gives_way_to_a_leaner_scheme(cli, monkeypat
 @pytest.mark.parametrize("coupling", [1, (1, 1)])
 @pytest.mark.parametrize("c", [1, 10, 1000])
 def test_the_gauge_costs_five_levels_at_most_and_none_exceeds_its_bound(c, coupling):
-    equation, dt = kgmpi.KleinGordon(c, coupling), Fraction(1, 8)
+    equation, dt = equation_of(kgmpi.KleinGordon(c, coupling)), Fraction(1, 8)
     with_gauge, fourth, seventh, eighth = (
-        cost_of(kind, equation, dt) for kind in (Gauged, *(SCHEMES[f"fitted{p}"] for p in "478"))
+        cost_of(kind, equation, dt) for kind in (Gauge, *(SCHEMES[f"fitted{p}"] for p in "478"))
     )
     assert seventh.transforms < with_gauge.transforms - fourth.transforms <= eighth.transforms
     level = 20 if (c, coupling) == (1, 1) else eighth.transforms - seventh.transforms
@@ -358,14 +379,14 @@ def test_sharper_readings_let_fewer_steps_pass(c, monkeypatch):
         return run.step
 
     sharp = steps(1e-6) + steps(1e-9)
-    monkeypatch.setattr(Gauged, "can_sharpen", False)
+    monkeypatch.setattr(Gauge, "can_sharpen", False)
     assert sharp < steps(1e-6) + steps(1e-9)
 
 
 def test_a_result_outlasts_a_reduction_but_not_the_next_use_of_its_slots():
     z = np.cos(points(8)) + 0.5
     run = kgmpi.Simulation(kgmpi.KleinGordon(2), kgmpi.Grid(8), z, dt=1)
-    space, u = run._space, run._u
+    space, u = inner(run).space, inner(run).u
     first, second = space.field(parts=1), space.field(parts=1)
     for overwrite in (lambda: space.to_points(u.real), lambda: space.to_modes(z)):
         cube = space.evaluate_each(nonlinearity, u.real, ((1.0,),))

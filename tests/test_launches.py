@@ -13,6 +13,7 @@ from helpers import KGMPI, ROOT, config_file, environment, launch, mpirun, setti
 
 
 @pytest.mark.timeout(1500)
+@pytest.mark.slow
 def test_the_mpi_tests_pass_on_six_ranks_and_none_is_skipped():
     pytest_mpi = [
         sys.executable,
@@ -66,14 +67,16 @@ def test_a_launcher_of_another_mpi_is_refused(tmp_path, variables):
 
 FAILING = """
 import kgmpi
-def step(self):
+from kgmpi._stepping.solver import Solver
+def step(self, dt):
     if self.grid.comm.rank == 1:
         raise RuntimeError("rank one broke")
     self.grid.comm.Barrier()
-kgmpi.Simulation._take_step = step
+Solver.take_step = step
 """
 
 
+@pytest.mark.slow
 def test_a_failure_on_one_rank_ends_all(tmp_path):
     command = [sys.executable, "-c", FAILING + "from kgmpi._cli.main import main; main()"]
     outcome = launch(
@@ -90,6 +93,7 @@ def test_a_failure_on_one_rank_ends_all(tmp_path):
 
 
 @pytest.mark.parametrize("shape", ["[16]", "[16, 12]"])
+@pytest.mark.slow
 def test_blow_up_and_success_under_mpirun(cli, shape):
     problem = settings(f"grid.shape={shape}", "initial.field=cos(x)")
     cli("run", config_file(), *problem, "-o", "alone")
@@ -107,6 +111,7 @@ def test_blow_up_and_success_under_mpirun(cli, shape):
 
 
 @pytest.mark.parametrize("ranks", [0, 2])
+@pytest.mark.slow
 def test_a_terminal_gets_a_progress_bar(tmp_path, ranks):
     ours, theirs = pty.openpty()
     command, shown = [*mpirun(ranks), *KGMPI, "run", config_file(tmp_path)], b""
@@ -125,6 +130,7 @@ def test_a_terminal_gets_a_progress_bar(tmp_path, ranks):
     assert b"[####################] step 10/10" in shown
 
 
+@pytest.mark.slow
 def test_it_runs_where_no_cache_can_be_written(tmp_path):
     launch(
         0,
@@ -139,6 +145,7 @@ def test_it_runs_where_no_cache_can_be_written(tmp_path):
 
 
 @pytest.mark.timeout(1500)
+@pytest.mark.slow
 def test_installed_from_a_wheel_and_from_git_with_the_stock_h5py(tmp_path):
     source, fresh = tmp_path / "source", tmp_path / "fresh"
     shutil.copytree(ROOT / "kgmpi", source / "kgmpi", ignore=shutil.ignore_patterns("__pycache__"))

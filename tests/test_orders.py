@@ -30,6 +30,10 @@ PROBLEMS += [
     for kinds in (("real", "complex"), ("quintic",))
     if not SCHEMES[s].cubic_only
 ]
+PROBLEMS = [
+    pytest.param(s, kinds, marks=[pytest.mark.slow] * (SCHEMES[s].order > 4 or "quintic" in kinds))
+    for s, kinds in PROBLEMS
+]
 
 
 @pytest.mark.parametrize("kind", WAVES)

@@ -33,9 +33,10 @@ import kgmpi
 from kgmpi._run.stopping import slurm_seconds_left
 from kgmpi._schemes import SCHEMES
 from kgmpi._schemes.fitted import tableau
+from kgmpi._stepping.saving import restore
+from kgmpi._stepping.simulation import simulation_of
 from kgmpi._storage import lock
 from kgmpi._storage.directory import RunDirectory
-from kgmpi._storage.reading import restore
 from kgmpi._tools.plots.fields import read_frame
 
 OUTPUT = settings("output.checkpoint_every=2", "output.snapshot_every=3")
@@ -62,7 +63,7 @@ def assert_finishes(cli, calm, directory="out"):
     outcome = cli("resume", directory)
     assert abs(state(directory) - calm).max() < 1e-14
     assert steps_recorded(directory) == list(range(11))
-    assert list(RunDirectory(Path(directory)).snapshots()) == [0, 3, 6, 9]
+    assert [each.step for each in RunDirectory(Path(directory)).snapshots()] == [0, 3, 6, 9]
     return outcome
 
 
@@ -82,7 +83,7 @@ def test_every_scheme_resumes_at_large_c_without_rebuilding_its_tableau(cli, sch
 @pytest.mark.parametrize(("old", "new"), [("nls-strang", "ua2"), ("ua2", "nls-lie")])
 def test_a_checkpoint_keeps_its_velocity_under_another_scheme(cli, old, new):
     cli("run", config_file(), "-o", "out", *settings("equation.c=2", f"time.scheme={old}"))
-    run = restore(RUN.states_to_resume()[0], kgmpi.Grid((12, 10)), scheme=new)
+    run = simulation_of(restore(RUN.states_to_resume()[0], kgmpi.Grid((12, 10)), scheme=new))
     assert abs(run.velocity / 4 - state("out")[1]).max() < 1e-15
 
 
@@ -218,12 +219,14 @@ def test_a_flipped_byte_anywhere_is_noticed_or_harmless(cli, stopped):
 def test_with_no_whole_checkpoint_nothing_is_touched(cli, stopped):
     for path in stopped:
         flip_byte(path)
+    shutil.rmtree("out/snapshots")
     assert "No whole checkpoint" in cli("resume", "out", code=2).message
     assert RUN.states_to_resume() == stopped and steps_recorded("out") == list(range(5))
 
 
 def test_a_run_killed_before_its_first_checkpoint_starts_again(cli, calm, stopped):
     shutil.rmtree("out/checkpoints")
+    shutil.rmtree("out/snapshots")
     assert_finishes(cli, calm)
 
 
@@ -243,7 +246,7 @@ def test_an_extension_from_the_result_alone_survives_a_kill(cli, calm, monkeypat
     cli("run", "config.toml", "-o", "out", *OUTPUT, *settings("time.end=0.03", "time.steps=3"))
     shutil.rmtree("out/checkpoints")
     with monkeypatch.context() as patch:
-        patch.delattr(kgmpi.Simulation, "_take_step")
+        patch.delattr("kgmpi._stepping.solver.Solver.take_step")
         cli("resume", "out", "--set", "time.end=0.1", code=1)
     assert "step 3" in assert_finishes(cli, calm).out
 
@@ -262,7 +265,9 @@ def test_a_newer_format_is_refused_and_not_replaced(cli, stopped):
     assert RUN.states_to_resume() == stopped
 
 
-@pytest.mark.parametrize("name", ["1/run", "1/tolerance", "1/automatic", "2/gauged"])
+@pytest.mark.parametrize(
+    "name", ["1/run", "1/tolerance", "1/automatic", "2/gauged", "2/run", "2/refereed", "2/compared"]
+)
 def test_runs_of_every_format_resume(cli, name):
     shutil.copytree(ROOT / f"tests/data/format-{name}", "old")
     assert f"format version {name[0]}" in cli("info", "old").out
@@ -273,8 +278,9 @@ def test_runs_of_every_format_resume(cli, name):
     assert abs(run.field - exact).max() < 1e-6
 
 
-def test_a_study_of_format_1_opens(cli):
-    shutil.copytree(ROOT / "tests/data/format-1", "old")
+@pytest.mark.parametrize("version", [1, 2])
+def test_studies_of_every_format_open(cli, version):
+    shutil.copytree(ROOT / f"tests/data/format-{version}", "old")
     study = (
         "converge",
         "old/run/kgmpi-run.toml",
@@ -289,6 +295,7 @@ def test_a_study_of_format_1_opens(cli):
 
 
 @pytest.mark.parametrize("ranks", [0, 2])
+@pytest.mark.slow
 def test_a_full_disk(cli, calm, ranks):
     """A limit on the size of files stands in for it, since mounting one needs privileges."""
     cli("run", "config.toml", "-o", "out", "--set", "grid.shape=[1024, 1024]", *NOW, code=75)
@@ -406,6 +413,7 @@ def test_the_limit_of_a_slurm_job_is_a_budget(cli, monkeypatch):
     assert 4000 < slurm_seconds_left() <= 5000
 
 
+@pytest.mark.slow
 def test_kills_at_random_moments():
     outcome = launch(
         0, "--rounds", 4, "--seed", 1, program=[sys.executable, ROOT / "scripts/kill_test.py"]

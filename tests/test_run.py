@@ -30,7 +30,7 @@ def test_the_result_is_right_and_plain_h5py_reads_it(cli):
             np.allclose(y, np.arange(10) * np.pi / 5, atol=1e-15) and file["field"].dtype == float
         )
         assert abs(file["field"] - z).max() < 1e-13 and abs(file["velocity"] - z_t).max() < 1e-12
-        assert [file.attrs[key] for key in ("time", "step", "format_version")] == [0.1, 10, 2]
+        assert [file.attrs[key] for key in ("time", "step", "format_version")] == [0.1, 10, 3]
         assert tomllib.loads(file.attrs["config"])["equation"]["c"] == 3
     assert list(rows("runs/config/diagnostics.csv")[0])[:4] == ["step", "time", "energy", "charge"]
 
@@ -113,6 +113,7 @@ def test_xarray_paraview_and_plot_read_results_and_snapshots(cli, dimensions, fa
 
 
 @pytest.mark.parametrize("name", sorted({p.stem for p in EXAMPLES.glob("*.toml")} - {"blowup"}))
+@pytest.mark.slow
 def test_examples(cli, name):
     assert name in cli("example").out
     outcome = cli("run", config_file(text=cli("example", name).out), "-o", "out")
@@ -171,6 +172,7 @@ def test_doctor(cli, monkeypatch):
     assert "does not belong to Open MPI" in cli("doctor", code=1).out
 
 
+@pytest.mark.slow
 def test_bench_reports_every_part_and_feeds_plan(cli):
     """Only that it works: the figures are too noisy to test."""
     cli("bench", "--grid", "12", "--json", "bench.json")

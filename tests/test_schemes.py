@@ -20,8 +20,9 @@ from references import (
 )
 
 import kgmpi
+from kgmpi._equations.choice import equation_of
+from kgmpi._equations.polynomial import nonlinearity
 from kgmpi._schemes import SCHEMES, ua1, ua2
-from kgmpi._schemes.base import nonlinearity
 from kgmpi._schemes.cost import cost_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::kgmpi.KgmpiWarning")
@@ -197,7 +198,9 @@ def test_a_generated_loop_points_at_its_formula(formula):
 
 def test_transforms_a_step():
     counts = {
-        name: cost_of(SCHEMES[name], kgmpi.KleinGordon(100), Fraction(1, 32)).transforms
+        name: cost_of(
+            SCHEMES[name], equation_of(kgmpi.KleinGordon(100)), Fraction(1, 32)
+        ).transforms
         for name in SCHEMES
     }
     assert [counts[name] for name in ("ua1", "ua2", "nls-strang", "splitting")] == [6, 28, 4, 2]

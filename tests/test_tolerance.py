@@ -9,9 +9,12 @@ from helpers import CONFIG, EXAMPLES, config_file, megabytes, settings, state, s
 from references import WAVES, advanced, dop853, general_data, general_solution, rms, solved
 
 import kgmpi
+from kgmpi._equations.choice import equation_of
 from kgmpi._stepping import memory as _memory
+from kgmpi._stepping.simulation import solver_of
 from kgmpi._stepping.tolerance.choice import resumed
-from kgmpi._stepping.tolerance.verdict import difference_of_states
+from kgmpi._stepping.tolerance.differences import difference_of_states
+from kgmpi._stepping.tolerance.search import Goal
 from kgmpi._support.exact_time import reduced
 
 X = (np.arange(128) * 2 * np.pi / 128,)
@@ -71,8 +74,10 @@ def test_trials_are_compared_in_z_and_in_the_velocity_over_its_frequency(c, unit
     run = kgmpi.Simulation(kgmpi.KleinGordon(c), kgmpi.Grid(z.shape), z, dt=1)
     in_z = {"field": z + change, "velocity": 0 * z}
     in_velocity = {"field": z, "velocity": c * math.hypot(c, 3) * change}
-    assert difference_of_states(run, in_z.get) == pytest.approx(1e-3)
-    assert difference_of_states(run, in_velocity.get) == pytest.approx(1e-3 / math.sqrt(2))
+    assert difference_of_states(solver_of(run).state, in_z.get) == pytest.approx(1e-3)
+    assert difference_of_states(solver_of(run).state, in_velocity.get) == pytest.approx(
+        1e-3 / math.sqrt(2)
+    )
 
 
 @pytest.mark.parametrize(
@@ -236,12 +241,22 @@ def test_a_refereed_search_resumes_in_either_half(cli):
 
 
 def test_a_stored_referee_stands_though_its_long_steps_would_not_pass_now():
-    goal, referee = (kgmpi.KleinGordon(10), Fraction(1), 1e-3, "ua2"), [[1], [2, 1.2e-4]]
+    goal, referee = (
+        Goal(equation_of(kgmpi.KleinGordon(10)), 0, Fraction(1), 1e-3, "ua2"),
+        [[1], [2, 1.2e-4]],
+    )
     under_way, finished = (
-        resumed(goal, {"trials": [*referee, [1, 0.1], [12, difference]], "referee_trials": 2})
+        resumed(
+            goal,
+            {
+                "search": "refereed",
+                "trials": [*referee, [1, 0.1], [12, difference]],
+                "referee_trials": 2,
+            },
+        )
         for difference in (1e-3, 7e-4)
     )
-    assert not under_way.done and under_way.next_kind.name == "ua2"
+    assert not under_way.done and under_way.next_scheme.name == "ua2"
     assert finished.done and 9.4e-4 < finished.estimate < 1e-3
 
 

@@ -9,9 +9,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .._run.console import Console
+from .._run.plugins import load_plugins
 from .._run.stopping import deadline_of, listen_for_signals
 from .._support.errors import InputError, suggest
-from .._support.parallel import on_root, world
+from .._support.parallel import on_root, together, world
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -39,6 +40,8 @@ def _join(arguments: Namespace, console: Console) -> tuple[Intracomm, float]:
     comm = world()
     console.speaks = comm.rank == 0
     listen_for_signals()
+    with together(comm):
+        load_plugins(arguments.plugin)
     return comm, deadline_of(comm, budget)
 
 
@@ -59,7 +62,7 @@ def run(arguments: Namespace, console: Console) -> None:
     comm, deadline = _join(arguments, console)
     config = _config(arguments, comm)
 
-    from .._run.job import Launch
+    from .._run.launch import Launch
     from .._run.start import start
 
     output = arguments.output or Path("runs", arguments.config.stem)
@@ -69,7 +72,7 @@ def run(arguments: Namespace, console: Console) -> None:
 def resume(arguments: Namespace, console: Console) -> None:
     comm, deadline = _join(arguments, console)
 
-    from .._run.job import Launch
+    from .._run.launch import Launch
     from .._run.resume import resume
 
     resume(arguments.directory, arguments.set, Launch(comm, console, arguments.threads, deadline))
@@ -79,7 +82,7 @@ def converge(arguments: Namespace, console: Console) -> None:
     comm, deadline = _join(arguments, console)
 
     from .._config.schema import gather
-    from .._run.job import Launch
+    from .._run.launch import Launch
     from .._studies.converge import Share, converge
     from .._studies.study import define
 
@@ -114,6 +117,7 @@ def plan(arguments: Namespace, console: Console) -> None:
     from .._config.schema import check, gather
     from .._config.table import integer
 
+    load_plugins(arguments.plugin)
     config = check(gather(arguments.config, arguments.set))
     ranks = [integer(item, "--ranks", 1) for item in _items(arguments.ranks, "--ranks")]
 
@@ -148,13 +152,13 @@ def bench(arguments: Namespace, console: Console) -> None:
 
 @_on_one_rank
 def example(arguments: Namespace, console: Console) -> None:
-    paths = sorted((Path(__file__).parents[1] / "examples").glob("*.toml"))
+    paths = sorted((Path(__file__).parents[1] / "examples").glob("*.*"))
     texts = {path.stem: path.read_text(encoding="utf-8") for path in paths}
     if arguments.name is None:
         for name, text in texts.items():
             console.say(f"{name:<10}{text.splitlines()[0].lstrip('# ')}")
         return
-    name = arguments.name.lower().removesuffix(".toml")
+    name = arguments.name.lower().removesuffix(".toml").removesuffix(".py")
     if name not in texts:
         raise InputError(f"There is no example '{arguments.name}'. {suggest(name, texts)}")
     console.say(texts[name].rstrip())

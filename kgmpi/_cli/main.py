@@ -11,8 +11,8 @@ import warnings
 from collections.abc import Sequence
 
 from .._run.console import Console
-from .._run.stopping import Stopped, listen_for_signals
-from .._support.errors import BlowUpError, InputError, KgmpiError, KgmpiWarning
+from .._run.stopping import listen_for_signals
+from .._support.errors import BlowUpError, InputError, KgmpiError, KgmpiWarning, Stopped
 from .._support.parallel import agreed, launched
 from .parser import build_parser
 

@@ -78,6 +78,15 @@ def build_parser() -> argparse.ArgumentParser:
                 metavar="N",
                 help="threads in each rank (default 1)",
             )
+        if "set" in shared:
+            add(
+                "--plugin",
+                action="append",
+                default=[],
+                type=_path,
+                metavar="FILE.py",
+                help="load the schemes that this file defines",
+            )
         if "wall-time" in shared:
             add(
                 "--wall-time",

@@ -2,44 +2,32 @@
 
 from __future__ import annotations
 
-import codecs
 import copy
+import numbers
+import os
 import re
 import tomllib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from .._support.arguments import real
 from .._support.errors import InputError
+from .._support.text import decode
 
 Document = dict[str, Any]
 
 MOST_BYTES = 65536
 _MOST_BRACKETS = 20
 _STEP_KEYS = ("steps", "dt", "tolerance")
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _STRING_OR_COMMENT = r'''("""[\s\S]*?"""|"(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#.*)'''
 _TYPOGRAPHY = str.maketrans(
     dict.fromkeys("−–", "-")
     | dict.fromkeys("\xa0\u2009\u202f\u3000", " ")
     | dict.fromkeys("\u200b\ufeff\x1a", "")
 )
-
-
-def _decode(data: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if encoding is None and b"\0" in data[:4]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    try:
-        return data.decode(encoding or "utf-8-sig")
-    except UnicodeDecodeError:
-        # Some legacy code page. In comments it does not matter which; elsewhere we do not guess.
-        return data.decode(encoding or "utf-8-sig", errors="replace")
 
 
 def _tidied(text: str, where: str) -> str:
@@ -94,35 +82,46 @@ def parse(text: str, where: str) -> Document:
         raise InputError(f"{where} is not valid TOML: {error}: {line!r}. {hint}") from None
 
 
-def read(path: Path) -> Document:
+def read(path: Path, most_bytes: int = MOST_BYTES) -> Document:
     try:
         with path.open("rb") as file:
-            data = file.read(MOST_BYTES + 1)
+            data = file.read(most_bytes + 1)
     except OSError as error:
         raise InputError(
             f"Cannot read the config {path}: {error.strerror}. Give the path of a TOML file; "
             "'kgmpi example' lists some to start from."
         ) from None
-    if len(data) > MOST_BYTES:
+    if len(data) > most_bytes:
         raise InputError(
-            f"{path} is larger than {MOST_BYTES // 1024} KiB, the limit for a config. Put large "
+            f"{path} is larger than {most_bytes // 1024} KiB, the limit for a config. Put large "
             "data in a .npy or HDF5 file and name that."
         )
-    return parse(_decode(data), str(path))
+    return parse(decode(data), str(path))
 
 
-def overridden(document: Document, settings: Iterable[str]) -> Document:
-    """A copy with each section.key=value applied. A way to set the step replaces the others."""
+Setting = str | tuple[str, Any]  # as --set gives it, or a key with its value from Python
+
+
+def key_and_value(setting: Setting) -> tuple[str, Any]:
+    key, value = setting.partition("=")[::2] if isinstance(setting, str) else setting
+    key = str(key).strip().lower().replace("-", "_")
+    if not isinstance(setting, str):
+        if not 1 <= key.count(".") <= 2:
+            raise InputError(f"The setting {key[:60]!r} is not section.key, as in 'time.end'.")
+        return key, from_python(value, key)
+    if "=" not in setting or not 1 <= key.count(".") <= 2 or len(setting) > MOST_BYTES:
+        raise InputError(f"--set {setting[:60]!r} is not section.key=value, as in time.end=2.")
+    try:
+        return key, parse(f"value = {value}", "--set")["value"]
+    except InputError:
+        return key, value.strip()
+
+
+def overridden(document: Document, settings: Iterable[Setting]) -> Document:
+    """A copy with each setting applied. A way to set the step replaces the others."""
     document, named = copy.deepcopy(document), set()
-    for setting in settings:
-        key, equals, text = setting.partition("=")
-        *tables, name = key.strip().lower().replace("-", "_").split(".")
-        if not equals or not 1 <= len(tables) <= 2 or len(setting) > MOST_BYTES:
-            raise InputError(f"--set {setting[:60]!r} is not section.key=value, as in time.end=2.")
-        try:
-            value = parse(f"value = {text}", "--set")["value"]
-        except InputError:
-            value = text.strip()
+    for key, value in map(key_and_value, settings):
+        *tables, name = key.split(".")
         table = document
         for part in tables:
             if not isinstance(table.get(part), dict):
@@ -137,3 +136,29 @@ def overridden(document: Document, settings: Iterable[str]) -> Document:
                 table.pop(other, None)
         table[name] = value
     return document
+
+
+def from_python(value: Any, where: str = "The config") -> Any:
+    """What TOML would give for a dict that may hold tuples, arrays, fractions and paths."""
+    if isinstance(value, Mapping):
+        items = {str(key): v for key, v in value.items() if v is not None}
+        inside = "" if where == "The config" else f"{where}."
+        return _lowered({key: from_python(v, inside + key) for key, v in items.items()}, where)
+    if isinstance(value, range) and len(value) > 10**6:
+        raise InputError(f"{where} has {len(value)} items. Give fewer.")
+    if isinstance(value, np.ndarray | np.bool_ | np.integer):
+        return from_python(value.tolist(), where)
+    if isinstance(value, list | tuple | range):
+        return [from_python(item, where) for item in value]
+    if isinstance(value, str | int):
+        return value
+    if isinstance(value, numbers.Real):
+        return real(value, where)
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if isinstance(value, type) and hasattr(value, "name"):  # a scheme
+        return value.name
+    raise InputError(
+        f"{where} is {value!r:.60}, which a config cannot hold. Give a number or text; for data "
+        "from Python, build a kgmpi.Simulation and run that."
+    )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -11,10 +12,11 @@ import tomli_w
 
 from .._equations.klein_gordon import KleinGordon
 from .._fields.grid import Domain, checked_domain, checked_shape
+from .._stepping.schedule import Schedule, output_times
 from .._support.arguments import listed
 from .._support.errors import InputError
 from .._support.exact_time import count_steps, exact
-from .document import Document, overridden, read
+from .document import Document, Setting, overridden, read
 from .initial import Initial, anchor_paths, read_initial
 from .table import Table, duration, number, sizes
 
@@ -22,10 +24,12 @@ KEYS = {
     "equation": ("c", "coupling"),
     "grid": ("shape", "domain", "dealias", "processes"),
     "initial": ("field", "velocity", "solution", "file"),
-    "time": ("scheme", "end", "steps", "dt", "tolerance"),
+    "time": ("scheme", "start", "end", "steps", "dt", "tolerance"),
     "output": (
         "diagnostics_every",
+        "diagnostics_times",
         "snapshot_every",
+        "snapshot_times",
         "snapshot_stride",
         "snapshot_precision",
         "checkpoint_every",
@@ -37,8 +41,8 @@ _MOST_STEPS = 10**12
 
 @dataclass(frozen=True)
 class Output:
-    diagnostics_every: int
-    snapshot_every: int
+    diagnostics: Schedule
+    snapshots: Schedule
     snapshot_stride: int
     snapshot_single: bool
     checkpoint_every: int
@@ -53,8 +57,9 @@ class Config:
     domain: Domain
     dealias: bool
     processes: tuple[int, ...] | None
-    initial: Initial
+    initial: Initial  # of zeros, for a simulation that was built in Python
     scheme: str | None  # None leaves the choice to the tolerance
+    start: Fraction
     end: Fraction
     dt: Fraction | None  # the longest step, or None with a tolerance
     tolerance: float | None
@@ -64,10 +69,22 @@ class Config:
     def text(self) -> str:
         return tomli_w.dumps(self.document)
 
+    @property
+    def span(self) -> Fraction:
+        return self.end - self.start
+
+    @property
+    def steps(self) -> int:
+        return self.steps_from(self.start)
+
+    @property
+    def built_in_python(self) -> bool:
+        return "initial" not in self.document
+
     def steps_from(self, time: Fraction) -> int:
         return count_steps(self.end - time, self.dt) if self.dt else 1
 
-    def notice(self, time: Fraction = Fraction(0)) -> str | None:
+    def notice(self, time: Fraction) -> str | None:
         """What the user should know if the step does not divide the time that remains."""
         span, steps = self.end - time, self.steps_from(time)
         if not self.dt or abs(steps * self.dt - span) <= span * Fraction(1, 10**9):
@@ -78,7 +95,7 @@ class Config:
         )
 
     def changed(self, *settings: str) -> Config:
-        return check(overridden(self.document, settings))
+        return check(overridden(self.document, settings), self.built_in_python)
 
 
 def _domain(value: object, dimensions: int) -> Domain:
@@ -92,11 +109,18 @@ def _domain(value: object, dimensions: int) -> Domain:
     return checked_domain(bounds(value), dimensions)  # type: ignore[arg-type]
 
 
-def _output(table: Table) -> Output:
+def _output(table: Table, start: Fraction, end: Fraction, c: float) -> Output:
+    def schedule(name: str, default: int, last: bool) -> Schedule:
+        """Times replace the default count of steps, and add to one that is given."""
+        key = f"{name}_times"
+        value = functools.partial(number, c=c)
+        times = output_times(table.get(key, []), start, end, table.where(key), value)
+        return Schedule(table.integer(f"{name}_every", 0 if key in table else default), times, last)
+
     interval = table.get("checkpoint_interval", "10m")
     return Output(
-        diagnostics_every=table.integer("diagnostics_every", 1),
-        snapshot_every=table.integer("snapshot_every", 0),
+        diagnostics=schedule("diagnostics", 1, last=True),
+        snapshots=schedule("snapshot", 0, last=False),
         snapshot_stride=table.integer("snapshot_stride", 1, least=1),
         snapshot_single=table.choice("snapshot_precision", ("double", "single"), "double")
         == "single",
@@ -105,7 +129,19 @@ def _output(table: Table) -> Output:
     )
 
 
-def _step(time: Table, end: Fraction, c: float) -> tuple[Fraction | None, float | None]:
+def _interval(time: Table, c: float) -> tuple[Fraction, Fraction]:
+    start = exact(time.number("start", 0, c=c))
+    end = exact(time.number("end", c=c) if start else time.positive("end", c=c))
+    if end <= start:
+        raise InputError(
+            f"time.end is {float(end):g}. Give a time after time.start, {float(start):g}."
+        )
+    if not (1e-30 <= end - start <= 1e30 and abs(start) <= 1e30):
+        raise InputError(f"time.end is {float(end):g}. Give a time between 1e-30 and 1e30.")
+    return start, end
+
+
+def _step(time: Table, span: Fraction, c: float) -> tuple[Fraction | None, float | None]:
     """(dt, tolerance), of which one is None."""
     given = [key for key in ("steps", "dt", "tolerance") if key in time]
     if len(given) != 1:
@@ -116,14 +152,16 @@ def _step(time: Table, end: Fraction, c: float) -> tuple[Fraction | None, float 
             raise InputError("time.tolerance is a relative error. Give one below 1, such as 1e-8.")
         return None, time.positive("tolerance")
     dt = (
-        end / time.integer("steps", least=1) if "steps" in time else exact(time.positive("dt", c=c))
+        span / time.integer("steps", least=1)
+        if "steps" in time
+        else exact(time.positive("dt", c=c))
     )
-    if end / dt > _MOST_STEPS:
+    if span / dt > _MOST_STEPS:
         raise InputError(f"time.{given[0]} asks for more than 10¹² steps. Take longer steps.")
     return dt, None
 
 
-def check(document: Document) -> Config:
+def check(document: Document, built_in_python: bool = False) -> Config:
     """Check every value. Files that the config names are not opened yet."""
     everywhere = [f"{section}.{key}" for section, keys in KEYS.items() for key in keys]
     Table("", document, list(KEYS), everywhere)
@@ -138,23 +176,23 @@ def check(document: Document) -> Config:
     shape = checked_shape(sizes(grid.get("shape"), "grid.shape"))
     domain = _domain(grid.get("domain", [0, "2*pi"]), len(shape))
     processes = sizes(grid.get("processes"), "grid.processes") if "processes" in grid else None
-    initial, output = read_initial(initial_table, c, len(shape)), _output(output_table)
-    end = exact(time.positive("end", c=c))
-    if not 1e-30 <= end <= 1e30:
-        raise InputError(f"time.end is {float(end):g}. Give a time between 1e-30 and 1e30.")
-    dt, tolerance = _step(time, end, c)
+    initial = Initial() if built_in_python else read_initial(initial_table, c, len(shape))
+    start, end = _interval(time, c)
+    dt, tolerance = _step(time, end - start, c)
+    output = _output(output_table, start, end, c)
 
-    from .. import _schemes  # last, because it loads the compiler, and refusals should be quick
+    # These come last, because they load the compiler, and refusals should be quick.
+    from .. import _schemes
+    from .._equations.choice import equation_of
+    from .._stepping.tolerance.search import Goal, Search
 
-    named = "scheme" in time or tolerance is None
-    scheme = _schemes.find(time.text("scheme", _schemes.DEFAULT), equation).name if named else None
+    named, form = "scheme" in time or tolerance is None, equation_of(equation)
+    scheme = _schemes.find(time.text("scheme", _schemes.DEFAULT), form).name if named else None
     if tolerance:
-        from .._stepping.tolerance.search import Search
-
-        Search(equation, end, tolerance, scheme)  # which refuses unsuitable schemes
+        Search(Goal(form, start, end - start, tolerance, scheme))  # refuses unsuitable schemes
     return Config(
         document, equation, shape, domain, grid.flag("dealias"), processes,
-        initial, scheme, end, dt, tolerance, output,
+        initial, scheme, start, end, dt, tolerance, output,
     )  # fmt: skip
 
 
@@ -164,6 +202,6 @@ def anchored(document: Document, base: Path) -> Document:
     return document
 
 
-def gather(path: Path, settings: Sequence[str] = ()) -> Document:
+def gather(path: Path, settings: Sequence[Setting] = ()) -> Document:
     """A file's paths start from its own directory, and those in settings from the current one."""
     return anchored(overridden(anchored(read(path), path.parent), settings), Path())

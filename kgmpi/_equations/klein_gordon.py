@@ -1,4 +1,4 @@
-"""The equation and its parameters."""
+"""The equation as users state it. Importing this does not load the compiler."""
 
 from __future__ import annotations
 

@@ -9,8 +9,9 @@ physical space.
 from __future__ import annotations
 
 import functools
+import os
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 
 import numpy as np
 from mpi4py import MPI
@@ -30,6 +31,9 @@ BlockAction = Callable[[range, NDArray[np.float64]], None]
 @functools.cache
 def _pool(threads: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(threads - 1, thread_name_prefix="kgmpi")
+
+
+os.register_at_fork(after_in_child=_pool.cache_clear)  # a forked process has none of the threads
 
 
 class Transform:
@@ -93,7 +97,11 @@ class Transform:
     def _on_threads(self, work: Callable[[int], None]) -> None:
         threads = self.layout.threads
         others = [_pool(threads).submit(work, thread) for thread in range(1, threads)]
-        work(0)
+        try:
+            work(0)
+        except BaseException:
+            wait(others)  # they must not write into a state that is being restored
+            raise
         for other in others:
             other.result()
         save_wisdom()

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, NoReturn, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -44,13 +44,39 @@ class Expression(ABC):
 
 
 class Term(NamedTuple):
+    """table · (p + sign·iq), where p and q are the parts of the source."""
+
     table: Complexes | None  # over the distinct |k|², or one value for all
     source: Spectrum
-    sign: float  # of the imaginary part: 1, or −1 for the conjugate, or 0 if there is none
+    sign: float  # 1, or −1 for the conjugate, or 0 for the real part alone
+
+    def times(self, table: Complexes) -> Term:
+        return self._replace(table=table if self.table is None else table * self.table)
+
+    def conjugate(self) -> Term:
+        return Term(None if self.table is None else self.table.conj(), self.source, -self.sign)
+
+    def real(self) -> list[Term]:
+        if self.table is None or not self.table.imag.any():
+            return [self._replace(sign=0.0)]
+        half = self._replace(table=self.table / 2)
+        return [half, half.conjugate()]
+
+
+def _table(factor: Factor) -> Complexes:
+    if isinstance(factor, Multiplier):
+        return factor.table
+    if isinstance(factor, Expression):
+        raise TypeError("Fields are multiplied point by point: write a kgmpi.pointwise formula.")
+    if np.ndim(factor) > 1 or np.asarray(factor).dtype.kind not in "biufc":
+        raise TypeError(f"{factor!r:.60} is neither a number nor an array over the values of k2.")
+    return np.array(factor, complex, ndmin=1)
 
 
 class Sum(Expression):
-    """A sum of fields, each times a multiplier."""
+    """A sum of fields, each times a multiplier. With one part, it is the real part of that sum."""
+
+    __array_ufunc__ = None  # so that NumPy leaves array * field to __rmul__
 
     def __init__(self, terms: list[Term], parts: int = 2) -> None:
         self._terms, self.parts = terms, parts
@@ -63,24 +89,53 @@ class Sum(Expression):
     def reads_results(self) -> bool:
         return any(isinstance(term.source, Result) for term in self.terms)
 
-    def __add__(self, other: Sum) -> Sum:
-        return Sum(self.terms + other.terms)
-
-    def __sub__(self, other: Sum) -> Sum:
-        return self + -1 * other
-
-    def __rmul__(self, factor: complex) -> Sum:
-        return Multiplier(np.array([factor], complex)) * self
-
     @property
     def real(self) -> Sum:
         """The real part in physical space, component by component: u.real is z."""
         return Sum(self.terms, parts=1)
 
+    @property
+    def imag(self) -> Sum:
+        return (-1j * self).real
+
+    def conjugate(self) -> Sum:
+        """The conjugate in physical space with u and v swapped: that of N(u, v) is N̄(v, u)."""
+        return Sum([term.conjugate() for term in self.terms], self.parts)
+
+    def with_both_parts(self) -> Sum:
+        """The same value, with an imaginary part of zero if it has none."""
+        return self if self.parts == 2 else Sum([t for term in self.terms for t in term.real()])
+
+    def __add__(self, other: Sum) -> Sum:
+        if not isinstance(other, Sum):
+            raise TypeError(f"Only a field can be added to a field, and not {other!r:.60}.")
+        if self.parts == other.parts:
+            return Sum(self.terms + other.terms, self.parts)
+        return self.with_both_parts() + other.with_both_parts()
+
+    __radd__ = __add__
+
+    def __neg__(self) -> Sum:
+        return -1 * self
+
+    def __sub__(self, other: Sum) -> Sum:
+        return self + -other
+
+    def __mul__(self, factor: Factor) -> Sum:
+        table = _table(factor)
+        stays_real = self.parts == 1 and not table.imag.any()
+        operand = self if stays_real else self.with_both_parts()
+        return Sum([term.times(table) for term in operand.terms], operand.parts)
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, factor: Factor) -> Sum:
+        return self * Multiplier(1 / _table(factor))
+
     def write(self, tile: Tile, out: Complexes) -> None:
         for position, (table, source, sign) in enumerate(self.terms):
             rows = source.rows(tile)
-            if table is None and position == 0 and sign >= 0 and len(rows) >= len(out):
+            if table is None and position == 0 and (sign == 1 or self.parts == 1):
                 out[...] = rows[: len(out)]
                 continue
             table = np.ones(1, complex) if table is None else table
@@ -98,10 +153,6 @@ class Spectrum(Sum):
     def terms(self) -> list[Term]:
         return [Term(None, self, float(self.parts == 2))]
 
-    def conjugate(self) -> Sum:
-        """The conjugate in physical space with u and v swapped: that of N(u, v) is N̄(v, u)."""
-        return Sum([Term(None, self, -float(self.parts == 2))])
-
     @abstractmethod
     def rows(self, tile: Tile) -> Complexes: ...
 
@@ -115,6 +166,11 @@ class Field(Spectrum):
 
     def rows(self, tile: Tile) -> Complexes:
         return self.data[tile.number]
+
+    def _refuse_in_place(self, _: object) -> NoReturn:
+        raise TypeError("A field is changed by assign(field, value) alone.")
+
+    __iadd__ = __isub__ = __imul__ = __itruediv__ = _refuse_in_place
 
 
 class Result(Spectrum):
@@ -136,10 +192,8 @@ class Multiplier:
     def __init__(self, table: Complexes) -> None:
         self.table = table
 
-    def __mul__(self, operand: Sum) -> Sum:
-        if any(term.table is not None for term in operand.terms):
-            raise TypeError("Tabulate a product of multipliers once, as one multiplier.")
-        return Sum([term._replace(table=self.table) for term in operand.terms])
+
+Factor = complex | NDArray[Any] | Multiplier
 
 
 class Kept:
@@ -158,6 +212,36 @@ class Space(ABC):
         """The multiplier that takes these values on `k2`."""
         return Multiplier(np.array(np.broadcast_to(values, self.k2.shape), complex))
 
+    def checked(self, value: Expression, parts: int) -> Expression:
+        """The value with so many parts, if that loses nothing and its tables fit `k2`."""
+        if not isinstance(value, Expression):
+            raise TypeError(f"{value!r:.60} is not a field, or a sum of fields.")
+        if not isinstance(value, Sum):
+            return value
+        if value.parts > parts:
+            raise TypeError("A real field, like z, is needed here. Take .real of the value.")
+        if any(t.table is not None and len(t.table) not in (1, len(self.k2)) for t in value.terms):
+            raise TypeError("A multiplier needs one value for each of k2. Compute it from k2.")
+        return value.with_both_parts() if parts == 2 else value
+
+    def assignable(self, target: Field, value: Expression) -> Expression:
+        """The value in a form that can be written over the target, which it may hold."""
+        if not isinstance(target, Field):
+            raise TypeError("Only u, or a field made by field(), can be assigned to.")
+        value = self.checked(value, target.parts)
+        if not isinstance(value, Sum) or all(t.source is not target for t in value.terms[1:]):
+            return value
+        # The first term is the only one that is read before the target changes.
+        own = [term for term in value.terms if term.source is target]
+        if len({term.sign for term in own}) > 1:
+            raise TypeError(
+                "A field's new value cannot mix the field with its own real part or conjugate. "
+                "Assign that to another field first."
+            )
+        table = np.asarray(sum(np.ones(1, complex) if t.table is None else t.table for t in own))
+        others = [term for term in value.terms if term.source is not target]
+        return Sum([own[0]._replace(table=table), *others], value.parts)
+
     @abstractmethod
     def field(self, parts: int = 2) -> Field:
         """A new field of zeros: like u with two parts, like z with one."""
@@ -168,7 +252,7 @@ class Space(ABC):
 
     @abstractmethod
     def assign(self, target: Field, value: Expression) -> None:
-        """Set a field. A sum may hold the target itself, as its first term."""
+        """Set a field, to a value that may hold the field itself."""
 
     @abstractmethod
     def evaluate(
@@ -195,5 +279,5 @@ class Space(ABC):
         """The mean of ūv over the box, summed over the components."""
 
     @abstractmethod
-    def agree(self, compute: Callable[[], T]) -> T:
+    def broadcast_from_root(self, compute: Callable[[], T]) -> T:
         """A value that is computed once and is then the same wherever the fields are."""

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from .._fft.layout import choose_processes, share
 from .._support.arguments import listed, whole
 from .._support.errors import InputError
-from .._support.parallel import abort_on_uncaught, world
+from .._support.parallel import abort_on_uncaught, split, together, world
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -101,6 +101,26 @@ class Grid:
             raise InputError("Complex values have no maximum. Take abs() of them first.")
         local = block.max() if block.size else -np.inf
         return float(np.max(self.comm.allgather(local)))
+
+    def gather(self, values: ArrayLike) -> NDArray[Any] | None:
+        """The whole array on rank 0, from each rank's block, and None elsewhere. Collective."""
+        with together(self.comm):
+            block = local_block(self, values, "The argument of gather")
+        parts = self.comm.allgather((self.local_slices, block.dtype))
+        dtype = np.result_type(*(kind for _, kind in parts))
+        with together(self.comm):
+            whole = None if self.comm.rank else np.empty(self.shape, dtype)
+        # Plane by plane, so that no message is too long for MPI. A 1D grid is rank 0's alone.
+        comm = split(self.comm, "gather", 0)
+        if whole is None:
+            for plane in block:
+                comm.Send(np.ascontiguousarray(plane, dtype).view(np.uint8), 0)
+            return None
+        whole[self.local_slices] = block
+        for rank, (where, _) in enumerate(parts[1:], 1):
+            for plane in whole[where]:
+                comm.Recv(plane.view(np.uint8), rank)
+        return whole
 
     def __repr__(self) -> str:
         return f"Grid({self.shape}, {self.domain}, processes={self.processes})"

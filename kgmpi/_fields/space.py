@@ -32,7 +32,7 @@ class GridSpace(Space):
     """
 
     def __init__(self, grid: Grid, components: int, dealias: int = 0, threads: int = 1) -> None:
-        self.grid, self.components = grid, components
+        self.grid, self.components, self.dealias = grid, components, dealias
         shape, rank = embed(grid.shape), grid.comm.rank
         self.layout = Layout(shape, shape, grid.processes, rank, threads)
         fine = dealiased(grid.shape, dealias) if dealias else shape
@@ -45,9 +45,11 @@ class GridSpace(Space):
 
     def reserve(self, parts: int) -> None:
         """Make room for stages of so many real fields a component."""
-        self.flush()
-        self._expire()
-        self._transform(self.fine_layout, parts)
+        present = self._transforms.get(self.fine_layout)
+        if not present or present.slots < parts * self.components:
+            self.flush()
+            self._expire()
+            self._transform(self.fine_layout, parts)
 
     def field(self, parts: int = 2) -> Field:
         shape = (self.layout.tiles, parts * self.components, self.modes.index.shape[1])
@@ -60,9 +62,7 @@ class GridSpace(Space):
         return Kept(count, zeros((blocks, 2 * count * self.components, points + 8), float))
 
     def assign(self, target: Field, value: Expression) -> None:
-        if isinstance(value, Sum) and any(term.source is target for term in value.terms[1:]):
-            raise ValueError("A field may appear in its own new value only as the first term.")
-        self._queue.append((target, value))
+        self._queue.append((target, self.assignable(target, value)))
 
     def evaluate(
         self,
@@ -83,7 +83,7 @@ class GridSpace(Space):
             loop(values, reuse.data[block] if reuse else _NOTHING, count, scale, constants)
 
         transform = self._transforms[layout]
-        self._sweep(transform, inputs)
+        self._sweep(transform, [self.checked(value, formula.parts) for value in inputs])
         transform.sweep_blocks(len(inputs) * width, apply, formula.results * width)
         self._results = tuple(
             Result(n * formula.parts, formula.parts) for n in range(formula.results)
@@ -109,13 +109,18 @@ class GridSpace(Space):
         (re_re, re_im), (im_re, im_im) = self._products(u, v).tolist()
         return complex(re_re + im_im, re_im - im_re)
 
-    def agree(self, compute: Callable[[], T]) -> T:
+    def broadcast_from_root(self, compute: Callable[[], T]) -> T:
         return on_root(self.grid.comm, compute)
 
     def flush(self) -> None:
         """Carry out the waiting assignments."""
         if self._queue:
             self._sweep(self._transform(self.fine_layout, 1), [])
+
+    def forget(self) -> None:
+        """Drop what a step that was cut short has left waiting."""
+        self._queue = []
+        self._expire()
 
     def visit(self, value: Expression, action: BlockAction, *, fine: bool = False) -> None:
         """Call action(local planes, values[component, point]) for each block of a real field."""

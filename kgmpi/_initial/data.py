@@ -15,13 +15,24 @@ from .._support.parallel import together
 
 
 class Source(ABC):
-    """Data that make their own block, with collective calls if they need them."""
+    """Data that make their own block, with collective calls if they need them.
+
+    Some sources are public classes, so their methods are private, and only this module calls them.
+    """
 
     @abstractmethod
     def _block(self, grid: Grid) -> NDArray[Any]: ...
 
+    @abstractmethod
+    def _is_complex(self, dimensions: int) -> bool: ...
+
 
 Data = ArrayLike | Callable[..., ArrayLike] | Source
+
+
+def looks_complex(data: Data, dimensions: int) -> bool:
+    """Whether a source will give complex values, found without making them."""
+    return isinstance(data, Source) and data._is_complex(dimensions)
 
 
 def components_of(grid: Grid, *blocks: NDArray[Any]) -> int:

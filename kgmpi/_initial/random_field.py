@@ -53,6 +53,9 @@ class RandomField(Source):
         else:
             function(self.spectrum, "The spectrum")
 
+    def _is_complex(self, dimensions: int) -> bool:
+        return self.complex
+
     def _block(self, grid: Grid) -> NDArray[Any]:
         from .._fields.space import GridSpace
 

@@ -19,7 +19,7 @@ from .._storage.record import DATASETS, Record, is_ours, opened, read_record
 from .._support.errors import InputError, suggest
 from .._support.parallel import on_root, together, warn_once
 from .._support.units import shape_text
-from .data import Data, Source
+from .data import Data, Source, looks_complex
 
 
 @dataclass(frozen=True)
@@ -64,6 +64,9 @@ class StoredField(Source):
                     f"{self.path} holds no real or complex numbers. Store a numeric array."
                 )
             return array.shape, array.dtype
+
+    def _is_complex(self, dimensions: int) -> bool:
+        return self._describe()[1].kind == "c"
 
     def _block(self, grid: Grid) -> NDArray[Any]:
         shape, dtype = on_root(grid.comm, self._describe)
@@ -136,10 +139,10 @@ class StoredState:
         record = self._record()
         if record:
             return record.components == 2
-        return any(StoredField(self.path, name)._describe()[1].kind == "c" for name in DATASETS)
+        return any(looks_complex(StoredField(self.path, name), 0) for name in DATASETS)
 
     def data(self, equation: KleinGordon, grid: Grid) -> tuple[Data, Data]:
-        from .._storage.reading import read_block, restore
+        from .._storage.reading import read_block, read_state
 
         record = on_root(grid.comm, self._record)
         if record is None:
@@ -164,7 +167,9 @@ class StoredState:
             )
         _report_resampling(self.path, tuple(n // record.stride for n in record.shape), grid)
         if record.in_modes:
-            state = restore(self.path, grid, scheme="fitted2")  # any scheme would do
-            return state.field, state.velocity
+            from .._equations.choice import equation_of
+
+            state = read_state(self.path, record, equation_of(KleinGordon(**record.equation)), grid)
+            return state.field(), state.velocity()
         field, velocity = (read_block(self.path, name, grid) for name in DATASETS)
         return field, velocity

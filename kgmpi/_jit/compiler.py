@@ -2,14 +2,15 @@
 
 numba's own cache sits beside the source, overlooks changes to the functions a kernel calls, and
 can mix up entries when processes save different signatures of one function at the same moment.
-Here it lies in the user's cache, in a directory named after the sources, numba and the processor,
-and each kernel has one signature: ranks that race write the same thing.
+Here it lies in the user's cache, in a directory named after numba, the processor and the sources
+that the kernel is made from. Each has one signature, so ranks that race write the same thing.
 """
 
 import functools
 import hashlib
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -17,7 +18,8 @@ import llvmlite.binding
 import numba
 from llvmlite import ir
 from numba.core import cgutils
-from numba.extending import intrinsic
+from numba.core.caching import FunctionCache
+from numba.extending import intrinsic, is_jitted
 
 from .cache import cache_directory
 
@@ -40,26 +42,60 @@ def processor() -> str:
 
 
 @functools.cache
-def _kernel_directory() -> Path | None:
-    package = Path(__file__).parents[1]
-    digest = hashlib.sha256(f"{numba.__version__} {sys.version} {package}".encode())
-    for source in sorted([*package.glob("_spectral/*.py"), *package.glob("_schemes/*.py")]):
+def _toolchain() -> str:
+    """A name for all that every kernel depends on."""
+    here = Path(__file__).parent
+    digest = hashlib.sha256(f"{numba.__version__} {sys.version} {here}".encode())
+    for source in sorted(here.glob("*.py")):
         digest.update(source.read_bytes())
-    return cache_directory(f"kernels/{processor()}-{digest.hexdigest()[:16]}")
+    return f"{processor()}-{digest.hexdigest()[:16]}"
+
+
+def _sources(function: Callable[..., Any]) -> list[Path]:
+    """The function's file, and those of all compiled functions that it could call."""
+    found, waiting = {function}, [function]
+    while waiting:
+        names = waiting.pop().__globals__
+        called = {value.py_func for value in list(names.values()) if is_jitted(value)} - found
+        found |= called
+        waiting += called
+    return sorted({Path(each.__code__.co_filename) for each in found})
+
+
+class _Cache(FunctionCache):  # type: ignore[misc]
+    """A cache that is full, damaged or changing under our hands is a miss, never a failure."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:
+            with suppress(OSError):
+                self.flush()  # a damaged index would also keep the new entry from being saved
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(signature, compiled)
 
 
 def kernel(function: F, **options: Any) -> F:
     """Compile a loop that Python calls, always with the same argument types."""
     compiled = numba.njit(**_OPTIONS | options)(function)
-    directory = _kernel_directory()
-    if directory and Path(function.__code__.co_filename).exists():
-        config: Any = numba.config
-        before, config.CACHE_DIR = config.CACHE_DIR, str(directory)
-        try:
-            compiled.enable_caching()
-        finally:
-            config.CACHE_DIR = before
+    config: Any = numba.config
+    with suppress(OSError, RuntimeError):  # no source file, or nowhere to write
+        digest = hashlib.sha256(b"".join(path.read_bytes() for path in _sources(function)))
+        if directory := cache_directory(f"kernels/{_toolchain()}/{digest.hexdigest()[:16]}"):
+            before, config.CACHE_DIR = config.CACHE_DIR, str(directory)
+            try:
+                compiled._cache = _Cache(function)  # as enable_caching() does with its own class
+            finally:
+                config.CACHE_DIR = before
     return cast(F, compiled)
+
+
+def summing_kernel(function: F) -> F:
+    """A kernel that may add in any order, so that its sums vectorise, and that passes NaN on."""
+    return kernel(function, fastmath={"reassoc", "contract", "nsz"})
 
 
 def inline(function: F) -> F:

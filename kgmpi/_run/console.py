@@ -64,7 +64,8 @@ class Console(Reporter):
         self._first, self._total, self._unit = done, total, unit
         self._started, self._shown = time.monotonic(), -_LOG_PAUSE
 
-    def progress(self, done: int, detail: str) -> None:
+    def progress(self, done: int, detail: str, total: int | None = None) -> None:
+        self._total = total or self._total
         elapsed = time.monotonic() - self._started
         # A week's log stays readable: its lines thin out to one in ten minutes.
         pause = _BAR_PAUSE if self._bar else min(600, max(_LOG_PAUSE, elapsed / 20))

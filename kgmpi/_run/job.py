@@ -1,159 +1,153 @@
-"""The time loop of a run, with its diagnostics, snapshots and checkpoints."""
+"""A run at work in its directory: what it writes there, and what it takes back."""
 
 from __future__ import annotations
 
 import shlex
 import time
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 from .._config.schema import Config
-from .._stepping.simulation import Simulation
-from .._storage.diagnostics_csv import Recorder
+from .._stepping.recorder import row_of
+from .._stepping.saving import write_solver
+from .._stepping.simulation import callbacks
+from .._stepping.solver import Solver
+from .._storage.atomic import write_text
+from .._storage.diagnostics_csv import DiagnosticsFile, Row, number, read_table
 from .._storage.directory import RunDirectory, make_directory
-from .._storage.lock import locked
-from .._storage.writing import write_state
+from .._storage.xdmf import describe
+from .._support.errors import KgmpiError, Stopped
 from .._support.parallel import on_root, warn_once
-from .reporter import Reporter
-from .stopping import Stopped, reason_to_stop
-
-if TYPE_CHECKING:
-    from mpi4py.MPI import Intracomm
+from .launch import Launch
+from .plugins import plugin_options
 
 T = TypeVar("T")
 
-_COARSE = 1e-8  # a spectral tail above this leaves fewer than about six good digits
-
-
-@dataclass(frozen=True)
-class Launch:
-    """What belongs to this launch rather than to the run."""
-
-    comm: Intracomm
-    reporter: Reporter = field(default_factory=Reporter)
-    threads: int = 1
-    deadline: float = float("inf")
-
-
-@contextmanager
-def holding(comm: Intracomm, lock: Path) -> Iterator[None]:
-    """Rank 0 holds the lock for all."""
-    with ExitStack() as stack:
-        on_root(comm, lambda: stack.enter_context(locked(lock)))
-        yield
-
 
 class Job:
-    """Advances simulations in a run's directory. `notes` go into every state it writes."""
+    """Every method is collective. What `notes` returns goes into every state that it writes."""
 
-    def __init__(self, config: Config, directory: RunDirectory, launch: Launch) -> None:
-        self.config, self.directory, self.launch = config, directory, launch
-        self.notes: dict[str, Any] = {}
+    def __init__(self, config: Config, path: Path, launch: Launch) -> None:
+        self.config, self.launch, hooks = config, launch, launch.hooks
+        self.directory = RunDirectory(path, config.initial.files)
+        self.callbacks = callbacks(
+            hooks.callback, hooks.every, hooks.times, config.start, config.end
+        )
+        self.notes: Callable[[], dict[str, Any]] = dict
         self.last_good: Path | None = None  # the checkpoint to keep beside the next one
-        self._recorder = Recorder(directory.diagnostics)
         self.saving = 0.0  # the longest that a checkpoint has taken
-        self._saved_at = time.monotonic()
-        self._warned = False
+        self.indexing = 0.0  # and the index of the snapshots
+        self.saved_at = self._indexed_at = time.monotonic()
+        self._table = DiagnosticsFile(self.directory.diagnostics, list(hooks.extra))
+        self._described: dict[str, str] = {}  # the snapshots that the index lacks
 
     def on_root(self, task: Callable[[], T]) -> T:
         return on_root(self.launch.comm, task)
 
-    def write(self, path: Path, simulation: Simulation, **options: Any) -> None:
+    def warn(self, message: str) -> None:
+        warn_once(self.launch.comm, message)
+
+    def at_start(self, solver: Solver) -> bool:
+        """A simulation that was built in Python may have taken steps before its run began."""
+        return float(solver.state.time) == float(self.config.start)
+
+    def write(self, path: Path, solver: Solver, **options: Any) -> None:
         self.on_root(lambda: make_directory(path.parent))
-        write_state(path, simulation, self.config.text, self.notes, **options)
+        notes = self.notes() | ({"callback": True} if self.callbacks else {})
+        write_solver(path, solver, self.config.text, notes, **options)
 
-    def begin(self, simulation: Simulation) -> None:
-        """Start the output at step 0, with a checkpoint that frees the run from its input files."""
-        self.rewind(simulation, -1)
-        self._observe(simulation, last=True)
-        self.checkpoint(simulation)
+    def write_config(self) -> None:
+        self.on_root(lambda: write_text(self.directory.config, self.config.text))
 
-    def rewind(self, simulation: Simulation, step: int) -> int | None:
-        """Drop the output of later steps. Returns the step of the last diagnostics kept."""
-        self.on_root(lambda: self.directory.drop_snapshots_after(step))
-        return self._recorder._rewind(simulation, step)
+    def record(self, solver: Solver) -> None:
+        row = row_of(solver, self.launch.hooks.extra)
+        self.on_root(lambda: self._table.append(row))
 
-    def checkpoint(self, simulation: Simulation) -> None:
+    def snapshot(self, path: Path, solver: Solver) -> None:
+        output = self.config.output
+        self.write(path, solver, stride=output.snapshot_stride, single=output.snapshot_single)
+        self._described[path.stem] = self.on_root(lambda: describe(path, self.directory.path))
+
+    def checkpoint(self, solver: Solver) -> None:
         """Everything that the checkpoint vouches for is on the disk before it is."""
         started, directory = time.monotonic(), self.directory
         self.on_root(directory.sync_diagnostics)
         older = self.on_root(directory.checkpoints)
         path = directory.checkpoint(max(older, default=-1) + 1)
-        self.write(path, simulation, in_modes=True)
-        self.on_root(lambda: directory.remove([p for p in older.values() if p != self.last_good]))
-        self.last_good, self._saved_at = path, time.monotonic()
-        self.saving = max(self.saving, self._saved_at - started)
+        self.write(path, solver, in_modes=True)
+        self.remove([each for each in older.values() if each != self.last_good])
+        self.last_good, self.saved_at = path, time.monotonic()
+        self.saving = max(self.saving, self.saved_at - started)
+        # After a kill, the next launch has to open each snapshot that the index lacks.
+        if self.saved_at - self._indexed_at > 20 * self.indexing:
+            self.try_to_index_snapshots()
 
-    def advance(
-        self, simulation: Simulation, steps: int, goes_on: Callable[[], bool] = lambda: True
-    ) -> None:
-        """Take steps for as long as `goes_on` says, or raise Stopped after a checkpoint."""
-        launch, output, last = self.launch, self.config.output, simulation.step + steps
-        if steps:
-            simulation._prepare(simulation._dt)
-        launch.reporter.begin(simulation.step, last, "step")
-        pace = 0.0
-        try:
-            while simulation.step < last:
-                started = time.monotonic()
-                simulation._take_step()
-                if not goes_on():
-                    return
-                self._observe(simulation, simulation.step == last)
-                launch.reporter.progress(simulation.step, f"t = {simulation.time:.6g}")
-                now = time.monotonic()
-                pace = max(now - started, 0.9 * pace)
-                # Room for one more step and, should it be the last, both closing files.
-                reason = reason_to_stop(launch.comm, launch.deadline, 2 * pace + 4 * self.saving)
-                overdue = launch.comm.bcast(0 < output.checkpoint_interval <= now - self._saved_at)
-                if (
-                    reason
-                    or overdue
-                    or simulation.step == last
-                    or _due(simulation, output.checkpoint_every)
-                ):
-                    self.checkpoint(simulation)
-                if reason and simulation.step < last:
-                    raise self.stopped(simulation, reason)
-        finally:
-            if launch.comm.rank == 0 and output.snapshot_every:
-                self.directory.try_to_index_snapshots()
+    def remove(self, paths: Sequence[Path]) -> None:
+        for place in self.on_root(lambda: self.directory.remove(paths)):
+            self.launch.reporter.say(f"The file of the initial data is now {place}.")
 
-    def stopped(self, simulation: Simulation, reason: str) -> Stopped:
+    def set_aside(self, paths: Sequence[Path], reason: str) -> None:
+        if places := self.on_root(lambda: self.directory.set_aside(paths)):
+            what = places[0].name + (f" and {len(places) - 1} more" if places[1:] else "")
+            self.warn(f"Moved {what} to {self.directory.aside}: {reason}.")
+
+    def rewind(self, step: int, comes_again: bool) -> bool:
+        """Take back the output of later steps. It is deleted only if it `comes_again`.
+
+        Returns whether any row of diagnostics remains.
+        """
+        directory = self.directory
+        later = self.on_root(lambda: [s.path for s in directory.snapshots() if s.step > step])
+        if comes_again:
+            self.remove(later)
+        else:
+            self.set_aside(later, "the run goes on from an earlier time, and may not repeat that")
+        self._described.clear()
+        self.on_root(self._index_snapshots)
+        return self.on_root(lambda: self._rewind_table(step, comes_again))
+
+    def try_to_index_snapshots(self) -> None:
+        """Not collective. On the way out of a run, a second failure would hide the first."""
+        if self.launch.comm.rank == 0 and self._described:
+            with suppress(KgmpiError):
+                self._index_snapshots()
+
+    def stopped(self, solver: Solver, reason: str) -> Stopped:
+        path, hooks = shlex.quote(str(self.directory.path)), self.launch.hooks
+        how = f"Go on with: kgmpi resume {path}{plugin_options()}"
+        if hooks.callback or hooks.extra:
+            how = "Go on with kgmpi.resume, or kgmpi.run(..., resume=True), and the same callbacks."
         return Stopped(
-            f"Stopped by {reason} at step {simulation.step}, t = {simulation.time:.6g}, with a "
-            f"checkpoint. Go on with: kgmpi resume {shlex.quote(str(self.directory.path))}"
+            f"Stopped by {reason} at step {solver.state.step}, t = {float(solver.state.time):.6g}, "
+            f"with a checkpoint. {how}"
         )
 
-    def finish(self, simulation: Simulation) -> None:
-        self.write(self.directory.final, simulation)
+    def finish(self, solver: Solver) -> None:
+        self.write(self.directory.final, solver)
         self.on_root(self.directory.index_final)
 
-    def record(self, simulation: Simulation) -> None:
-        self._recorder(simulation)
-        tail = simulation.diagnostics.spectral_tail
-        # The trials of a tolerance may be poor on purpose, and the grid is judged at its end.
-        if tail > _COARSE and not self._warned and not self.config.tolerance:
-            self._warned = True
-            warn_once(
-                self.launch.comm,
-                f"The grid is too coarse: at t = {simulation.time:.4g} its highest modes hold "
-                f"{tail:.1e} of the spectrum. Raise grid.shape.",
-            )
+    def _index_snapshots(self) -> None:
+        started = time.monotonic()
+        for fault in self.directory.index_snapshots(self._described):
+            self.warn(f"A snapshot is left out of snapshots.xdmf. {fault}")
+        self._described.clear()
+        self._indexed_at = time.monotonic()
+        self.indexing = self._indexed_at - started
 
-    def _observe(self, simulation: Simulation, last: bool) -> None:
-        output = self.config.output
-        if last or _due(simulation, output.diagnostics_every):
-            self.record(simulation)
-        if _due(simulation, output.snapshot_every):
-            path = self.directory.snapshot(simulation.step)
-            self.write(
-                path, simulation, stride=output.snapshot_stride, single=output.snapshot_single
-            )
+    def _rewind_table(self, step: int, comes_again: bool) -> bool:
+        path, table = self.directory.diagnostics, read_table(self.directory.diagnostics)
 
+        def is_later(row: Row) -> bool:
+            return step < 0 or number(row, "step") > step
 
-def _due(simulation: Simulation, every: int) -> bool:
-    return every > 0 and simulation.step % every == 0
+        def keep_copy() -> None:
+            (place,) = self.directory.set_aside([path], copy=True)
+            cause = "has rows that the run may not repeat" if whole else "could not all be read"
+            self.warn(f"{path} {cause}. It is kept as it was, as {place}.")
+
+        whole = table.faithful
+        if not comes_again and any(map(is_later, table.rows)):
+            table = table._replace(faithful=False)
+        return bool(self._table.rewrite(table, is_later, keep_copy))

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from fractions import Fraction
 from typing import TYPE_CHECKING
 
 from .._config.schema import Config
+from .._equations.choice import equation_of
 from .._schemes import SCHEMES
-from .._schemes.base import Scheme
 from .._schemes.cost import Cost, cost_of
+from .._schemes.stepper import Stepper
 from .._stepping.memory import Problem, shortage
-from .._stepping.tolerance.choice import Goal, trial_cost
-from .._stepping.tolerance.search import Search
+from .._stepping.tolerance.choice import trial_cost
+from .._stepping.tolerance.search import Goal, Search
 from .._support.errors import InputError
 from .._support.parallel import on_root
 
@@ -20,21 +20,22 @@ if TYPE_CHECKING:
 
 
 def problem_of(config: Config) -> Problem:
-    trials = config.tolerance is not None
-    return Problem(config.equation, config.shape, config.domain, config.dealias, trials)
+    box, output = (config.shape, config.domain, config.dealias), config.output
+    by_time = bool(output.diagnostics.times or output.snapshots.times)
+    return Problem(goal_of(config).equation.degree, *box, config.tolerance is not None, by_time)
 
 
 def goal_of(config: Config) -> Goal:
-    return config.equation, config.end, config.tolerance or 0, config.scheme
+    equation = equation_of(config.equation)
+    return Goal(equation, config.start, config.span, config.tolerance or 0, config.scheme)
 
 
-def step_cost(config: Config, trial: type[Scheme] | None = None) -> Cost:
-    """With a tolerance, the cost in a trial of this kind, or else in the leanest search."""
+def step_cost(config: Config, trial: type[Stepper] | None = None) -> Cost:
+    """With a tolerance, the cost in a trial by this method, or else in the leanest search."""
+    goal = goal_of(config)
     if config.scheme and config.dt:
-        return cost_of(
-            SCHEMES[config.scheme], config.equation, config.end / config.steps_from(Fraction(0))
-        )
-    return trial_cost(trial or Search(*goal_of(config)).next_kind, config.equation, config.end)
+        return cost_of(SCHEMES[config.scheme], goal.equation, config.span / config.steps)
+    return trial_cost(trial or Search(goal).next_method, goal.equation, config.span)
 
 
 def refuse_unless_it_fits(
@@ -42,7 +43,7 @@ def refuse_unless_it_fits(
     grid: Grid,
     threads: int,
     components: int | None = None,
-    trial: type[Scheme] | None = None,
+    trial: type[Stepper] | None = None,
 ) -> None:
     """Collective. Raises before anything large is allocated."""
     cost = on_root(grid.comm, lambda: step_cost(config, trial))

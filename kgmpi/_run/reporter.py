@@ -10,5 +10,5 @@ class Reporter:
     def begin(self, done: int, total: int, unit: str) -> None:
         """Start counting progress."""
 
-    def progress(self, done: int, detail: str) -> None:
-        """Report progress, as often as is convenient."""
+    def progress(self, done: int, detail: str, total: int | None = None) -> None:
+        """Report progress, as often as is convenient, and a new total if there is one."""

@@ -1,186 +1,184 @@
-"""Goes on with a run from its newest whole checkpoint."""
+"""Goes on with a run from its newest whole state."""
 
 from __future__ import annotations
 
 import time
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 
-from .._config.document import Document, overridden, parse, read
-from .._config.schema import Config, anchored, check
+from .._config.document import Document, Setting
+from .._config.schema import Config, check
 from .._fields.grid import Grid
-from .._schemes import SCHEMES
-from .._stepping.simulation import Simulation
-from .._stepping.tolerance.gauge import Gauged
-from .._storage.atomic import write_text
+from .._stepping.saving import restore
+from .._stepping.simulation import simulation_of
+from .._stepping.solver import Solver
 from .._storage.directory import RunDirectory
-from .._storage.reading import restore, verify
+from .._storage.reading import is_exact, verify
 from .._storage.record import DamagedError, Record, read_record
 from .._support.errors import InputError
 from .._support.parallel import on_root, warn_once
-from .job import Job, Launch, holding
+from .amending import amended, read_own_config, stored_config, with_settings
+from .job import Job
+from .launch import Launch, holding
 from .memory import refuse_unless_it_fits
-from .start import from_the_start, prepare, to_the_end
+from .observers import Output
+from .plugins import rehearse
+from .start import conclude, from_the_start, prepare, to_the_end
 from .summary import announce
-from .trials import can_go_on, has_same_goal, new_search, open_trial, search_of
+from .trials import TrialsOnDisk, can_go_on, has_same_goal, new_search, search_of
 
 
-def _new_config(
-    directory: RunDirectory, record: Record, settings: Sequence[str], launch: Launch
-) -> Config:
-    """The run's config with the settings, unless they make it another problem."""
-
-    def current() -> Document:
-        return read(directory.config) if directory.config.exists() else stored
-
-    def checked(document: Document) -> Config:
-        """Fixed steps go on with the scheme that a tolerance chose, and not with the default."""
-        table = document.get("time")
-        unnamed = isinstance(table, dict) and not table.keys() & {"scheme", "tolerance"}
-        kept = [f"time.scheme={record.scheme}"] if unnamed and old.scheme is None else []
-        return check(overridden(document, kept))
-
-    stored = parse(record.config, "The checkpoint's config")
-    old, document = check(stored), on_root(launch.comm, current)
-    before = checked(document)
-    config = checked(anchored(overridden(document, settings), Path()))
-    keys = {setting.partition("=")[0].strip().lower() for setting in settings}
-    if (
-        before.dt
-        and config.end != before.end
-        and not keys & {"time.steps", "time.dt", "time.tolerance"}
-    ):
-        # A new end keeps the step, not the number of steps.
-        step = record.dt if before.dt == old.dt else before.dt
-        count = config.end / step
-        config = config.changed(
-            f"time.steps={count}" if count.denominator == 1 else f"time.dt={float(step)!r}"
-        )
-    fixed = {
-        "equation.c": (old.equation.c, config.equation.c),
-        "equation.coupling": (old.equation.coupling, config.equation.coupling),
-        "grid.shape": (old.shape, config.shape),
-        "grid.domain": (old.domain, config.domain),
-        "grid.dealias": (old.dealias, config.dealias),
-        "[initial]": (old.document.get("initial"), config.document.get("initial")),
-    }
-    for key, (was, now) in fixed.items():
-        if was != now:
-            raise InputError(
-                f"Changing {key} from {was} to {now} would make this run a different problem. "
-                "Start a new run; initial.file can take its first state from this one."
-            )
-    if config.tolerance and not old.tolerance:
-        raise InputError("A run with fixed steps cannot take a tolerance midway. Start a new run.")
-    if old.tolerance and not config.tolerance and not on_root(launch.comm, directory.final.exists):
-        raise InputError(
-            "This run is still among the trials for its tolerance, whose states are not accurate. "
-            "Let it finish before you give it fixed steps, or start a new run."
-        )
-    if config.end < record.time and not config.tolerance:
-        raise InputError(
-            f"time.end = {float(config.end):g} lies before the checkpoint at "
-            f"t = {float(record.time):g}. Give a later end."
-        )
-    if config.processes and "grid.processes" not in keys:
-        try:
-            Grid(config.shape, comm=launch.comm, processes=config.processes)
-        except InputError:
-            launch.reporter.say(
-                f"grid.processes does not suit {launch.comm.size} ranks; choosing anew."
-            )
-            config = replace(config, processes=None)
-    return config
-
-
-def _is_complete(job: Job) -> bool:
-    """Whether final.h5 is whole and is the result that the config asks for."""
-    config, final = job.config, job.directory.final
-    if not job.on_root(final.exists):
-        return False
-    try:
-        result = job.on_root(lambda: verify(final))
-    except DamagedError as error:
-        warn_once(job.launch.comm, f"{final} is damaged: {error.reason}. Writing it again.")
-        return False
-    same_goal = not config.tolerance or has_same_goal(config, result.notes)
-    return result.time == config.end and same_goal
-
-
-def _restore(job: Job, path: Path, record: Record) -> Simulation:
-    config, launch = job.config, job.launch
-    grid = Grid(config.shape, config.domain, comm=launch.comm, processes=config.processes)
-    refuse_unless_it_fits(config, grid, launch.threads, record.components)
-    if config.tolerance:
-        search, lean = search_of(config, record.notes), search_of(config, {})
-        if not has_same_goal(config, record.notes):  # the trial will be dropped: give it no room
-            return restore(path, grid, scheme=lean.scheme, threads=launch.threads)
-        kind = Gauged if search.kind is Gauged else SCHEMES[record.scheme]
-        if kind is not lean.kind:
-            refuse_unless_it_fits(config, grid, launch.threads, record.components, kind)
-        return restore(path, grid, threads=launch.threads, gauged=kind is Gauged)
-    steps = config.steps_from(record.time)
-    dt = (config.end - record.time) / steps if steps else record.dt
-    if dt != record.dt and (notice := config.notice(record.time)):
-        warn_once(launch.comm, notice)
-    return restore(path, grid, scheme=config.scheme, dt=dt, threads=launch.threads)
-
-
-def _go_on(job: Job, record: Record, under_way: list[Simulation]) -> None:
-    config, directory, grid = job.config, job.directory, under_way[0].grid
-    start_again = config.tolerance and not can_go_on(job, grid, record.notes)
-    job.notes = record.notes if config.tolerance and not start_again else {}
-    if job.rewind(under_way[0], record.step) is None:
-        job.record(under_way[0])
-    # The changes, and a state that only the result still holds, are secured before it moves.
-    if config.text != record.config or job.last_good == directory.final:
-        job.checkpoint(under_way[0])
-    job.on_root(lambda: write_text(directory.config, config.text))
-    job.on_root(directory.set_final_aside)
-    announce(job, under_way[0])
-    if start_again:
-        under_way.clear()
-        under_way.append(open_trial(job, grid, new_search(job, grid, record.components)))
-    to_the_end(job, under_way)
-
-
-def resume(path: Path, settings: Sequence[str], launch: Launch) -> None:
+def resume(
+    path: Path, settings: Sequence[Setting], launch: Launch, given: Document | None = None
+) -> Solver | None:
+    """Returns None if the run was complete already. A given config replaces the run's own."""
     directory, comm = RunDirectory(path), launch.comm
     if not on_root(comm, directory.contents):
         raise InputError(f"{path} holds no run. Give the --output directory of 'kgmpi run'.")
     with holding(comm, directory.lock):
         on_root(comm, directory.sweep)
-        states, damaged = on_root(comm, directory.states_to_resume), []
-        for state in states:
+        damaged: list[DamagedError] = []
+        for state in on_root(comm, lambda: _candidates(directory)):
             try:
                 record = on_root(comm, lambda: read_record(state))  # noqa: B023
-                job = Job(_new_config(directory, record, settings, launch), directory, launch)
-                if _is_complete(job):
+                if not record.in_modes and not on_root(comm, lambda: _serves(state, record)):  # noqa: B023
+                    continue
+                job = Job(amended(directory, record, given, settings, launch), path, launch)
+                if _is_complete(job, record):
                     job.on_root(directory.index_final)
                     launch.reporter.say(f"{path} is complete. To extend it, add --set time.end=...")
-                    return
+                    return None
                 started = time.monotonic()
                 under_way = [_restore(job, state, record)]
                 job.saving = time.monotonic() - started  # a guess, until it has written one
             except DamagedError as error:
-                damaged.append(f"{error.path} is damaged: {error.reason}.")
+                damaged.append(error)
                 continue
             if damaged:
-                warn_once(comm, f"{' '.join(damaged)} Using {state} instead.")
+                job.warn(f"{_listed(damaged)} Using {state} instead.")
+                job.set_aside([error.path for error in damaged], "it is damaged")
             launch.reporter.say(
                 f"Resuming from {state}, step {record.step}, t = {float(record.time):.6g}."
             )
             job.last_good = state
-            _go_on(job, record, under_way)
-            return
-        if damaged:
+            return _go_on(job, record, under_way)
+        if damaged or any(each.step for each in on_root(comm, directory.snapshots)):
             raise InputError(
-                f"{' '.join(damaged)} No whole checkpoint is left. Restore one from a copy, or "
-                "start a new run from a snapshot with initial.file."
+                f"{_listed(damaged)} No whole checkpoint is left in {path}, and no snapshot can "
+                "stand in for one. Restore one from a copy, or start a new run from a snapshot "
+                "with initial.file.".strip()
             )
-        launch.reporter.say("The run ended before its first checkpoint; starting it again.")
-        config = check(
-            on_root(comm, lambda: anchored(overridden(read(directory.config), settings), Path()))
+        return _start_again(directory, given, settings, launch)
+
+
+def _listed(damaged: Sequence[DamagedError]) -> str:
+    named = [f"{error.path} is damaged: {error.reason}." for error in damaged[:3]]
+    return " ".join(named + [f"So are {len(damaged) - 3} more."] * (len(damaged) > 3))
+
+
+def _candidates(directory: RunDirectory) -> list[Path]:
+    """The best first. A snapshot serves where no checkpoint does."""
+    snapshots = [each.path for each in reversed(directory.snapshots()) if each.ends_step]
+    return [*directory.states_to_resume(), *snapshots]
+
+
+def _serves(path: Path, record: Record) -> bool:
+    """Whether a file of values holds the whole state. A trial's snapshot lacks its estimates."""
+    of_a_trial = "trials" in record.notes and "error_estimate" not in record.notes
+    return is_exact(path, record) and not of_a_trial
+
+
+def _is_complete(job: Job, newest: Record) -> bool:
+    """Whether final.h5 is whole and is the result that the config asks for."""
+    config, final = job.config, job.directory.final
+    if not job.on_root(final.exists) or (newest.step == 0 and job.directory.is_input(final)):
+        return False
+    try:
+        result = job.on_root(lambda: verify(final))
+    except DamagedError as error:
+        job.warn(f"{final} is damaged: {error.reason}. Writing it again.")
+        return False
+    same_goal = not config.tolerance or has_same_goal(config, result.notes)
+    return result.time == config.end and same_goal
+
+
+def _restore(job: Job, path: Path, record: Record) -> Solver:
+    config, launch, own = job.config, job.launch, job.launch.hooks.simulation
+    rehearse(config, launch.comm)
+    grid = (
+        own.grid
+        if own
+        else Grid(config.shape, config.domain, comm=launch.comm, processes=config.processes)
+    )
+    refuse_unless_it_fits(config, grid, launch.threads, record.components)
+    if config.tolerance:
+        search, lean = search_of(config, record.notes), search_of(config, {})
+        if not has_same_goal(config, record.notes):  # the trial will be dropped: give it no room
+            return restore(path, grid, scheme=lean.scheme.name, threads=launch.threads)
+        method = search.scheme if record.notes.get("repeating") else search.next_method
+        if method is not lean.method:
+            refuse_unless_it_fits(config, grid, launch.threads, record.components, method)
+        return restore(path, grid, method=method, threads=launch.threads)
+    dt = record.dt  # which a callback may have set
+    if _steps_differ(stored_config(record), config) and (steps := config.steps_from(record.time)):
+        dt = (config.end - record.time) / steps
+        if dt != record.dt and (notice := config.notice(record.time)):
+            warn_once(launch.comm, notice)
+    return restore(path, grid, scheme=config.scheme, dt=dt, threads=launch.threads)
+
+
+def _steps_differ(old: Config, new: Config) -> bool:
+    return (old.dt, old.end) != (new.dt, new.end)
+
+
+def _go_on(job: Job, record: Record, under_way: list[Solver]) -> Solver:
+    config, directory, grid = job.config, job.directory, under_way[0].grid
+    if record.notes.get("callback") and not job.callbacks:
+        job.warn("This run had a callback, and goes on without it. kgmpi.resume can take one.")
+    if job.launch.hooks.simulation:
+        simulation_of(under_way[0], job.launch.hooks.simulation)
+    new_goal = bool(config.tolerance) and not can_go_on(job, grid, record.notes)
+    was_complete = job.on_root(directory.final.exists)
+    # Output after the checkpoint is written again only if nothing has changed since it was.
+    own = job.on_root(lambda: read_own_config(directory))
+    unchanged = config.text == record.config and own in ({}, config.document)
+    job.notes = lambda: record.notes if config.tolerance else {}
+    output = Output(job)
+    if job.at_start(under_way[0]):
+        output.begin(under_way[0], comes_again=unchanged)
+    elif not job.rewind(record.step, comes_again=unchanged):
+        job.record(under_way[0])
+    # The changes, and a state that only the result still holds, are secured before it moves.
+    if config.text != record.config or not record.in_modes:
+        job.checkpoint(under_way[0])
+    job.write_config()
+    job.on_root(directory.set_final_aside)
+    announce(job, under_way[0])
+    if not config.tolerance:
+        return to_the_end(job, output, under_way.pop())
+    if new_goal:
+        under_way.clear()
+        trials = TrialsOnDisk(job, grid, new_search(job, grid, record.components), was_complete)
+        return conclude(job, trials.run([]))
+    trials = TrialsOnDisk(job, grid, search_of(config, record.notes))
+    return conclude(job, trials.run(under_way, repeating=bool(record.notes.get("repeating"))))
+
+
+def _start_again(
+    directory: RunDirectory, given: Document | None, settings: Sequence[Setting], launch: Launch
+) -> Solver:
+    document = given or on_root(launch.comm, lambda: read_own_config(directory))
+    if not document or ("initial" not in document and not launch.hooks.simulation):
+        cause = (
+            "the run was built in Python" if document else f"{directory.config} is empty or gone"
         )
-        from_the_start(Job(config, directory, launch), prepare(config, launch))
+        raise InputError(
+            f"{directory.path} holds no checkpoint, and {cause}. Start the run again, with "
+            "--overwrite or overwrite=True."
+        )
+    before = check(document, "initial" not in document)
+    config = with_settings(before, settings, before.dt and before.span / before.steps)
+    launch.reporter.say("The run has no checkpoint; starting it again.")
+    job, under_way = Job(config, directory.path, launch), prepare(config, launch)
+    job.rewind(0, comes_again=False)
+    return from_the_start(job, under_way)

@@ -3,82 +3,102 @@
 from __future__ import annotations
 
 import math
-from fractions import Fraction
 from pathlib import Path
 
 from .._config.schema import Config
+from .._equations.choice import equation_of
 from .._fields.grid import Grid
-from .._stepping.simulation import Simulation
-from .._storage.atomic import write_text
-from .._storage.directory import RunDirectory, make_directory
+from .._schemes import SCHEMES
+from .._stepping.fixed_steps import FixedSteps
+from .._stepping.simulation import solver_of
+from .._stepping.solver import Solver
+from .._stepping.starting import new_solver
+from .._storage.directory import make_directory
 from .._storage.writers import writer_name
 from .._support.errors import InputError
 from .._support.parallel import on_root, warn_once
-from .job import Job, Launch, holding
+from .job import Job
+from .launch import Launch, holding
 from .memory import refuse_unless_it_fits
+from .observers import Output
+from .plugins import rehearse
 from .summary import announce, summarise
-from .trials import new_search, open_trial, run_trials, search_of
+from .trials import TrialsOnDisk, new_search, search_of
 
 
-def build(config: Config, grid: Grid, threads: int = 1) -> Simulation:
-    """The simulation at t = 0, with the step that the config asks for or the search starts with."""
-    scheme, steps = config.scheme, config.steps_from(Fraction(0))
-    if config.tolerance or scheme is None:
+def build(config: Config, grid: Grid, threads: int = 1) -> Solver:
+    """The solver at the start, with the step that the config asks for or the search starts with."""
+    if config.tolerance or config.scheme is None:
         search = search_of(config, {})
         scheme, steps = search.scheme, search.next()
-    return Simulation(
-        config.equation,
+    else:
+        scheme, steps = SCHEMES[config.scheme], config.steps
+    return new_solver(
+        equation_of(config.equation),
         grid,
-        *config.initial.data(config.equation, grid),
-        dt=config.end / steps,
-        scheme=scheme,
+        config.initial.data(config.equation, grid, config.start),
+        scheme,
+        config.span / steps,
+        time=config.start,
         dealias=config.dealias,
         threads=threads,
     )
 
 
-def prepare(config: Config, launch: Launch) -> list[Simulation]:
+def prepare(config: Config, launch: Launch) -> list[Solver]:
     """Everything that can refuse a config, before any file is touched.
 
-    The simulation comes in a list, from which its next owner pops the only reference to it.
+    The solver comes in a list, from which its next owner pops the only reference to it.
     """
-    grid = Grid(config.shape, config.domain, comm=launch.comm, processes=config.processes)
     on_root(launch.comm, writer_name)
-    refuse_unless_it_fits(config, grid, launch.threads)
-    if notice := config.notice():
+    rehearse(config, launch.comm)
+    if notice := config.notice(config.start):
         warn_once(launch.comm, notice)
-    simulation = build(config, grid, launch.threads)
-    if not math.isfinite(simulation.energy):
+    if launch.hooks.simulation:
+        solver = solver_of(launch.hooks.simulation)
+        solver.dt = (config.end - solver.state.time) / config.steps
+    else:
+        grid = Grid(config.shape, config.domain, comm=launch.comm, processes=config.processes)
+        refuse_unless_it_fits(config, grid, launch.threads)
+        solver = build(config, grid, launch.threads)
+    if not math.isfinite(solver.diagnostics.energy):
         raise InputError("The initial data are so large that their energy overflows. Rescale them.")
-    return [simulation]
+    return [solver]
 
 
-def from_the_start(job: Job, under_way: list[Simulation]) -> None:
-    config, grid = job.config, under_way[0].grid
-    job.on_root(lambda: write_text(job.directory.config, config.text))
+def from_the_start(job: Job, under_way: list[Solver]) -> Solver:
+    """What the directory still holds of the run's input goes once the first state is safe."""
+    directory, grid = job.directory, under_way[0].grid
+    inputs = job.on_root(lambda: list(filter(directory.is_input, directory.contents())))
+    job.write_config()
     announce(job, under_way[0])
-    if config.tolerance:
-        components = under_way[0]._space.components
-        job.write(job.directory.trial(0), under_way.pop())
-        under_way.append(open_trial(job, grid, new_search(job, grid, components)))
-    else:
-        job.begin(under_way[0])
-    to_the_end(job, under_way)
+    if job.config.tolerance:
+        components = under_way[0].state.space.components
+        job.remove([path for path in inputs if path == directory.trial(0)])
+        job.write(directory.trial(0), under_way.pop())
+        job.remove([path for path in inputs if path != directory.trial(0)])
+        return conclude(job, TrialsOnDisk(job, grid, new_search(job, grid, components)).run([]))
+    solver, output = under_way.pop(), Output(job)
+    job.checkpoint(solver)  # which frees the run from its input files
+    job.remove(inputs)
+    output.begin(solver)
+    return to_the_end(job, output, solver)
 
 
-def to_the_end(job: Job, under_way: list[Simulation]) -> None:
-    config = job.config
-    if config.tolerance:
-        simulation = run_trials(job, under_way[0].grid, search_of(config, job.notes), under_way)
-    else:
-        simulation = under_way.pop()
-        job.advance(simulation, config.steps_from(simulation._time))
-    job.finish(simulation)
-    summarise(job, simulation)
+def to_the_end(job: Job, output: Output, solver: Solver) -> Solver:
+    output.integrate(solver, FixedSteps(solver, job.config.end))
+    return conclude(job, solver)
 
 
-def start(config: Config, path: Path, launch: Launch, overwrite: bool = False) -> None:
-    directory = RunDirectory(path)
+def conclude(job: Job, solver: Solver) -> Solver:
+    job.finish(solver)
+    summarise(job, solver)
+    return solver
+
+
+def start(config: Config, path: Path, launch: Launch, overwrite: bool = False) -> Solver:
+    job = Job(config, path, launch)
+    directory = job.directory
 
     def refuse_a_used_directory() -> None:
         if directory.contents() and not overwrite:
@@ -87,11 +107,14 @@ def start(config: Config, path: Path, launch: Launch, overwrite: bool = False) -
                 "--overwrite, or choose another --output."
             )
 
-    on_root(launch.comm, refuse_a_used_directory)
+    def clear() -> None:
+        refuse_a_used_directory()  # another job may have come and gone
+        directory.remove([file for file in directory.contents() if not directory.is_input(file)])
+        directory.sweep()
+
+    job.on_root(refuse_a_used_directory)
     under_way = prepare(config, launch)
-    on_root(launch.comm, lambda: make_directory(path))
+    job.on_root(lambda: make_directory(path))
     with holding(launch.comm, directory.lock):
-        on_root(launch.comm, refuse_a_used_directory)  # another job may have come and gone
-        on_root(launch.comm, lambda: directory.remove(directory.contents()))
-        on_root(launch.comm, directory.sweep)
-        from_the_start(Job(config, directory, launch), under_way)
+        job.on_root(clear)
+        return from_the_start(job, under_way)

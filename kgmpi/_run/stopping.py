@@ -3,24 +3,24 @@
 from __future__ import annotations
 
 import atexit
+import functools
 import os
 import signal
 import subprocess
+import threading
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING
 
-from .._support.errors import InputError, KgmpiError
+from .._support.errors import InputError
 from .._support.parallel import on_root
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
+_SIGNALS = (signal.SIGUSR1, signal.SIGTERM, signal.SIGINT)
 _received: list[int] = []
-
-
-class Stopped(KgmpiError):
-    """The work ended early and in good order, and can be resumed."""
 
 
 def _note(number: int, _frame: object) -> None:
@@ -31,8 +31,27 @@ def _note(number: int, _frame: object) -> None:
 
 def listen_for_signals() -> None:
     """Call before MPI starts, so that no signal kills, and after, as MPI may take handlers."""
-    for number in (signal.SIGUSR1, signal.SIGTERM, signal.SIGINT):
+    for number in _SIGNALS:
         signal.signal(number, _note)
+    _keep_exit_code()
+
+
+@contextmanager
+def listening_for_signals() -> Iterator[None]:
+    """For a run within a program, which gets its own handlers back."""
+    main = threading.current_thread() is threading.main_thread()
+    handlers = {number: signal.signal(number, _note) for number in _SIGNALS if main}
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)
+        _received.clear()
+        _keep_exit_code()
+
+
+@functools.cache
+def _keep_exit_code() -> None:
     # Python drops its handlers as it shuts down. A signal would then replace the exit code, on
     # which a requeue depends.
     for number in (signal.SIGUSR1, signal.SIGTERM):
@@ -57,15 +76,18 @@ def slurm_seconds_left() -> float | None:
     return int(end) - time.time() if end.isdecimal() else None
 
 
-def deadline_of(comm: Intracomm, wall_time: float | None) -> float:
-    """When to be done by, on this rank's monotonic clock. The budget counts from the launch."""
+def deadline_of(comm: Intracomm, wall_time: float | None, since: float | None = None) -> float:
+    """When to be done by, on this rank's monotonic clock.
+
+    The budget counts from `since`, a time.time(), or else from the launch.
+    """
 
     def seconds_left() -> float:
         import psutil
 
         limits = [float("inf")]
         if wall_time is not None:
-            used = max(0.0, time.time() - psutil.Process().create_time())
+            used = max(0.0, time.time() - (since or psutil.Process().create_time()))
             limits.append(0.99 * wall_time - 0.5 - used)
         if (left := slurm_seconds_left()) is not None:
             limits.append(left - min(60.0, 5 + 0.02 * left))

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
+from .._analysis.drift import drifts
 from .._analysis.norms import l2_norm
-from .._stepping.simulation import Simulation
-from .._storage.diagnostics_csv import drifts, read_columns
+from .._stepping.solver import Solver
+from .._storage.diagnostics_csv import read_columns
 from .._support.units import shape_text
 from .job import Job
 
 
-def announce(job: Job, simulation: Simulation) -> None:
+def announce(job: Job, solver: Solver) -> None:
     config, launch = job.config, job.launch
-    kind = "real" if simulation._space.components == 1 else "complex"
-    p0, p1 = simulation.grid.processes
+    kind = "real" if solver.state.space.components == 1 else "complex"
+    p0, p1 = solver.grid.processes
     division = f"{p0} × {p1} pencils" if p1 > 1 else f"{p0} slabs" if p0 > 1 else "one rank"
     threads = f" with {launch.threads} threads each" if launch.threads > 1 else ""
     launch.reporter.say(
@@ -22,32 +23,33 @@ def announce(job: Job, simulation: Simulation) -> None:
     if config.tolerance:
         method = f"Tolerance {config.tolerance:g}"
     else:
-        theta = config.equation.c**2 * simulation.dt
-        method = f"{simulation.scheme}, dt = {simulation.dt:.6g} (c²·dt = {theta:.4g})"
+        theta = config.equation.c**2 * float(solver.dt)
+        method = f"{solver.scheme.name}, dt = {float(solver.dt):.6g} (c²·dt = {theta:.4g})"
     launch.reporter.say(f"{method}, to t = {float(config.end):g}, in {job.directory.path}")
 
 
-def summarise(job: Job, simulation: Simulation) -> None:
-    config, grid, say = job.config, simulation.grid, job.launch.reporter.say
-    now = simulation.diagnostics
+def summarise(job: Job, solver: Solver) -> None:
+    config, grid, say = job.config, solver.grid, job.launch.reporter.say
+    now = solver.diagnostics
     lines = {
         "energy": f"{now.energy:.12g}",
         "max |z|": f"{now.max_abs:.6g}",
         "spectral tail": f"{now.spectral_tail:.1e}",
     }
-    if simulation._space.components == 2:
+    if solver.state.space.components == 2:
         lines["charge"] = f"{now.charge:.12g}"
     if grid.comm.rank == 0 and (columns := read_columns(job.directory.diagnostics)):
         lines |= {
             f"drift of {name}": f"{values.max():.1e}" for name, values in drifts(columns).items()
         }
     if config.tolerance:
-        lines["estimated error in time"] = f"{job.notes['error_estimate']:.1e}"
-        lines["estimated error of the grid"] = f"{job.notes['grid_error_estimate']:.1e}"
+        lines["estimated error in time"] = f"{job.notes()['error_estimate']:.1e}"
+        lines["estimated error of the grid"] = f"{job.notes()['grid_error_estimate']:.1e}"
     if config.initial.solution:
         exact = config.initial.solution.state(config.equation, grid, config.end)[0]
-        error = l2_norm(grid, simulation.field - exact) / l2_norm(grid, exact)
+        error = l2_norm(grid, solver.state.field() - exact) / l2_norm(grid, exact)
         lines["error against the exact solution"] = f"{error:.1e}"
-    say(f"Done: t = {simulation.time:g} after {simulation.step} steps of {simulation.scheme}.")
+    state = solver.state
+    say(f"Done: t = {float(state.time):g} after {state.step} steps of {solver.scheme.name}.")
     for name, value in (lines | {"result": str(job.directory.final)}).items():
         say(f"  {name:<38}{value}")

@@ -2,20 +2,27 @@
 
 from __future__ import annotations
 
+from fractions import Fraction
 from typing import Any
 
 from .._config.schema import Config
 from .._fields.grid import Grid
-from .._stepping.simulation import Simulation
+from .._schemes.base import Scheme
+from .._schemes.stepper import Stepper
+from .._stepping.fixed_steps import FixedSteps
+from .._stepping.loop import Controller
+from .._stepping.saving import restore
+from .._stepping.solver import Solver
 from .._stepping.tolerance.choice import choose, resumed
-from .._stepping.tolerance.gauge import Gauged
-from .._stepping.tolerance.search import Search, Trial
-from .._stepping.tolerance.verdict import conclude
-from .._storage.reading import read_block, restore
+from .._stepping.tolerance.controller import Trials, conclude, run_search
+from .._stepping.tolerance.differences import Earlier
+from .._stepping.tolerance.search import Search
+from .._storage.reading import read_block
 from .._storage.record import DATASETS
-from .._support.errors import BlowUpError, InputError
+from .._support.errors import InputError
 from .job import Job
 from .memory import goal_of, problem_of
+from .observers import Output
 from .stopping import reason_to_stop
 
 
@@ -25,27 +32,11 @@ def search_of(config: Config, notes: dict[str, Any]) -> Search:
 
 def has_same_goal(config: Config, notes: dict[str, Any]) -> bool:
     """Whether the search that wrote these notes is after what the config asks for."""
-    return notes.get("goal") == search_of(config, notes).goal
+    return notes.get("goal") == search_of(config, notes).notes["goal"]
 
 
 def new_search(job: Job, grid: Grid, components: int) -> Search:
     return choose(goal_of(job.config), problem_of(job.config), grid, job.launch.threads, components)
-
-
-def open_trial(job: Job, grid: Grid, search: Search) -> Simulation:
-    """Start the trial that the search asks for."""
-    dt, kind = search.span / search.next(), search.next_kind
-    job.notes = search.notes
-    simulation = restore(
-        job.directory.trial(0),
-        grid,
-        scheme=kind.name,
-        dt=dt,
-        threads=job.launch.threads,
-        gauged=kind is Gauged,
-    )
-    job.begin(simulation)
-    return simulation
 
 
 def can_go_on(job: Job, grid: Grid, notes: dict[str, Any]) -> bool:
@@ -54,7 +45,7 @@ def can_go_on(job: Job, grid: Grid, notes: dict[str, Any]) -> bool:
     for name in DATASETS:
         read_block(job.directory.trial(0), name, grid)
     if not has_same_goal(job.config, notes):
-        say("The tolerance holds at the end time, so the search starts again from t = 0.")
+        say("The tolerance holds at the end time, so the search starts again from its start.")
         return False
     try:
         for name in DATASETS:
@@ -65,47 +56,56 @@ def can_go_on(job: Job, grid: Grid, notes: dict[str, Any]) -> bool:
     return True
 
 
-def _remove_trials(job: Job, keep: set[int]) -> None:
-    directory = job.directory
-    job.on_root(
-        lambda: directory.remove([p for n, p in directory.trials().items() if n not in keep])
-    )
+class TrialsOnDisk(Trials):
+    """They start from trial 0, and each has the run's output and checkpoints while it lasts."""
 
+    def __init__(self, job: Job, grid: Grid, search: Search, output_is_final: bool = False) -> None:
+        self._job, self._grid, self._search, self._output = job, grid, search, Output(job)
+        self._output_is_final = output_is_final  # the directory holds that of an accepted trial
+        job.notes = lambda: search.notes
 
-def _try(job: Job, search: Search, simulation: Simulation) -> Trial:
-    def goes_on() -> bool:
-        answer = search.goes_on(simulation)
-        job.notes = search.notes
-        return answer
+    def run(self, under_way: list[Solver], repeating: bool = False) -> Solver:
+        """The accepted trial. For a callback, which sees no other, it is run once more."""
+        job, search = self._job, self._search
+        if not repeating:
+            under_way.append(run_search(search, self, under_way))
+        if repeating or job.callbacks:
+            job.notes = lambda: search.notes | {"repeating": True}
+            if not repeating:
+                under_way.clear()
+                under_way.append(
+                    self.open(search.scheme, search.scheme, search.span / search.trials[-1].steps)
+                )
+            self._output.integrate(under_way[0], FixedSteps(under_way[0], job.config.end))
+        notes = search.notes | conclude(search, under_way[0].state)
+        job.notes = lambda: notes
+        return under_way.pop()
 
-    grid, steps = simulation.grid, search.steps_of(simulation)
-    try:
-        job.advance(simulation, steps - simulation.step, goes_on)
-    except BlowUpError:
-        return Trial(steps, failed_at=simulation.time)
-    if simulation.step < steps:
-        return Trial(steps, abandoned_after=simulation.step)
-    if not search.finest():
-        return Trial(steps)
-    finest = job.directory.trial(search.finest())
-    return Trial(steps, search.difference(simulation, lambda name: read_block(finest, name, grid)))
+    def open(self, scheme: type[Scheme], method: type[Stepper], dt: Fraction) -> Solver:
+        job, search, launch = self._job, self._search, self._job.launch
+        options: dict[str, Any] = {"scheme": scheme.name, "dt": dt, "threads": launch.threads}
+        solver = restore(job.directory.trial(0), self._grid, method=method, **options)
+        if self._output_is_final:
+            self._output_is_final = False
+            job.rewind(-1, comes_again=False)
+        job.checkpoint(solver)
+        self._output.begin(solver)
+        if search.trials:
+            # Either checkpoint may be resumed from, so the trial that each compares with stays.
+            keep = {0, search.finest(), search.finest(len(search.trials) - 1)}
+            job.remove([p for n, p in job.on_root(job.directory.trials).items() if n not in keep])
+            if reason := reason_to_stop(launch.comm, launch.deadline, 4 * job.saving):
+                raise job.stopped(solver, reason)
+        return solver
 
+    def integrate(self, solver: Solver, controller: Controller) -> None:
+        self._output.integrate(solver, controller, callbacks=False)
 
-def run_trials(job: Job, grid: Grid, search: Search, under_way: list[Simulation]) -> Simulation:
-    """Finish the search. The list hands over the current trial, so that only one is in memory."""
-    directory, launch = job.directory, job.launch
-    while True:
-        simulation = under_way.pop()
-        search.add(simulation, _try(job, search, simulation))
-        launch.reporter.say(search.describe_last())
-        if search.done:
-            job.notes = job.notes | conclude(search, simulation)
-            return simulation
-        if search.finest() == len(search.trials):
-            job.write(directory.trial(len(search.trials)), simulation)
-        del simulation
-        under_way.append(open_trial(job, grid, search))
-        # Either checkpoint may be resumed from, so the trial that each compares with stays.
-        _remove_trials(job, keep={0, search.finest(), search.finest(len(search.trials) - 1)})
-        if reason := reason_to_stop(launch.comm, launch.deadline, 4 * job.saving):
-            raise job.stopped(under_way[0], reason)
+    def keep(self, number: int, solver: Solver) -> None:
+        self._job.write(self._job.directory.trial(number), solver)
+
+    def kept(self, number: int) -> Earlier:
+        return lambda name: read_block(self._job.directory.trial(number), name, self._grid)
+
+    def report(self, text: str) -> None:
+        self._job.launch.reporter.say(text)

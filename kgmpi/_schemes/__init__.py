@@ -1,28 +1,34 @@
-"""The registry of time-stepping schemes. One that is added here is tested with the others."""
+"""The time-stepping schemes. One that is imported here is tested with the others."""
 
-from .._equations.klein_gordon import KleinGordon
+from .._equations.base import Equation
 from .._support.errors import InputError, suggest
-from .base import Scheme
-from .baselines import Gautschi, Splitting
-from .fitted.scheme import FITTED
-from .limit import NLSLie, NLSStrang, UA1Simplified
-from .ua1 import UA1
-from .ua2 import UA2
+from . import baselines, limit, ua1, ua2  # noqa: F401
+from .base import SCHEMES, Scheme
+from .fitted import scheme  # noqa: F401
+
+__all__ = ["DEFAULT", "SCHEMES", "find"]
 
 DEFAULT = "ua2"
 
-_SINGLE: list[type[Scheme]] = [UA1, UA2, UA1Simplified, NLSLie, NLSStrang, Gautschi, Splitting]
-SCHEMES = {scheme.name: scheme for scheme in _SINGLE + FITTED}
 
-
-def find(name: str, equation: KleinGordon) -> type[Scheme]:
+def find(name: str | type[Scheme], equation: Equation) -> type[Scheme]:
     """The scheme of this name, however it is capitalised, if it can solve the equation."""
-    key = str(name).strip().lower().replace("_", "-").replace(" ", "-")
-    if key not in SCHEMES:
-        raise InputError(f"There is no scheme '{name}'. {suggest(key, SCHEMES)}")
-    if SCHEMES[key].cubic_only and equation.degree > 3:
+    if isinstance(name, type) and issubclass(name, Scheme):
+        if "name" not in vars(name):
+            raise InputError(f"The scheme {name.__name__} needs a name: write name = 'mine' in it.")
+        found = name
+    elif (key := str(name).strip().lower().replace("_", "-").replace(" ", "-")) in SCHEMES:
+        found = SCHEMES[key]
+    else:
         raise InputError(
-            f"{key} takes only the cubic term, and the coupling {list(equation.coupling)} has "
-            "higher powers. Use the scheme fitted4, or any of fitted2 … fitted8."
+            f"There is no scheme '{name}'. {suggest(key, sorted(SCHEMES))} A scheme of your own "
+            "needs --plugin FILE.py, or in Python the import of its file."
         )
-    return SCHEMES[key]
+    if missing := sorted(found.__abstractmethods__):
+        raise InputError(f"The scheme '{found.name}' lacks the method {missing[0]}. Define it.")
+    if found.cubic_only and equation.cubic is None:
+        raise InputError(
+            f"{found.name} takes only the cubic term, and this equation has others. Use the "
+            "scheme fitted4, or any of fitted2 … fitted8."
+        )
+    return found

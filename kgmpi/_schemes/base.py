@@ -1,24 +1,31 @@
-"""What every scheme is made from."""
+"""What every scheme is made from, kgmpi's own and its users'."""
 
 from __future__ import annotations
 
 import cmath
-from abc import ABC, abstractmethod
+import re
+from abc import abstractmethod
+from collections.abc import Callable
 from fractions import Fraction
-from typing import ClassVar
+from typing import Any, ClassVar
 
-import numpy as np
-
-from .._equations.klein_gordon import KleinGordon
-from .._fields.algebra import Field, Space
-from .._jit.elementary import abs2, horner
-from .._jit.pointwise import formula_of_z
+from .._equations.base import Equation
+from .._fields.algebra import Field, Result, Space, Sum
+from .._jit.pointwise import Formula, formula_of_uv
+from .._storage.carried import Carried
+from .._support.arguments import whole
 from .._support.arrays import Reals
-from .._support.exact_time import exact, reduced
+from .._support.errors import InputError
+from .stepper import Stepper
+
+SCHEMES: dict[str, type[Scheme]] = {}
 
 
-class Scheme(ABC):
-    """One step of length τ for u = z − iBγ, where γ = c⁻² ∂z/∂t and B = c/√(c² + |k|²).
+class Scheme(Stepper):
+    """One step of length τ for u′ = i(c² + A)u − iB f(z), where u = z − iBγ and γ = c⁻² ∂z/∂t.
+
+    A subclass sets `name` and `order`, and defines `prepare` and `step`. From then on its name
+    serves wherever a scheme is named.
 
     This u is not twisted by exp(−ic²t). Each step starts the twist anew, so the factors
     exp(ilc²t) of the literature are 1, and the step ends with the factor `twist` = exp(ic²τ).
@@ -26,36 +33,41 @@ class Scheme(ABC):
 
     name: ClassVar[str]
     order: ClassVar[int]
-    uniform: ClassVar[bool] = True  # the order holds for every c
-    convergent: ClassVar[bool] = True  # the error vanishes with the step, at fixed c
+    uniform: ClassVar[bool] = False  # the order holds for every c
     cubic_only: ClassVar[bool] = False
+    convergent: ClassVar[bool] = True  # the error vanishes with the step, at fixed c
     limit: ClassVar[bool] = False  # it solves the c → ∞ system, in which B = 1
 
+    def __init_subclass__(cls) -> None:
+        if "name" in vars(cls):
+            _register(cls)
+
     def __init__(
-        self, space: Space, equation: KleinGordon, dt: Fraction, memo: Reals | None = None
+        self, space: Space, equation: Equation, dt: Fraction, carried: Carried | None = None
     ) -> None:
-        self.space, self.equation, self.dt = space, equation, dt
-        self.c, self.tau = equation.c, float(dt)
-        self.phase = reduced(exact(self.c) ** 2 * dt)
+        super().__init__(space, equation.in_limit(self.limit), dt)
+        self.c, self.tau, self.k2 = equation.c, float(dt), space.k2
+        self.phase = equation.phase(dt)
         self.twist = cmath.exp(1j * self.phase)
-        # Coefficients that another machine might not reproduce. Checkpoints carry them.
-        self.memo = memo
+        self.restart()
         self.prepare()
 
     @property
     def A(self) -> Reals:
-        """c√(c² + |k|²) − c², in a form that does not cancel."""
-        k2 = self.space.k2
-        return k2 / 2 if self.limit else self.c * k2 / (np.sqrt(self.c**2 + k2) + self.c)
+        """c√(c² + |k|²) − c², at each of `k2`."""
+        return self.equation.A(self.space.k2)
 
     @property
     def B(self) -> Reals:
-        return self.smoothing(self.c, self.space.k2)
+        """c/√(c² + |k|²), at each of `k2`."""
+        return self.equation.B(self.space.k2)
 
-    @classmethod
-    def smoothing(cls, c: float, k2: Reals) -> Reals:
-        """The B in this scheme's u."""
-        return np.ones_like(k2) if cls.limit else c / np.sqrt(c**2 + k2)
+    @property
+    def coupling(self) -> float:
+        """The λ of f = λ|z|²z, for a scheme that is `cubic_only`."""
+        if self.equation.cubic is None:
+            raise TypeError("This equation is not the cubic. Set cubic_only = True in the scheme.")
+        return self.equation.cubic
 
     @classmethod
     def caveat(cls, c: float, tau: float) -> str | None:
@@ -64,18 +76,52 @@ class Scheme(ABC):
 
     @abstractmethod
     def prepare(self) -> None:
-        """Compute the coefficients, once."""
+        """Compute the coefficients and make the fields, once for each step length."""
 
-    @abstractmethod
-    def step(self, u: Field) -> None:
-        """Advance u in place."""
+    def field(self, real: bool = False) -> Field:
+        """A new field of zeros, like u, or like z if it is `real`."""
+        return self.space.field(1 if real else 2)
 
-    def fullest_step(self, u: Field) -> None:
-        """A step with all that one can include, for counting its cost."""
-        self.step(u)
+    def assign(self, target: Field, value: Sum) -> None:
+        """Set u, or a field, to a sum of fields that are each times a number or an array."""
+        self.space.assign(target, value)
+
+    def force(self, z: Sum) -> Result:
+        """f(z). It lasts until the next force or evaluation has read its input."""
+        return self.equation.force(self.space, self.space.checked(z, parts=1))
+
+    def evaluate(
+        self, formula: Formula, *inputs: Sum, constants: tuple[Any, ...] = ()
+    ) -> tuple[Result, ...]:
+        """The results of a `pointwise` formula. They last as long as a force does."""
+        if not isinstance(formula, Formula):
+            raise TypeError("A formula needs the decorator @kgmpi.pointwise(results=...).")
+        return self.space.evaluate(formula, *inputs, constants=constants)
 
 
-@formula_of_z
-def nonlinearity(z: complex, couplings: tuple[float, ...]) -> complex:
-    """f(z) = λ₁|z|²z + λ₂|z|⁴z + …, given the couplings from the highest down."""
-    return horner(couplings, abs2(z)) * abs2(z) * z
+def pointwise(results: int) -> Callable[[Callable[..., Any]], Formula]:
+    """Declare a formula f(u, v, …, constants) that returns a tuple of so many values at a point.
+
+    Each input arrives as two arguments: its value, and its partner with u and v swapped. Real
+    data have u = v. The formula is compiled by numba, and applied by `Scheme.evaluate`.
+    """
+    return formula_of_uv(whole(results, "results", 1, 64))
+
+
+def is_built_in(scheme: type[Scheme]) -> bool:
+    return scheme.__module__.startswith(f"{__package__}.")
+
+
+def _register(scheme: type[Scheme]) -> None:
+    """A user's scheme replaces an earlier one of its name, as a notebook's cell is run again."""
+    name, order = scheme.name, getattr(scheme, "order", None)
+    if not isinstance(name, str) or not re.fullmatch("[a-z][a-z0-9-]{0,39}", name):
+        raise InputError(
+            f"The scheme {scheme.__name__} has the name {name!r:.60}. Give it one of up to 40 "
+            "small letters, digits and hyphens, such as 'my-rk2'."
+        )
+    if name in SCHEMES and is_built_in(SCHEMES[name]):
+        raise InputError(f"kgmpi has a scheme '{name}' of its own. Give yours another name.")
+    if not isinstance(order, int) or order < 1:
+        raise InputError(f"The scheme '{name}' needs its order, a whole number: write order = 2.")
+    SCHEMES[name] = scheme

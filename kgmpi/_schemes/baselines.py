@@ -4,13 +4,13 @@ import numpy as np
 
 from .._fields.algebra import Field
 from .._support.arrays import Reals
-from .base import Scheme, nonlinearity
+from .base import Scheme
 
 
 class Splitting(Scheme):
     """A kick of γ by τf/2, the exact linear flow, and another such kick."""
 
-    name, order, uniform = "splitting", 2, False
+    name, order = "splitting", 2
 
     @classmethod
     def caveat(cls, c: float, tau: float) -> str | None:
@@ -29,19 +29,18 @@ class Splitting(Scheme):
         kick = -1j * self.B * self.kick_length()
         self.flow, self.kick = self.space.multiplier(flow), self.space.multiplier(kick)
         self.kick_and_flow = self.space.multiplier(kick * flow)
-        self.f: Field | None = None  # a kick leaves z alone, so the last f serves the next step
+        self.f = self.field(real=True)
 
-    def _update_f(self, f: Field, u: Field) -> None:
-        couplings = self.equation.coupling[::-1]
-        self.space.assign(f, self.space.evaluate_each(nonlinearity, u.real, (couplings,)))
+    def restart(self) -> None:
+        self.has_f = False  # a kick leaves z alone, so the last f of a step serves the next
 
     def step(self, u: Field) -> None:
-        if self.f is None:
-            self.f = self.space.field(parts=1)
-            self._update_f(self.f, u)
-        self.space.assign(u, self.flow * u + self.kick_and_flow * self.f)
-        self._update_f(self.f, u)
-        self.space.assign(u, u + self.kick * self.f)
+        if not self.has_f:
+            self.assign(self.f, self.force(u.real))
+            self.has_f = True
+        self.assign(u, self.flow * u + self.kick_and_flow * self.f)
+        self.assign(self.f, self.force(u.real))
+        self.assign(u, u + self.kick * self.f)
 
 
 class Gautschi(Splitting):

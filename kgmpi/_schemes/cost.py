@@ -10,11 +10,11 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._equations.klein_gordon import KleinGordon
+from .._equations.base import Equation
 from .._fields.algebra import Expression, Field, Kept, Multiplier, Result, Space, Sum
 from .._jit.pointwise import Formula
-from .._support.arrays import Reals
-from .base import Scheme
+from .._storage.carried import Carried
+from .stepper import Stepper
 
 T = TypeVar("T")
 
@@ -27,6 +27,7 @@ class Cost:
     spectra: int  # stored in Fourier space, u included
     kept: int  # stored in physical space
     tables: int  # complex multipliers over the distinct |k|²
+    least_slots: int = 1  # a first step may need more than the others
 
     @property
     def transforms(self) -> int:
@@ -35,13 +36,14 @@ class Cost:
     @property
     def slots(self) -> int:
         """The most fields under way at once."""
-        return max(map(max, self.stages))
+        return max([self.least_slots, *map(max, self.stages)])
 
 
 class _Counter(Space):
     def __init__(self) -> None:
         self.k2 = np.zeros(1)
         self.stages: list[tuple[int, int]] = []
+        self.assigned: list[Field] = []
         self.spectra = self.physical = self.tables = 0
 
     def multiplier(self, values: ArrayLike) -> Multiplier:
@@ -57,7 +59,8 @@ class _Counter(Space):
         return Kept(count, np.zeros(0))
 
     def assign(self, target: Field, value: Expression) -> None:
-        """Assignments need neither transforms nor memory."""
+        self.assignable(target, value)
+        self.assigned.append(target)
 
     def evaluate(
         self,
@@ -79,17 +82,22 @@ class _Counter(Space):
     def inner(self, u: Sum, v: Sum) -> complex:
         return 0j
 
-    def agree(self, compute: Callable[[], T]) -> T:
+    def broadcast_from_root(self, compute: Callable[[], T]) -> T:
         return compute()
 
 
 def cost_of(
-    scheme: type[Scheme], equation: KleinGordon, dt: Fraction, memo: Reals | None = None
+    method: type[Stepper], equation: Equation, dt: Fraction, carried: Carried | None = None
 ) -> Cost:
     """The most that a step after the first costs. It needs no grid and no MPI."""
     counter = _Counter()
-    u, stepper = counter.field(), scheme(counter, equation, dt, memo)
+    u, stepper = counter.field(), method(counter, equation, dt, carried)
     stepper.step(u)
-    counter.stages.clear()
+    if u not in counter.assigned:
+        raise TypeError(
+            f"{method.__name__}.step leaves u as it was. End it with self.assign(u, …)."
+        )
+    first, counter.stages = Cost(tuple(counter.stages), 0, 0, 0), []
     stepper.fullest_step(u)
-    return Cost(tuple(counter.stages), counter.spectra, counter.physical, max(counter.tables, 1))
+    held = (counter.spectra, counter.physical, max(counter.tables, 1))
+    return Cost(tuple(counter.stages), *held, least_slots=first.slots)

@@ -13,7 +13,7 @@ class UA1Simplified(Scheme):
     """u⁺ = E exp(κτρ) u, with E = exp(iτA). The error is O(τ) while τc > 1."""
 
     name, order, cubic_only = "ua1-simplified", 1, True
-    uniform = convergent = False
+    convergent = False
 
     @classmethod
     def caveat(cls, c: float, tau: float) -> str | None:
@@ -26,7 +26,7 @@ class UA1Simplified(Scheme):
 
     def prepare(self) -> None:
         self.E = self.space.multiplier(self.twist * np.exp(1j * self.tau * self.A))
-        self.rate = -self.equation.coupling[0] * self.tau / 8
+        self.rate = -self.coupling * self.tau / 8
 
     def step(self, u: Field) -> None:
         (change,) = self.space.evaluate(_rotation, u, constants=(self.rate,))

@@ -13,10 +13,10 @@ from .phi import phi1
 class UA1(Scheme):
     """u⁺ = E(exp(κτρ)u − κτρu) + κτBE Σₗ φ₁(ilc²τ) Nₗ, with E = exp(iτA)."""
 
-    name, order, cubic_only = "ua1", 1, True
+    name, order, uniform, cubic_only = "ua1", 1, True, True
 
     def prepare(self) -> None:
-        tau, kappa = self.tau, -1j * self.equation.coupling[0] / 8
+        tau, kappa = self.tau, -1j * self.coupling / 8
         E = self.twist * np.exp(1j * tau * self.A)
         self.E = self.space.multiplier(E)
         self.BE = self.space.multiplier(kappa * tau * self.B * E)

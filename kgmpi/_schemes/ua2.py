@@ -26,11 +26,11 @@ class UA2(Scheme):
     where x = iτ(lc² − S), and S is −|k|²/2 for l = 2 and A otherwise.
     """
 
-    name, order, cubic_only = "ua2", 2, True
+    name, order, uniform, cubic_only = "ua2", 2, True, True
 
     def prepare(self) -> None:
         space, tau, c, A, B = self.space, self.tau, self.c, self.A, self.B
-        kappa = -1j * self.equation.coupling[0] / 8
+        kappa = -1j * self.coupling / 8
         H = np.exp(0.5j * tau * A)
         self.H, self.iA, self.Bk = (space.multiplier(m) for m in (H, 1j * A, B))
 

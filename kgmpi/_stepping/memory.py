@@ -14,7 +14,6 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import psutil
 
-from .._equations.klein_gordon import KleinGordon
 from .._fft.layout import Layout, dealiased, embed
 from .._fields.modes import Columns
 from .._schemes.cost import Cost
@@ -31,17 +30,18 @@ _SLACK = 9e6  # partly used huge pages, plans, and what the allocator holds back
 class Problem(NamedTuple):
     """What decides the memory, beside the scheme and the ranks."""
 
-    equation: KleinGordon
+    degree: int  # of the force
     shape: tuple[int, ...]
     domain: Domain
     dealias: bool
     trials: bool  # whether results are compared, for a tolerance
+    output_between_steps: bool = False
 
 
 def layout_of(problem: Problem, processes: tuple[int, int], threads: int = 1) -> Layout:
     """The layout on which rank 0, which is never the least loaded, evaluates the nonlinearity."""
     shape = embed(problem.shape)
-    points = dealiased(problem.shape, problem.equation.degree) if problem.dealias else shape
+    points = dealiased(problem.shape, problem.degree) if problem.dealias else shape
     return Layout(shape, points, processes, 0, threads)
 
 
@@ -72,8 +72,12 @@ def footprint(problem: Problem, cost: Cost, layout: Layout, components: int) -> 
         + cost.slots * (work + layout.threads * pieces)
         + block * (1 + problem.dealias + 3 * problem.trials)
     )
+    if problem.output_between_steps:  # two copies of u, and the fields of a shorter step
+        stepping += 16 * modes * (2 + cost.spectra) + 8 * len(layout.x) * plane * cost.kept
     starting = 2 * block + 16 * modes * 5
-    tables = (16 * cost.tables + 16) * _distinct_k2(problem, layout)
+    tables = (16 * cost.tables * (1 + problem.output_between_steps) + 16) * _distinct_k2(
+        problem, layout
+    )
     return components * max(stepping, starting) + 4 * modes + tables + _SLACK
 
 

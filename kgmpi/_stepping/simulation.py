@@ -2,28 +2,30 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable
+import weakref
+from collections.abc import Callable, Mapping
 from fractions import Fraction
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 from .. import _schemes
-from .._analysis.diagnostics import Diagnostics, measure
+from .._analysis.diagnostics import Diagnostics
+from .._equations.choice import equation_of
 from .._equations.klein_gordon import KleinGordon
 from .._fields.grid import Grid
-from .._fields.space import GridSpace
 from .._initial.data import Data, components_of, sample
-from .._schemes.base import Scheme
-from .._schemes.cost import cost_of
+from .._schemes.base import Scheme, is_built_in
 from .._support.arguments import flag, function, instance, thread_count, whole
-from .._support.arrays import Complexes, Reals
-from .._support.errors import BlowUpError, InputError
-from .._support.exact_time import count_steps, exact
-from .._support.parallel import together, warn_once
-from .tolerance.gauge import Gauged
+from .._support.errors import InputError
+from .._support.exact_time import exact, rounding
+from .field_copy import field_copy
+from .fixed_steps import FixedSteps
+from .interrupts import Interrupts
+from .loop import Observer, integrate
+from .schedule import Schedule, Times, output_times
+from .solver import Solver
+from .starting import new_solver, warn_of_range
 
 
 class Simulation:
@@ -34,6 +36,9 @@ class Simulation:
     imaginary part take the real path, at half the cost.
     """
 
+    _solver: Solver
+    _interrupted: FixedSteps | None  # the steps of a call of advance that did not end
+
     def __init__(
         self,
         equation: KleinGordon,
@@ -42,75 +47,80 @@ class Simulation:
         velocity: Data = 0.0,
         *,
         dt: float | Fraction,
-        scheme: str = _schemes.DEFAULT,
+        scheme: str | type[Scheme] = _schemes.DEFAULT,
         time: float | Fraction = 0.0,
         dealias: bool = False,
         threads: int = 1,
     ) -> None:
-        self._equation = instance(equation, "equation", KleinGordon)
-        self._grid, self._dealias = instance(grid, "grid", Grid), flag(dealias, "dealias")
-        self._dt, self._time, self._step = exact(dt, "dt"), exact(time, "time"), 0
-        if self._dt <= 0:
-            raise InputError(f"dt is {dt}. Give a step dt > 0.")
-        threads = thread_count(threads)
-        self._kind = _schemes.find(scheme, equation)
-        self._scheme: Scheme | None = None
-        self._diagnostics: Diagnostics | None = None
-        if caveat := self._kind.caveat(equation.c, self.dt):
-            warn_once(grid.comm, caveat)
-
-        z, z_t = sample(field, grid, "field"), sample(velocity, grid, "velocity")
-        components = components_of(grid, z, z_t)
-        with together(grid.comm):
-            space = GridSpace(grid, components, equation.degree if dealias else 0, threads)
-            self._space, self._u = space, space.field()
-        self._inverse_B = 1 / self._kind.smoothing(equation.c, space.k2)
-        of_velocity = space.multiplier(-1j / (equation.c**2 * self._inverse_B))
-        space.assign(self._u, space.to_modes(z) + of_velocity * space.to_modes(z_t))
-        space.flush()
+        form = equation_of(instance(equation, "equation", KleinGordon))
+        solver = new_solver(
+            form,
+            instance(grid, "grid", Grid),
+            (field, velocity),
+            _schemes.find(scheme, form),
+            _checked_step(dt),
+            time=exact(time, "time"),
+            dealias=flag(dealias, "dealias"),
+            threads=thread_count(threads),
+        )
+        simulation_of(solver, self)
 
     @property
     def equation(self) -> KleinGordon:
-        return self._equation
+        return self._solver.state.equation.statement
 
     @property
     def grid(self) -> Grid:
-        return self._grid
+        return self._solver.grid
 
     @property
     def scheme(self) -> str:
-        return self._kind.name
+        return self._solver.scheme.name
 
     @property
     def dt(self) -> float:
-        """The longest step that `advance` takes."""
-        return float(self._dt)
+        """The longest step that `advance` takes. It can be set, in a callback too."""
+        return float(self._solver.dt)
+
+    @dt.setter
+    def dt(self, value: float | Fraction) -> None:
+        solver = self._changeable()
+        solver.dt = _checked_step(value)
+        warn_of_range(self.grid, solver.scheme, solver.state.equation, solver.dt)
 
     @property
     def time(self) -> float:
-        return float(self._time)
+        return float(self._solver.state.time)
 
     @property
     def step(self) -> int:
-        """The number of steps taken."""
-        return self._step
+        """The number of steps taken. Between two steps, it is the number of the later one."""
+        return self._solver.state.step
 
     @property
     def field(self) -> NDArray[Any]:
-        """A new array with this rank's block of z: float64 for real data, else complex128."""
-        return self._space.to_points(self._u.real)
+        """A new array with this rank's block of z: float64 for real data, else complex128.
+
+        It can be set to anything that serves as initial data.
+        """
+        return field_copy(self._solver.state.field(), "field")
+
+    @field.setter
+    def field(self, data: Data) -> None:
+        self._set(sample(data, self.grid, "field"), self._solver.state.velocity())
 
     @property
     def velocity(self) -> NDArray[Any]:
-        """A new array with this rank's block of ∂z/∂t."""
-        derivative = self._space.multiplier(1j * self._equation.c**2 * self._inverse_B)
-        return self._space.to_points((derivative * self._u).real)
+        """A new array with this rank's block of ∂z/∂t. It can be set, like the field."""
+        return field_copy(self._solver.state.velocity(), "velocity")
+
+    @velocity.setter
+    def velocity(self, data: Data) -> None:
+        self._set(self._solver.state.field(), sample(data, self.grid, "velocity"))
 
     @property
     def diagnostics(self) -> Diagnostics:
-        if self._diagnostics is None:
-            self._diagnostics = measure(self._space, self._equation, self._u, self._inverse_B)
-        return self._diagnostics
+        return self._solver.diagnostics
 
     @property
     def energy(self) -> float:
@@ -125,61 +135,140 @@ class Simulation:
         until: float | Fraction,
         *,
         callback: Callable[[Simulation], object] | None = None,
-        every: int = 1,
+        every: int | None = None,
+        times: Times | None = None,
     ) -> None:
         """Reach the time `until` exactly, in the fewest equal steps no longer than dt.
 
         `callback(self)` runs on all ranks after each step whose number is a multiple of `every`,
-        and after the last. Raises BlowUpError if the solution stops being finite.
+        and after the last. With `times`, it runs at those instead, and the steps stay the same.
+        Raises BlowUpError if the solution stops being finite.
         """
-        every, span = whole(every, "every", 1), exact(until, "until") - self._time
-        if callback is not None:
-            function(callback, "callback")
-        if abs(span) <= 4 * math.ulp(self.time):  # the same time, rounded another way
-            return
-        if span < 0:
+        solver, end = self._changeable(), exact(until, "until")
+        now = solver.state.time
+        if abs(end - now) <= rounding(now):  # the same time, rounded another way
+            end = now
+        if end < now:
             raise InputError(f"Cannot advance from t = {self.time} to {until}. Give a later time.")
-        steps = count_steps(span, self._dt)
-        self._prepare(span / steps)
-        for remaining in reversed(range(steps)):
-            self._take_step()
-            if callback and (self._step % every == 0 or not remaining):
-                callback(self)
+        if isinstance(times, Mapping) and "every" in times and "first" not in times and self.step:
+            # The call that ended here has served the present time.
+            times = output_times(times, now, end, "times")[1:]  # type: ignore[assignment]
+        observers = callbacks(callback, every, times, now, end)
+        observe_listed(solver, observers)
+        if not (self._interrupted and self._interrupted.end == end):
+            self._interrupted = FixedSteps(solver, end)
+        with Interrupts() as interrupts:
+            integrate(solver, self._interrupted, [*observers, interrupts])
+        self._interrupted = None
 
-    def _use(self, kind: type[Scheme]) -> None:
-        """Go on with another form of the same scheme: with a gauge of its error, or without."""
-        if kind is not self._kind:
-            self._kind, self._scheme = kind, None
+    def copy(self) -> Simulation:
+        """An independent simulation in the same state. copy.copy and copy.deepcopy give one too."""
+        solver, state = self._solver, self._solver.state
+        twin = state.blank(state.space.components)
+        twin.u.data[...] = state.u.data
+        return simulation_of(Solver(twin, solver.scheme, solver.dt))
 
-    def _prepare(self, dt: Fraction, memo: Reals | None = None) -> Scheme:
-        """Build the scheme for steps of this length, unless it is at hand."""
-        if self._scheme is None or self._scheme.dt != dt:
-            self._scheme = None  # its fields go before the new ones come
-            self._scheme = self._kind(self._space, self._equation, dt, memo)
-            # Counting prepares the scheme again, which is quick only on the rank that built it.
-            problem = (self._kind, self._equation, dt, self._scheme.memo)
-            self._space.reserve(self._space.agree(lambda: cost_of(*problem).slots))
-        return self._scheme
+    def __copy__(self) -> Simulation:
+        return self.copy()
 
-    def _spectra(self) -> list[Complexes]:
-        """The tiles of each real field of u, then those of the gauge's error, if there is one."""
-        gauge = [self._scheme.error] if isinstance(self._scheme, Gauged) else []
-        return [tiles for field in (self._u, *gauge) for tiles in field.data.swapaxes(0, 1)]
+    def __deepcopy__(self, _: object) -> Simulation:
+        return self.copy()
 
-    def _take_step(self) -> None:
-        scheme = self._scheme or self._prepare(self._dt)
-        scheme.step(self._u)
-        self._space.flush()
-        self._time += scheme.dt
-        self._step += 1
-        self._diagnostics = None
-        # A transform spreads one bad value over all modes, so a few of them tell.
-        if self._grid.comm.allreduce(int(not np.isfinite(self._u.data[:1, :, :4]).all())):
-            raise self._blow_up()
+    def __reduce__(self) -> tuple[Any, ...]:
+        solver, state = self._solver, self._solver.state
+        if self.grid.comm.size > 1:
+            raise InputError(
+                "A simulation on several ranks cannot be pickled. Write it with kgmpi.save, and "
+                "read it with kgmpi.load."
+            )
+        scheme = self.scheme if is_built_in(solver.scheme) else solver.scheme
+        options: dict[str, Any] = {"dt": solver.dt, "scheme": scheme, "time": state.time}
+        options |= {"dealias": bool(state.space.dealias), "threads": state.space.layout.threads}
+        data = (state.field(), state.velocity())
+        box = (self.grid.shape, self.grid.domain)
+        return _unpickle, (self.equation, box, data, options, (state.start, state.step))
 
-    def _blow_up(self) -> BlowUpError:
-        return BlowUpError(
-            f"The solution stopped being finite at t = {self.time:.6g}, in step {self.step}. "
-            "Either it blows up there, or the step is too long: if shorter steps end at the same "
-            "time, the blow-up is real."
-        )
+    def __repr__(self) -> str:
+        return f"<Simulation of {self.equation} on {self.grid}, {self.scheme}, t = {self.time:g}>"
+
+    def _changeable(self) -> Solver:
+        if self._solver.between_steps:
+            raise InputError(
+                f"At t = {self.time:g} the simulation is between two steps, and can only be read. "
+                "Change it in a callback that runs by steps (every=...), or change its copy()."
+            )
+        return self._solver
+
+    def _set(self, z: NDArray[Any], z_t: NDArray[Any]) -> None:
+        old = self._changeable().state
+        turns_complex = components_of(self.grid, z, z_t) > old.space.components
+        new = old.blank(2) if turns_complex else old.copy()
+        new.fill(z, z_t)
+        self._solver.replace_state(new)
+
+
+def _checked_step(dt: float | Fraction) -> Fraction:
+    if exact(dt, "dt") <= 0:
+        raise InputError(f"dt is {dt}. Give a step dt > 0.")
+    return exact(dt)
+
+
+def _unpickle(
+    equation: KleinGordon, box: Any, data: Any, options: Any, clock: tuple[Fraction, int]
+) -> Simulation:
+    from mpi4py import MPI
+
+    run = Simulation(equation, Grid(*box, comm=MPI.COMM_SELF), *data, **options)
+    state = solver_of(run).state
+    state.start, state.step = clock
+    return run
+
+
+_SHOWN_BY: weakref.WeakKeyDictionary[Solver, weakref.ref[Simulation]] = weakref.WeakKeyDictionary()
+
+
+def solver_of(simulation: Simulation) -> Solver:
+    """The solver behind a user's simulation."""
+    return simulation._solver
+
+
+def simulation_of(solver: Solver, simulation: Simulation | None = None) -> Simulation:
+    """The simulation through which users see a solver. One that is given becomes that."""
+    if simulation is None and solver in _SHOWN_BY and (known := _SHOWN_BY[solver]()):
+        return known
+    simulation = simulation or object.__new__(Simulation)
+    simulation._solver, simulation._interrupted = solver, None
+    _SHOWN_BY[solver] = weakref.ref(simulation)
+    return simulation
+
+
+class _Callback(Observer):
+    def __init__(self, call: Callable[[Simulation], object], schedule: Schedule) -> None:
+        self._call, self.schedule = call, schedule
+
+    def __call__(self, solver: Solver, last: bool) -> None:
+        self._call(simulation_of(solver))
+
+
+def callbacks(
+    callback: Callable[[Simulation], object] | None,
+    every: int | None,
+    times: Times | None,
+    start: Fraction,
+    end: Fraction,
+) -> list[Observer]:
+    """The observer, if any, that a user's arguments describe."""
+    steps = int(times is None) if every is None else whole(every, "every", 1)
+    listed = () if times is None else output_times(times, start, end, "times")
+    if callback is None and times is not None:
+        raise InputError("times says when to call the callback, and there is none. Give one.")
+    if callback is None:
+        return []
+    return [_Callback(function(callback, "callback"), Schedule(steps, listed, last=steps > 0))]
+
+
+def observe_listed(solver: Solver, observers: list[Observer]) -> None:
+    """Before the first step, a user's callback runs only if its times hold the present one."""
+    for observer in observers:
+        if observer.schedule.has(solver.state.time):
+            observer(solver, False)

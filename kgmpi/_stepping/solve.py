@@ -2,24 +2,34 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
 from numpy.typing import NDArray
 
+from .._equations.choice import equation_of
 from .._equations.klein_gordon import KleinGordon
 from .._fields.grid import Grid
 from .._initial.data import Data, components_of, sample
-from .._schemes import SCHEMES
+from .._schemes.base import Scheme
+from .._schemes.stepper import Stepper
 from .._support.arguments import flag, instance, real, thread_count
-from .._support.errors import BlowUpError, InputError
+from .._support.errors import InputError
 from .._support.exact_time import exact
+from .fixed_steps import FixedSteps
+from .interrupts import Interrupts
+from .loop import Controller, integrate
 from .memory import Problem
-from .simulation import Simulation
+from .schedule import Times
+from .simulation import Simulation, callbacks, observe_listed, simulation_of
+from .solver import Solver
+from .starting import new_solver
 from .tolerance.choice import choose
-from .tolerance.search import Search, Trial
-from .tolerance.verdict import conclude
+from .tolerance.controller import Trials, conclude, run_search
+from .tolerance.differences import Earlier
+from .tolerance.search import Goal
 
 
 @dataclass(frozen=True)
@@ -36,16 +46,25 @@ class Solution:
     """
 
 
-def _try(search: Search, run: Simulation) -> Trial:
-    steps = search.steps_of(run)
-    try:
-        while run.step < steps:
-            run._take_step()
-            if not search.goes_on(run):
-                return Trial(steps, abandoned_after=run.step)
-    except BlowUpError:
-        return Trial(steps, failed_at=run.time)
-    return Trial(steps)
+class _InMemory(Trials):
+    def __init__(self, start: Callable[[type[Scheme], Fraction], Solver]) -> None:
+        self._start = start
+        self._finest: dict[str, NDArray[Any]] = {}
+
+    def open(self, scheme: type[Scheme], method: type[Stepper], dt: Fraction) -> Solver:
+        solver = self._start(scheme, dt)
+        solver.use(method)
+        return solver
+
+    def integrate(self, solver: Solver, controller: Controller) -> None:
+        with Interrupts() as interrupts:
+            integrate(solver, controller, [interrupts])
+
+    def keep(self, number: int, solver: Solver) -> None:
+        self._finest = {"field": solver.state.field(), "velocity": solver.state.velocity()}
+
+    def kept(self, number: int) -> Earlier:
+        return self._finest.__getitem__
 
 
 def solve(
@@ -56,40 +75,40 @@ def solve(
     *,
     until: float | Fraction,
     tolerance: float,
-    scheme: str | None = None,
+    scheme: str | type[Scheme] | None = None,
+    time: float | Fraction = 0.0,
+    callback: Callable[[Simulation], object] | None = None,
+    every: int | None = None,
+    times: Times | None = None,
     dealias: bool = False,
     threads: int = 1,
 ) -> Solution:
-    """Advance from t = 0, with a relative L² error in z at the end of at most `tolerance`.
+    """Advance from `time`, with a relative L² error in z at the end of at most `tolerance`.
 
     Chooses the steps, and the scheme too unless one is named. Warns if rounding or the grid's own
-    error exceeds the tolerance, and raises BlowUpError if the solution blows up. Collective.
+    error exceeds the tolerance, and raises BlowUpError if the solution blows up. A callback sees
+    only the accepted trial, which is run once more for it. Collective.
     """
-    if exact(until, "until") <= 0:
-        raise InputError(f"until is {until}. Give a positive time.")
-    instance(equation, "equation", KleinGordon)
+    start, end = exact(time, "time"), exact(until, "until")
+    if end <= start:
+        raise InputError(f"until is {until}. Give a time after the start, t = {float(start):g}.")
+    form = equation_of(instance(equation, "equation", KleinGordon))
     instance(grid, "grid", Grid)
-    goal = (equation, exact(until), real(tolerance, "tolerance"), scheme)
-    problem = Problem(equation, grid.shape, grid.domain, flag(dealias, "dealias"), trials=True)
+    goal = Goal(form, start, end - start, real(tolerance, "tolerance"), scheme)
+    observers, threads = callbacks(callback, every, times, start, end), thread_count(threads)
+    problem = Problem(form.degree, grid.shape, grid.domain, flag(dealias, "dealias"), trials=True)
     data = sample(field, grid, "field"), sample(velocity, grid, "velocity")
-    threads = thread_count(threads)
+
+    def begin(kind: type[Scheme], dt: Fraction) -> Solver:
+        return new_solver(form, grid, data, kind, dt, time=start, dealias=dealias, threads=threads)
+
     search = choose(goal, problem, grid, threads, components_of(grid, *data))
-    finest: dict[str, NDArray[Any]] = {}
-    while True:
-        dt, kind = search.span / search.next(), search.next_kind
-        run = Simulation(
-            equation, grid, *data, dt=dt, scheme=kind.name, dealias=dealias, threads=threads
-        )
-        run._use(kind)
-        trial = _try(search, run)
-        if trial.whole and finest:
-            trial = trial._replace(difference=search.difference(run, finest.__getitem__))
-        search.add(run, trial)
-        if search.done:
-            finest.clear()
-            run._use(SCHEMES[run.scheme])
-            trials = tuple(t.abandoned_after or t.steps for t in search.trials)
-            return Solution(run, trials=trials, **conclude(search, run))
-        if search.finest() == len(search.trials):
-            finest = {"field": run.field, "velocity": run.velocity}
-        del run
+    solver = run_search(search, _InMemory(begin), [])
+    estimates = conclude(search, solver.state)
+    if observers:
+        solver = begin(solver.scheme, solver.dt)
+        observe_listed(solver, observers)
+        with Interrupts() as interrupts:
+            integrate(solver, FixedSteps(solver, end), [*observers, interrupts])
+    trials = tuple(trial.abandoned_after or trial.steps for trial in search.trials)
+    return Solution(simulation_of(solver), trials=trials, **estimates)

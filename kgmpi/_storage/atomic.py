@@ -2,6 +2,7 @@
 
 import ctypes
 import errno
+import itertools
 import os
 import shutil
 import uuid
@@ -17,6 +18,12 @@ PARTIAL = ".kgmpi-partial-"
 def partial_beside(path: Path) -> Path:
     """A name of its own each time: ranks of a killed job may still be writing to the last one."""
     return path.with_name(f"{PARTIAL}{uuid.uuid4().hex[:12]}")
+
+
+def unused_name(path: Path) -> Path:
+    """The path itself if it is free, or else the first of name-1.suffix, name-2.suffix, …"""
+    numbered = (path.with_stem(f"{path.stem}-{n}") for n in itertools.count(1))
+    return next(name for name in itertools.chain([path], numbered) if not os.path.lexists(name))
 
 
 def commit(partial: Path, path: Path) -> None:

@@ -1,135 +1,94 @@
-"""diagnostics.csv: one row for each record."""
+"""diagnostics.csv: one row for each record. Only rank 0 calls this; nothing here is collective."""
 
 from __future__ import annotations
 
-import csv
-import io
 import math
-import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import asdict, fields
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._analysis.diagnostics import Diagnostics
-from .._support.errors import InputError
-from .._support.parallel import on_root
 from .atomic import write_text, writing
-
-if TYPE_CHECKING:
-    from .._stepping.simulation import Simulation
+from .tables import as_csv, read_sheet
 
 COLUMNS = ("step", "time", *(field.name for field in fields(Diagnostics)))
 
-
-def as_csv(rows: Iterable[Sequence[object]]) -> str:
-    """Text that a spreadsheet would take for a formula gets a leading apostrophe."""
-    text = io.StringIO()
-    for row in rows:
-        cells = [
-            f"'{c}" if isinstance(c, str) and c.startswith(tuple("=+-@\t\r")) else c for c in row
-        ]
-        csv.writer(text, lineterminator="\n").writerow(cells)
-    return text.getvalue()
+Row = dict[str, float | str]  # a cell that holds no number keeps its text
 
 
-def _whole_rows(path: Path) -> tuple[list[str], list[list[float]]]:
-    """The header, and the rows that a kill has not cut short. A spreadsheet may have saved them."""
-    text = path.read_text(encoding="utf-8-sig", errors="replace").replace("\0", "")
-    delimiter = next((mark for mark in ";\t" if text.startswith(f"step{mark}")), ",")
-    header, *lines = list(csv.reader(io.StringIO(text), delimiter=delimiter)) or [[]]
-    rows = []
+class Table(NamedTuple):
+    header: list[str]  # empty if the file has none
+    rows: list[Row]
+    faithful: bool  # whether these hold all that the file does, but for a row that a kill tore
+
+
+def number(row: Row, name: str) -> float:
+    """NaN if the row has none."""
+    value = row.get(name, "")
+    return math.nan if isinstance(value, str) else value
+
+
+def read_table(path: Path) -> Table:
+    data = path.read_bytes() if path.exists() else b""
+    sheet = read_sheet(data)
+    header = next((line for line in sheet.lines if {"step", "time"} <= set(line)), [])
+    names = [name[1:] if name[:2] in ("'=", "'+", "'-", "'@") else name for name in header]
+    places = {name: place for place, name in reversed(list(enumerate(names or COLUMNS))) if name}
+    lines, rows, faithful = [line for line in sheet.lines if line != header], [], True
+    if lines and len(lines[-1]) < len(header) and not data.rstrip(b"\0").endswith((b"\n", b"\r")):
+        faithful = all(sheet.number(cell + "0") is not None for cell in lines.pop())
     for line in lines:
-        try:
-            values = [float(cell.replace(",", ".")) for cell in line]
-        except ValueError:
-            continue
-        if len(values) == len(header) > 0:
-            rows.append(values)
-    return header, rows
+        row: Row = {}
+        for name, place in places.items():
+            cell = line[place] if place < len(line) else ""
+            row[name] = cell if (value := sheet.number(cell)) is None else value
+        is_row = math.isfinite(number(row, "step")) or math.isfinite(number(row, "time"))
+        rows += [row] * is_row
+        faithful &= (
+            is_row
+            and sum(map(bool, line)) == sum(value != "" for value in row.values())
+            and not any(isinstance(row.get(name, ""), str) for name in COLUMNS)
+        )
+    return Table(list(dict.fromkeys(filter(None, names))), rows, faithful)
 
 
 def read_columns(path: Path) -> dict[str, NDArray[np.float64]]:
-    """The columns by name, or nothing if there is no row."""
-    header, rows = _whole_rows(path) if path.exists() else ([], [])
-    usable = rows and set(COLUMNS) <= set(header)
-    return dict(zip(header, np.array(rows).T, strict=True)) if usable else {}
+    """The columns by name, of the rows that have all of kgmpi's, or nothing if there is none."""
+    header, rows, _ = read_table(path)
+    rows = [row for row in rows if all(math.isfinite(number(row, name)) for name in COLUMNS)]
+    return {name: np.array([number(row, name) for row in rows]) for name in header if rows}
 
 
-def drifts(columns: dict[str, NDArray[np.float64]]) -> dict[str, NDArray[np.float64]]:
-    """Changes since the first row, relative to the sizes then.
+class DiagnosticsFile:
+    """It keeps any further columns that the file has, and leaves them empty in new rows."""
 
-    The energy is mostly a rest part of size c², so its drift is also given against the remainder.
-    """
-    energy, charge = (abs(columns[name] - columns[name][0]) for name in ("energy", "charge"))
-    remainder = columns["gradient_energy"][0] + abs(columns["potential_energy"][0])
-    found = {
-        "energy": (energy, abs(columns["energy"][0])),
-        "energy against its remainder": (energy, remainder),
-        "charge": (charge, abs(columns["charge"][0])),
-    }
-    if abs(columns["charge"][0]) < 1e-12 * columns["max_abs"][0] ** 2 and charge.any():
-        del found["charge"]
-        found["charge (absolute)"] = (charge, 1.0)
-    return {name: change / size for name, (change, size) in found.items() if size}
+    def __init__(self, path: Path, extra: Sequence[str] = ()) -> None:
+        self.path, self.header = path, [*COLUMNS, *extra]
 
+    def rewrite(
+        self, table: Table, is_later: Callable[[Row], bool], keep_copy: Callable[[], None]
+    ) -> list[Row]:
+        """Drop the later rows, and return the others. `keep_copy` comes first if more is lost."""
+        kept = [row for row in table.rows if not is_later(row)]
+        others = [name for name in table.header if name not in self.header]
+        later = (row for row in table.rows if is_later(row))
+        if not table.faithful or any(row[name] != "" for row in later for name in others):
+            keep_copy()
+        self.header += others if kept else []
+        if not any(math.isnan(number(row, "time")) for row in kept):
+            kept.sort(key=lambda row: number(row, "time"))  # a spreadsheet may have sorted them
+        write_text(self.path, as_csv([self.header, *map(self._cells, kept)]))
+        return kept
 
-def _number(name: str, value: Any) -> float:
-    if np.ndim(value) or np.asarray(value).dtype.kind not in "biuf":
-        raise InputError(f"The diagnostic '{name}' gave {value!r:.60}. Return one real number.")
-    return float(np.asarray(value))
+    def append(self, row: Mapping[str, float | str]) -> None:
+        with writing(self.path), self.path.open("a", encoding="utf-8") as file:
+            file.write(as_csv([self._cells(row)]))
 
-
-class Recorder:
-    """A callback that appends the diagnostics to a CSV file, followed by the user's own.
-
-    Each of `extra` is called on all ranks with the simulation, and returns one real number. The
-    first call drops the file's rows from its step on, so a restarted script leaves no duplicate.
-    """
-
-    def __init__(
-        self,
-        path: str | os.PathLike[str],
-        extra: Mapping[str, Callable[[Simulation], float]] | None = None,
-    ) -> None:
-        self._path, self._extra = Path(path), dict(extra or {})
-        self._started = False
-        if taken := set(self._extra) & set(COLUMNS):
-            raise InputError(f"The column '{taken.pop()}' exists already. Choose another name.")
-
-    def __call__(self, simulation: Simulation) -> None:
-        if not self._started:
-            self._rewind(simulation, simulation.step - 1)
-        values = list(asdict(simulation.diagnostics).values())
-        if not all(map(math.isfinite, values)):
-            raise simulation._blow_up()
-        values += [_number(name, extra(simulation)) for name, extra in self._extra.items()]
-        on_root(
-            simulation.grid.comm, lambda: self._append([simulation.step, simulation.time, *values])
-        )
-
-    def _rewind(self, simulation: Simulation, step: int) -> int | None:
-        """Keep the rows up to a step. Returns the last step kept."""
-
-        def rewrite() -> int | None:
-            header = [*COLUMNS, *self._extra]
-            found, rows = _whole_rows(self._path) if self._path.exists() else ([], [])
-            kept = [[int(row[0]), *row[1:]] for row in rows if row[0] <= step]
-            foreign = found and found[: len(COLUMNS)] != list(COLUMNS)
-            if foreign or (kept and as_csv([found]) != as_csv([header])):
-                raise InputError(
-                    f"{self._path} does not have the columns {', '.join(header)}. Move it away, "
-                    "and a new one is started."
-                )
-            write_text(self._path, as_csv([header, *kept]))
-            return int(kept[-1][0]) if kept else None
-
-        self._started = True
-        return on_root(simulation.grid.comm, rewrite)
-
-    def _append(self, row: Sequence[float]) -> None:
-        with writing(self._path), self._path.open("a", encoding="utf-8") as file:
-            file.write(as_csv([row]))
+    def _cells(self, row: Mapping[str, float | str]) -> list[object]:
+        step = row.get("step", "")
+        whole = int(step) if isinstance(step, float) and step.is_integer() else step
+        return [whole, *(row.get(name, "") for name in self.header[1:])]

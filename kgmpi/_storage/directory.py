@@ -4,13 +4,22 @@ from __future__ import annotations
 
 import os
 import re
+import shutil
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
-from xml.etree.ElementTree import Element
+from typing import NamedTuple
 
-from .._support.errors import InputError, KgmpiError
-from .atomic import PARTIAL, writing
-from .xdmf import describe, write_xdmf
+from .._support.errors import InputError
+from .atomic import PARTIAL, unused_name, writing
+from .xdmf import describe, read_descriptions, write_xdmf
+
+
+class Snapshot(NamedTuple):
+    step: int
+    ends_step: bool  # or else it lies within that step
+    number: int
+    path: Path
 
 
 def _numbered(directory: Path, stem: str) -> dict[int, Path]:
@@ -29,19 +38,23 @@ def make_directory(path: Path) -> None:
 
 
 class RunDirectory:
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    """It deletes nothing among `inputs`, the files that the run's initial data come from."""
+
+    def __init__(self, path: Path, inputs: Sequence[Path] = ()) -> None:
+        self.path, self._inputs = path, {os.path.realpath(file) for file in inputs}
         self.config = path / "kgmpi-run.toml"
         self.lock = path / "kgmpi.lock"
         self.diagnostics = path / "diagnostics.csv"
         self.final = path / "final.h5"
-        self._described: dict[Path, Element] = {}
+        self.aside = path / "set-aside"
 
     def checkpoint(self, generation: int) -> Path:
         return self.path / "checkpoints" / f"checkpoint-{generation:06d}.h5"
 
-    def snapshot(self, step: int) -> Path:
-        return self.path / "snapshots" / f"snapshot-{step:08d}.h5"
+    def snapshot(self, step: int, number: int = 0) -> Path:
+        """Those that lie within a step are numbered from 1, and sort before the one at its end."""
+        within = f"-{number:06d}" if number else ""
+        return self.path / "snapshots" / f"snapshot-{step:08d}{within}.h5"
 
     def trial(self, number: int) -> Path:
         """The end of a trial of the search for a tolerance. Number 0 is their common start."""
@@ -50,8 +63,15 @@ class RunDirectory:
     def checkpoints(self) -> dict[int, Path]:
         return _numbered(self.path / "checkpoints", "checkpoint")
 
-    def snapshots(self) -> dict[int, Path]:
-        return _numbered(self.path / "snapshots", "snapshot")
+    def snapshots(self) -> list[Snapshot]:
+        """In the order of time."""
+        folder = self.path / "snapshots"
+        names = (
+            re.fullmatch(r"snapshot-(\d+)(?:-(\d+))?\.h5", name)
+            for name in (os.listdir(folder) if folder.is_dir() else ())
+        )
+        found = (Snapshot(int(n[1]), not n[2], int(n[2] or 0), folder / n[0]) for n in names if n)
+        return sorted(found)
 
     def trials(self) -> dict[int, Path]:
         return _numbered(self.path / "trials", "trial")
@@ -59,7 +79,11 @@ class RunDirectory:
     def contents(self) -> list[Path]:
         """What a run has left here, results first. The user's own files are not among them."""
         results = [self.final, *_numbered(self.path, "final").values()]
-        states = [*self.checkpoints().values(), *self.snapshots().values(), *self.trials().values()]
+        states = [
+            *self.checkpoints().values(),
+            *(each.path for each in self.snapshots()),
+            *self.trials().values(),
+        ]
         others = [
             self.path / "final.xdmf",
             self.path / "snapshots.xdmf",
@@ -68,11 +92,26 @@ class RunDirectory:
         ]
         return [path for path in (*results, *states, *others) if os.path.exists(path)]
 
-    def remove(self, paths: list[Path]) -> None:
+    def is_input(self, path: Path) -> bool:
+        return bool(self._inputs) and os.path.realpath(path) in self._inputs
+
+    def remove(self, paths: Sequence[Path]) -> list[Path]:
+        """Returns where the inputs among them have been set aside instead."""
+        kept = self.set_aside([path for path in paths if self.is_input(path)])
         for path in paths:
             with writing(path):
                 path.unlink(missing_ok=True)
-            self._described.pop(path, None)
+        return kept
+
+    def set_aside(self, paths: Sequence[Path], copy: bool = False) -> list[Path]:
+        """Move files to where kgmpi never deletes anything. Returns their new places."""
+        places = []
+        for path in filter(os.path.lexists, paths):
+            with writing(self.aside):
+                self.aside.mkdir(exist_ok=True)
+                places.append(unused_name(self.aside / path.name))
+                (shutil.copyfile if copy else shutil.move)(path, places[-1])
+        return places
 
     def sweep(self) -> None:
         """Remove the half-written files of a killed job."""
@@ -80,10 +119,6 @@ class RunDirectory:
             for path in (self.path / directory).glob(f"{PARTIAL}*"):
                 with suppress(OSError):
                     path.unlink()
-
-    def drop_snapshots_after(self, step: int) -> None:
-        self.remove([path for n, path in self.snapshots().items() if n > step])
-        self.index_snapshots()
 
     def set_final_aside(self) -> None:
         """Keep the result of a run that goes on under another name: final-1.h5, final-2.h5, …"""
@@ -98,23 +133,27 @@ class RunDirectory:
         return [*reversed(self.checkpoints().values()), *[self.final][: self.final.exists()]]
 
     def sync_diagnostics(self) -> None:
-        with writing(self.diagnostics), self.diagnostics.open("rb") as file:
-            os.fsync(file.fileno())
+        if self.diagnostics.exists():
+            with writing(self.diagnostics), self.diagnostics.open("rb") as file:
+                os.fsync(file.fileno())
 
-    def index_snapshots(self) -> None:
-        paths = list(self.snapshots().values())
-        for path in set(paths) - set(self._described):
-            with suppress(InputError):  # a damaged snapshot must not stop the run
-                self._described[path] = describe(path, self.path)
-        if grids := [self._described[path] for path in paths if path in self._described]:
-            write_xdmf(self.path / "snapshots.xdmf", grids)
+    def index_snapshots(self, known: dict[str, str]) -> list[InputError]:
+        """Write snapshots.xdmf. Returns why some snapshots are left out.
+
+        Only those are opened that are neither in it already nor among the `known` descriptions.
+        """
+        index, grids, faults = self.path / "snapshots.xdmf", [], []
+        known = read_descriptions(index) | known
+        for *_, path in self.snapshots():
+            try:
+                grids.append(known.get(path.stem) or describe(path, self.path))
+            except InputError as error:
+                faults.append(error)
+        if grids:
+            write_xdmf(index, grids)
         else:
-            self.remove([self.path / "snapshots.xdmf"])
-
-    def try_to_index_snapshots(self) -> None:
-        """For the way out of a run, where a second failure would hide the first."""
-        with suppress(KgmpiError):
-            self.index_snapshots()
+            self.remove([index])
+        return faults
 
     def index_final(self) -> None:
         write_xdmf(self.path / "final.xdmf", [describe(self.final, self.path)])

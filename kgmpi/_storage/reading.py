@@ -3,31 +3,30 @@
 from __future__ import annotations
 
 import math
-import os
 import zlib
-from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._equations.klein_gordon import KleinGordon
 from .._fft.layout import share
 from .._fields.grid import Grid, axis_points, block_of
 from .._fields.resample import resample
 from .._support.arrays import Reals
-from .._support.errors import InputError
-from .._support.parallel import on_root, together, world
+from .._support.parallel import together
 from . import modes
+from .carried import Carried
 from .checksum import MODULUS, checksum
 from .record import DATASETS, DamagedError, Record, opened, read_record
 
 if TYPE_CHECKING:
     import h5py
-    from mpi4py.MPI import Intracomm
 
-    from .._stepping.simulation import Simulation
+    from .._equations.base import Equation
+    from .._equations.state import State
+    from .._fields.algebra import Field
+    from .._fields.space import GridSpace
 
 _SLAB_BYTES = 2**26
 
@@ -74,6 +73,12 @@ def verify(path: Path) -> Record:
     return record
 
 
+def is_exact(path: Path, record: Record) -> bool:
+    """Whether a file of values holds every point, in double precision."""
+    with opened(path) as file:
+        return record.stride == 1 and file["field"].dtype in (float, complex)
+
+
 def read_block(path: Path, name: str, grid: Grid) -> NDArray[Any]:
     """This rank's block of checked values, interpolated if the grid has another shape."""
     with together(grid.comm), opened(path) as file:
@@ -85,74 +90,39 @@ def read_block(path: Path, name: str, grid: Grid) -> NDArray[Any]:
     return resample(block.astype(np.result_type(block, float), copy=False), shape, grid)
 
 
-def _read_modes(path: Path, record: Record, simulation: Simulation) -> None:
-    """Replace the simulation's state by a checkpoint's."""
-    from .._schemes import SCHEMES
+def read_state(
+    path: Path, record: Record, equation: Equation, grid: Grid, threads: int = 1
+) -> State:
+    """The stored state on a grid of any shape, in the variables of this form of the equation."""
+    from .._equations.state import State  # which starts MPI
 
-    comm, space, u = simulation.grid.comm, simulation._space, simulation._u.data
-    spectra = simulation._spectra()  # a gauge is left out unless both sides have one
-    for number, name in enumerate(record.datasets[: len(spectra)]):
-        with together(comm), opened(path) as file:
-            stored = file["restart/checksums"][number]
-            mine = _share_of_checksum(file[name], comm.rank, comm.size)
-            modes.fill(space.layout, spectra[number], file[name], record.shape)
-        _compare(path, name, comm.allreduce(mine), stored)
-    if SCHEMES[record.scheme].limit != simulation._kind.limit:  # their u have different B
-        ratio = 1 / (simulation._inverse_B * SCHEMES[record.scheme].smoothing(record.c, space.k2))
-        for tile, index in zip(u, space.modes.index, strict=True):
-            tile[record.components :] *= ratio[index]
-
-
-def restore(
-    path: Path,
-    grid: Grid,
-    *,
-    scheme: str | None = None,
-    dt: Fraction | None = None,
-    threads: int = 1,
-    gauged: bool = False,
-) -> Simulation:
-    """The simulation that wrote the file, with another scheme or step if one is given.
-
-    With `gauged`, it is a trial that carries its error along.
-    """
-    from .._stepping.simulation import Simulation
-    from .._stepping.tolerance.gauge import Gauged
-
-    record, tableau = on_root(grid.comm, lambda: read_small_parts(path))
-    placeholder = 1j if record.components == 2 else 0.0
-    simulation = Simulation(
-        KleinGordon(record.c, record.coupling),
-        grid,
-        *(placeholder if record.in_modes else read_block(path, name, grid) for name in DATASETS),
-        dt=dt or record.dt,
-        scheme=scheme or record.scheme,
-        time=record.time,
-        dealias=record.dealias,
-        threads=threads,
+    state = State.zero(
+        equation, grid, record.components, record.time, dealias=record.dealias, threads=threads
     )
-    if gauged:
-        simulation._use(Gauged)
-    if len(tableau) and (simulation.scheme, simulation._dt) == (record.scheme, record.dt):
-        stepper = simulation._prepare(record.dt, tableau)
-        if isinstance(stepper, Gauged):
-            stepper.has_error = record.gauged
-            stepper.amplifier = record.notes.get("amplifier", stepper.amplifier)
+    state.start, state.step = record.start, record.step
     if record.in_modes:
-        _read_modes(path, record, simulation)
-    simulation._step = record.step
-    return simulation
+        read_modes(path, record, "modes", state.space, state.u)
+        state.convert_from(equation.in_limit(record.limit))
+    else:
+        state.fill(*(read_block(path, name, grid) for name in DATASETS))
+    return state
 
 
-def load(
-    path: str | os.PathLike[str], *, comm: Intracomm | None = None, threads: int = 1
-) -> Simulation:
-    """The simulation stored by `save`, or in a checkpoint, snapshot or final.h5. Collective."""
-    comm = world() if comm is None else comm
-    record = on_root(comm, lambda: read_record(Path(path)))
-    if record.stride > 1:
-        raise InputError(
-            f"{path} holds only one point in {record.stride} along each axis. Load a checkpoint, "
-            "or start anew from it with StoredField."
-        )
-    return restore(Path(path), Grid(record.shape, record.domain, comm=comm), threads=threads)
+def read_modes(path: Path, record: Record, group: str, space: GridSpace, field: Field) -> None:
+    """Fill a field like u from one group of a checkpoint."""
+    comm, names = space.grid.comm, (n for n in record.datasets if n.startswith(f"{group}/"))
+    for name, tiles in zip(names, field.data.swapaxes(0, 1), strict=True):
+        with together(comm), opened(path) as file:
+            stored = file["restart/checksums"][record.datasets.index(name)]
+            mine = _share_of_checksum(file[name], comm.rank, comm.size)
+            modes.fill(space.layout, tiles, file[name], record.shape)
+        _compare(path, name, comm.allreduce(mine), stored)
+
+
+def read_carried(
+    path: Path, record: Record, coefficients: Reals, space: GridSpace, wanted: tuple[str, ...]
+) -> Carried:
+    fields = {group: space.field() for group in record.carried_fields if group in wanted}
+    for group, field in fields.items():
+        read_modes(path, record, group, space, field)
+    return Carried(coefficients, fields, record.carried_values)

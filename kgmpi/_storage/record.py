@@ -14,11 +14,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._support.errors import InputError
+from .migration import migrated
 
 if TYPE_CHECKING:
     import h5py
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 DATASETS = ("field", "velocity")
 
 
@@ -36,12 +37,12 @@ class DamagedError(InputError):
 @dataclass(frozen=True)
 class Record:
     config: str
-    c: float
-    coupling: list[float]
+    equation: dict[str, Any]  # the arguments of KleinGordon
     shape: list[int]  # of the grid; the datasets hold every `stride`-th point
     domain: list[list[float]]
     dealias: bool
     scheme: str
+    start: Fraction  # the time of step 0
     time: Fraction
     dt: Fraction
     step: int
@@ -51,13 +52,19 @@ class Record:
     versions: dict[str, str]
     tableau_crc: int = 0
     notes: dict[str, Any] = field(default_factory=dict)  # the writer's own, such as error estimates
-    gauged: bool = False  # a checkpoint that also holds the error which its trial carries along
+    limit: bool = False  # whether the modes are those of a u with B = 1
+    carried_fields: list[str] = field(default_factory=list)  # the stepper's, each in its own group
+    carried_values: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def c(self) -> float:
+        return self.equation["c"]
 
     @property
     def datasets(self) -> list[str]:
         """The large datasets, in the order of their checksums."""
         parts = ("re", "im")[: self.components]
-        groups = ("modes", "gauge")[: 1 + self.gauged]
+        groups = ("modes", *self.carried_fields)
         modes = [f"{g}/{name}_{p}" for g in groups for name in ("field", "rate") for p in parts]
         return modes if self.in_modes else list(DATASETS)
 
@@ -117,5 +124,6 @@ def read_record(path: Path) -> Record:
         data = np.asarray(file["restart/record"]).tobytes()
     if data[:8] != b"%08x" % zlib.crc32(data[8:]):
         raise DamagedError(path, "its record fails its checksum")
-    values = json.loads(data[8:])
-    return Record(**values | {key: Fraction(values[key]) for key in ("time", "dt")})
+    values = migrated(json.loads(data[8:]))
+    values |= {key: Fraction(values[key]) for key in ("start", "time", "dt")}
+    return Record(**values)

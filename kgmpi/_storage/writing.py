@@ -1,94 +1,91 @@
-"""Writes a simulation's state as one ordinary HDF5 file, from all ranks, atomically."""
+"""Writes a state as one ordinary HDF5 file, from all ranks, atomically."""
 
 from __future__ import annotations
 
+import functools
 import math
 import os
 import platform
 import zlib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
+from fractions import Fraction
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import h5py
 import numpy as np
-import tomli_w
 from mpi4py import MPI
 from numpy.typing import NDArray
 
+from .._equations.state import State
 from .._fields.grid import axis_points
-from .._stepping.simulation import Simulation
-from .._stepping.tolerance.gauge import Gauged
-from .._support.arguments import instance
 from .._support.arrays import Reals
 from .._support.errors import KgmpiError
 from .._support.parallel import agreed, on_root, split, together
 from .._support.versions import versions
 from . import modes
 from .atomic import commit, partial_beside, reserve, writing
+from .carried import Carried
 from .checksum import MODULUS, checksum
 from .record import FORMAT_VERSION, Record
 from .writers import Place, open_writer, writer_name
+
+_Blocks = Iterable[tuple[tuple[int, ...], NDArray[Any]]]
 
 # The HDF5 1.8 format checksums its own metadata, and every reader opens it.
 _FORMAT = {"libver": ("v108", "v108"), "locking": False}
 
 
-def save(simulation: Simulation, path: str | os.PathLike[str]) -> None:
-    """Write the state to an HDF5 file, replacing it atomically. Collective."""
-    equation, grid = (
-        instance(simulation, "The first argument", Simulation).equation,
-        simulation.grid,
-    )
-    document = {
-        "equation": {"c": equation.c, "coupling": equation.coupling},
-        "grid": {"shape": grid.shape, "domain": grid.domain, "dealias": simulation._dealias},
-        "time": {"scheme": simulation.scheme, "dt": simulation.dt},
-    }
-    write_state(Path(path), simulation, tomli_w.dumps(document))
+class Labels(NamedTuple):
+    """What a file says of the run that its state belongs to."""
+
+    config: str
+    scheme: str
+    dt: Fraction
+    notes: dict[str, Any]
 
 
 def write_state(
     path: Path,
-    simulation: Simulation,
-    config: str,
-    notes: dict[str, Any] | None = None,
+    state: State,
+    labels: Labels,
+    carried: Carried,
     *,
     stride: int = 1,
     single: bool = False,
     in_modes: bool = False,
 ) -> None:
-    grid, equation, scheme = simulation.grid, simulation.equation, simulation._scheme
-    in_use = scheme is not None and scheme.dt == simulation._dt
-    tableau = scheme.memo if scheme and in_use and scheme.memo is not None else np.zeros(0)
+    """Collective. Only a checkpoint, which is `in_modes`, holds the carried fields and values."""
+    grid, tableau = state.grid, carried.coefficients
+    carried = carried if in_modes else Carried(tableau)
     record = Record(
-        config=config,
-        c=equation.c,
-        coupling=list(equation.coupling),
+        **labels._asdict(),
+        equation=state.equation.stored(),
         shape=list(grid.shape),
         domain=[list(bounds) for bounds in grid.domain],
-        dealias=simulation._dealias,
-        scheme=simulation.scheme,
-        time=simulation._time,
-        dt=simulation._dt,
-        step=simulation.step,
+        dealias=bool(state.space.dealias),
+        start=state.start,
+        time=state.time,
+        step=state.step,
         stride=stride,
-        components=simulation._space.components,
+        components=state.space.components,
         in_modes=in_modes,
         versions=versions() | {"platform": platform.platform(), "writer": writer_name()},
         tableau_crc=zlib.crc32(tableau.tobytes()),
-        notes=notes or {},
-        gauged=in_modes and isinstance(scheme, Gauged),
+        limit=state.equation.limit,
+        carried_fields=list(carried.fields),
+        carried_values=carried.values,
     )
     kinds = ("f4", "c8") if single else ("f8", "c16")
     dtype = np.dtype("c16" if in_modes else kinds[record.components - 1])
     comm = split(grid.comm, "files", 0) if grid.comm.size > 1 else grid.comm
+    blocks_of = functools.partial(_blocks, state, carried, record)
     partial = on_root(comm, lambda: partial_beside(path.absolute()))
     try:
         with writing(path):
             offsets = on_root(comm, lambda: _lay_out(partial, record, dtype, tableau))
-            sums = _write_blocks(partial, simulation, comm, record, offsets, dtype)
+            sums = _write_blocks(partial, blocks_of, comm, record, offsets, dtype)
             on_root(comm, lambda: _seal(partial, path, offsets["restart/checksums"], sums))
     except (MPI.Exception, RuntimeError) as error:
         if not agreed(error):
@@ -145,22 +142,22 @@ def _lay_out(path: Path, record: Record, dtype: np.dtype[Any], tableau: Reals) -
     return offsets
 
 
-def _blocks(
-    simulation: Simulation, record: Record, number: int
-) -> Iterable[tuple[tuple[int, ...], NDArray[Any]]]:
+def _blocks(state: State, carried: Carried, record: Record, number: int) -> _Blocks:
     """This rank's blocks of one of the record's datasets, with their corners. Collective."""
     if record.in_modes:
-        return modes.blocks(simulation._space.layout, simulation._spectra()[number])
-    parts, stride = simulation.grid.local_slices, record.stride
+        fields = (state.u, *carried.fields.values())
+        spectra = [tiles for field in fields for tiles in field.data.swapaxes(0, 1)]
+        return modes.blocks(state.space.layout, spectra[number])
+    parts, stride = state.grid.local_slices, record.stride
     corner = tuple(math.ceil(part.start / stride) for part in parts)
     kept = tuple(slice(-part.start % stride, None, stride) for part in parts)
-    block = getattr(simulation, record.datasets[number])[kept]
+    block = getattr(state, record.datasets[number])()[kept]
     return [(corner, block)] if block.size else []
 
 
 def _write_blocks(
     path: Path,
-    simulation: Simulation,
+    blocks_of: Callable[[int], _Blocks],
     comm: MPI.Intracomm,
     record: Record,
     offsets: dict[str, int],
@@ -169,7 +166,7 @@ def _write_blocks(
     """Returns the checksums."""
 
     def write_one(number: int, name: str) -> int:
-        blocks, share = _blocks(simulation, record, number), 0
+        blocks, share = blocks_of(number), 0
         with together(comm), np.errstate(over="ignore"):
             for corner, values in blocks:
                 block = np.ascontiguousarray(values, dtype)

@@ -8,6 +8,7 @@ file, as pairs of reals.
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
@@ -22,7 +23,7 @@ def _item(parent: Element, shape: Sequence[int], text: str, **attributes: str) -
     return item
 
 
-def describe(path: Path, base: Path) -> Element:
+def describe(path: Path, base: Path) -> str:
     """The grid and fields of one state, which an XDMF file in `base` can hold."""
     record, name = read_record(path), os.path.relpath(path, base)
     grid = Element("Grid", Name=path.stem, GridType="Uniform")
@@ -72,16 +73,26 @@ def describe(path: Path, base: Path) -> Element:
                     Seek=offset,
                     **number,
                 )
-    return grid
+    indent(grid)
+    return tostring(grid, encoding="unicode")
 
 
-def write_xdmf(path: Path, grids: Sequence[Element]) -> None:
-    root = Element("Xdmf", Version="2.0")
-    parent = SubElement(root, "Domain")
+def write_xdmf(path: Path, grids: Sequence[str]) -> None:
     if len(grids) > 1:
-        parent = SubElement(
-            parent, "Grid", Name="run", GridType="Collection", CollectionType="Temporal"
-        )
-    parent.extend(grids)
-    indent(root)
-    write_text(path, tostring(root, encoding="unicode", xml_declaration=True) + "\n")
+        grids = [
+            '<Grid Name="run" GridType="Collection" CollectionType="Temporal">',
+            *grids,
+            "</Grid>",
+        ]
+    opening = ['<?xml version="1.0" encoding="utf-8"?>', '<Xdmf Version="2.0">', "<Domain>"]
+    write_text(path, "\n".join([*opening, *grids, "</Domain>", "</Xdmf>", ""]))
+
+
+def read_descriptions(path: Path) -> dict[str, str]:
+    """What `describe` gave for each state in a file, by name. It is far quicker than a parser."""
+    try:
+        pieces = path.read_text(encoding="utf-8").split("</Grid>")[:-1]
+    except (OSError, ValueError):
+        return {}
+    starts = ((re.search(r'<Grid Name="([\w-]+)" GridType="Uniform">', p), p) for p in pieces)
+    return {start[1]: f"{piece[start.start() :]}</Grid>" for start, piece in starts if start}

@@ -14,13 +14,13 @@ from typing import TypeVar
 
 from .._fft.layout import choose_processes
 from .._fields.grid import Grid
-from .._run.job import Launch, holding
+from .._run.launch import Launch, holding
 from .._run.memory import refuse_unless_it_fits
+from .._run.plugins import rehearse
 from .._run.start import build
-from .._run.stopping import Stopped
 from .._storage.atomic import PARTIAL
 from .._storage.directory import make_directory
-from .._support.errors import InputError, KgmpiError, KgmpiWarning
+from .._support.errors import InputError, KgmpiError, KgmpiWarning, Stopped
 from .._support.parallel import agreed, on_root, split, together
 from .report import report
 from .study import Case, Study, StudyDirectory, stored
@@ -87,6 +87,8 @@ def _try_out(study: Study, group: Launch) -> None:
     """Whatever would refuse the study does so now, before any file is touched."""
     for shape in study.shapes:
         choose_processes(shape, group.comm.size)
+    for scheme in study.schemes:
+        rehearse(study.config(study.hardest(study.c[0])._replace(scheme=scheme)), group.comm)
     config = study.config(
         study.hardest(study.c[0])._replace(shape=study.reference_shape, scheme="fitted6")
     )

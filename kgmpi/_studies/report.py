@@ -9,10 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._run.stopping import Stopped
 from .._storage.atomic import write_text
-from .._storage.diagnostics_csv import as_csv
-from .._support.errors import InputError
+from .._storage.tables import as_csv
+from .._support.errors import InputError, Stopped
 from .._support.units import shape_name, shape_text, table_text
 from .study import Case, Study, StudyDirectory, stored
 from .worker import RESOLVED
@@ -68,7 +67,8 @@ def _limit(study: Study, directory: StudyDirectory, say: Callable[[str], None]) 
 
 
 def report(study: Study, directory: StudyDirectory, say: Callable[[str], None]) -> None:
-    from .._tools.plots import plot
+    from .._storage.pictures import save_figures
+    from .figures import figures
 
     results = {case: values for case in study.cases if (values := stored(directory.case(case)))}
     if not results:
@@ -81,7 +81,7 @@ def report(study: Study, directory: StudyDirectory, say: Callable[[str], None]) 
             "without --merge to finish them."
         )
     norm, steps = study.norm, study.steps
-    ends = {c: study.config(study.hardest(c)).end for c in study.c}
+    spans = {c: study.config(study.hardest(c)).span for c in study.c}
     points = {
         case: Point(v["error"][norm], v["reference_error"][norm]) for case, v in results.items()
     }
@@ -109,7 +109,7 @@ def report(study: Study, directory: StudyDirectory, say: Callable[[str], None]) 
         for c, (i, n) in itertools.product(study.c, enumerate(steps)):
             line, values = lines[repr(c)], results[Case(c, shape, scheme, n)]
             order = slope(steps[i - 1 : i + 1], line[i - 1 : i + 1]) if i else None
-            dt, point = float(ends[c] / n), line[i]
+            dt, point = float(spans[c] / n), line[i]
             relative = point.error / (values["size"][norm] or 1)
             rows.append(
                 (
@@ -141,5 +141,7 @@ def report(study: Study, directory: StudyDirectory, say: Callable[[str], None]) 
     _limit(study, directory, say)
     if not all(point.resolved for point in points.values()):
         say(f"\n* Not fitted: not finite, or within {RESOLVED} times the reference's own error.")
-    pictures = ", ".join(picture.name for picture in plot(directory.path))
+    pictures = ", ".join(
+        picture.name for picture in save_figures(figures(directory.path), directory.path)
+    )
     say(f"\nIn {directory.path}: convergence.csv, orders.csv, {pictures}")

@@ -9,7 +9,6 @@ import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from fractions import Fraction
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -84,13 +83,17 @@ class Study:
     def problem(self) -> Document:
         """What must stay the same for stored results to be used again."""
         base, document = self.base, self.base.document
-        return {
-            "coupling": document["equation"].get("coupling", 1.0),
-            "domain": [list(bounds) for bounds in base.domain],
-            "dealias": base.dealias,
-            "end": document["time"]["end"],
-            "initial": document["initial"],
-        } | _digests(base.initial.files)
+        return (
+            {
+                "coupling": document["equation"].get("coupling", 1.0),
+                "domain": [list(bounds) for bounds in base.domain],
+                "dealias": base.dealias,
+                "end": document["time"]["end"],
+                "initial": document["initial"],
+            }
+            | ({"start": document["time"]["start"]} if base.start else {})
+            | _digests(base.initial.files)
+        )
 
 
 def _digests(paths: Sequence[Path]) -> Document:
@@ -143,7 +146,7 @@ def define(
                 str(base.changed(f"time.scheme={s}").scheme) for s in scheme or [str(base.scheme)]
             )
         ),
-        counts or [base.steps_from(Fraction(0)) * 2**n for n in range(4)],
+        counts or [base.steps * 2**n for n in range(4)],
     )
     if math.prod(map(len, (study.c, study.shapes, study.schemes, study.steps))) > _MOST_CASES:
         raise InputError(f"The study has more than {_MOST_CASES} cases. Shorten the lists.")

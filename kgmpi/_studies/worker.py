@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import statistics
 import time
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,16 +14,17 @@ from numpy.typing import NDArray
 from .._analysis.norms import Norms, norms
 from .._fields.grid import Grid
 from .._fields.resample import resample
-from .._run.job import Launch
+from .._run.launch import Launch
 from .._run.start import build
-from .._run.stopping import Stopped, reason_to_stop
+from .._run.stopping import reason_to_stop
 from .._schemes import SCHEMES
-from .._schemes.cost import cost_of
-from .._stepping.simulation import Simulation
+from .._stepping.fixed_steps import FixedSteps
+from .._stepping.loop import Observer, integrate
+from .._stepping.saving import write_solver
+from .._stepping.solver import Solver
 from .._storage.reading import read_block
 from .._storage.record import DamagedError, read_record
-from .._storage.writing import write_state
-from .._support.errors import BlowUpError, InputError
+from .._support.errors import BlowUpError, InputError, Stopped
 from .._support.parallel import on_root
 from .study import Case, Shape, Study, StudyDirectory, store, stored
 
@@ -49,6 +49,24 @@ class Outcome(NamedTuple):
 
 def _largest(*values: Norms) -> Norms:
     return Norms(*map(max, *values))
+
+
+class _Clock(Observer):
+    """Times the first steps, and stops the study on a signal or before the time runs out."""
+
+    def __init__(self, launch: Launch, laps: list[float]) -> None:
+        self._launch, self._laps, self._before = launch, laps, time.perf_counter()
+
+    def __call__(self, solver: Solver, last: bool) -> None:
+        seconds = time.perf_counter() - self._before
+        if len(self._laps) < 1000:
+            self._laps.append(seconds)
+        if reason := reason_to_stop(self._launch.comm, self._launch.deadline, 2 * seconds):
+            raise Stopped(
+                f"Stopped by {reason}. Finished cases are kept: repeat the command, without "
+                "--overwrite, to go on."
+            )
+        self._before = time.perf_counter()
 
 
 class Worker:
@@ -87,33 +105,24 @@ class Worker:
     def _grid(self, shape: Shape) -> Grid:
         return Grid(shape, self._study.base.domain, comm=self._launch.comm)
 
-    def _simulate(self, case: Case, lap: Callable[[float], None] = lambda _: None) -> Simulation:
-        launch = self._launch
-        simulation = build(self._study.config(case), self._grid(case.shape), launch.threads)
-        simulation._prepare(simulation._dt)
-        for _ in range(case.steps):
-            started = time.perf_counter()
-            simulation._take_step()
-            lap(seconds := time.perf_counter() - started)
-            if reason := reason_to_stop(launch.comm, launch.deadline, 2 * seconds):
-                raise Stopped(
-                    f"Stopped by {reason}. Finished cases are kept: repeat the command, without "
-                    "--overwrite, to go on."
-                )
-        return simulation
+    def _simulate(self, case: Case, laps: list[float] | None = None) -> Solver:
+        config = self._study.config(case)
+        solver = build(config, self._grid(case.shape), self._launch.threads)
+        solver.stepper(solver.dt)  # so that building it does not count as the time of a step
+        clock = _Clock(self._launch, [] if laps is None else laps)
+        integrate(solver, FixedSteps(solver, config.end), [clock])
+        return solver
 
     def _outcome(self, case: Case) -> Outcome:
         laps: list[float] = []
         try:
-            run = self._simulate(
-                case, lambda seconds: laps.append(seconds) if len(laps) < 1000 else None
-            )
+            solver = self._simulate(case, laps)
         except BlowUpError:
             return Outcome(None, 0.0, 0)
-        cost = cost_of(run._kind, run.equation, run._dt, run._prepare(run._dt).memo)
         # The median leaves out the first step's compiling and planning.
         seconds = statistics.median_low(laps) * case.steps
-        return Outcome(run.field, seconds, cost.transforms * run._space.components * case.steps)
+        transforms = solver.cost().transforms * solver.state.space.components * case.steps
+        return Outcome(solver.state.field(), seconds, transforms)
 
     def _distance(
         self, field: Block | None, shape: Shape, grid: Grid, other: Block | None
@@ -164,11 +173,9 @@ class Worker:
                 self._launch.reporter.say(f"{path} is damaged: {error.reason}. Computing it again.")
         hardest = self._study.hardest(c)
         probe = self._outcome(hardest)
-        simulation, change = self._refine(hardest, probe, grid)
-        write_state(
-            path, simulation, self._study.config(hardest).text, {"change": change._asdict()}
-        )
-        reference = self._assess(grid, simulation.field, change)
+        solver, change = self._refine(hardest, probe, grid)
+        write_solver(path, solver, self._study.config(hardest).text, {"change": change._asdict()})
+        reference = self._assess(grid, solver.state.field(), change)
         self._judge(hardest, probe, reference)
         return reference
 
@@ -179,7 +186,7 @@ class Worker:
             error = _largest(error, norms(grid, field, edge_only=True))
         return Reference(grid, field, size, error)
 
-    def _refine(self, hardest: Case, probe: Outcome, grid: Grid) -> tuple[Simulation, Norms]:
+    def _refine(self, hardest: Case, probe: Outcome, grid: Grid) -> tuple[Solver, Norms]:
         """Shorten the step until the reference resolves the hardest case, or rounding stops it.
 
         Its error is taken to be its distance from the run before, which errs on the safe side.
@@ -191,7 +198,7 @@ class Worker:
         while True:
             out_of_patience = steps > max(8 * hardest.steps, 256)
             try:
-                simulation = self._simulate(Case(hardest.c, grid.shape, scheme, steps))
+                solver = self._simulate(Case(hardest.c, grid.shape, scheme, steps))
             except BlowUpError as error:
                 if out_of_patience:
                     raise BlowUpError(
@@ -199,16 +206,16 @@ class Worker:
                     ) from None
                 earlier, steps = None, 3 * steps
                 continue
-            field = simulation.field
+            field = solver.state.field()
             change = self._distance(earlier, grid.shape, grid, field)
             _, _, size, floor = self._assess(grid, field, Norms(0, 0, 0, 0))
             needed = getattr(self._distance(probe.field, hardest.shape, grid, field), norm)
             now, scale = getattr(change, norm), getattr(size, norm)
             enough = now <= max(min(needed, 1e-3 * scale) / (2 * RESOLVED), getattr(floor, norm))
             if enough or last_change / 2 < now < 1e-11 * scale or out_of_patience:
-                return simulation, change
+                return solver, change
             earlier, last_change, steps = field, now, math.ceil(1.5 * steps)
-            del simulation
+            del solver
 
     def _limit(self, c: float, reference: Reference) -> dict[str, Any]:
         """Strang splitting of the limit system, extrapolated to order 4 and refined as needed."""

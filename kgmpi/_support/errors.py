@@ -16,6 +16,17 @@ class BlowUpError(KgmpiError, ArithmeticError):
     """The solution stopped being finite."""
 
 
+class Stopped(KgmpiError, SystemExit):
+    """The work ended early and in good order, and can be resumed.
+
+    A script that does not catch it ends with exit code 75, on which a batch job is requeued.
+    """
+
+    def __init__(self, message: str) -> None:
+        super().__init__(message)
+        self.code = 75
+
+
 class KgmpiWarning(UserWarning):
     """The work goes on, but the result may not be what was meant."""
 

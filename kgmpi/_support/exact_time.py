@@ -29,3 +29,8 @@ def reduced(angle: Fraction) -> float:
 def count_steps(span: Fraction, dt: Fraction) -> int:
     """The fewest equal steps that cover a span and are no longer than dt, up to rounding."""
     return math.ceil(span / dt * (1 - Fraction(1, 10**12)))
+
+
+def rounding(*times: float | Fraction) -> float:
+    """How far apart two ways of computing one time of this size may leave it."""
+    return 4 * math.ulp(max(abs(float(time)) for time in times))

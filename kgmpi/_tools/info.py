@@ -23,7 +23,7 @@ def _describe(path: Path, record: Record, say: Say) -> None:
             f"{shape_text(field.shape)} {field.dtype} {what}, {bytes_text(path.stat().st_size)}"
         )
     lines = {
-        "equation": f"c = {record.c:g}, coupling {record.coupling}",
+        "equation": f"c = {record.c:g}, coupling {record.equation['coupling']}",
         "grid": f"{shape_text(record.shape)} on {record.domain}" + ", dealiased" * record.dealias,
         "scheme": f"{record.scheme}, dt = {float(record.dt):g}",
         "time": f"{float(record.time):g}, step {record.step}",
@@ -46,7 +46,7 @@ def _check(path: Path, say: Say) -> Record | None:
 
 def _run(directory: RunDirectory, say: Say) -> bool:
     states = {path: _check(path, say) for path in directory.states_to_resume()}
-    snapshots = [_check(path, say) for path in directory.snapshots().values()]
+    snapshots = [_check(path, say) for *_, path in directory.snapshots()]
     whole = {path: record for path, record in states.items() if record}
     for path, record in whole.items():
         say(f"{path}: whole, step {record.step}, t = {float(record.time):g}")

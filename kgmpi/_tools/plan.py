@@ -4,14 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from fractions import Fraction
 
 from .._config.schema import Config
 from .._fft.layout import choose_processes
 from .._run.memory import goal_of, problem_of, step_cost
 from .._stepping.memory import IDLE_BYTES, footprint, layout_of
 from .._stepping.tolerance.choice import preferred
-from .._stepping.tolerance.gauge import Gauged
 from .._support.errors import InputError
 from .._support.units import bytes_text, seconds_text, shape_text, table_text
 from .model import Machine, traffic
@@ -21,12 +19,9 @@ def _disk(config: Config, components: int, steps: int, checkpoint: int) -> float
     """Two checkpoints and a third being written, or the result; snapshots; trials."""
     output, state = config.output, 16 * components
     total = 3 * checkpoint + 4 * (config.tolerance is not None) * state * math.prod(config.shape)
-    if output.snapshot_every:
-        points = math.prod(math.ceil(n / output.snapshot_stride) for n in config.shape)
-        total += (
-            (steps // output.snapshot_every + 1) * points * state // (1 + output.snapshot_single)
-        )
-    return total + 150 * steps / (output.diagnostics_every or steps)
+    points = math.prod(math.ceil(n / output.snapshot_stride) for n in config.shape)
+    total += output.snapshots.count(steps) * points * state // (1 + output.snapshot_single)
+    return total + 150 * output.diagnostics.count(steps)
 
 
 def _column(
@@ -38,20 +33,24 @@ def _column(
     processes = choose_processes(config.shape, ranks, config.processes)
     problem = problem_of(config)
     search = preferred(goal_of(config)) if config.tolerance else None
-    cost = step_cost(config, search.kind if search else None)
+    cost = step_cost(config, search.method if search else None)
     layout = layout_of(problem, processes, threads)
-    components, steps = config.initial.components(len(config.shape)), config.steps_from(Fraction(0))
+    components, steps = config.initial.components(len(config.shape)), config.steps
     arrays = footprint(problem, cost, layout, components)
-    if search and search.next_kind is not search.kind:  # a referee goes first
-        first = step_cost(config, search.next_kind)
+    if search and search.next_method is not search.method:  # a referee goes first
+        first = step_cost(config, search.next_method)
         arrays = max(arrays, footprint(problem, first, layout, components))
-    gauged = search is not None and search.kind is Gauged
-    checkpoint = 16 * (1 + gauged) * components * math.prod(config.shape)
+    carried = len(search.method.carries) if search else 0
+    checkpoint = 16 * (1 + carried) * components * math.prod(config.shape)
     computing, talking = machine.step_seconds(layout, cost, components)
     sent = traffic(layout, cost, components)
     # The default diagnostics cost about two transforms.
-    every = config.output.diagnostics_every or steps
-    step = (computing + talking) * (1 + 2 / cost.transforms / every)
+    output, dt = config.output, config.span / steps
+    rows = min(output.diagnostics.count(steps), steps + len(output.diagnostics.times))
+    # A time between two steps costs one more.
+    times = {*output.diagnostics.times, *output.snapshots.times}
+    between = sum((time - config.start) % dt != 0 for time in times) if config.dt else 0
+    step = (computing + talking) * (1 + (2 * rows / cost.transforms + between) / steps)
     column = {
         "ranks": str(ranks),
         "grid": shape_text(config.shape),

@@ -2,7 +2,9 @@
 
 import math
 import os
+import pickle
 import resource
+import signal
 import time
 import tomllib
 from contextlib import contextmanager
@@ -18,15 +20,16 @@ import kgmpi
 from kgmpi._analysis.norms import norms
 from kgmpi._config.schema import check
 from kgmpi._fft import layout, node_memory
-from kgmpi._run.job import Launch
+from kgmpi._run.launch import Launch
 from kgmpi._run.resume import resume
 from kgmpi._run.start import start
-from kgmpi._run.stopping import Stopped
 from kgmpi._schemes import SCHEMES
+from kgmpi._stepping.saving import restore, write_solver
+from kgmpi._stepping.simulation import solver_of
 from kgmpi._storage import writers
 from kgmpi._storage.directory import RunDirectory
-from kgmpi._storage.reading import restore, verify
-from kgmpi._storage.writing import write_state
+from kgmpi._storage.reading import verify
+from kgmpi._support.errors import Stopped
 
 pytestmark = [pytest.mark.mpi(min_size=6), pytest.mark.filterwarnings("ignore::kgmpi.KgmpiWarning")]
 
@@ -249,10 +252,10 @@ def test_a_run_resumed_from_4_ranks_on_3_and_on_1(shared_path, monkeypatch, writ
         if comm:
             resume(run.path, [], Launch(comm))
             start(config, calm.path, Launch(comm))
-            assert steps_recorded(run.path) == list(run.snapshots()) == list(range(6))
+            assert steps_recorded(run.path) == [s.step for s in run.snapshots()] == list(range(6))
             for ours, theirs in zip(
-                [run.final, *run.snapshots().values()],
-                [calm.final, *calm.snapshots().values()],
+                [run.final, *(s.path for s in run.snapshots())],
+                [calm.final, *(s.path for s in calm.snapshots())],
                 strict=True,
             ):
                 assert verify(ours).step == verify(theirs).step
@@ -292,8 +295,8 @@ def test_checkpoints_hold_the_same_bits_however_they_were_divided(
     monkeypatch.setenv("KGMPI_WRITER", writer)
     grids = [kgmpi.Grid(shape, processes=p if len(shape) == 3 else None) for p in ((2, 3), (6, 1))]
     paths = shared_path / "first.h5", shared_path / "second.h5"
-    write_state(paths[0], simulate(grids[0], "ua1", True), "", in_modes=True)
-    write_state(paths[1], restore(paths[0], grids[1]), "", in_modes=True)
+    write_solver(paths[0], solver_of(simulate(grids[0], "ua1", True)), "", in_modes=True)
+    write_solver(paths[1], restore(paths[0], grids[1]), "", in_modes=True)
     with h5py.File(paths[0]) as a, h5py.File(paths[1]) as b:
         for name in (*verify(paths[0]).datasets, "restart/checksums"):
             assert np.array_equal(a[name], b[name]) and np.any(a[name])
@@ -302,8 +305,9 @@ def test_checkpoints_hold_the_same_bits_however_they_were_divided(
 def test_the_tableau_is_rank_zeros(monkeypatch):
     if WORLD.rank:
         monkeypatch.delattr("kgmpi._schemes.fitted.tableau.build")
-    memo = simulate(kgmpi.Grid((12, 12)), "fitted5", False)._scheme.memo
-    assert len(set(WORLD.allgather(memo.tobytes()))) == 1
+    solver = solver_of(simulate(kgmpi.Grid((12, 12)), "fitted5", False))
+    packed = solver.carried().coefficients
+    assert len(packed) and len(set(WORLD.allgather(packed.tobytes()))) == 1
 
 
 def test_subcommunicators_are_shared_and_go_with_their_parent():
@@ -321,3 +325,41 @@ def test_subcommunicators_are_shared_and_go_with_their_parent():
                 simulate(kgmpi.Grid((6, 6, 6), comm=comm, processes=(2, 2)), "ua1", False)
         handles.append(lowest_free_handle())
     assert len(set(handles)) == 1
+
+
+@pytest.mark.parametrize("shape", [(9,), (13, 11), (7, 9, 10)], ids=str)
+def test_a_field_is_gathered_on_rank_zero(shape):
+    grid = kgmpi.Grid(shape, processes=(2, 3) if len(shape) == 3 else None)
+    whole = np.random.default_rng(0).normal(size=(*shape, 2)) @ (1, 1j)
+    for values in (whole, whole.real > 0):
+        gathered = grid.gather(values[grid.local_slices])
+        assert np.array_equal(gathered, values) if WORLD.rank == 0 else gathered is None
+
+
+def test_ctrl_c_on_one_rank_stops_all_at_the_same_step():
+    def interrupt(run):
+        if run.step == 5 and WORLD.rank == 4:
+            signal.raise_signal(signal.SIGINT)
+
+    run = simulate(kgmpi.Grid((12, 12)), "ua1", False)
+    twin = run.copy()
+    with pytest.raises(KeyboardInterrupt):
+        run.advance(0.1, callback=interrupt)
+    assert run.step == 5
+    for each in (run, twin):
+        each.advance(0.1)
+    assert run.grid.maximum(abs(run.field - twin.field)) < 1e-14
+    with pytest.raises(kgmpi.InputError, match=r"kgmpi\.save"):
+        pickle.dumps(run)
+
+
+def test_a_run_from_python_with_output_between_steps(shared_path):
+    grids = kgmpi.Grid((9, 8, 6), processes=(2, 3)), kgmpi.Grid((9, 8, 6), comm=MPI.COMM_SELF)
+    ours, alone = (simulate(grid, "fitted3", False) for grid in grids)
+    for run in (ours, alone):
+        run.field = (1 + 1j) * run.field
+    kgmpi.run(ours, shared_path, until=0.1, settings={"output.snapshot_times": [0.077]})
+    views = []
+    alone.advance(0.1, callback=views.append, times=[0.077])
+    (snapshot,) = RunDirectory(shared_path).snapshots()
+    assert abs(state(snapshot.path)[0] - views[0].field).max() < 1e-14

@@ -1,7 +1,11 @@
 """Lawson schemes of orders 2 to 8 whose quadrature is fitted to the frequency c²."""
 
-from ..._fields.algebra import Field, Result
-from ..base import Scheme, nonlinearity
+from fractions import Fraction
+
+from ..._equations.base import Equation
+from ..._fields.algebra import Field, Result, Space
+from ..._storage.carried import Carried
+from ..base import Scheme
 from . import tableau
 from .duhamel import Duhamel, Quadrature
 
@@ -12,12 +16,28 @@ class Fitted(Scheme):
     u(σᵢ) = eᵢ (u − iτB Σⱼ aᵢⱼ ēⱼ f(z(σⱼ))),   e = exp(iστ(c² + A)),   z = Re u.
     """
 
+    uniform = True
+
+    def __init__(
+        self, space: Space, equation: Equation, dt: Fraction, carried: Carried | None = None
+    ) -> None:
+        self.packed_tableau = (carried or Carried()).coefficients
+        super().__init__(space, equation, dt)
+
     def prepare(self) -> None:
-        if self.memo is None:
+        if not len(self.packed_tableau):
             problem = (self.order, self.equation.degree, self.c, self.dt)
-            self.memo = self.space.agree(lambda: tableau.pack(tableau.build(*problem)))
-        *self.levels, self.last = tableau.unpack(self.memo)
+            self.packed_tableau = self.space.broadcast_from_root(
+                lambda: tableau.pack(tableau.build(*problem))
+            )
+        *self.levels, self.last = tableau.unpack(self.packed_tableau)
         self.tau_B, self.tau_A = self.tau * self.B, self.tau * self.A
+
+    def carried(self) -> Carried:
+        return Carried(self.packed_tableau)
+
+    def level(self, q: int) -> tableau.Level:
+        return tableau.level(q, self.equation.degree, self.c, self.dt)
 
     def step(self, u: Field) -> None:
         self.advance(u, self.levels, self.last)
@@ -32,13 +52,14 @@ class Fitted(Scheme):
     def iterate(self, rule: Quadrature, u: Field, f: Result | None) -> Result:
         """f at the nodes of one level, from f at those of the level before."""
         z = Duhamel(rule, u, f, self.tau_B, self.tau_A, real=True)
-        return self.space.evaluate_each(nonlinearity, z, (self.equation.coupling[::-1],))
+        return self.equation.force(self.space, z)
 
     def end(self, rule: Quadrature, u: Field, f: Result | None) -> Duhamel:
         """u at the end of the step, from f at the nodes of one level."""
         return Duhamel(rule, u, f, self.tau_B, self.tau_A, real=False)
 
 
-FITTED: list[type[Scheme]] = [
-    type(f"Fitted{p}", (Fitted,), {"name": f"fitted{p}", "order": p}) for p in range(2, 9)
-]
+FITTED: dict[int, type[Fitted]] = {
+    p: type(f"Fitted{p}", (Fitted,), {"name": f"fitted{p}", "order": p, "__module__": __name__})
+    for p in range(2, 9)
+}

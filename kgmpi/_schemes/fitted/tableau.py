@@ -63,7 +63,7 @@ class Level:
 level = functools.lru_cache(maxsize=8)(Level)
 
 
-@functools.lru_cache(maxsize=32)
+@functools.lru_cache(maxsize=128)
 def build(order: int, degree: int, c: float, dt: Fraction) -> Tableau:
     """The order + 1 rules that lead from the start, through each level, to the end of a step."""
     levels = [level(q, degree, c, dt) for q in range(1, order + 1)]

@@ -6,60 +6,59 @@ from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
 from ... import _schemes
-from ..._equations.klein_gordon import KleinGordon
-from ..._schemes.base import Scheme
+from ..._equations.base import Equation
 from ..._schemes.cost import Cost, cost_of
 from ..._schemes.fitted import tableau
+from ..._schemes.stepper import Stepper
 from ..._support.parallel import on_root, warn_once
 from ..memory import Problem, shortage
-from .gauge import Gauged
+from .gauge import GAUGED_SCHEME
 from .gauged import GaugedSearch
 from .refereed import REFEREE, RefereedSearch
-from .search import Search, Trial
+from .search import Goal, Search, Trial
 
 if TYPE_CHECKING:
     from ..._fields.grid import Grid
 
-Goal = tuple[KleinGordon, Fraction, float, str | None]  # and the span, tolerance and named scheme
-
+_SEARCHES = {kind.tag: kind for kind in (Search, GaugedSearch, RefereedSearch)}
 _GAUGED = (1e-11, 1e-4)  # below, rounding blurs the gauge; above, fitted4 is leaner and soon done
 
 
-def trial_cost(kind: type[Scheme], equation: KleinGordon, span: Fraction) -> Cost:
+def trial_cost(method: type[Stepper], equation: Equation, span: Fraction) -> Cost:
     """The cost of a step in the trial that needs the most memory, among some likely ones."""
     steps = (span, span / 6, min(span, Fraction(1)) / 32)
-    return max((cost_of(kind, equation, dt) for dt in steps), key=lambda cost: cost.slots)
+    return max((cost_of(method, equation, dt) for dt in steps), key=lambda cost: cost.slots)
 
 
 def preferred(goal: Goal) -> Search:
     """The best search, if memory is no object. The plain `Search` needs the least."""
-    equation, _, tolerance, scheme = goal
-    kind = Gauged if scheme is None else _schemes.find(scheme, equation)
-    if kind.name == Gauged.name and _GAUGED[0] <= tolerance <= _GAUGED[1]:
-        return GaugedSearch(*goal)
+    kind = _schemes.find(goal.scheme or GAUGED_SCHEME, goal.equation)
+    if kind is GAUGED_SCHEME and _GAUGED[0] <= goal.tolerance <= _GAUGED[1]:
+        return GaugedSearch(goal)
     # A scheme that is not uniformly accurate needs no referee: it starts with steps below 1/c².
-    return RefereedSearch(*goal) if kind.uniform and kind.order <= 2 else Search(*goal)
+    return RefereedSearch(goal) if kind.uniform and kind.order <= 2 else Search(goal)
 
 
 def choose(goal: Goal, problem: Problem, grid: Grid, threads: int, components: int) -> Search:
     """The best search for which the memory has room. Collective."""
-    best, plain, equation = preferred(goal), Search(*goal), problem.equation
+    best, plain, equation = preferred(goal), Search(goal), goal.equation
     if type(best) is Search:
         return best
-    kind = best.next_kind
+    kind = best.next_scheme
     # The true cost takes a second to find, which a small run would notice.
     nodes = tableau.most_nodes(kind.order + 1, equation.degree)  # a gauge can take one more level
     generous = Cost(stages=((nodes, nodes),), spectra=8, kept=0, tables=8)
     if not shortage(problem, generous, grid, threads, components):
         return best
-    cost = on_root(grid.comm, lambda: trial_cost(kind, equation, best.span))
+    cost = on_root(grid.comm, lambda: trial_cost(best.next_method, equation, best.span))
     if not shortage(problem, cost, grid, threads, components):
         return best
     if isinstance(best, RefereedSearch):
         warn_once(
             grid.comm,
-            f"The memory has no room for the {REFEREE} trials that would check {plain.scheme}, so "
-            "the error can exceed its estimate and the tolerance. Use more nodes to avoid that.",
+            f"The memory has no room for the {REFEREE} trials that would check "
+            f"{plain.scheme.name}, so the error can exceed its estimate and the tolerance. "
+            "Use more nodes to avoid that.",
         )
     return plain
 
@@ -67,8 +66,4 @@ def choose(goal: Goal, problem: Problem, grid: Grid, threads: int, components: i
 def resumed(goal: Goal, notes: dict[str, Any]) -> Search:
     """The search that wrote these notes."""
     trials = [Trial(*values) for values in notes.get("trials", [])]
-    if "peak" in notes:
-        return GaugedSearch(*goal, trials, notes["peak"])
-    if "referee_trials" in notes:
-        return RefereedSearch(*goal, trials, notes["referee_trials"])
-    return Search(*goal, trials)
+    return _SEARCHES[notes.get("search", Search.tag)].from_notes(goal, trials, notes)

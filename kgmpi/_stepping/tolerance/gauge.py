@@ -1,17 +1,21 @@
-"""fitted7 with a gauge of its own error. docs/tolerance.md has the reasons."""
+"""The estimator that rides along with fitted7. docs/search.md has the reasons."""
 
 import cmath
 import math
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._fields.algebra import Field, Multiplier, Result, Sum
-from ..._schemes.fitted import tableau
+from ..._equations.base import Equation
+from ..._fields.algebra import Field, Multiplier, Result, Space, Sum
 from ..._schemes.fitted.duhamel import Quadrature
-from ..._schemes.fitted.scheme import Fitted
+from ..._schemes.fitted.scheme import FITTED
+from ..._schemes.stepper import Stepper
+from ..._storage.carried import Carried
 from ..._support.arrays import Reals
 
+GAUGED_SCHEME = FITTED[7]
 AMPLIFIERS = range(1, 5)  # the orders that may amplify the error
 _TURN = cmath.exp(0.25j * cmath.pi)  # makes any error partly one of amplitude, which grows fastest
 _ROUNDING = 2e-16  # of one step
@@ -24,7 +28,7 @@ class _Rules(NamedTuple):
     blind: bool  # whether levels 6 and 7 have equally many nodes
 
 
-class Gauged(Fitted):
+class Gauge(Stepper):
     """Takes the very steps of fitted7, and carries an error E along:
 
     E ← R (Φₐ(u + E) − Φₐ(u)) + d + (|δ| − Re δ + rounding) Φ₇(u),   d = turn · (Φ₆(u) − Φ₇(u)).
@@ -37,51 +41,62 @@ class Gauged(Fitted):
     error. Then E also gains Φ₈ − Φ₇, where Φ₈ takes one more level, on other nodes.
     """
 
-    name, order = "fitted7", 7
+    carries = ("gauge",)
 
-    def prepare(self) -> None:
-        super().prepare()
-        self.ends, self._eighth, self.blind = self.space.agree(self._rules)
-        self.error, self._gain, self._start = (self.space.field() for _ in range(3))
-        self.has_error, self.amplifier, self.mismatch = False, AMPLIFIERS[0], 0.0
-        self._linear = self.flow(1, 0.0)
+    def __init__(
+        self, space: Space, equation: Equation, dt: Fraction, carried: Carried | None = None
+    ) -> None:
+        super().__init__(space, equation, dt)
+        carried = carried or Carried()
+        self.scheme = GAUGED_SCHEME(space, equation, dt, carried)
+        self.ends, self._eighth, self.blind = space.broadcast_from_root(self._rules)
+        self.has_error = "gauge" in carried.fields
+        self.error = carried.fields["gauge"] if self.has_error else space.field()
+        self._gain, self._start = space.field(), space.field()
+        self.amplifier: int = carried.values.get("amplifier", AMPLIFIERS[0])
+        self.mismatch, self._linear = 0.0, self.flow(1, 0.0)
         self._seventh: Result | None = None  # f on the last level of the last step
 
-    def _rules(self) -> _Rules:
-        nodes = {q: rule.new for q, rule in enumerate(self.levels, 1)}
+    def carried(self) -> Carried:
+        fields = {"gauge": self.error} if self.has_error else {}
+        return Carried(self.scheme.packed_tableau, fields, {"amplifier": self.amplifier})
 
-        def level(p: int) -> tableau.Level:
-            return tableau.level(p, self.equation.degree, self.c, self.dt)
+    def restart(self) -> None:
+        self.error.data[...], self.has_error = 0, False
+
+    def _rules(self) -> _Rules:
+        scheme = self.scheme
+        nodes = {q: rule.new for q, rule in enumerate(scheme.levels, 1)}
 
         def rule(p: int, new: Reals) -> Quadrature:
-            return level(p).rule(nodes[p], new)
+            return scheme.level(p).rule(nodes[p], new)
 
-        ends = {p: rule(p, self.last.new) for p in (*AMPLIFIERS, 6)}
+        ends = {p: rule(p, scheme.last.new) for p in (*AMPLIFIERS, 6)}
         if blind := len(nodes[6]) == len(nodes[7]):
             q = max((q for q in nodes if len(nodes[q]) != len(nodes[7])), default=1)
         else:
-            q, nodes[8] = 8, level(8).nodes
+            q, nodes[8] = 8, scheme.level(8).nodes
             if len(nodes[8]) <= len(nodes[7]):
                 return _Rules(ends, None, blind)
-        return _Rules(ends, (rule(7, nodes[q]), rule(q, self.last.new)), blind)
+        return _Rules(ends, (rule(7, nodes[q]), rule(q, scheme.last.new)), blind)
 
     def step(self, u: Field) -> None:
         assign, E, d, start = self.space.assign, self.error, self._gain, self._start
         assign(start, u)
         if self.has_error:
             assign(E, E + u)
-            self.advance(E, self.levels[: self.amplifier], self.ends[self.amplifier])
+            self.scheme.advance(E, self.scheme.levels[: self.amplifier], self.ends[self.amplifier])
         f = None
-        for q, rule in enumerate(self.levels, 1):
-            f = self.iterate(rule, start, f)
+        for q, rule in enumerate(self.scheme.levels, 1):
+            f = self.scheme.iterate(rule, start, f)
             if q in (self.amplifier, 6):
-                assign(u if q == 6 else d, self.end(self.ends[q], start, f))
+                assign(u if q == 6 else d, self.scheme.end(self.ends[q], start, f))
         self._seventh, R = f, self._projection(u, onto=d)
         self.mismatch = self._size(u - d) / size if (size := self._size(u)) else 0.0
         if self.has_error:
-            assign(E, R * E + -R * d)
+            assign(E, R * E - R * d)
         assign(d, u)
-        assign(u, self.end(self.last, start, f))
+        assign(u, self.scheme.end(self.scheme.last, start, f))
         self._gain_from(u)
         assign(E, E + d)
         if self.blind:
@@ -113,13 +128,13 @@ class Gauged(Fitted):
         """Put Φ₈ in the gain."""
         assert self._eighth
         away, back = self._eighth
-        f = self.iterate(away, self._start, self._seventh)
-        self.space.assign(self._gain, self.end(back, self._start, f))
+        f = self.scheme.iterate(away, self._start, self._seventh)
+        self.space.assign(self._gain, self.scheme.end(back, self._start, f))
 
     def _gain_from(self, u: Field) -> None:
         """Turn the gain from another order's step into what its distance from u adds to E."""
         d = self._gain
-        self.space.assign(d, _TURN * d + -_TURN * u)
+        self.space.assign(d, _TURN * d - _TURN * u)
         delta = self._projection(d, onto=u)
         growth = math.hypot(delta.real, delta.imag) - delta.real  # abs() raises on overflow
         self.space.assign(d, d + (growth + _ROUNDING) * u)
@@ -131,7 +146,9 @@ class Gauged(Fitted):
 
     def flow(self, steps: int, shift: float) -> Multiplier:
         """So many steps of the linear equation, each with this much more phase."""
-        return self.space.multiplier(np.exp(1j * steps * (self.phase + self.tau_A + shift)))
+        return self.space.multiplier(
+            np.exp(1j * steps * (self.scheme.phase + self.scheme.tau_A + shift))
+        )
 
     def _projection(self, v: Sum, onto: Sum) -> complex:
         power = self.space.inner(onto, onto).real

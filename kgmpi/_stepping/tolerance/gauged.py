@@ -4,16 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
-from ..._equations.klein_gordon import KleinGordon
-from .gauge import AMPLIFIERS, Gauged
-from .search import ROUNDING, Search, Trial
-from .verdict import relative
+from .differences import relative
+from .gauge import AMPLIFIERS, GAUGED_SCHEME, Gauge
+from .search import ROUNDING, Goal, Search, Trial
 
 if TYPE_CHECKING:
-    from ..simulation import Simulation
+    from ..._equations.state import State
+    from ..solver import Solver
 
 _ORDER = 6  # of the error that the gauge follows
 _STEEP_ORDER, _STEEP_BELOW = 8, 16  # its order where c²·dt is below this
@@ -25,46 +24,45 @@ _MOST_MISMATCH = 0.1  # of the amplifier, summed over a run
 _FIRST_SPARE = 0.15  # of the tolerance: an early forecast below it leaves room for surprises
 _WORTH_SHARPENING = 10  # tolerances: no sharper reading brings a larger forecast within one
 _LAST_CHANCE = 0.85  # a trial that has got this far is finished
-_MOST_ABANDONED = 3  # after their first step; a blow-up would make it all of them
+# Abandon at most so many trials after step 1; otherwise a true blow-up would abandon every trial.
+_MOST_ABANDONED = 3
 _MOST_FINISHED = 5  # then rounding or chaos is likely, which only compared trials reveal
 _BLUR = 2e-14  # the rounding that the gauge adds in a step, once amplified 100 times
 
 
-def _gauge(simulation: Simulation) -> Gauged:
-    assert isinstance(simulation._scheme, Gauged)
-    return simulation._scheme
+def gauge_of(solver: Solver) -> Gauge:
+    gauge = solver.stepper(solver.dt)
+    assert isinstance(gauge, Gauge)
+    return gauge
 
 
-def _reading(simulation: Simulation) -> float:
+def _reading(gauge: Gauge, state: State) -> float:
     """|E|/|u|."""
-    error, size = map(simulation._space.sizes, (_gauge(simulation).error, simulation._u))
+    error, size = map(state.space.sizes, (gauge.error, state.u))
     return relative(math.hypot(*error), math.hypot(*size))
 
 
 class GaugedSearch(Search):
     """`peak` is the largest |E|/|u| so far in the trial under way."""
 
-    def __init__(
-        self,
-        equation: KleinGordon,
-        span: Fraction,
-        tolerance: float,
-        scheme: str | None = None,
-        trials: Sequence[Trial] = (),
-        peak: float = 0.0,
-    ) -> None:
-        super().__init__(equation, span, tolerance, scheme or Gauged.name, trials)
-        self.kind, self._peak = Gauged, peak
-        self._steep_from = equation.c**2 * float(span) / _STEEP_BELOW  # steps
-        self._amplifier = AMPLIFIERS[0]  # a copy of the gauge's, for the next checkpoint
+    tag = "gauged"
+
+    def __init__(self, goal: Goal, trials: Sequence[Trial] = (), peak: float = 0.0) -> None:
+        super().__init__(goal._replace(scheme=goal.scheme or GAUGED_SCHEME), trials)
+        self.method, self._peak = Gauge, peak
+        self._steep_from = goal.equation.c**2 * float(goal.span) / _STEEP_BELOW  # steps
         self._forecast = math.inf  # of the estimate at the end of the trial under way
+
+    @classmethod
+    def from_notes(cls, goal: Goal, trials: Sequence[Trial], notes: dict[str, Any]) -> Self:
+        return cls(goal, trials, notes["peak"])
 
     @property
     def notes(self) -> dict[str, Any]:
-        return super().notes | {"peak": self._peak, "amplifier": self._amplifier}
+        return super().notes | {"peak": self._peak}
 
     def _gauge_leads(self, steps: int = 0) -> bool:
-        """Whether it decides what to give up and what to try, with a trial of so many steps."""
+        """True while the carried error estimate is reliable enough to choose step counts."""
         most = max([steps, *(trial.steps for trial in self.trials)])
         finished = sum(trial.abandoned_after is None for trial in self.trials)
         return finished < _MOST_FINISHED and most * _BLUR < self.tolerance
@@ -72,27 +70,29 @@ class GaugedSearch(Search):
     def _safety(self, steps: int) -> float:
         return _SAFETY if self.span <= steps else _SAFETY_OF_LONG_STEPS
 
-    def _reach(self, simulation: Simulation) -> float:
+    def error_growth_to_end(self, gauge: Gauge, state: State, steps: int) -> float:
         """The estimate at the end over the reading now, if errors add up at random."""
-        gauge, step, steps = _gauge(simulation), simulation.step, self.steps_of(simulation)
-        shift = gauge.shift(simulation._u)
+        step, shift = state.step, gauge.shift(state.u)
         # An error in amplitude becomes one of phase, in proportion to the nonlinearity's phase.
         shear = max(abs(shift) * steps, 1) / max(abs(shift) * step, 1)
-        z, rate = simulation._space.sizes(gauge.flow(steps - step, shift) * simulation._u)
+        z, rate = state.space.sizes(gauge.flow(steps - step, shift) * state.u)
         share = max(relative(z, math.hypot(z, rate)), _LEAST_SHARE)
         return self._safety(steps) * math.sqrt(steps / step) * shear / share
 
-    def goes_on(self, simulation: Simulation) -> bool:
-        gauge, step, steps = _gauge(simulation), simulation.step, self.steps_of(simulation)
+    def measure_step(self, solver: Solver) -> None:
+        gauge, state, steps = gauge_of(solver), solver.state, self.steps_of(solver)
         if steps * gauge.mismatch > _MOST_MISMATCH:
             gauge.amplifier = min(gauge.amplifier + 1, AMPLIFIERS[-1])
-        reading, reach = _reading(simulation), self._reach(simulation)
-        spare = _FIRST_SPARE + (1 - _FIRST_SPARE) * (step / steps) ** 2
-        if gauge.can_sharpen and spare < reading * reach / self.tolerance < _WORTH_SHARPENING:
-            gauge.sharpen(simulation._u)
-            reading = _reading(simulation)
-        self._amplifier, self._peak = gauge.amplifier, max(self._peak, reading)
-        self._forecast = self._peak * reach
+        reading, growth = _reading(gauge, state), self.error_growth_to_end(gauge, state, steps)
+        spare = _FIRST_SPARE + (1 - _FIRST_SPARE) * (state.step / steps) ** 2
+        if gauge.can_sharpen and spare < reading * growth / self.tolerance < _WORTH_SHARPENING:
+            gauge.sharpen(state.u)
+            reading = _reading(gauge, state)
+        self._peak = max(self._peak, reading)
+        self._forecast = self._peak * growth
+
+    def worth_finishing(self, solver: Solver) -> bool:
+        step, steps = solver.state.step, self.steps_of(solver)
         late = sum((trial.abandoned_after or 0) > 1 for trial in self.trials)
         return (
             step > _LAST_CHANCE * steps
@@ -101,17 +101,17 @@ class GaugedSearch(Search):
             or self._forecast <= self.tolerance
         )
 
-    def add(self, simulation: Simulation, trial: Trial) -> None:
+    def add(self, solver: Solver, trial: Trial) -> None:
         if trial.abandoned_after:
             trial = trial._replace(gauged=self._forecast)
         elif trial.failed_at is None:
-            z, rate = simulation._space.sizes(simulation._u)
+            z, rate = solver.state.space.sizes(solver.state.u)
             error = self._peak * self._safety(trial.steps) * math.hypot(z, rate)
             trial = trial._replace(gauged=relative(error, z))
             if self.finest() and not self._far_apart(trial, self.trials[self.finest() - 1]):
                 trial = trial._replace(difference=None)
-        self._peak, self._amplifier = 0.0, AMPLIFIERS[0]
-        super().add(simulation, trial)
+        self._peak = 0.0
+        super().add(solver, trial)
 
     def _far_apart(self, *trials: Trial) -> bool:
         coarse, fine = sorted(trial.steps for trial in trials)

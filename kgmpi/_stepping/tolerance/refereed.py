@@ -9,16 +9,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
-from ..._equations.klein_gordon import KleinGordon
 from ..._schemes.base import Scheme
-from .search import Search, Trial
-from .verdict import Earlier, relative_difference
+from .differences import Earlier, relative_difference
+from .search import Goal, Search, Trial, steps_without_gain
 
 if TYPE_CHECKING:
-    from ..simulation import Simulation
+    from ..solver import Solver
 
 REFEREE = "fitted4"
 _SHARE = 0.25  # of the tolerance, for the referee's own error
@@ -28,41 +26,40 @@ _LEAST_GROWTH = 1.3  # in steps, so that a pause in the error is soon crossed
 class RefereedSearch(Search):
     """Of its trials, the first `referee_trials` are the referee's."""
 
-    def __init__(
-        self,
-        equation: KleinGordon,
-        span: Fraction,
-        tolerance: float,
-        scheme: str | None,
-        trials: Sequence[Trial] = (),
-        referee_trials: int = 0,
-    ) -> None:
-        super().__init__(equation, span, tolerance, scheme, trials)
-        self._referee = Search(equation, span, _SHARE * tolerance, REFEREE, trials[:referee_trials])
-        self._resolving = equation.c**2 * span  # so many steps resolve the oscillation
+    tag = "refereed"
+
+    def __init__(self, goal: Goal, trials: Sequence[Trial] = (), referee_trials: int = 0) -> None:
+        super().__init__(goal, trials)
+        of_referee = goal._replace(tolerance=_SHARE * goal.tolerance, scheme=REFEREE)
+        self._referee = Search(of_referee, trials[:referee_trials])
+        self._resolving = goal.equation.c**2 * goal.span  # so many steps resolve the oscillation
+
+    @classmethod
+    def from_notes(cls, goal: Goal, trials: Sequence[Trial], notes: dict[str, Any]) -> Self:
+        return cls(goal, trials, notes["referee_trials"])
 
     @property
     def _own(self) -> list[Trial]:
         return self.trials[len(self._referee.trials) :]
 
     @property
-    def next_kind(self) -> type[Scheme]:
-        return self.kind if self._own or self._referee.done else self._referee.next_kind
+    def next_scheme(self) -> type[Scheme]:
+        return self.scheme if self._own or self._referee.done else self._referee.next_scheme
 
     @property
     def notes(self) -> dict[str, Any]:
         return super().notes | {"referee_trials": len(self._referee.trials)}
 
-    def difference(self, simulation: Simulation, finest: Earlier) -> float:
-        if simulation.scheme == REFEREE:
-            return self._referee.difference(simulation, finest)
-        # This one is the error itself, so z may well be right by chance.
-        return relative_difference(simulation.grid, simulation.field, finest("field"))
+    def difference(self, solver: Solver, finest: Earlier) -> float:
+        if solver.scheme.name == REFEREE:
+            return self._referee.difference(solver, finest)
+        # The referee's result is accurate, so compare z only.
+        return relative_difference(solver.grid, solver.state.field(), finest("field"))
 
-    def add(self, simulation: Simulation, trial: Trial) -> None:
-        super().add(simulation, trial)
-        if simulation.scheme == REFEREE:
-            self._referee.add(simulation, trial)
+    def add(self, solver: Solver, trial: Trial) -> None:
+        super().add(solver, trial)
+        if solver.scheme.name == REFEREE:
+            self._referee.add(solver, trial)
 
     def finest(self, among: int | None = None) -> int:
         return self._referee.finest(among)
@@ -88,18 +85,13 @@ class RefereedSearch(Search):
     def stalled(self) -> bool:
         if self.estimate == math.inf:
             return False
-        *earlier, (steps, difference) = [
-            (t.steps, t.difference) for t in self._own if t.difference is not None
-        ]
-        resolved = 1000 * max(float(self.span), self._resolving)
-        no_gain = any(
-            8 * n <= steps and d < 2 * difference and (difference < 1e-11 or n > resolved)
-            for n, d in earlier
-        )
-        return no_gain or difference <= self._referee_error
+        history = [(t.steps, t.difference) for t in self._own if t.difference is not None]
+        difference, steps = history[-1][1], steps_without_gain(history, growth=8)
+        resolved = difference < 1e-11 or steps > 1000 * max(float(self.span), self._resolving)
+        return (resolved and steps > 0) or difference <= self._referee_error
 
     def next(self) -> int:
-        return super().next() if self.next_kind is self.kind else self._referee.next()
+        return super().next() if self.next_scheme is self.scheme else self._referee.next()
 
     def _propose(self) -> int:
         if not self._own:

@@ -10,25 +10,34 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 from ... import _schemes
-from ..._equations.klein_gordon import KleinGordon
+from ..._equations.base import Equation
 from ..._schemes.base import Scheme
+from ..._schemes.stepper import Stepper
 from ..._support.errors import BlowUpError, InputError, KgmpiError
-from .verdict import Earlier, difference_of_states, rounding_of_phases
+from .differences import Earlier, difference_of_states, rounding_of_phases
 
 if TYPE_CHECKING:
-    from ..simulation import Simulation
+    from ..solver import Solver
 
 _SAFETY = 2  # the estimate is this many times the difference
-_SAFETY_OF_LONG_STEPS = 10  # their errors pause more often, and so agree by chance
-_LONG_STEP = Fraction(1, 4)  # and longer
+_SAFETY_OF_LONG_STEPS = 10  # long steps' errors pause more often, and so agree by chance
+_LONG_STEP = Fraction(1, 4)  # a step of at least this length counts as long
 _LEAST_RATIO = 1.4  # trials that are closer in steps can share most of their error
 _OVERSHOOT = 1.2  # a finer trial aims past the goal: it can then vouch for a cheaper one
 _LONGEST_JUMP = 4  # a prediction is not trusted further than this factor in steps
 ROUNDING = 2e-15
 _MOST_STEPS = 10**8
+
+
+class Goal(NamedTuple):
+    equation: Equation
+    start: Fraction
+    span: Fraction
+    tolerance: float
+    scheme: str | type[Scheme] | None = None  # None leaves the choice to the search
 
 
 class Trial(NamedTuple):
@@ -40,7 +49,7 @@ class Trial(NamedTuple):
     floor: float = 0.0  # the error of its phases, which neither gauge nor comparison need reveal
 
     @property
-    def whole(self) -> bool:
+    def completed(self) -> bool:
         return self.failed_at is None and self.abandoned_after is None
 
 
@@ -50,17 +59,25 @@ def _scheme_for(tolerance: float) -> str:
     return next((name for least, name in thresholds if tolerance >= least), "fitted8")
 
 
-class Search:
-    """What to try next, as a function of the trials so far. It runs nothing itself."""
+def steps_without_gain(history: Sequence[tuple[int, float]], growth: int) -> int:
+    """The most steps of a much coarser trial that was as good as the last one, or 0.
 
-    def __init__(
-        self,
-        equation: KleinGordon,
-        span: Fraction,
-        tolerance: float,
-        scheme: str | None = None,
-        trials: Sequence[Trial] = (),
-    ) -> None:
+    The history holds each trial's steps and difference. Much coarser is `growth` times or more.
+    """
+    *earlier, (steps, difference) = history
+    return max((n for n, d in earlier if growth * n <= steps and d < 2 * difference), default=0)
+
+
+class Search:
+    """What to try next, as a function of the trials so far. It runs nothing itself.
+
+    Its subclasses estimate the error in other ways, and `tag` names each in a checkpoint.
+    """
+
+    tag: ClassVar[str] = "compared"
+
+    def __init__(self, goal: Goal, trials: Sequence[Trial] = ()) -> None:
+        equation, _, span, tolerance, scheme = goal
         if not 0 < tolerance < 1:
             raise InputError(
                 f"The tolerance is {tolerance}. Give one between 0 and 1, such as 1e-8."
@@ -71,45 +88,53 @@ class Search:
                 f"{kind.name} has an error that no step removes, so it cannot take a tolerance. "
                 "Leave the scheme out, or name ua2 or a fitted one."
             )
-        self.span, self.tolerance, self.scheme, self.kind = span, tolerance, kind.name, kind
+        self.goal, self.span, self.tolerance, self.scheme = goal, span, tolerance, kind
+        self.method: type[Stepper] = kind  # what takes the steps of the trial that is accepted
         self.trials, self._order = list(trials), kind.order
         self._first = 1 if kind.uniform else math.ceil(equation.c**2 * span)
         self._ratio = max(_LEAST_RATIO, 2.5 ** (1 / kind.order))  # between compared trials
         self._fewest_short = span // _LONG_STEP + 1  # steps, for none to be long
 
-    @property
-    def goal(self) -> str:
-        return f"{self.scheme} to {self.span} within {self.tolerance!r}"
-
-    @property
-    def next_kind(self) -> type[Scheme]:
-        return self.kind
+    @classmethod
+    def from_notes(cls, goal: Goal, trials: Sequence[Trial], notes: dict[str, Any]) -> Self:
+        return cls(goal, trials)
 
     @property
     def notes(self) -> dict[str, Any]:
         """What a checkpoint keeps of the search."""
-        return {"trials": list(self.trials), "goal": self.goal}
+        goal = f"{self.scheme.name} to {self.span} within {self.tolerance!r}"
+        return {"search": self.tag, "trials": list(self.trials), "goal": goal}
 
-    def steps_of(self, simulation: Simulation) -> int:
-        return round(self.span / simulation._dt)
+    @property
+    def next_scheme(self) -> type[Scheme]:
+        return self.scheme
 
-    def goes_on(self, simulation: Simulation) -> bool:
-        """Whether a trial is worth finishing. To be asked after each of its steps."""
+    @property
+    def next_method(self) -> type[Stepper]:
+        return self.method if self.next_scheme is self.scheme else self.next_scheme
+
+    def steps_of(self, solver: Solver) -> int:
+        return round(self.span / solver.dt)
+
+    def measure_step(self, solver: Solver) -> None:
+        """Take note of the step that a trial has just taken. This may run transforms."""
+
+    def worth_finishing(self, solver: Solver) -> bool:
         return True
 
-    def difference(self, simulation: Simulation, finest: Earlier) -> float:
-        """Of a whole trial from the finest earlier one, relative to z."""
-        return difference_of_states(simulation, finest)
+    def difference(self, solver: Solver, finest: Earlier) -> float:
+        """Of a completed trial from the finest earlier one, relative to z."""
+        return difference_of_states(solver.state, finest)
 
-    def add(self, simulation: Simulation, trial: Trial) -> None:
-        """Take note of the trial that this simulation ran."""
-        floor = rounding_of_phases(simulation) if trial.whole else 0.0
+    def add(self, solver: Solver, trial: Trial) -> None:
+        """Take note of the trial that this solver ran."""
+        floor = rounding_of_phases(solver.state) if trial.completed else 0.0
         self.trials.append(trial._replace(floor=floor))
 
     def finest(self, among: int | None = None) -> int:
-        """The number, from 1, of the whole trial with the most steps, or 0 if there is none."""
-        whole = [(t.steps, n) for n, t in enumerate(self.trials[:among], 1) if t.whole]
-        return max(whole, default=(0, 0))[1]
+        """The number, from 1, of the completed trial with the most steps, or 0 if there is none."""
+        completed = [(t.steps, n) for n, t in enumerate(self.trials[:among], 1) if t.completed]
+        return max(completed, default=(0, 0))[1]
 
     def _pair(self, number: int) -> tuple[int, int]:
         """The steps of a trial, and of the one it was compared with."""
@@ -133,13 +158,11 @@ class Search:
             return False
         # A difference is mostly the error of the coarser of its two trials.
         compared = ((n, t.difference) for n, t in enumerate(self.trials, 1))
-        *earlier, (steps, difference) = [
-            (min(self._pair(n)), d) for n, d in compared if d is not None
-        ]
-        growth = 3 if difference < 2e-13 else 8
+        history = [(min(self._pair(n)), d) for n, d in compared if d is not None]
+        steps, difference = history[-1]
         # Until the step resolves every mode that matters, the error can pause without rounding.
         resolved = difference < 1e-11 or steps > 1000 * max(float(self.span), self._first)
-        no_gain = any(growth * n <= steps and d < 2 * difference for n, d in earlier)
+        no_gain = steps_without_gain(history, growth=3 if difference < 2e-13 else 8) > 0
         return difference < 2 * ROUNDING or (resolved and no_gain)
 
     @property
@@ -157,7 +180,7 @@ class Search:
 
     def _hopeless(self, steps: float) -> KgmpiError:
         return KgmpiError(
-            f"The tolerance {self.tolerance:g} cannot be met: {self.scheme} would need some "
+            f"The tolerance {self.tolerance:g} cannot be met: {self.scheme.name} would need some "
             f"{steps:.0e} steps. Leave the scheme out, or loosen the tolerance."
         )
 
@@ -196,12 +219,13 @@ class Search:
 
     def _refuse_a_real_blow_up(self) -> None:
         """A real one comes at the same time for ever shorter steps."""
-        times = [trial.failed_at or math.inf for trial in self.trials[-3:]]
+        failures = [trial.failed_at for trial in self.trials[-3:]]
+        times = [math.inf if t is None else t - float(self.goal.start) for t in failures]
         resolved = times[-1] * self.trials[-1].steps / self.span >= 100
         if len(times) == 3 and resolved and max(times) <= 1.2 * min(times) < math.inf:
             raise BlowUpError(
                 f"The tolerance cannot be met: the solution stops being finite near "
-                f"t = {times[-1]:.4g}, however short the step. Choose an earlier end."
+                f"t = {failures[-1]:.4g}, however short the step. Choose an earlier end."
             )
 
     def describe_last(self) -> str:
@@ -212,4 +236,4 @@ class Search:
             outcome = f"given up after {last.abandoned_after}, heading for {last.gauged:.1e}"
         else:
             outcome = "done" if self.estimate == math.inf else f"error below {self.estimate:.1e}"
-        return f"Trial {len(self.trials)}, {self.scheme} with {last.steps} steps: {outcome}."
+        return f"Trial {len(self.trials)}, {self.scheme.name} with {last.steps} steps: {outcome}."

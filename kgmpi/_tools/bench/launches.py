@@ -50,7 +50,7 @@ def _stepper(bench: Bench, config: Config, size: int, threads: int) -> Task | No
     if inside:
         try:
             refuse_unless_it_fits(config, Grid(bench.shape, comm=group.comm), threads, 2)
-            task = group.simulation(config)._take_step
+            task = group.solver(config).take_step
         except InputError:
             task = None
     bench.rest()
@@ -69,7 +69,7 @@ def _scaling(bench: Bench, scheme: str) -> Iterator[Row]:
             tasks = {"fewest": base, "more": more}
             # Two ranks that never talk show what the machine itself allows.
             if (sizes[0], size, bench.threads) == (1, 2, 1):
-                twin = bench.alone.simulation(config)._take_step if bench.comm.rank == 1 else base
+                twin = bench.alone.solver(config).take_step if bench.comm.rank == 1 else base
                 tasks["twins"] = twin
             laps = bench.race(tasks)
             limit = 2 * median(laps["fewest"] / laps["twins"]) if "twins" in laps else ""

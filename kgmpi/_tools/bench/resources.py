@@ -13,11 +13,11 @@ from pathlib import Path
 import numpy as np
 
 from ..._fft.layout import choose_processes
-from ..._run.job import Launch
+from ..._run.launch import Launch
 from ..._run.memory import problem_of, step_cost
 from ..._run.start import start
 from ..._stepping.memory import footprint, layout_of
-from ..._storage.writing import write_state
+from ..._stepping.saving import write_solver
 from .tools import Bench, Row, median, nothing
 
 
@@ -56,8 +56,8 @@ def memory(bench: Bench) -> list[Row]:
 
 def checkpoint(bench: Bench) -> list[Row]:
     config = bench.config("ua1")
-    simulation = bench.simulation(config)
-    simulation._take_step()
+    solver = bench.solver(config)
+    solver.take_step()
     size = 16 * math.prod(bench.shape)
     chunk = np.random.default_rng(0).bytes(min(size, 2**26))
 
@@ -76,7 +76,7 @@ def checkpoint(bench: Bench) -> list[Row]:
     with bench.directory() as path:
         laps = bench.race({
             "plain": nothing if bench.comm.rank else plain_write,
-            "ours": lambda: write_state(path / "state.h5", simulation, config.text, in_modes=True),
+            "ours": lambda: write_solver(path / "state.h5", solver, config.text, in_modes=True),
             "tidy": tidy,
         })  # fmt: skip
     seconds = {"seconds": median(laps["ours"]), "plain seconds": median(laps["plain"])}

@@ -11,8 +11,10 @@ from numpy.typing import NDArray
 from ..._fft.fftw import plan, save_wisdom, zeros
 from ..._fft.layout import is_fast
 from ..._run.memory import step_cost
-from ..._stepping.simulation import Simulation
-from ..._stepping.tolerance.verdict import relative_difference
+from ..._stepping.fixed_steps import FixedSteps
+from ..._stepping.loop import integrate
+from ..._stepping.solver import Solver
+from ..._stepping.tolerance.differences import relative_difference
 from .plain import PlainUA2
 from .tools import Bench, Row, Task, median, nothing
 
@@ -36,12 +38,12 @@ def step(bench: Bench) -> list[Row]:
 
 
 def _step_row(bench: Bench, scheme: str, floor: Task, points: int) -> Row:
-    real, both = (bench.simulation(bench.config(scheme, is_complex=kind)) for kind in (False, True))
+    real, both = (bench.solver(bench.config(scheme, is_complex=kind)) for kind in (False, True))
     tasks = {
         "floor": floor,
-        "real": real._take_step,
+        "real": real.take_step,
         "diagnostics": lambda: real.diagnostics,
-        "complex": both._take_step,
+        "complex": both.take_step,
     }
     laps, count = bench.race(tasks), step_cost(bench.config(scheme)).transforms
     return {
@@ -67,7 +69,7 @@ def _growth(bench: Bench) -> list[Row]:
     work = [n * math.log2(n) for n in (math.prod(bench.shape), math.prod(small.shape))]
     floors, rows = {"floor": _floor(bench), "small floor": _floor(small)}, []
     for scheme in ("ua1", "ua2", "fitted4"):
-        large, little = (one.simulation(one.config(scheme))._take_step for one in (bench, small))
+        large, little = (one.solver(one.config(scheme)).take_step for one in (bench, small))
         laps = bench.race({"large": large, "small": little} | floors)
         rows.append({
             "grid": bench.grid_name,
@@ -90,10 +92,12 @@ def plain(bench: Bench) -> list[Row]:
 
 
 def _plain(bench: Bench) -> list[Row]:
-    ours = bench.simulation(bench.config("ua2"))
-    theirs = PlainUA2(ours.field, ours.velocity, ours.equation.c, ours.dt)
-    laps = bench.race({"ours": ours._take_step, "plain": theirs.step})
-    difference = abs(theirs.backward(theirs.u_hat).real - ours.field).max()
+    ours = bench.solver(bench.config("ua2"))
+    theirs = PlainUA2(
+        ours.state.field(), ours.state.velocity(), ours.state.equation.c, float(ours.dt)
+    )
+    laps = bench.race({"ours": ours.take_step, "plain": theirs.step})
+    difference = abs(theirs.backward(theirs.u_hat).real - ours.state.field()).max()
     theirs.fft.destroy()
     row = {
         "grid": bench.grid_name,
@@ -105,28 +109,28 @@ def _plain(bench: Bench) -> list[Row]:
     return [row]
 
 
-def _finished(bench: Bench, scheme: str, steps: int, c: float) -> Simulation:
+def _finished(bench: Bench, scheme: str, steps: int, c: float) -> Solver:
     config = bench.config(scheme, steps, c=c)
-    simulation = bench.simulation(config)
-    simulation.advance(config.end)
-    return simulation
+    solver = bench.solver(config)
+    integrate(solver, FixedSteps(solver, config.end))
+    return solver
 
 
 def reference_field(bench: Bench, c: float) -> NDArray[Any]:
-    return _finished(bench, "fitted7", 20, c).field
+    return _finished(bench, "fitted7", 20, c).state.field()
 
 
 def fewest_steps(
     bench: Bench, scheme: str, c: float, goal: float, reference: NDArray[Any]
-) -> tuple[Simulation, float]:
+) -> tuple[Solver, float]:
     """A run that just meets the goal, and its error. It is approached from below."""
     steps = 1
     while True:
-        simulation = _finished(bench, scheme, steps, c)
-        error = relative_difference(simulation.grid, simulation.field, reference)
+        solver = _finished(bench, scheme, steps, c)
+        error = relative_difference(solver.grid, solver.state.field(), reference)
         if error <= goal:
-            return simulation, error
-        factor = (error / goal) ** (1 / simulation._kind.order)
+            return solver, error
+        factor = (error / goal) ** (1 / solver.scheme.order)
         steps = math.ceil(steps * (1.01 * factor if steps > 30 else min(factor**0.7, 4)))
 
 
@@ -134,8 +138,8 @@ def accuracy(bench: Bench) -> list[Row]:
     """The steps needed, times the time of a step, so that the schemes can take turns."""
     reference, schemes = reference_field(bench, 100), ("ua2", "fitted4", "fitted5", "fitted6")
     runs = {scheme: fewest_steps(bench, scheme, 100, 1e-8, reference) for scheme in schemes}
-    steps = {scheme: run.step for scheme, (run, _) in runs.items()}
-    laps = bench.race({scheme: run._take_step for scheme, (run, _) in runs.items()})
+    steps = {scheme: run.state.step for scheme, (run, _) in runs.items()}
+    laps = bench.race({scheme: run.take_step for scheme, (run, _) in runs.items()})
     return [
         {
             "grid": bench.grid_name,

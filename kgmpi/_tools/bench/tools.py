@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from ..._config.schema import Config, check
 from ..._fields.grid import Grid
 from ..._run.start import build
-from ..._stepping.simulation import Simulation
+from ..._stepping.solver import Solver
 from ..._storage.scratch import scratch_directory
 from ..._support.units import shape_name
 
@@ -59,7 +59,7 @@ class Bench:
             }
         )
 
-    def simulation(self, config: Config) -> Simulation:
+    def solver(self, config: Config) -> Solver:
         return build(config, Grid(self.shape, comm=self.comm), self.threads)
 
     def directory(self) -> AbstractContextManager[Path]:

@@ -5,22 +5,15 @@ from __future__ import annotations
 from collections.abc import Iterator
 from pathlib import Path
 
-import matplotlib
 from matplotlib.figure import Figure
 
 from ..._storage.atomic import writing
 from ..._storage.diagnostics_csv import read_columns
 from ..._storage.directory import RunDirectory, make_directory
+from ..._storage.pictures import save_figures, style
 from ..._studies.figures import figures as figures_of_study
 from ..._support.errors import InputError
 from . import fields, series
-
-_STYLE = {
-    "savefig.dpi": 150,
-    "figure.constrained_layout.use": True,
-    "legend.frameon": False,
-    "font.size": 9,
-}
 
 
 def _of_state(path: Path, prefix: str = "") -> Iterator[tuple[str, Figure]]:
@@ -45,19 +38,17 @@ def plot(path: Path, output: Path | None = None, suffix: str = "png") -> list[Pa
     elif (path / "convergence.csv").exists():
         figures = figures_of_study(path)
     elif (run := RunDirectory(path)).states_to_resume() or run.diagnostics.exists():
-        figures, snapshots = _of_run(run), list(run.snapshots().values())
+        figures, snapshots = _of_run(run), [each.path for each in run.snapshots()]
     else:
         raise InputError(
             f"{path} holds nothing to draw. Give a run's directory, an HDF5 state, or a study "
             "that has been finished or merged."
         )
-    output, pictures = output or (path.parent if path.is_file() else path), []
+    output = output or (path.parent if path.is_file() else path)
     make_directory(output)
-    with matplotlib.rc_context(_STYLE), writing(output):  # type: ignore[arg-type]
-        for name, figure in figures:
-            pictures.append(output / f"{name}.{suffix}")
-            figure.savefig(pictures[-1])
-        if len(snapshots) > 1:
-            pictures.append(output / "animation.gif")
+    pictures = save_figures(figures, output, suffix)
+    if len(snapshots) > 1:
+        pictures.append(output / "animation.gif")
+        with style(), writing(output):
             fields.animate(snapshots, pictures[-1])
     return pictures

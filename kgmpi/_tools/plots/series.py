@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from ..._storage.diagnostics_csv import drifts
+from ..._analysis.drift import drifts
 from ..._storage.modes import field_of
 from ..._storage.record import opened, read_record
 

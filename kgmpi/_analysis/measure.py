@@ -1,0 +1,80 @@
+"""The conserved quantities of a state, and signs of trouble. They cost one inverse transform."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._equations.state import State
+from .._jit.compiler import summing_kernel
+from .._support.arrays import Complexes, Indices, Reals
+from .diagnostics import Diagnostics
+
+
+@summing_kernel
+def _spectral_sums(
+    u: Complexes,
+    index: Indices,
+    k2: Reals,
+    inverse_B: Reals,
+    weight: Reals,
+    high_row: NDArray[np.bool_],
+    high_column: NDArray[np.bool_],
+) -> Reals:
+    """Σ of |ẑ|² + |γ̂|², |k|²|ẑ|², the charge, |û|², and |û|² in the highest modes."""
+    components, width = u.shape[1] // 2, weight.shape[1]
+    totals = np.zeros(5)
+    for tile in range(len(u)):
+        for a in range(components):
+            p, q, other = u[tile, a], u[tile, components + a], u[tile, 2 * components - 1 - a]
+            rest = gradient = charge = power = tail = 0.0
+            for row in range(len(high_row)):
+                for column in range(np.uintp(width)):
+                    j = np.uintp(row * width) + column
+                    w, entry = weight[tile, column], index[tile, j]
+                    pp = w * (p[j].real ** 2 + p[j].imag ** 2)
+                    qq = w * (q[j].real ** 2 + q[j].imag ** 2)
+                    rest += pp + inverse_B[entry] ** 2 * qq
+                    gradient += k2[entry] * pp
+                    charge += (
+                        w
+                        * inverse_B[entry]
+                        * (p[j].real * other[j].real + p[j].imag * other[j].imag)
+                    )
+                    power += pp + qq
+                    tail += (high_row[row] | high_column[tile, column]) * (pp + qq)
+            sign = 2 * a + 1 - components
+            for n, value in enumerate((rest, gradient, sign * charge, power, tail)):
+                totals[n] += value
+    return totals
+
+
+def measure(state: State) -> Diagnostics:
+    """Collective. With dealiasing, the potential and max |z| come from the finer grid."""
+    space, equation, u = state.space, state.equation, state.u
+    grid, layout, modes = space.grid, space.fine_layout, space.modes
+    plane = len(layout.y) * layout.points[2]
+    blocks = np.zeros((len(layout.x), 2))
+
+    def add(x: range, values: Reals) -> None:
+        blocks[x.start] = equation.potential(values, space.components, len(x) * plane)
+
+    space.visit(u.real, add, fine=True)
+    masks = (modes.weight, modes.high_row, modes.high_column)
+    sums = _spectral_sums(u.data, modes.index, space.k2, state.inverse_B, *masks)
+    with np.errstate(all="ignore"):
+        local = np.array([*sums, blocks[:, 0].sum(), blocks[:, 1].max(initial=0)])
+        ranks = np.empty((grid.comm.size, len(local)))
+        grid.comm.Allgather(local, ranks)
+        rest, gradient, charge, power, tail, potential, _ = ranks.sum(axis=0) * grid.volume
+        potential /= math.prod(layout.points)
+        return Diagnostics(
+            energy=float(equation.c**2 * rest + gradient + potential),
+            charge=float(charge) + 0.0,
+            max_abs=float(np.sqrt(ranks[:, -1].max())),
+            spectral_tail=float(tail / power) if power else 0.0,
+            gradient_energy=float(gradient),
+            potential_energy=float(potential),
+        )

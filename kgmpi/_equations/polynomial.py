@@ -1,0 +1,62 @@
+"""A force that is a polynomial in |z|², times z."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .._fields.algebra import Expression, Result, Space
+from .._jit.compiler import summing_kernel
+from .._jit.elementary import abs2, horner
+from .._jit.pointwise import formula_of_z
+from .._support.arrays import Reals
+from .base import Equation
+from .klein_gordon import KleinGordon
+
+
+class Polynomial(Equation):
+    def __init__(self, statement: KleinGordon) -> None:
+        super().__init__(statement)
+        self._coupling, self.degree = statement.coupling, statement.degree
+        self.cubic = self._coupling[0] if self.degree == 3 else None
+        self._of_potential = np.array([-value / (p + 2) for p, value in enumerate(self._coupling)])
+
+    def force(self, space: Space, z: Expression) -> Result:
+        return space.evaluate_each(nonlinearity, z, (self._coupling[::-1],))
+
+    def potential(self, values: Reals, components: int, count: int) -> tuple[float, float]:
+        return _potential(values, components, count, self._of_potential)
+
+    def stored(self) -> dict[str, Any]:
+        return {"c": self.c, "coupling": list(self._coupling)}
+
+
+@formula_of_z
+def nonlinearity(z: complex, couplings: tuple[float, ...]) -> complex:
+    """f(z) = λ₁|z|²z + λ₂|z|⁴z + …, given the couplings from the highest down."""
+    return horner(couplings, abs2(z)) * abs2(z) * z
+
+
+@summing_kernel
+def _potential(
+    values: Reals, components: int, count: int, coefficients: Reals
+) -> tuple[float, float]:
+    """The sum of Σₚ coefficientsₚ |z|²ᵖ⁺⁴ and the largest |z|². Overwrites the values."""
+    square, total = values[0, :count], 0.0
+    for j in range(count):
+        square[j] *= square[j]
+    if components == 2:
+        for j in range(count):
+            square[j] += values[1, j] ** 2
+    for j in range(count):
+        total += coefficients[0] * square[j] * square[j]
+    for p in range(1, len(coefficients)):
+        for j in range(count):
+            total += coefficients[p] * square[j] ** (p + 2)
+    # Non-negative doubles are ordered like their bits, with NaN on top, and integers vectorise.
+    bits, largest = square.view(np.uint64), np.uint64(0)
+    for j in range(count):
+        largest = max(largest, bits[j])
+    bits[0] = largest
+    return total, square[0]

@@ -1,0 +1,75 @@
+"""Initial data from an expression in the coordinates."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._fields.grid import Grid, axis_points
+from .._support.expression import Expression
+from .._support.parallel import together, warn_once
+from .data import Source
+
+_SLAB_POINTS = 2**16
+
+
+@dataclass(frozen=True)
+class Formula(Source):
+    """An expression in the coordinates and c."""
+
+    expression: Expression
+    c: float
+    where: str
+
+    def _values(self, *coordinates: Any) -> NDArray[Any]:
+        return np.asarray(self.expression(c=self.c, **dict(zip("xyz", coordinates, strict=False))))
+
+    def _is_complex(self, dimensions: int) -> bool:
+        return self._values(*[np.zeros(1)] * dimensions).dtype.kind == "c"
+
+    def _block(self, grid: Grid) -> NDArray[Any]:
+        with together(grid.comm):
+            x, *others = grid.coordinates
+            block = np.empty(
+                grid.local_shape, complex if self._is_complex(len(grid.shape)) else float
+            )
+            # Slab by slab, so that the temporaries of a long expression stay small.
+            slab = max(1, _SLAB_POINTS // math.prod(grid.local_shape[1:]))
+            for start in range(0, len(block), slab):
+                block[start : start + slab] = self._values(x[start : start + slab], *others)
+            largest = max(
+                (abs(part).max() for part in np.array_split(block, 16) if part.size), default=0
+            )
+        self._check_periodic(grid, max(grid.comm.allgather(largest)))
+        return block
+
+    def _check_periodic(self, grid: Grid, size: float) -> None:
+        """Compare values, and slopes over one cell, on opposite faces."""
+        axes = zip(grid.shape, grid.domain, strict=True)
+        faces = np.ix_(*(axis_points(n, bounds)[:: 1 + n // 64] for n, bounds in axes))
+        # On a very coarse grid every point can be a zero of the data, which tells nothing of size.
+        shares = np.arange(1, 8) * 5**0.5 % 1
+        between = np.ix_(*(low + (high - low) * shares for low, high in grid.domain))
+        size = max(size, float(np.median(abs(self._values(*between)))))
+        for axis, (low, high) in enumerate(grid.domain):
+            small, cell = 1e-7 * (high - low), (high - low) / grid.shape[axis]
+            left, right, after, before = (
+                self._values(*faces[:axis], np.float64(x), *faces[axis + 1 :])
+                for x in (low, high, low + small, high - small)
+            )
+            with np.errstate(all="ignore"):
+                jump = np.max(abs(left - right))
+                kink = np.max(abs((after - left) - (right - before))) * cell / small
+            if jump > 1e-6 * size or kink > 1e-3 * size:
+                what = f"values differ by {jump:.2g}" if jump > 1e-6 * size else "slopes differ"
+                warn_once(
+                    grid.comm,
+                    f"{self.where} is not periodic along {'xyz'[axis]}: its {what} between "
+                    f"{low:g} and {high:g}. That spoils the accuracy. Fit the data to the box, or "
+                    "widen the box until they vanish.",
+                )
+                return

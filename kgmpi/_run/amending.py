@@ -1,0 +1,113 @@
+"""What may change in a run's config when it goes on."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from fractions import Fraction
+from pathlib import Path
+
+from .._config.document import Document, Setting, key_and_value, overridden, parse, read
+from .._config.schema import Config, anchored, check
+from .._fields.grid import Grid
+from .._storage.directory import RunDirectory
+from .._storage.record import Record
+from .._support.errors import InputError
+from .._support.parallel import on_root, warn_once
+from .launch import Launch
+
+_MOST_BYTES = 2**24  # of the config that a run wrote, which lists each time on a line of its own
+_STEP_KEYS = {"time.steps", "time.dt", "time.tolerance"}
+
+
+def stored_config(record: Record) -> Config:
+    document = parse(record.config, "The checkpoint's config")
+    return check(document, "initial" not in document)
+
+
+def read_own_config(directory: RunDirectory) -> Document:
+    return read(directory.config, _MOST_BYTES) if directory.config.exists() else {}
+
+
+def with_settings(before: Config, settings: Sequence[Setting], step: Fraction | None) -> Config:
+    """A new end keeps the step, not the number of steps."""
+    document = anchored(overridden(before.document, settings), Path())
+    config = check(document, "initial" not in document)
+    if step and config.end != before.end and not _keys(settings) & _STEP_KEYS:
+        count = config.span / step
+        return config.changed(
+            f"time.steps={count}" if count.denominator == 1 else f"time.dt={float(step)!r}"
+        )
+    return config
+
+
+def amended(
+    directory: RunDirectory,
+    record: Record,
+    given: Document | None,
+    settings: Sequence[Setting],
+    launch: Launch,
+) -> Config:
+    """The given config, or else the run's own, with the settings. It must be the same problem."""
+    old = stored_config(record)
+    document = given or on_root(launch.comm, lambda: read_own_config(directory))
+    if not document and on_root(launch.comm, directory.config.exists):
+        warn_once(launch.comm, f"{directory.config} is empty. Using the checkpoint's copy of it.")
+    document = document or old.document
+    if own := launch.hooks.simulation:  # the run may have moved its clock, and set its step
+        step_is_the_runs = old.dt and own.dt == float(record.dt)
+        kept = {"time.start": old.start} | ({"time.dt": old.dt} if step_is_the_runs else {})
+        document = overridden(document, kept.items())
+    named = document.get("time", {}) if isinstance(document.get("time"), dict) else {}
+    keys = _keys(settings) | {f"time.{key}" for key in named}
+    # Fixed steps go on with the scheme that a tolerance chose, and not with the default.
+    fixed = _keys(settings) & {"time.steps", "time.dt"} or "time.tolerance" not in keys
+    if old.scheme is None and fixed and "time.scheme" not in keys:
+        settings = [*settings, f"time.scheme={record.scheme}"]
+    before = check(document, "initial" not in document)
+    step = record.dt if before.dt and before.dt == old.dt else before.dt
+    config = with_settings(before, settings, step)
+    _refuse_another_problem(old, config)
+    if old.tolerance and not config.tolerance and not on_root(launch.comm, directory.final.exists):
+        raise InputError(
+            "This run is still among the trials for its tolerance, whose states are not accurate. "
+            "Let it finish before you give it fixed steps, or start a new run."
+        )
+    if config.end < record.time and not config.tolerance:
+        raise InputError(
+            f"time.end = {float(config.end):g} lies before the checkpoint at "
+            f"t = {float(record.time):g}. Give a later end."
+        )
+    if config.processes and "grid.processes" not in _keys(settings):
+        try:
+            Grid(config.shape, comm=launch.comm, processes=config.processes)
+        except InputError:
+            launch.reporter.say(
+                f"grid.processes does not suit {launch.comm.size} ranks; choosing anew."
+            )
+            config = replace(config, processes=None)
+    return config
+
+
+def _keys(settings: Sequence[Setting]) -> set[str]:
+    return {key_and_value(setting)[0] for setting in settings}
+
+
+def _refuse_another_problem(old: Config, config: Config) -> None:
+    fixed = {
+        "equation.c": (old.equation.c, config.equation.c),
+        "equation.coupling": (old.equation.coupling, config.equation.coupling),
+        "grid.shape": (old.shape, config.shape),
+        "grid.domain": (old.domain, config.domain),
+        "grid.dealias": (old.dealias, config.dealias),
+        "time.start": (float(old.start), float(config.start)),
+        "[initial]": (old.document.get("initial"), config.document.get("initial")),
+    }
+    for key, (was, now) in fixed.items():
+        if was != now:
+            raise InputError(
+                f"Changing {key} from {was} to {now} would make this run a different problem. "
+                "Start a new run; initial.file can take its first state from this one."
+            )
+    if config.tolerance and not old.tolerance:
+        raise InputError("A run with fixed steps cannot take a tolerance midway. Start a new run.")

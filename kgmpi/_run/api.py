@@ -1,0 +1,158 @@
+"""`kgmpi.run` and `kgmpi.resume`: all that the commands of those names do, from Python."""
+
+from __future__ import annotations
+
+import os
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from fractions import Fraction
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from .._config.document import Setting, from_python, key_and_value, overridden
+from .._config.schema import anchored, check, gather
+from .._config.table import duration
+from .._stepping.recorder import Extra, checked_extra
+from .._stepping.saving import document_of, load, restore
+from .._stepping.schedule import Times
+from .._stepping.simulation import Simulation, simulation_of, solver_of
+from .._stepping.solver import Solver
+from .._storage.directory import RunDirectory
+from .._support.arguments import flag, thread_count
+from .._support.errors import InputError, Stopped
+from .._support.parallel import on_root, world
+from . import resume as resuming
+from .console import Console
+from .launch import Hooks, Launch
+from .reporter import Reporter
+from .start import start
+from .stopping import deadline_of, listening_for_signals
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+PathLike = str | os.PathLike[str]
+
+
+def run(
+    source: PathLike | Mapping[str, Any] | Simulation,
+    output: PathLike | None = None,
+    *,
+    until: float | Fraction | None = None,
+    settings: Mapping[str, Any] | None = None,
+    callback: Callable[[Simulation], object] | None = None,
+    every: int | None = None,
+    times: Times | None = None,
+    extra: Extra | None = None,
+    overwrite: bool = False,
+    resume: bool = False,
+    wall_time: float | str | None = None,
+    verbose: bool = False,
+    comm: Intracomm | None = None,
+    threads: int = 1,
+) -> Simulation:
+    """Run a config file, a dict shaped like one, or a Simulation, in the directory `output`.
+
+    `until` is time.end, and `settings` holds any other keys, as {"output.snapshot_every": 10}.
+    `callback`, `every` and `times` are those of `Simulation.advance`, and `extra` adds columns to
+    the diagnostics as in `Recorder`. With `resume`, a run that `output` holds goes on, so one
+    script serves every job of a chain. Raises Stopped after a checkpoint, on a signal or before
+    `wall_time` is over. Collective.
+    """
+    changes, own = _changes(until, settings), source if isinstance(source, Simulation) else None
+    if flag(overwrite, "overwrite") and flag(resume, "resume"):
+        raise InputError("overwrite would delete the run that resume goes on with. Give only one.")
+    if own:
+        comm, threads = own.grid.comm, solver_of(own).state.space.layout.threads
+    hooks = Hooks(callback, every, times, checked_extra(extra), own)
+    with _launched(comm, threads, wall_time, verbose, hooks) as launch:
+        if own:
+            document = _document_of(own, changes)
+        elif isinstance(source, Mapping):
+            document = anchored(overridden(from_python(source), changes), Path())
+        else:
+            file = _path(source, "The first argument")
+            document = on_root(launch.comm, lambda: gather(file, changes))
+            output = output or Path("runs", file.stem)
+        path = _path(output, "output")
+        if resume and on_root(launch.comm, RunDirectory(path).contents):
+            return _shown(resuming.resume(path, [], launch, document), path, launch)
+        return _shown(start(check(document, bool(own)), path, launch, overwrite), path, launch)
+
+
+def resume(
+    directory: PathLike,
+    *,
+    until: float | Fraction | None = None,
+    settings: Mapping[str, Any] | None = None,
+    callback: Callable[[Simulation], object] | None = None,
+    every: int | None = None,
+    times: Times | None = None,
+    extra: Extra | None = None,
+    wall_time: float | str | None = None,
+    verbose: bool = False,
+    comm: Intracomm | None = None,
+    threads: int = 1,
+) -> Simulation:
+    """Go on with the run in a directory, on any number of ranks. The arguments are `run`'s.
+
+    A run that is complete gives its result. Collective.
+    """
+    path, changes = _path(directory, "The directory"), _changes(until, settings)
+    hooks = Hooks(callback, every, times, checked_extra(extra))
+    with _launched(comm, threads, wall_time, verbose, hooks) as launch:
+        return _shown(resuming.resume(path, changes, launch), path, launch)
+
+
+@contextmanager
+def _launched(
+    comm: Intracomm | None, threads: int, wall_time: float | str | None, verbose: bool, hooks: Hooks
+) -> Iterator[Launch]:
+    began, budget = time.time(), None if wall_time is None else duration(wall_time, "wall_time")
+    comm, console = world() if comm is None else comm, Console()
+    console.speaks = comm.rank == 0
+    reporter = console if flag(verbose, "verbose") else Reporter()
+    with listening_for_signals():
+        try:
+            deadline = deadline_of(comm, budget, began)
+            yield Launch(comm, reporter, thread_count(threads), deadline, hooks)
+        except Stopped as stop:
+            console.tell(f"kgmpi: {stop}")  # Python says nothing as it exits on this
+            raise
+
+
+def _path(value: object, name: str) -> Path:
+    if not isinstance(value, str | os.PathLike) or not os.fspath(value):
+        raise InputError(f"{name} is {value!r:.60}. Give a path, such as 'runs/mine'.")
+    return Path(value).expanduser()
+
+
+def _changes(until: float | Fraction | None, settings: Mapping[str, Any] | None) -> list[Setting]:
+    if not isinstance(settings or {}, Mapping):
+        raise InputError(f"settings is {settings!r:.60}. Give a dict, such as {{'time.dt': 0.1}}.")
+    return [*(settings or {}).items(), *([] if until is None else [("time.end", until)])]
+
+
+def _document_of(simulation: Simulation, changes: list[Setting]) -> dict[str, Any]:
+    keys = [key_and_value(change)[0] for change in changes]
+    if "time.end" not in keys:
+        raise InputError("A Simulation has no end of its own. Give one, as in until=10.")
+    for key in keys:
+        if not key.startswith("output.") and key not in ("time.end", "time.stop_when"):
+            raise InputError(f"{key} belongs to the Simulation. Build that with it instead.")
+    return overridden(
+        document_of(solver_of(simulation)), [("time.start", simulation.time), *changes]
+    )
+
+
+def _shown(solver: Solver | None, path: Path, launch: Launch) -> Simulation:
+    own = launch.hooks.simulation
+    if solver is None:
+        final = RunDirectory(path).final
+        solver = (
+            restore(final, own.grid, threads=launch.threads)
+            if own
+            else solver_of(load(final, comm=launch.comm, threads=launch.threads))
+        )
+    return simulation_of(solver, own)

@@ -1,0 +1,48 @@
+"""What belongs to one launch rather than to the run."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from .._storage.lock import locked
+from .._support.parallel import on_root
+from .reporter import Reporter
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+    from .._stepping.recorder import Extra
+    from .._stepping.schedule import Times
+    from .._stepping.simulation import Simulation
+
+
+@dataclass(frozen=True)
+class Hooks:
+    """The code that a Python user adds to a run."""
+
+    callback: Callable[[Simulation], object] | None = None
+    every: int | None = None
+    times: Times | None = None
+    extra: Extra = field(default_factory=dict)
+    simulation: Simulation | None = None  # the user's object, which is to show the run
+
+
+@dataclass(frozen=True)
+class Launch:
+    comm: Intracomm
+    reporter: Reporter = field(default_factory=Reporter)
+    threads: int = 1
+    deadline: float = float("inf")
+    hooks: Hooks = field(default_factory=Hooks)
+
+
+@contextmanager
+def holding(comm: Intracomm, lock: Path) -> Iterator[None]:
+    """Rank 0 holds the lock for all."""
+    with ExitStack() as stack:
+        on_root(comm, lambda: stack.enter_context(locked(lock)))
+        yield

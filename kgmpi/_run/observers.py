@@ -1,0 +1,103 @@
+"""The observers of a run: its output, its progress, its checkpoints and its early stop."""
+
+from __future__ import annotations
+
+import time
+
+from .._stepping.loop import Controller, Observer, integrate
+from .._stepping.simulation import observe_listed
+from .._stepping.solver import Solver
+from .job import Job
+from .stopping import reason_to_stop
+
+_COARSE = 1e-8  # a spectral tail above this leaves fewer than about six good digits
+
+
+class Rows(Observer):
+    """Of diagnostics.csv."""
+
+    def __init__(self, job: Job) -> None:
+        self._job, self.schedule, self._warned = job, job.config.output.diagnostics, False
+
+    def __call__(self, solver: Solver, last: bool) -> None:
+        self._job.record(solver)
+        tail = solver.diagnostics.spectral_tail
+        # The trials of a tolerance may be poor on purpose, and the grid is judged at its end.
+        if tail > _COARSE and not self._warned and not self._job.config.tolerance:
+            self._warned = True
+            self._job.warn(
+                f"The grid is too coarse: at t = {float(solver.state.time):.4g} its highest modes "
+                f"hold {tail:.1e} of the spectrum. Raise grid.shape."
+            )
+
+
+class Snapshots(Observer):
+    def __init__(self, job: Job) -> None:
+        self._job, self.schedule = job, job.config.output.snapshots
+        self._step, self._within = -1, 0
+
+    def __call__(self, solver: Solver, last: bool) -> None:
+        step = solver.state.step
+        earlier = self._within if step == self._step else 0
+        self._step, self._within = step, earlier + 1 if solver.between_steps else 0
+        self._job.snapshot(self._job.directory.snapshot(step, self._within), solver)
+
+
+class Progress(Observer):
+    def __init__(self, job: Job, solver: Solver, controller: Controller) -> None:
+        self._reporter, self._controller = job.launch.reporter, controller
+        self._reporter.begin(solver.state.step, controller.last_step(solver), "step")
+
+    def __call__(self, solver: Solver, last: bool) -> None:
+        state, total = solver.state, self._controller.last_step(solver)
+        self._reporter.progress(state.step, f"t = {float(state.time):.6g}", total)
+
+
+class Checkpoints(Observer):
+    """It also raises Stopped after one, on a signal or before the time runs out."""
+
+    def __init__(self, job: Job) -> None:
+        self._job, self._pace, self._before = job, 0.0, time.monotonic()
+
+    def __call__(self, solver: Solver, last: bool) -> None:
+        job, now = self._job, time.monotonic()
+        launch, output = job.launch, job.config.output
+        self._pace = max(now - self._before, 0.9 * self._pace)
+        # Room for one more step and, should it be the last, all the closing files.
+        needed = 2 * self._pace + 4 * job.saving + 2 * job.indexing
+        reason = reason_to_stop(launch.comm, launch.deadline, needed)
+        overdue = launch.comm.bcast(0 < output.checkpoint_interval <= now - job.saved_at)
+        every = output.checkpoint_every
+        if reason or overdue or last or (every and solver.state.step % every == 0):
+            job.checkpoint(solver)
+        if reason and not last:
+            raise job.stopped(solver, reason)
+        self._before = time.monotonic()
+
+
+class Output:
+    """Takes a job's solvers through the loop, with all its observers."""
+
+    def __init__(self, job: Job) -> None:
+        self._job, self._rows, self._snapshots = job, Rows(job), Snapshots(job)
+
+    def begin(self, solver: Solver, comes_again: bool = True) -> None:
+        """Start the output anew, at the solver's present step."""
+        self._job.rewind(-1, comes_again)
+        self._rows(solver, False)
+        if self._snapshots.schedule.is_due(solver.state.step, solver.state.time):
+            self._snapshots(solver, False)
+
+    def integrate(self, solver: Solver, controller: Controller, callbacks: bool = True) -> None:
+        job = self._job
+        own = job.callbacks if callbacks else []
+        if job.at_start(solver):
+            observe_listed(solver, own)
+        if dt := controller.next_step(solver):
+            solver.stepper(dt)  # so that building it does not count as the time of a step
+        # A callback may change the state. Files hold it as it was, and checkpoints as it goes on.
+        observers = [self._rows, self._snapshots, *own, Progress(job, solver, controller)]
+        try:
+            integrate(solver, controller, [*observers, Checkpoints(job)])
+        finally:
+            job.try_to_index_snapshots()

@@ -1,0 +1,65 @@
+"""The array that `Simulation.field` returns: a copy, which refuses a write that would be lost.
+
+In `run.field[:] = 0` nothing else refers to the copy, and in `z = run.field; z[:] = 0` a name does.
+The count of references tells the two apart, as it does in pandas.
+"""
+
+from __future__ import annotations
+
+import sys
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._support.errors import InputError
+
+
+class _Probe(np.ndarray[Any, Any]):
+    def __setitem__(self, counts: Any, _: Any) -> None:
+        counts.append(sys.getrefcount(self))
+
+
+def _references_of_a_temporary() -> int | None:
+    """None on an interpreter whose counts cannot tell a temporary from a local variable."""
+    counts: list[int] = []
+    _Probe(0)[counts] = 0
+    named = _Probe(0)
+    named[counts] = 0
+    return counts[0] if counts[0] < counts[1] else None
+
+
+_TEMPORARY = _references_of_a_temporary()
+
+
+class FieldCopy(np.ndarray[Any, Any]):
+    """Whatever is computed from it is a plain array."""
+
+    copy_of = ""
+
+    def __setitem__(self, where: Any, value: Any) -> None:
+        if self.copy_of and sys.getrefcount(self) == _TEMPORARY:
+            name = self.copy_of
+            raise InputError(
+                f"run.{name} is a copy, so writing into it would change nothing. Write "
+                f"z = run.{name}; z[...] = ...; run.{name} = z."
+            )
+        super().__setitem__(where, value)
+
+    def __getitem__(self, where: Any) -> Any:
+        return np.asarray(self)[where]
+
+    def __array_wrap__(self, result: Any, context: Any = None, return_scalar: bool = False) -> Any:
+        return result[()] if return_scalar else result
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        return np.asarray(self).__reduce_ex__(protocol)
+
+    def __repr__(self) -> str:
+        return repr(np.asarray(self))
+
+
+def field_copy(block: NDArray[Any], name: str) -> NDArray[Any]:
+    marked = block.view(FieldCopy)
+    marked.copy_of = name
+    return marked

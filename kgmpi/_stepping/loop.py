@@ -1,0 +1,70 @@
+"""The one loop, which every way of running uses, and the two interfaces that it calls."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from fractions import Fraction
+
+from .._equations.state import State
+from .schedule import Schedule
+from .solver import Solver
+
+
+class Controller(ABC):
+    """Chooses the steps, and says when to stop. Its answers are the same on all ranks."""
+
+    @abstractmethod
+    def next_step(self, solver: Solver) -> Fraction | None:
+        """The length of the next step, or None at the end."""
+
+    def accepts(self, solver: Solver) -> bool:
+        """Whether the step just taken counts. Observers never see one that does not."""
+        return True
+
+    @abstractmethod
+    def last_step(self, solver: Solver) -> int:
+        """The number that the last step will have, as far as can be told."""
+
+
+class Observer(ABC):
+    """Is called on all ranks whenever its schedule is due, and may raise to end the loop."""
+
+    schedule = Schedule(every=1)
+
+    @abstractmethod
+    def __call__(self, solver: Solver, last: bool) -> None: ...
+
+
+def integrate(solver: Solver, controller: Controller, observers: Sequence[Observer] = ()) -> None:
+    while dt := controller.next_step(solver):
+        now = solver.state.time
+        inside = {time for each in observers for time in each.schedule.within(now, dt)}
+        before = solver.state.copy() if inside else None
+        solver.take_step(dt)
+        if not controller.accepts(solver):
+            continue
+        if before:
+            _observe_within_step(solver, before, sorted(inside), observers)
+            del before
+        observe(solver, observers, last=controller.next_step(solver) is None)
+
+
+def observe(solver: Solver, observers: Sequence[Observer], last: bool = False) -> None:
+    """Call those that are due at the present step."""
+    step, time = solver.state.step, solver.state.time
+    for observer in observers:
+        if observer.schedule.is_due(step, time, last):
+            observer(solver, last)
+
+
+def _observe_within_step(
+    solver: Solver, before: State, times: Sequence[Fraction], observers: Sequence[Observer]
+) -> None:
+    """Each time is reached by a shorter step of its own, so the run's steps stay as they are."""
+    for time in times:
+        view = solver.within_last_step(before if time is times[-1] else before.copy(), time)
+        for observer in observers:
+            if observer.schedule.lists(time):
+                observer(view, False)
+        del view

@@ -1,0 +1,182 @@
+"""A state together with the scheme that moves it. Every method is collective."""
+
+from __future__ import annotations
+
+import math
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from .._analysis.diagnostics import Diagnostics
+from .._analysis.measure import measure
+from .._equations.state import State
+from .._schemes.base import Scheme
+from .._schemes.cost import Cost, cost_of
+from .._schemes.stepper import Stepper
+from .._storage.carried import Carried
+from .._support.arrays import Complexes
+from .._support.errors import BlowUpError, KgmpiError
+from .._support.exact_time import rounding
+
+_SMALL = 2**18  # points: up to here, spare steppers and a backup of u cost no memory to speak of
+_MOST_STEPPERS = 6
+_STEPS_BETWEEN_BACKUPS = 32
+
+
+class _Prepared(NamedTuple):
+    stepper: Stepper
+    cost: Cost
+
+
+class _Backup(NamedTuple):
+    """u at one step, since which all steps had the length dt."""
+
+    u: Complexes
+    step: int
+    dt: Fraction
+
+
+class Solver:
+    """`dt` is the longest step, and `method` makes the steppers: the scheme, or a gauge of it."""
+
+    def __init__(
+        self, state: State, scheme: type[Scheme], dt: Fraction, method: type[Stepper] | None = None
+    ) -> None:
+        self.scheme, self.dt, self.method, self.grid = scheme, dt, method or scheme, state.grid
+        self.between_steps = False  # whether it only shows a time within another solver's step
+        self._state, self._small = state, math.prod(state.grid.shape) <= _SMALL
+        self._prepared: list[_Prepared] = []  # the one that was used last comes last
+        self._diagnostics: Diagnostics | None = None
+        self._backup: _Backup | None = None
+        self._unfinished: tuple[Fraction, int] | None = None  # the clock before a step under way
+
+    @property
+    def state(self) -> State:
+        if self._unfinished:
+            self._undo_step(*self._unfinished)
+        return self._state
+
+    @property
+    def diagnostics(self) -> Diagnostics:
+        state = self.state
+        if self._diagnostics is None:
+            self._diagnostics = measure(state)
+        return self._diagnostics
+
+    def replace_state(self, state: State) -> None:
+        self._diagnostics = self._backup = None
+        if state.space is not self.state.space:
+            self._prepared = []
+        for prepared in self._prepared:
+            prepared.stepper.restart()
+        self._state = state
+
+    def use(self, method: type[Stepper]) -> None:
+        if method is not self.method:
+            self._prepared, self._backup, self.method = [], None, method
+
+    def stepper(self, dt: Fraction, carried: Carried | None = None) -> Stepper:
+        """The stepper for this length. One that has to be built goes on from `carried`."""
+        return self._prepare(dt, carried).stepper
+
+    def cost(self) -> Cost:
+        return self._prepare(self.dt).cost
+
+    def carried(self) -> Carried:
+        """What the stepper of length dt carries, if that took the last step."""
+        in_use = self._prepared and self._prepared[-1].stepper.dt == self.dt
+        return self._prepared[-1].stepper.carried() if in_use else Carried()
+
+    def prepared_length(self, dt: Fraction, slack: float) -> Fraction:
+        """The length of a stepper at hand that is dt but for rounding, or else dt."""
+        for prepared in reversed(self._prepared):
+            known = prepared.stepper.dt
+            if known == dt or abs(known - dt) <= min(slack, 1e-9 * dt):
+                return known
+        return dt
+
+    def take_step(self, dt: Fraction | None = None) -> None:
+        """Raises BlowUpError if the solution stops being finite."""
+        state, dt = self.state, dt or self.dt
+        end = state.time + dt
+        stepper = self.stepper(self.prepared_length(dt, rounding(state.time, end)))
+        self._back_up(dt)
+        self._diagnostics, self._unfinished = None, (state.time, state.step)
+        self._move(state, stepper, dt)
+        state.time, state.step = end, state.step + 1
+        self._unfinished = None
+        # A transform spreads one bad value over all modes, so a few of them tell.
+        if self.grid.comm.allreduce(int(not np.isfinite(state.u.data[:1, :, :4]).all())):
+            raise self.blow_up()
+
+    def within_last_step(self, before: State, time: Fraction) -> Solver:
+        """The solution at a time within the last step. It takes over the state before that step."""
+        side = Solver(before, self.scheme, time - before.time)
+        side.take_step()
+        view = Solver(before, self.scheme, self.dt)  # which holds no stepper, should a user keep it
+        view.between_steps = True
+        return view
+
+    def blow_up(self) -> BlowUpError:
+        return BlowUpError(
+            f"The solution stopped being finite at t = {float(self.state.time):.6g}, in step "
+            f"{self.state.step}. Either it blows up there, or the step is too long: if shorter "
+            "steps end at the same time, the blow-up is real."
+        )
+
+    def _prepare(self, dt: Fraction, carried: Carried | None = None) -> _Prepared:
+        space, equation = self._state.space, self._state.equation
+        if not self._prepared or self._prepared[-1].stepper.dt != dt:
+            found = [each for each in self._prepared if each.stepper.dt == dt]
+            if found:
+                found[0].stepper.restart()
+                self._prepared = [each for each in self._prepared if each is not found[0]] + found
+            else:
+                # The old steppers' fields go before the new one's come.
+                self._prepared = self._prepared[1 - _MOST_STEPPERS :] if self._small else []
+                stepper = self.method(space, equation, dt, carried)
+                # Counting prepares the scheme again, which is quick only on the rank that built it.
+                problem = (self.method, equation, dt, Carried(stepper.carried().coefficients))
+                cost = space.broadcast_from_root(lambda: cost_of(*problem))
+                self._prepared.append(_Prepared(stepper, cost))
+        space.reserve(self._prepared[-1].cost.slots)
+        return self._prepared[-1]
+
+    @staticmethod
+    def _move(state: State, stepper: Stepper, dt: Fraction) -> None:
+        space, equation, u = state.space, state.equation, state.u
+        stepper.step(u)
+        if stepper.dt != dt:  # over a rounding of the time, only the linear flow can be seen
+            rest = dt - stepper.dt
+            space.assign(
+                u, np.exp(1j * (equation.phase(rest) + float(rest) * equation.A(space.k2))) * u
+            )
+        space.flush()
+
+    def _back_up(self, dt: Fraction) -> None:
+        state, old = self._state, self._backup
+        if self._small and not (
+            old and old.dt == dt and state.step < old.step + _STEPS_BETWEEN_BACKUPS
+        ):
+            self._backup = None
+            u = old.u if old else np.empty_like(state.u.data)
+            u[...] = state.u.data
+            self._backup = _Backup(u, state.step, dt)
+
+    def _undo_step(self, time: Fraction, step: int) -> None:
+        """An exception has left u half changed. Take the steps since the backup again."""
+        state, backup = self._state, self._backup
+        if backup is None:
+            raise KgmpiError(
+                f"An exception cut step {step + 1} short, and left the state half changed. Go on "
+                "from a saved state. One Ctrl-C is safe: it waits for the end of the step."
+            )
+        state.space.forget()
+        state.u.data[...] = backup.u
+        stepper = self.stepper(self._prepared[-1].stepper.dt)
+        stepper.restart()
+        for _ in range(step - backup.step):
+            self._move(state, stepper, backup.dt)
+        state.time, state.step = time, step
+        self._unfinished = None

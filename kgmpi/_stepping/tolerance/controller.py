@@ -1,0 +1,105 @@
+"""Runs the trials that a search asks for, each through the one loop."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from fractions import Fraction
+
+from ..._analysis.norms import l2_norm, norms
+from ..._equations.state import State
+from ..._schemes.base import Scheme
+from ..._schemes.stepper import Stepper
+from ..._support.errors import BlowUpError
+from ..._support.parallel import warn_once
+from ..fixed_steps import FixedSteps
+from ..loop import Controller
+from ..solver import Solver
+from .differences import Earlier
+from .search import Search, Trial
+
+
+class TrialSteps(FixedSteps):
+    """Equal steps, for as long as the search finds the trial worth finishing."""
+
+    def __init__(self, solver: Solver, search: Search) -> None:
+        super().__init__(solver, search.goal.start + search.span)
+        self._search, self.abandoned = search, False
+
+    def next_step(self, solver: Solver) -> Fraction | None:
+        return None if self.abandoned else super().next_step(solver)
+
+    def accepts(self, solver: Solver) -> bool:
+        self._search.measure_step(solver)
+        self.abandoned = not self._search.worth_finishing(solver)
+        return not self.abandoned
+
+
+class Trials(ABC):
+    """Where the trials of a search run and are kept: in memory, or in a run's directory."""
+
+    @abstractmethod
+    def open(self, scheme: type[Scheme], method: type[Stepper], dt: Fraction) -> Solver:
+        """A solver at the start."""
+
+    @abstractmethod
+    def integrate(self, solver: Solver, controller: Controller) -> None: ...
+
+    @abstractmethod
+    def keep(self, number: int, solver: Solver) -> None:
+        """Keep the end of a trial, for comparing later ones with it."""
+
+    @abstractmethod
+    def kept(self, number: int) -> Earlier: ...
+
+    def report(self, text: str) -> None:  # noqa: B027
+        """Tell the user how a trial ended."""
+
+
+def open_next(search: Search, trials: Trials) -> Solver:
+    return trials.open(search.next_scheme, search.next_method, search.span / search.next())
+
+
+def run_search(search: Search, trials: Trials, under_way: list[Solver]) -> Solver:
+    """Returns the accepted trial. The list hands over a begun one, so only one is in memory."""
+    while True:
+        solver = under_way.pop() if under_way else open_next(search, trials)
+        search.add(solver, _finish_trial(search, trials, solver))
+        trials.report(search.describe_last())
+        if search.done:
+            solver.use(solver.scheme)
+            return solver
+        if search.finest() == len(search.trials):
+            trials.keep(len(search.trials), solver)
+        del solver
+
+
+def _finish_trial(search: Search, trials: Trials, solver: Solver) -> Trial:
+    steps, controller = search.steps_of(solver), TrialSteps(solver, search)
+    try:
+        trials.integrate(solver, controller)
+    except BlowUpError:
+        return Trial(steps, failed_at=float(solver.state.time))
+    if controller.abandoned:
+        return Trial(steps, abandoned_after=solver.state.step)
+    finest = search.finest()
+    return Trial(steps, search.difference(solver, trials.kept(finest)) if finest else None)
+
+
+def conclude(search: Search, state: State) -> dict[str, float]:
+    """The estimates of an accepted trial, with a warning for each that exceeds the tolerance."""
+    grid, field = state.grid, state.field()
+    of_grid = norms(grid, field, edge_only=True).L2 / (l2_norm(grid, field) or 1)
+    if search.estimate > search.tolerance:
+        warn_once(
+            grid.comm,
+            f"The tolerance {search.tolerance:g} cannot be met: shorter steps stopped helping at "
+            f"an error of about {search.estimate:.1e}. That is rounding, which a long or "
+            "unstable run amplifies. The result is the best one found.",
+        )
+    if of_grid > max(search.tolerance, search.estimate):
+        warn_once(
+            grid.comm,
+            f"The grid's own error, about {of_grid:.1e}, is larger than the tolerance "
+            f"{search.tolerance:g}, which covers the error in time only. Use a finer grid.",
+        )
+    return {"error_estimate": search.estimate, "grid_error_estimate": of_grid}

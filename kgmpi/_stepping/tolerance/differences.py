@@ -1,0 +1,54 @@
+"""How far two results differ."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._analysis.norms import l2_norm
+from ..._support.arrays import Reals
+
+if TYPE_CHECKING:
+    from ..._equations.state import State
+    from ..._fields.grid import Grid
+
+Earlier = Callable[[str], NDArray[Any]]  # this rank's block of a trial's "field" or "velocity"
+
+_PHASE_ROUNDING = 5e-16  # relative, in the phase At of a mode
+
+
+def relative(error: float, size: float) -> float:
+    """At most 1, which also stands for an error that is not finite."""
+    return 0.0 if not error else error / size if error < size < math.inf else 1.0
+
+
+def relative_difference(grid: Grid, field: NDArray[Any], other: NDArray[Any]) -> float:
+    with np.errstate(all="ignore"):
+        return relative(l2_norm(grid, field - other), l2_norm(grid, field))
+
+
+def difference_of_states(state: State, earlier: Earlier) -> float:
+    """|δz|/|z|, or |δu|/(√2 |z|) if that is larger: z alone can agree by chance."""
+    space, c = state.space, state.equation.c
+
+    def change(name: str, symbol: Reals) -> float:
+        block = getattr(state, name)()
+        block -= earlier(name)
+        return space.weighted_size(space.to_modes(block), symbol)
+
+    with np.errstate(all="ignore"):
+        z = change("field", np.ones_like(space.k2))
+        rate = change("velocity", 1 / (c**2 * state.inverse_B))
+    size = space.sizes(state.u)[0]
+    return max(relative(z, size), relative(math.hypot(z, rate) / math.sqrt(2), size))
+
+
+def rounding_of_phases(state: State) -> float:
+    """The relative error of z from holding At in a double. No step size changes it."""
+    space, u, A = state.space, state.u, state.equation.A(state.space.k2)
+    error = space.weighted_size(u, _PHASE_ROUNDING * float(state.time - state.start) * A)
+    return relative(error, space.sizes(u)[0])

@@ -1,0 +1,25 @@
+"""Reads the records of earlier formats as if they were of the present one."""
+
+from typing import Any
+
+
+def migrated(record: dict[str, Any]) -> dict[str, Any]:
+    return record if "equation" in record else _from_formats_1_and_2(record)
+
+
+def _from_formats_1_and_2(record: dict[str, Any]) -> dict[str, Any]:
+    """They started at t = 0, and only format 2 could carry a field, whose group is /gauge."""
+    new = {key: value for key, value in record.items() if key not in ("c", "coupling", "gauged")}
+    has_gauge = record.get("gauged", False)
+    notes = record["notes"]
+    if "trials" in notes:  # they had no tag, and each kind of search had a key of its own
+        kinds = {"peak": "gauged", "referee_trials": "refereed"}
+        notes = notes | {"search": next((kinds[k] for k in kinds if k in notes), "compared")}
+    return new | {
+        "notes": notes,
+        "equation": {key: record[key] for key in ("c", "coupling")},
+        "start": 0,
+        "limit": record["scheme"] in ("nls-lie", "nls-strang"),
+        "carried_fields": ["gauge"] if has_gauge else [],
+        "carried_values": {"amplifier": notes.get("amplifier", 1)} if has_gauge else {},
+    }

@@ -1,0 +1,57 @@
+"""CSV files: as kgmpi writes them, and as spreadsheets and editors hand them back."""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from .._support.text import decode
+
+_GROUPED = r"[-+]?[1-9]\d{{0,2}}(?:{0}\d{{3}})+(?:{1}\d*)?"  # as 3,536.37
+
+
+def as_csv(rows: Iterable[Sequence[object]]) -> str:
+    """Text that a spreadsheet would take for a formula gets a leading apostrophe."""
+    text = io.StringIO()
+    for row in rows:
+        cells = [
+            f"'{c}" if isinstance(c, str) and c.startswith(tuple("=+-@\t\r")) else c for c in row
+        ]
+        csv.writer(text, lineterminator="\n").writerow(cells)
+    return text.getvalue()
+
+
+class Sheet(NamedTuple):
+    """The cells of each line, and the mark that its numbers have before their decimals."""
+
+    lines: list[list[str]]
+    point: str
+
+    def number(self, cell: str) -> float | None:
+        comma = "," if self.point == "." else "."
+        if re.fullmatch(_GROUPED.format(re.escape(comma), re.escape(self.point)), cell):
+            cell = cell.replace(comma, "")
+        try:
+            return float(cell.replace(self.point, ".").replace("−", "-"))
+        except ValueError:
+            return None
+
+
+def read_sheet(data: bytes) -> Sheet:
+    """Each line is read alone, so that a stray quote spoils no other."""
+    lines = re.split(r"[\r\n]+", decode(data).replace("\0", ""))
+    delimiter = max(";\t,", key=lambda mark: sum(line.count(mark) >= 2 for line in lines))
+    cells = [_cells(line, delimiter) for line in lines if line.strip(f" {delimiter}")]
+    # A group of three digits could be thousands, so only the others tell which mark is the point.
+    sample = "\n".join(cell for line in cells[:1000] for cell in line)
+    point = max(".,", key=lambda mark: len(re.findall(rf"\d[{mark}](?!\d{{3}}\b)\d", sample)))
+    return Sheet(cells, point)
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    quoted = '"' in line and line.count('"') % 2 == 0 and len(line) < csv.field_size_limit()
+    cells = next(csv.reader([line], delimiter=delimiter)) if quoted else line.split(delimiter)
+    return [cell.strip() if quoted else cell.strip(' "') for cell in cells]
