@@ -24,7 +24,7 @@ def test_public_names():
     assert all(getattr(kgmpi, name).__doc__ for name in kgmpi.__all__)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/own-scheme.md"])
 @pytest.mark.slow
 def test_python_in_the_docs_runs_on_two_ranks(page, tmp_path):
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)

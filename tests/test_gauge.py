@@ -135,7 +135,7 @@ def test_the_gauge_follows_the_drift_in_phase_of_a_long_run(steps, amplifier):
 
 
 def test_a_weak_nonlinearity_needs_only_the_first_level_to_amplify():
-    assert gauged(10, -1, 0.2 * np.cos(points(8)), 0, 8)[0]._scheme.amplifier == 1
+    assert gauge(gauged(10, -1, 0.2 * np.cos(points(8)), 0, 8)[0]).amplifier == 1
 
 
 def test_no_direction_of_the_error_of_a_step_hides_the_drift_in_phase():

@@ -125,7 +125,7 @@ def test_a_signal_stops_the_run_and_the_programs_handlers_return(cli):
 def test_with_a_tolerance_a_callback_sees_each_time_once_across_stops(cli):
     seen, problem = [], {"time.tolerance": 1e-9, "time.scheme": "fitted7", "time.end": 1}
     options = {"callback": lambda run: seen.append(run.time), "times": {"every": 0.2}}
-    while not Path("out/final.h5").exists():
+    for _ in range(40):
         try:
             kgmpi.run(config_file(), "out", settings=problem, resume=True, wall_time=0, **options)
         except kgmpi.Stopped:

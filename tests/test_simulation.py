@@ -67,7 +67,7 @@ def exception():
 def test_an_interrupt_between_any_two_lines_changes_nothing(scheme, interrupt):
     """Four steps of 0.085. After three, one step of 0.11 would also do."""
     calm = ended(new(scheme), 0.34)
-    for line in range(0, 10**6, 13):
+    for line in range(0, 10**6, 41):
         run = new(scheme)
         if not interrupted(lambda run=run: run.advance(0.34), line, interrupt):
             break

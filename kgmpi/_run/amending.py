@@ -58,12 +58,14 @@ def amended(
         step_is_the_runs = old.dt and own.dt == float(record.dt)
         kept = {"time.start": old.start} | ({"time.dt": old.dt} if step_is_the_runs else {})
         document = overridden(document, kept.items())
-    named = document.get("time", {}) if isinstance(document.get("time"), dict) else {}
-    keys = _keys(settings) | {f"time.{key}" for key in named}
+    time = document.get("time")
     # Fixed steps go on with the scheme that a tolerance chose, and not with the default.
-    fixed = _keys(settings) & {"time.steps", "time.dt"} or "time.tolerance" not in keys
-    if old.scheme is None and fixed and "time.scheme" not in keys:
-        settings = [*settings, f"time.scheme={record.scheme}"]
+    if old.scheme is None and isinstance(time, dict) and "scheme" not in time:
+        chosen = f"time.scheme={record.scheme}"
+        if "tolerance" not in time:
+            document = overridden(document, [chosen])
+        elif _keys(settings) & {"time.steps", "time.dt"}:
+            settings = [chosen, *settings]
     before = check(document, "initial" not in document)
     step = record.dt if before.dt and before.dt == old.dt else before.dt
     config = with_settings(before, settings, step)

@@ -47,6 +47,8 @@ def can_go_on(job: Job, grid: Grid, notes: dict[str, Any]) -> bool:
     if not has_same_goal(job.config, notes):
         say("The tolerance holds at the end time, so the search starts again from its start.")
         return False
+    if notes.get("repeating"):  # the accepted trial, which is compared with no other
+        return True
     try:
         for name in DATASETS:
             read_block(job.directory.trial(search.finest()), name, grid)
