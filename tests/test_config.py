@@ -63,7 +63,7 @@ REFUSED = [
     ("initial.field=cos(x", "never closed"),
     ("initial.field=missing.npy", "No such file"),
     ("initial.file=config.toml", "not a state"),
-    ("initial.field=data.mat", "must end in"),
+    ("initial.field=data.xls", "must end in"),
     ("initial.field=1 < x < 2", "one pair at a time"),
     ("initial.field=1e200", "energy overflows"),
     ('initial.solution={name = "plane-wave", mode = [6, 0]}', "cannot hold"),
@@ -193,3 +193,45 @@ def test_random_data_from_a_config(cli):
     cli("run", config_file(), *settings(*random, "output.snapshot_every=99"))
     start = state("runs/config/snapshots/snapshot-00000000.h5")
     assert np.sqrt((start**2).mean(axis=(1, 2))) == pytest.approx([0.2, 0.1])
+
+
+PARAMETERS = """
+[parameters]
+a = "lambda / 10"
+lambda = "c * eps"
+eps = 0.01
+n = 12
+[equation]
+c = "1/eps"
+coupling = "λ"
+[grid]
+shape = ["n", "n - 2"]
+[initial]
+field = "a * cos(2*pi*x/Lx) * sin(y)**2 + r**2 - x**2 - y**2"
+velocity = "-c**2 * sin(x) * a"
+[time]
+end = "10 * eps"
+steps = "n - 2"
+"""
+
+
+def test_parameters_and_the_box_serve_in_every_expression(cli, clean):
+    assert cli("run", config_file(text=PARAMETERS), "-o", "out").err == ""
+    assert abs(state("out") - clean).max() < 1e-13
+    cli("run", "config.toml", "-o", "zero", "--set", "parameters.a=0")
+    assert abs(state("zero")).max() < 1e-13
+    assert "different problem" in cli("resume", "out", "--set", "parameters.a=1", code=2).message
+
+
+@pytest.mark.parametrize(
+    ("setting", "message"),
+    [
+        ("parameters.eps=a", "circle"),
+        ("parameters.x=1", "has a meaning"),
+        ("parameters.lamda=1", "Did you mean 'lambda'"),
+        ("parameters.n=[1, 2]", "real number"),
+        ("parameters.n=m", "'m' is unknown"),
+    ],
+)
+def test_bad_parameters(cli, setting, message):
+    assert message in cli("run", config_file(text=PARAMETERS), "--set", setting, code=2).message

@@ -114,3 +114,17 @@ def test_nothing_is_compiled_to_code():
 )
 def test_durations(text, seconds):
     assert duration(text, "key") == seconds
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ("erf(1)", 0.8427007929497149),
+        ("scipy.special.erfc(1)", 0.15729920705028513),
+        ("heaviside(-1) + 2*heaviside(0) + 4*heaviside(2) + heaviside(0, 8)", 13),
+        ("j0(2.404825557695773) + j1(3.831705970207512)", 0),
+        ("besselj(0.5, pi/2) + besselk(0.5, 1)", 2 / np.pi + np.sqrt(np.pi / 2) / np.e),
+    ],
+)
+def test_special_functions(text, value):
+    assert Expression(text, (), "key")() == pytest.approx(value, abs=1e-15)

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from .._support.arguments import real
-from .._support.errors import InputError
+from .._support.errors import InputError, suggest
 from .._support.text import decode
 
 Document = dict[str, Any]
@@ -119,7 +119,7 @@ def key_and_value(setting: Setting) -> tuple[str, Any]:
 
 def overridden(document: Document, settings: Iterable[Setting]) -> Document:
     """A copy with each setting applied. A way to set the step replaces the others."""
-    document, named = copy.deepcopy(document), set()
+    document, named, added = copy.deepcopy(document), set(), []
     for key, value in map(key_and_value, settings):
         *tables, name = key.split(".")
         table = document
@@ -134,7 +134,13 @@ def overridden(document: Document, settings: Iterable[Setting]) -> Document:
         if tables == ["initial"] and name in ("file", "solution"):
             for other in ("field", "velocity", "file", "solution"):
                 table.pop(other, None)
+        if tables == ["parameters"] and name not in table:
+            added.append((name, list(table)))
         table[name] = value
+    for name, known in added:  # a slip of the finger would otherwise change nothing, in silence
+        if len(re.findall(rf"(?<!\w){re.escape(name)}(?!\w)", repr(document).lower())) < 2:
+            hint = suggest(name, known) if known else "Add it under [parameters]."
+            raise InputError(f"The config neither has nor uses a parameter '{name:.40}'. {hint}")
     return document
 
 

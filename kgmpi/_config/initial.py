@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -11,16 +11,20 @@ from typing import Any
 from .._equations.klein_gordon import KleinGordon
 from .._fields.grid import Grid
 from .._initial.data import Data, looks_complex
+from .._initial.formats import SUFFIXES
 from .._initial.formula import Formula
 from .._initial.random_field import RandomField
 from .._initial.solutions import NAMES, ExactSolution
-from .._initial.stored_field import StoredField, StoredState
+from .._initial.stored_field import StoredField
+from .._initial.stored_state import StoredState
 from .._support.arguments import listed
 from .._support.errors import InputError
-from .._support.expression import Expression
 from .table import Table, integer, number
 
-_FILE = re.compile(r"(?P<path>.+\.(?:npy|h5|hdf5|hdf|nc))(?::(?P<dataset>.+))?", re.IGNORECASE)
+_FILE = re.compile(
+    rf"(?P<path>.+\.(?:{'|'.join(SUFFIXES)}))(?::(?P<dataset>.*?))?(?:\[(?P<frame>-?\d+)\])?",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -44,18 +48,20 @@ class Initial:
         sources = (self.state, self.field, self.velocity)
         return [Path(s.path) for s in sources if isinstance(s, StoredField | StoredState)]
 
-    def components(self, dimensions: int) -> int:
+    def components(self, shape: tuple[int, ...]) -> int:
         """2 if the data look complex, else 1, without making them."""
         if self.solution:
             return 2 if self.solution.name in ("plane-wave", "soliton") else 1
         if self.state:
-            return 1 + self.state.is_complex()
-        return 1 + any(looks_complex(data, dimensions) for data in (self.field, self.velocity))
+            return 1 + self.state.is_complex(shape)
+        return 1 + any(looks_complex(data, shape) for data in (self.field, self.velocity))
 
 
 def anchor_paths(section: dict[str, Any], base: Path) -> None:
     """Make the section's relative paths absolute, so that they mean the same from anywhere."""
     for key, value in section.items():
+        if isinstance(value, dict):
+            anchor_paths(value, base)
         is_path = isinstance(value, str) and (key == "file" or _FILE.fullmatch(value.strip()))
         if is_path and value.strip():
             text = value.strip()
@@ -64,36 +70,60 @@ def anchor_paths(section: dict[str, Any], base: Path) -> None:
             )
 
 
-def _source(table: Table, key: str, c: float, dimensions: int) -> Data:
+def _random(table: Table) -> RandomField:
+    spectrum = table.expression("spectrum", ["k"], 0)
+    return RandomField(
+        seed=table.integer("seed"),
+        regularity=table.number("regularity") if "regularity" in table else None,
+        spectrum=(lambda k: spectrum(k=k)) if "spectrum" in table else None,
+        amplitude=table.number("amplitude", 1.0),
+        complex=table.flag("complex"),
+    )
+
+
+def _stored(table: Table, default: str) -> StoredField:
+    def name(key: str) -> str | None:
+        return str(table.get(key)).strip() if key in table else None
+
+    if "dataset" in table and "real" in table:
+        raise InputError(f"{table.name} has both dataset and real. Give one, or real with imag.")
+    return StoredField(
+        table.text("file"),
+        name("dataset") or name("real") or default,
+        imag=name("imag"),
+        frame=table.integer("frame", least=-(2**53)) if "frame" in table else None,
+        axes=name("axes"),
+    )
+
+
+def _source(table: Table, key: str, dimensions: int) -> Data:
     value, where = table.get(key, None if key == "field" else 0), table.where(key)
+    if isinstance(value, dict) and "file" in value:
+        return _stored(table.table(key, ("file", "dataset", "real", "imag", "frame", "axes")), key)
     if isinstance(value, dict):
-        random = Table(where, value, ("seed", "regularity", "spectrum", "amplitude", "complex"))
-        spectrum = Expression(str(value.get("spectrum", 0)), ("k", "c"), random.where("spectrum"))
-        return RandomField(
-            seed=random.integer("seed"),
-            regularity=random.number("regularity") if "regularity" in random else None,
-            spectrum=(lambda k: spectrum(k=k, c=c)) if "spectrum" in random else None,
-            amplitude=random.number("amplitude", 1.0, c=c),
-            complex=random.flag("complex"),
-        )
+        return _random(table.table(key, ("seed", "regularity", "spectrum", "amplitude", "complex")))
     if not isinstance(value, str):
         return number(value, where)
     if file := _FILE.fullmatch(value.strip()):
-        return StoredField(file["path"], file["dataset"] or key)
-    return Formula(Expression(value, ("c", *"xyz"[:dimensions]), where), c, where)
+        frame = int(file["frame"]) if file["frame"] else None
+        return StoredField(file["path"], file["dataset"] or key, frame=frame)
+    return Formula(table.expression(key, [*"xyz"[:dimensions], "r"]), where)
 
 
 def _solution(table: Table) -> ExactSolution:
     value = table.get("solution")
     value = {"name": value} if isinstance(value, str) else value
-    solution = Table("initial.solution", value, ("name", "amplitude", "mode"))
-    mode = [integer(n, "initial.solution.mode", -(2**30)) for n in listed(solution.get("mode", []))]
+    solution = Table("initial.solution", value, ("name", "amplitude", "mode"), (), table.constants)
+    mode = [
+        integer(n, "initial.solution.mode", -(2**30), constants=table.constants)
+        for n in listed(solution.get("mode", []))
+    ]
     return ExactSolution(
         solution.choice("name", NAMES), solution.number("amplitude", 0.5), mode or None
     )
 
 
-def read_initial(table: Table, c: float, dimensions: int) -> Initial:
+def read_initial(table: Table, dimensions: int) -> Initial:
     ways = [key for key in ("field", "velocity", "solution", "file") if key in table]
     if len(ways) > 1 and ways != ["field", "velocity"]:
         raise InputError(
@@ -104,6 +134,8 @@ def read_initial(table: Table, c: float, dimensions: int) -> Initial:
         return Initial(solution=_solution(table))
     if "file" in table:
         return Initial(state=StoredState(Path(table.text("file"))))
-    return Initial(
-        _source(table, "field", c, dimensions), _source(table, "velocity", c, dimensions)
-    )
+    field, velocity = _source(table, "field", dimensions), _source(table, "velocity", dimensions)
+    if isinstance(velocity, StoredField) and getattr(field, "path", None) == velocity.path:
+        # One array must not serve for both, and a name with a slash has to be in the file.
+        velocity = replace(velocity, dataset="/" + velocity.dataset.lstrip("/"))
+    return Initial(field, velocity)

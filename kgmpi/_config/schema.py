@@ -18,7 +18,8 @@ from .._support.errors import InputError
 from .._support.exact_time import count_steps, exact
 from .document import Document, Setting, overridden, read
 from .initial import Initial, anchor_paths, read_initial
-from .table import Table, duration, number, sizes
+from .parameters import read_parameters
+from .table import Constants, Table, duration, number, sizes
 
 KEYS = {
     "equation": ("c", "coupling"),
@@ -52,6 +53,7 @@ class Output:
 @dataclass(frozen=True)
 class Config:
     document: Document
+    constants: dict[str, float]  # the parameters, c and the sides of the box
     equation: KleinGordon
     shape: tuple[int, ...]
     domain: Domain
@@ -98,22 +100,22 @@ class Config:
         return check(overridden(self.document, settings), self.built_in_python)
 
 
-def _domain(value: object, dimensions: int) -> Domain:
+def _domain(value: object, dimensions: int, constants: Constants) -> Domain:
     def bounds(item: object) -> object:
         return (
             [bounds(part) for part in item]
             if isinstance(item, list)
-            else number(item, "grid.domain")
+            else number(item, "grid.domain", constants)
         )
 
     return checked_domain(bounds(value), dimensions)  # type: ignore[arg-type]
 
 
-def _output(table: Table, start: Fraction, end: Fraction, c: float) -> Output:
+def _output(table: Table, start: Fraction, end: Fraction) -> Output:
     def schedule(name: str, default: int, last: bool) -> Schedule:
         """Times replace the default count of steps, and add to one that is given."""
         key = f"{name}_times"
-        value = functools.partial(number, c=c)
+        value = functools.partial(number, constants=table.constants)
         times = output_times(table.get(key, []), start, end, table.where(key), value)
         return Schedule(table.integer(f"{name}_every", 0 if key in table else default), times, last)
 
@@ -129,9 +131,9 @@ def _output(table: Table, start: Fraction, end: Fraction, c: float) -> Output:
     )
 
 
-def _interval(time: Table, c: float) -> tuple[Fraction, Fraction]:
-    start = exact(time.number("start", 0, c=c))
-    end = exact(time.number("end", c=c) if start else time.positive("end", c=c))
+def _interval(time: Table) -> tuple[Fraction, Fraction]:
+    start = exact(time.number("start", 0))
+    end = exact(time.number("end") if start else time.positive("end"))
     if end <= start:
         raise InputError(
             f"time.end is {float(end):g}. Give a time after time.start, {float(start):g}."
@@ -141,7 +143,7 @@ def _interval(time: Table, c: float) -> tuple[Fraction, Fraction]:
     return start, end
 
 
-def _step(time: Table, span: Fraction, c: float) -> tuple[Fraction | None, float | None]:
+def _step(time: Table, span: Fraction) -> tuple[Fraction | None, float | None]:
     """(dt, tolerance), of which one is None."""
     given = [key for key in ("steps", "dt", "tolerance") if key in time]
     if len(given) != 1:
@@ -151,11 +153,7 @@ def _step(time: Table, span: Fraction, c: float) -> tuple[Fraction | None, float
         if not time.positive("tolerance") < 1:
             raise InputError("time.tolerance is a relative error. Give one below 1, such as 1e-8.")
         return None, time.positive("tolerance")
-    dt = (
-        span / time.integer("steps", least=1)
-        if "steps" in time
-        else exact(time.positive("dt", c=c))
-    )
+    dt = span / time.integer("steps", least=1) if "steps" in time else exact(time.positive("dt"))
     if span / dt > _MOST_STEPS:
         raise InputError(f"time.{given[0]} asks for more than 10¹² steps. Take longer steps.")
     return dt, None
@@ -164,22 +162,29 @@ def _step(time: Table, span: Fraction, c: float) -> tuple[Fraction | None, float
 def check(document: Document, built_in_python: bool = False) -> Config:
     """Check every value. Files that the config names are not opened yet."""
     everywhere = [f"{section}.{key}" for section, keys in KEYS.items() for key in keys]
-    Table("", document, list(KEYS), everywhere)
-    tables = (Table(name, document.get(name, {}), KEYS[name], everywhere) for name in KEYS)
-    equation_table, grid, initial_table, time, output_table = tables
+    Table("", document, ["parameters", *KEYS], everywhere)
+    constants = read_parameters(document)
+
+    def section(name: str) -> Table:
+        return Table(name, document.get(name, {}), KEYS[name], everywhere, constants)
+
+    equation_table, grid, *_ = map(section, KEYS)
 
     c = equation_table.positive("c")
     couplings = [
-        number(x, "equation.coupling", c=c) for x in listed(equation_table.get("coupling", 1.0))
+        number(x, "equation.coupling", constants)
+        for x in listed(equation_table.get("coupling", 1.0))
     ]
     equation = KleinGordon(c, couplings)
-    shape = checked_shape(sizes(grid.get("shape"), "grid.shape"))
-    domain = _domain(grid.get("domain", [0, "2*pi"]), len(shape))
+    shape = checked_shape(sizes(grid.get("shape"), "grid.shape", constants))
+    domain = _domain(grid.get("domain", [0, "2*pi"]), len(shape), constants)
+    constants |= {f"l{axis}": high - low for axis, (low, high) in zip("xyz", domain, strict=False)}
+    initial_table, time, output_table = map(section, ("initial", "time", "output"))
     processes = sizes(grid.get("processes"), "grid.processes") if "processes" in grid else None
-    initial = Initial() if built_in_python else read_initial(initial_table, c, len(shape))
-    start, end = _interval(time, c)
-    dt, tolerance = _step(time, end - start, c)
-    output = _output(output_table, start, end, c)
+    initial = Initial() if built_in_python else read_initial(initial_table, len(shape))
+    start, end = _interval(time)
+    dt, tolerance = _step(time, end - start)
+    output = _output(output_table, start, end)
 
     # These come last, because they load the compiler, and refusals should be quick.
     from .. import _schemes
@@ -191,7 +196,7 @@ def check(document: Document, built_in_python: bool = False) -> Config:
     if tolerance:
         Search(Goal(form, start, end - start, tolerance, scheme))  # refuses unsuitable schemes
     return Config(
-        document, equation, shape, domain, grid.flag("dealias"), processes,
+        document, constants, equation, shape, domain, grid.flag("dealias"), processes,
         initial, scheme, start, end, dt, tolerance, output,
     )  # fmt: skip
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,12 +13,12 @@ from .._support.arguments import listed, whole
 from .._support.errors import InputError, suggest
 from .._support.expression import Expression
 
+Constants = Mapping[str, float]
 
-def number(value: object, where: str, **variables: float) -> float:
+
+def number(value: object, where: str, constants: Constants | None = None) -> float:
     """A finite real number, which may be written as an expression such as "2*pi"."""
-    result: Any = (
-        Expression(value, variables, where)(**variables) if isinstance(value, str) else value
-    )
+    result: Any = Expression(value, (), where, constants)() if isinstance(value, str) else value
     if isinstance(result, np.ndarray):
         result = result.item()
     if isinstance(result, bool) or not isinstance(result, int | float):
@@ -28,15 +28,17 @@ def number(value: object, where: str, **variables: float) -> float:
     return float(result)
 
 
-def integer(value: object, where: str, least: int, most: int = 2**53) -> int:
-    return whole(number(value, where), where, least, most)
+def integer(
+    value: object, where: str, least: int, most: int = 2**53, constants: Constants | None = None
+) -> int:
+    return whole(number(value, where, constants), where, least, most)
 
 
-def sizes(value: object, where: str) -> tuple[int, ...]:
+def sizes(value: object, where: str, constants: Constants | None = None) -> tuple[int, ...]:
     """Whole numbers from [64, 48], 64, "64,48" or "64x48"."""
     if isinstance(value, str):
         value = re.split(r"(?<=\d)\s*[x×,]\s*(?=\d)", value.strip("()[] ,"))
-    return tuple(integer(item, where, 1, 2**30) for item in listed(value))
+    return tuple(integer(item, where, 1, 2**30, constants) for item in listed(value))
 
 
 def _shown(value: object) -> str:
@@ -47,11 +49,16 @@ class Table:
     """The keys of one section. Unknown ones are refused at once."""
 
     def __init__(
-        self, name: str, values: object, keys: Sequence[str], elsewhere: Sequence[str] = ()
+        self,
+        name: str,
+        values: object,
+        keys: Sequence[str],
+        elsewhere: Sequence[str] = (),
+        constants: Constants | None = None,
     ) -> None:
         if not isinstance(values, dict):
             raise InputError(f"'{name}' must be a table: write [{name}] on a line of its own.")
-        self.name, self.values = name, values
+        self.name, self.values, self.constants = name, values, dict(constants or {})
         for key in values:
             if key not in keys:
                 home = [full for full in elsewhere if full.endswith(f".{key}")]
@@ -71,17 +78,23 @@ class Table:
             )
         return self.values.get(key, default)
 
-    def number(self, key: str, default: float | None = None, **variables: float) -> float:
-        return number(self.get(key, default), self.where(key), **variables)
+    def number(self, key: str, default: float | None = None) -> float:
+        return number(self.get(key, default), self.where(key), self.constants)
 
-    def positive(self, key: str, **variables: float) -> float:
-        value = self.number(key, **variables)
+    def positive(self, key: str) -> float:
+        value = self.number(key)
         if value <= 0:
             raise InputError(f"{self.where(key)} is {value:g}. It must be positive.")
         return value
 
     def integer(self, key: str, default: int | None = None, *, least: int = 0) -> int:
-        return integer(self.get(key, default), self.where(key), least)
+        return integer(self.get(key, default), self.where(key), least, constants=self.constants)
+
+    def table(self, key: str, keys: Sequence[str]) -> Table:
+        return Table(self.where(key), self.get(key), keys, constants=self.constants)
+
+    def expression(self, key: str, variables: Sequence[str], default: object = None) -> Expression:
+        return Expression(str(self.get(key, default)), variables, self.where(key), self.constants)
 
     def flag(self, key: str) -> bool:
         word = str(self.get(key, False)).strip().lower()

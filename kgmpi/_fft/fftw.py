@@ -1,6 +1,6 @@
 """FFTW plans through mpi4py-fft, and the wisdom that makes them quick to build again."""
 
-import functools
+import hashlib
 import math
 import mmap
 import os
@@ -16,11 +16,9 @@ from numpy.typing import DTypeLike, NDArray
 
 from .._jit.cache import cache_directory
 from .._jit.compiler import processor
-from .._support.parallel import launched
 
 _LIBRARY = fftw.get_fftw_lib(np.float64)
 _OWN_MAPPING = 2**22  # bytes
-_measured: list[object] = []
 
 
 def zeros(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
@@ -36,25 +34,19 @@ def zeros(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
     return memory[start : start + size].view(dtype).reshape(shape)
 
 
-@functools.cache
-def _wisdom() -> Path | None:
-    directory = cache_directory("wisdom")
-    if directory is None:
-        return None
-    path = directory / processor()
-    _LIBRARY.import_wisdom(os.fsencode(path))
-    return path
+def _wisdom_file(problem: object) -> Path | None:
+    """Each plan has its own, so ranks with different blocks need not agree on one."""
+    directory = cache_directory(f"wisdom-{processor()}")
+    return directory and directory / hashlib.sha256(repr(problem).encode()).hexdigest()[:24]
 
 
-def save_wisdom() -> None:
-    """Keep newly measured plans for later runs. A cache that cannot be written is no failure."""
-    if _measured and launched()[0] == 0 and (path := _wisdom()):
-        _measured.clear()
-        partial = path.with_name(f"{path.name}.{uuid.uuid4().hex}")
-        with suppress(OSError):
-            if _LIBRARY.export_wisdom(os.fsencode(partial)):
-                partial.replace(path)
-            partial.unlink(missing_ok=True)
+def _save_wisdom(path: Path) -> None:
+    """A cache that cannot be written is no failure."""
+    partial = path.with_name(f"{path.name}.{uuid.uuid4().hex}")
+    with suppress(OSError):
+        if _LIBRARY.export_wisdom(os.fsencode(partial)):
+            partial.replace(path)
+        partial.unlink(missing_ok=True)
 
 
 def plan(
@@ -79,11 +71,17 @@ def plan(
 
     if not measure:
         return build(fftw.FFTW_ESTIMATE)
-    _wisdom()
+    # This try comes first for a second reason: the first plan of a process forgets all wisdom.
     with suppress(RuntimeError):
         return build(fftw.FFTW_MEASURE, fftw.FFTW_WISDOM_ONLY)
+    arrays = [(each.shape, each.strides, each.dtype.str) for each in (source, target)]
+    path = _wisdom_file((arrays, axes, kind, np.may_share_memory(source, target)))
+    if path and _LIBRARY.import_wisdom(os.fsencode(path)):
+        with suppress(RuntimeError):
+            return build(fftw.FFTW_MEASURE, fftw.FFTW_WISDOM_ONLY)
     saved = source.copy(), target.copy()
     transform = build(fftw.FFTW_MEASURE)
     source[...], target[...] = saved
-    _measured.append(source.shape)
+    if path:
+        _save_wisdom(path)
     return transform

@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 from .._support.errors import InputError
 from .._support.parallel import across
 from .exchange import exchange_for
-from .fftw import save_wisdom, zeros
+from .fftw import zeros
 from .layout import Layout, share
 from .pieces import BlockTransform, TileTransform
 
@@ -104,4 +104,3 @@ class Transform:
             raise
         for other in others:
             other.result()
-        save_wisdom()

@@ -24,15 +24,15 @@ class Source(ABC):
     def _block(self, grid: Grid) -> NDArray[Any]: ...
 
     @abstractmethod
-    def _is_complex(self, dimensions: int) -> bool: ...
+    def _is_complex(self, shape: tuple[int, ...]) -> bool: ...
 
 
 Data = ArrayLike | Callable[..., ArrayLike] | Source
 
 
-def looks_complex(data: Data, dimensions: int) -> bool:
+def looks_complex(data: Data, shape: tuple[int, ...]) -> bool:
     """Whether a source will give complex values, found without making them."""
-    return isinstance(data, Source) and data._is_complex(dimensions)
+    return isinstance(data, Source) and data._is_complex(shape)
 
 
 def components_of(grid: Grid, *blocks: NDArray[Any]) -> int:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._fields.grid import Grid, axis_points
-from .._support.expression import Expression
+from .._support.expression import Expression, position
 from .._support.parallel import together, warn_once
 from .data import Source
 
@@ -19,24 +19,21 @@ _SLAB_POINTS = 2**16
 
 @dataclass(frozen=True)
 class Formula(Source):
-    """An expression in the coordinates and c."""
+    """An expression in the coordinates."""
 
     expression: Expression
-    c: float
     where: str
 
     def _values(self, *coordinates: Any) -> NDArray[Any]:
-        return np.asarray(self.expression(c=self.c, **dict(zip("xyz", coordinates, strict=False))))
+        return np.asarray(self.expression(**position(self.expression, coordinates)))
 
-    def _is_complex(self, dimensions: int) -> bool:
-        return self._values(*[np.zeros(1)] * dimensions).dtype.kind == "c"
+    def _is_complex(self, shape: tuple[int, ...]) -> bool:
+        return self._values(*[np.zeros(1)] * len(shape)).dtype.kind == "c"
 
     def _block(self, grid: Grid) -> NDArray[Any]:
         with together(grid.comm):
             x, *others = grid.coordinates
-            block = np.empty(
-                grid.local_shape, complex if self._is_complex(len(grid.shape)) else float
-            )
+            block = np.empty(grid.local_shape, complex if self._is_complex(grid.shape) else float)
             # Slab by slab, so that the temporaries of a long expression stay small.
             slab = max(1, _SLAB_POINTS // math.prod(grid.local_shape[1:]))
             for start in range(0, len(block), slab):

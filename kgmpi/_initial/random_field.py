@@ -35,6 +35,7 @@ class RandomField(Source):
     Give either `spectrum`, the size of a mode as a function of |k|, or `regularity` s, which sets
     it to (1 + |k|²)^(−s/2 − d/4) in d dimensions: the field then lies in every Sobolev space below
     Hˢ. A mode's phase depends on the seed and its wavenumber alone, so a finer grid keeps them all.
+    With `complex`, the real and the imaginary part are two independent fields of that spectrum.
     """
 
     seed: int
@@ -53,7 +54,7 @@ class RandomField(Source):
         else:
             function(self.spectrum, "The spectrum")
 
-    def _is_complex(self, dimensions: int) -> bool:
+    def _is_complex(self, shape: tuple[int, ...]) -> bool:
         return self.complex
 
     def _block(self, grid: Grid) -> NDArray[Any]:

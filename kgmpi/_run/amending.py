@@ -8,6 +8,7 @@ from fractions import Fraction
 from pathlib import Path
 
 from .._config.document import Document, Setting, key_and_value, overridden, parse, read
+from .._config.parameters import used_in
 from .._config.schema import Config, anchored, check
 from .._fields.grid import Grid
 from .._storage.directory import RunDirectory
@@ -104,6 +105,9 @@ def _refuse_another_problem(old: Config, config: Config) -> None:
         "grid.dealias": (old.dealias, config.dealias),
         "time.start": (float(old.start), float(config.start)),
         "[initial]": (old.document.get("initial"), config.document.get("initial")),
+        "the parameters of [initial]": tuple(
+            used_in(each.constants, [each.document.get("initial")]) for each in (old, config)
+        ),
     }
     for key, (was, now) in fixed.items():
         if was != now:

@@ -47,7 +47,7 @@ def refuse_unless_it_fits(
 ) -> None:
     """Collective. Raises before anything large is allocated."""
     cost = on_root(grid.comm, lambda: step_cost(config, trial))
-    count = components or on_root(grid.comm, lambda: config.initial.components(len(config.shape)))
+    count = components or on_root(grid.comm, lambda: config.initial.components(config.shape))
     if lack := shortage(problem_of(config), cost, grid, threads, count):
         raise InputError(
             f"{lack} Use more nodes, a smaller grid or a scheme of lower order; 'kgmpi plan' gives "

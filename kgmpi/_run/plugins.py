@@ -69,7 +69,7 @@ def rehearse(config: Config, comm: Intracomm) -> None:
         from .._stepping.simulation import Simulation
 
         grid, dt = Grid(8, comm=MPI.COMM_SELF), config.span / config.steps
-        for field in (1e-3, 1e-3j)[: config.initial.components(len(config.shape))]:
+        for field in (1e-3, 1e-3j)[: config.initial.components(config.shape)]:
             try:
                 Simulation(config.equation, grid, field, dt=dt, scheme=scheme).advance(2 * dt)
             except BlowUpError:

@@ -6,7 +6,7 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
-from .._config.document import Document, Setting
+from .._config.document import Document, Setting, parse
 from .._config.schema import Config, check
 from .._fields.grid import Grid
 from .._stepping.saving import restore
@@ -38,10 +38,13 @@ def resume(
     with holding(comm, directory.lock):
         on_root(comm, directory.sweep)
         damaged: list[DamagedError] = []
+        own = on_root(comm, lambda: read_own_config(directory))
         for state in on_root(comm, lambda: _candidates(directory)):
             try:
                 record = on_root(comm, lambda: read_record(state))  # noqa: B023
                 if not record.in_modes and not on_root(comm, lambda: _serves(state, record)):  # noqa: B023
+                    continue
+                if _is_only_its_input(state, record, own):
                     continue
                 job = Job(amended(directory, record, given, settings, launch), path, launch)
                 if _is_complete(job, record):
@@ -86,6 +89,13 @@ def _serves(path: Path, record: Record) -> bool:
     """Whether a file of values holds the whole state. A trial's snapshot lacks its estimates."""
     of_a_trial = "trials" in record.notes and "error_estimate" not in record.notes
     return is_exact(path, record) and not of_a_trial
+
+
+def _is_only_its_input(path: Path, record: Record, config: Document) -> bool:
+    """Whether it is left from an overwritten run, to supply this one's initial data."""
+    initial = config.get("initial")
+    is_named = isinstance(initial, dict) and str(path.absolute()) in repr(initial)
+    return is_named and parse(record.config, "The checkpoint's config").get("initial") != initial
 
 
 def _is_complete(job: Job, newest: Record) -> bool:

@@ -39,8 +39,10 @@ def read_table(path: Path) -> Table:
     names = [name[1:] if name[:2] in ("'=", "'+", "'-", "'@") else name for name in header]
     places = {name: place for place, name in reversed(list(enumerate(names or COLUMNS))) if name}
     lines, rows, faithful = [line for line in sheet.lines if line != header], [], True
-    if lines and len(lines[-1]) < len(header) and not data.rstrip(b"\0").endswith((b"\n", b"\r")):
-        faithful = all(sheet.number(cell + "0") is not None for cell in lines.pop())
+    unended = bool(lines) and not data.rstrip(b"\0").endswith((b"\n", b"\r"))
+    if unended and len(lines[-1]) < len(header):
+        torn = all(sheet.number(cell + "0") is not None for cell in lines[-1])
+        lines = lines[:-1] if torn else lines
     for line in lines:
         row: Row = {}
         for name, place in places.items():

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from .._support.errors import InputError
 from .atomic import PARTIAL, unused_name, writing
-from .xdmf import describe, read_descriptions, write_xdmf
+from .xdmf import describe, read_descriptions, still_describes, write_xdmf
 
 
 class Snapshot(NamedTuple):
@@ -146,7 +146,8 @@ class RunDirectory:
         known = read_descriptions(index) | known
         for *_, path in self.snapshots():
             try:
-                grids.append(known.get(path.stem) or describe(path, self.path))
+                fits = path.stem in known and still_describes(known[path.stem], path)
+                grids.append(known[path.stem] if fits else describe(path, self.path))
             except InputError as error:
                 faults.append(error)
         if grids:

@@ -77,21 +77,25 @@ def _foreign(path: Path) -> InputError:
     return InputError(f"{path} is not a state that kgmpi wrote. Give one, such as a final.h5.")
 
 
-@contextmanager
-def opened(path: Path) -> Iterator[h5py.File]:
-    """Open for reading, without the locks that NFS and Lustre lack. HDF5's errors mean damage."""
+def open_hdf5(path: Path) -> h5py.File:
+    """For reading, without the locks that NFS and Lustre lack."""
     import h5py
 
+    try:
+        return h5py.File(path, "r", locking=False)
+    except OSError:  # HDF5 refuses if this process has it open with locks
+        return h5py.File(path, "r")
+
+
+@contextmanager
+def opened(path: Path) -> Iterator[h5py.File]:
+    """Open a state for reading. HDF5's errors mean damage."""
     try:
         path.open("rb").close()
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
     try:
-        try:
-            file = h5py.File(path, "r", locking=False)
-        except OSError:  # HDF5 refuses if this process has it open with locks
-            file = h5py.File(path, "r")
-        with file:
+        with open_hdf5(path) as file:
             yield file
     except InputError:
         raise

@@ -27,6 +27,7 @@ def describe(path: Path, base: Path) -> str:
     """The grid and fields of one state, which an XDMF file in `base` can hold."""
     record, name = read_record(path), os.path.relpath(path, base)
     grid = Element("Grid", Name=path.stem, GridType="Uniform")
+    SubElement(grid, "Information", Name="bytes", Value=str(path.stat().st_size))
     SubElement(grid, "Time", Value=repr(float(record.time)))
     with opened(path) as file:
         missing = 3 - len(record.shape)
@@ -86,6 +87,11 @@ def write_xdmf(path: Path, grids: Sequence[str]) -> None:
         ]
     opening = ['<?xml version="1.0" encoding="utf-8"?>', '<Xdmf Version="2.0">', "<Domain>"]
     write_text(path, "\n".join([*opening, *grids, "</Domain>", "</Xdmf>", ""]))
+
+
+def still_describes(description: str, path: Path) -> bool:
+    """Whether the file has the size that it had. Opening each would take too long."""
+    return 'Name="bytes"' not in description or f'Value="{path.stat().st_size}"' in description
 
 
 def read_descriptions(path: Path) -> dict[str, str]:

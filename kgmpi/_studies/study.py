@@ -92,6 +92,7 @@ class Study:
                 "initial": document["initial"],
             }
             | ({"start": document["time"]["start"]} if base.start else {})
+            | {key: document[key] for key in ("parameters",) if key in document}
             | _digests(base.initial.files)
         )
 
@@ -188,6 +189,11 @@ class StudyDirectory:
         if not self.problem.exists():
             return bool(self.contents())
         stored = read(self.problem)
+        if not stored:
+            raise InputError(
+                f"{self.problem} is empty, so nothing says which problem the cases there belong "
+                "to. Restore it from a copy, or compute them again with --overwrite."
+            )
         refuse_newer(self.problem, stored.pop("format_version", FORMAT_VERSION))
         return stored != self._study.problem
 

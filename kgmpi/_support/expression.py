@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import ast
+import importlib
+import keyword
 import math
 import re
 import unicodedata
 import warnings
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,6 +18,12 @@ from .errors import InputError, suggest
 
 MOST_CHARACTERS = 10_000
 MOST_DEPTH = 200
+
+
+def _special(name: str) -> Callable[..., Any]:
+    """One of SciPy's functions, which is imported only when it is called."""
+    return lambda *values: getattr(importlib.import_module("scipy.special"), name)(*values)
+
 
 _CONSTANTS = {"pi": math.pi, "e": math.e}
 _FUNCTIONS: dict[str, tuple[int, Callable[..., Any]]] = {
@@ -33,7 +41,20 @@ _FUNCTIONS: dict[str, tuple[int, Callable[..., Any]]] = {
     "minimum": (2, np.minimum),
     "maximum": (2, np.maximum),
     "where": (3, np.where),
+    "heaviside": (2, np.heaviside),
+    "besselj": (2, _special("jv")),
+    "bessely": (2, _special("yv")),
+    "besseli": (2, _special("iv")),
+    "besselk": (2, _special("kv")),
 }
+_FUNCTIONS |= {
+    name: (1, _special(name))
+    for name in ("erf", "erfc", "j0", "j1", "y0", "y1", "i0", "i1", "k0", "k1")
+}
+_FUNCTIONS |= {name: (2, _special(name)) for name in ("jv", "yv", "iv", "kv")} | {
+    "jn": _FUNCTIONS["besselj"]
+}
+RESERVED = frozenset([*_CONSTANTS, *_FUNCTIONS])
 _OPERATORS: dict[type[ast.AST], Callable[..., Any]] = {
     ast.Add: np.add,
     ast.Sub: np.subtract,
@@ -56,7 +77,10 @@ _SYMBOLS |= (
 _NUMBER = r"(?<![\w.])(?>(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?j?)"
 _HINTS = (
     (r"[<>][^()]*[<>]", "Compare one pair at a time: write (1 < x) * (x < 2)."),
-    (r"^[\w /.~-]+\.[a-z]\w{1,4}(:.*)?$", "A data file must end in .npy or .h5."),
+    (
+        r"^[\w /.~-]+\.[a-z]\w{1,4}(:.*)?$",
+        "A data file must end in .npy, .npz, .h5, .nc, .mat, .txt or .csv.",
+    ),
     (rf"{_NUMBER}\s*i\b", "The imaginary unit is written 1j, as in 2j or 1j*x."),
     (
         rf"(?:{_NUMBER}|\)|\b(?:[xyzck]|pi)\b)\s*[a-z(]|\)\s*\d",
@@ -73,7 +97,14 @@ def _normalised(text: str) -> str:
     text = re.sub("#.*", "", text)  # a comment ends with its line
     text = re.sub("[⁻⁰¹²³⁴⁵⁶⁷⁸⁹]+", lambda power: f"**({power[0]})", text)
     text = unicodedata.normalize("NFKC", text).translate(str.maketrans(_SYMBOLS)).lower()
-    return " ".join(re.sub(r"\b(?:np|numpy|math|cmath)\.", "", text).split())
+    text = re.sub(r"\b(?:np|numpy|math|cmath|scipy|special)\.", "", text)
+    return " ".join(re.sub(r"\blambda\b(?!.*:)", "λ", text).split())
+
+
+def plain_name(name: str) -> str | None:
+    """A name as expressions spell it, or None if they cannot."""
+    plain = _normalised(name)
+    return plain if plain.isidentifier() and not keyword.iskeyword(plain) else None
 
 
 class _Refused(Exception):
@@ -81,10 +112,20 @@ class _Refused(Exception):
 
 
 class Expression:
-    """A function of the named variables. `where` names its config key in messages."""
+    """A function of the named variables. `where` names its config key in messages.
 
-    def __init__(self, text: str, variables: Collection[str], where: str) -> None:
+    `names` holds the variables and the constants that it uses.
+    """
+
+    def __init__(
+        self,
+        text: str,
+        variables: Collection[str],
+        where: str,
+        constants: Mapping[str, float] | None = None,
+    ) -> None:
         self.text, self._variables, self._where = text, variables, where
+        self._constants, self.names = _CONSTANTS | dict(constants or {}), set[str]()
         if len(text) > MOST_CHARACTERS:
             raise self._refusal(f"It is longer than {MOST_CHARACTERS} characters. Shorten it.")
         plain = _normalised(text)
@@ -129,22 +170,27 @@ class Expression:
                 if name not in _FUNCTIONS:
                     raise _Refused(f"There is no function '{name}'. {suggest(name, _FUNCTIONS)}")
                 count, function = _FUNCTIONS[name]
+                if name == "heaviside" and len(arguments) == 1:
+                    arguments = [*arguments, ast.Constant(0.5)]
                 if len(arguments) != count:
                     raise _Refused(f"{name} takes {count} argument(s), not {len(arguments)}.")
                 return self._apply(function, arguments, depth)
         raise _Refused("Use only numbers, names, + - * / ** % < >, brackets and known functions.")
 
     def _name(self, name: str) -> Node:
+        self.names.add(name)
         if name in self._variables:
             return lambda values: values[name]
-        if name in _CONSTANTS:
-            return _Constant(np.float64(_CONSTANTS[name]))
+        if name in self._constants:
+            return _Constant(np.float64(self._constants[name]))
         if name in ("y", "z") and "x" in self._variables:
             axes = [axis for axis in "xy" if axis in self._variables]
             raise _Refused(f"A {len(axes)}D grid has no axis {name}, only {' and '.join(axes)}.")
         if name in ("i", "j"):
             raise _Refused("The imaginary unit is written 1j.")
-        raise _Refused(f"'{name}' is unknown. {suggest(name, [*self._variables, *_CONSTANTS])}")
+        raise _Refused(
+            f"'{name}' is unknown. {suggest(name, [*self._variables, *self._constants])}"
+        )
 
     def _apply(self, function: Callable[..., Any], operands: list[ast.expr], depth: int) -> Node:
         parts = [self._build(operand, depth + 1) for operand in operands]
@@ -165,3 +211,11 @@ class _Constant:
 
     def __call__(self, _: dict[str, Any]) -> Any:
         return self._value
+
+
+def position(expression: Expression, coordinates: Sequence[Any]) -> dict[str, Any]:
+    """The values of x, y and z, and of the distance r from the origin if the expression uses it."""
+    axes = dict(zip("xyz", coordinates, strict=False))
+    return axes | (
+        {"r": np.sqrt(sum(x**2 for x in coordinates))} if "r" in expression.names else {}
+    )

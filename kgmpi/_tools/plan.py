@@ -35,7 +35,7 @@ def _column(
     search = preferred(goal_of(config)) if config.tolerance else None
     cost = step_cost(config, search.method if search else None)
     layout = layout_of(problem, processes, threads)
-    components, steps = config.initial.components(len(config.shape)), config.steps
+    components, steps = config.initial.components(config.shape), config.steps
     arrays = footprint(problem, cost, layout, components)
     if search and search.next_method is not search.method:  # a referee goes first
         first = step_cost(config, search.next_method)

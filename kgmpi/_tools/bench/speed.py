@@ -8,7 +8,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from ..._fft.fftw import plan, save_wisdom, zeros
+from ..._fft.fftw import plan, zeros
 from ..._fft.layout import is_fast
 from ..._run.memory import step_cost
 from ..._stepping.fixed_steps import FixedSteps
@@ -28,7 +28,6 @@ def _floor(bench: Bench) -> Task:
     shape, axes = bench.shape, tuple(range(len(bench.shape)))
     points, modes = zeros(shape, float), zeros((*shape[:-1], shape[-1] // 2 + 1), complex)
     pair = [plan(points, modes, axes, False, True), plan(modes, points, axes, True, True)]
-    save_wisdom()
     return lambda: [transform() for transform in pair * _FLOOR_PAIRS]
 
 

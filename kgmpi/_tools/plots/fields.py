@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,6 +15,7 @@ from numpy.typing import NDArray
 
 from ..._storage.modes import field_of
 from ..._storage.record import opened, read_record
+from ..._support.errors import InputError, KgmpiWarning
 
 _MOST_PIXELS = 1024
 _MOST_FRAMES = 120
@@ -135,9 +137,14 @@ def field_figure(path: Path) -> Figure:
 
 def animate(snapshots: Sequence[Path], target: Path) -> None:
     """One scale serves all frames. Each is read twice, so that they need not all be held."""
-    chosen = snapshots[:: -(-len(snapshots) // _MOST_FRAMES)]
-    size = max(read_frame(path).size for path in chosen)
-    figure, show = _stage(read_frame(chosen[0]), size)
+    sizes = {}
+    for path in snapshots[:: -(-len(snapshots) // _MOST_FRAMES)]:
+        try:
+            sizes[path] = read_frame(path).size
+        except InputError as error:
+            warnings.warn(f"A snapshot is left out of the animation. {error}", KgmpiWarning, 1)
+    chosen = list(sizes) or snapshots[:1]  # if none is whole, reading one says why
+    figure, show = _stage(read_frame(chosen[0]), max(sizes.values()))
     writer = PillowWriter(fps=max(4, min(15, len(chosen) // 5)))
     with writer.saving(figure, target, dpi=90):
         for path in chosen:

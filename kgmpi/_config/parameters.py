@@ -1,0 +1,55 @@
+"""The [parameters] section: named numbers for every expression."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+from .._support.errors import InputError
+from .._support.expression import RESERVED, Expression, plain_name
+from .document import Document
+from .table import number
+
+_MOST = 200
+_TAKEN = ("c", "x", "y", "z", "r", "t", "k", "lx", "ly", "lz")
+
+
+def read_parameters(document: Document) -> dict[str, float]:
+    """The parameters and c. They may use each other, in any order."""
+    section, equation = document.get("parameters", {}), document.get("equation", {})
+    if not isinstance(section, dict) or len(section) > _MOST:
+        raise InputError(f"'parameters' must be a table of up to {_MOST} lines like g = 0.5.")
+    waiting = {_checked_name(key): (value, f"parameters.{key}") for key, value in section.items()}
+    if isinstance(equation, dict) and "c" in equation:
+        waiting["c"] = (equation["c"], "equation.c")
+    needs = {
+        name: Expression(value, waiting, where).names & set(waiting)
+        if isinstance(value, str)
+        else set()
+        for name, (value, where) in waiting.items()
+    }
+    known: dict[str, float] = {}
+    while waiting:
+        ready = [name for name in waiting if needs[name] <= set(known)]
+        if not ready:
+            names = ", ".join(where for _, where in list(waiting.values())[:5])
+            raise InputError(f"The definitions of {names} go round in a circle. Give one a number.")
+        for name in ready:
+            known[name] = number(*waiting.pop(name), known)
+    return known
+
+
+def _checked_name(key: str) -> str:
+    name = plain_name(key)
+    # Functions are told apart by their brackets, so a parameter may be called k0 or j1.
+    if name is None or name in _TAKEN or (name in RESERVED and not name[-1].isdigit()):
+        cause = "has a meaning in expressions already" if name else "is not a name"
+        raise InputError(f"The parameter '{key:.40}' {cause}. Choose another, such as g or m2.")
+    return name
+
+
+def used_in(constants: dict[str, float], values: Iterable[Any]) -> dict[str, float]:
+    """Those of the constants that some values of a config mention."""
+    words = {plain_name(word) for word in re.findall(r"[^\W\d]\w*", repr(list(values)))}
+    return {name: value for name, value in constants.items() if name in words}

@@ -1,0 +1,76 @@
+"""A whole state as initial data: a result, snapshot or checkpoint, or a file laid out like one."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from .._equations.klein_gordon import KleinGordon
+from .._fields.grid import Grid
+from .._storage.record import DATASETS, Record, is_ours, opened, read_record
+from .._support.errors import InputError
+from .._support.parallel import on_root, warn_once
+from .data import Data, looks_complex
+from .doubts import resampling_notice
+from .stored_field import StoredField
+
+
+@dataclass(frozen=True)
+class StoredState:
+    """A file with /field and /velocity. If kgmpi wrote it, it is checked."""
+
+    path: Path
+
+    def _record(self) -> Record | None:
+        if self.path.suffix.lower() == ".npy" or self.path.is_dir():
+            raise InputError(
+                f"initial.file is {self.path}. Name an HDF5 state such as final.h5; a .npy array "
+                "goes in initial.field."
+            )
+        if self.path.suffix.lower() in (".npz", ".mat", ".nc", ".nc4", ".cdf", ".txt", ".csv"):
+            return None
+        with opened(self.path) as file:
+            ours = is_ours(file)
+        return read_record(self.path) if ours else None
+
+    def is_complex(self, shape: tuple[int, ...]) -> bool:
+        record = self._record()
+        if record:
+            return record.components == 2
+        return any(looks_complex(StoredField(self.path, f"/{name}"), shape) for name in DATASETS)
+
+    def data(self, equation: KleinGordon, grid: Grid) -> tuple[Data, Data]:
+        from .._storage.reading import read_block, read_state
+
+        record = on_root(grid.comm, self._record)
+        if record is None:
+            return StoredField(self.path, "/field"), StoredField(self.path, "/velocity")
+        if len(record.shape) != len(grid.shape) or not np.allclose(
+            record.domain, grid.domain, 1e-12, 0
+        ):
+            raise InputError(
+                f"{self.path} covers the box {record.domain}, and the config's is "
+                f"{[list(bounds) for bounds in grid.domain]}. Set grid.domain to match."
+            )
+        if any(n % record.stride for n in record.shape):
+            raise InputError(
+                f"{self.path} has a stride of {record.stride}, which does not divide its grid, so "
+                "its points are not periodic. Start from a checkpoint."
+            )
+        if record.c != equation.c:
+            warn_once(
+                grid.comm,
+                f"{self.path} was computed with c = {record.c:g}, and this run has "
+                f"c = {equation.c:g}. Its ∂z/∂t is taken as it is, without rescaling.",
+            )
+        if (shape := tuple(n // record.stride for n in record.shape)) != grid.shape:
+            warn_once(grid.comm, resampling_notice(self.path, shape, grid))
+        if record.in_modes:
+            from .._equations.choice import equation_of
+
+            state = read_state(self.path, record, equation_of(KleinGordon(**record.equation)), grid)
+            return state.field(), state.velocity()
+        field, velocity = (read_block(self.path, name, grid) for name in DATASETS)
+        return field, velocity
