@@ -1,22 +1,25 @@
 """How far the conserved quantities have moved."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 
-def drifts(columns: dict[str, NDArray[np.float64]]) -> dict[str, NDArray[np.float64]]:
-    """Changes since the first row, relative to the sizes then.
+def size_of_terms(energy: Any, potential: Any) -> Any:
+    """The sum of the sizes of the energy's terms, which can cancel in the energy itself."""
+    return energy - potential + abs(potential)
 
-    The energy is mostly a rest part of size c², so its drift is also given against the remainder.
-    """
+
+def drifts(columns: dict[str, NDArray[np.float64]]) -> dict[str, NDArray[np.float64]]:
+    """Changes since the first row: the energy's against the size of its terms, and the charge's."""
     energy, charge = (abs(columns[name] - columns[name][0]) for name in ("energy", "charge"))
-    remainder = columns["gradient_energy"][0] + abs(columns["potential_energy"][0])
+    size = size_of_terms(columns["energy"], columns["potential_energy"])
     found = {
-        "energy": (energy, abs(columns["energy"][0])),
-        "energy against its remainder": (energy, remainder),
+        "energy": (energy, np.maximum(size, size[0])),
         "charge": (charge, abs(columns["charge"][0])),
     }
     if abs(columns["charge"][0]) < 1e-12 * columns["max_abs"][0] ** 2 and charge.any():
         del found["charge"]
         found["charge (absolute)"] = (charge, 1.0)
-    return {name: change / size for name, (change, size) in found.items() if size}
+    return {name: change / size for name, (change, size) in found.items() if np.all(size)}

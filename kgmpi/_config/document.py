@@ -21,7 +21,7 @@ Document = dict[str, Any]
 
 MOST_BYTES = 65536
 _MOST_BRACKETS = 20
-_STEP_KEYS = ("steps", "dt", "tolerance")
+STEP_KEYS = ("steps", "dt", "tolerance", "local_tolerance")
 _STRING_OR_COMMENT = r'''("""[\s\S]*?"""|"(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#.*)'''
 _TYPOGRAPHY = str.maketrans(
     dict.fromkeys("−–", "-")
@@ -127,9 +127,10 @@ def overridden(document: Document, settings: Iterable[Setting]) -> Document:
             if not isinstance(table.get(part), dict):
                 table[part] = {}
             table = table[part]
-        if tables == ["time"] and name in _STEP_KEYS:
+        if tables == ["time"] and name in STEP_KEYS:
             named.add(name)
-            for other in set(_STEP_KEYS) - named:
+            partners = {"dt", "local_tolerance"}  # with variable steps, dt is the longest
+            for other in set(STEP_KEYS) - named - (partners if name in partners else set()):
                 table.pop(other, None)
         if tables == ["initial"] and name in ("file", "solution"):
             for other in ("field", "velocity", "file", "solution"):

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from .._equations.klein_gordon import KleinGordon
-from .._fields.grid import Grid
+from .._fields.grid import Domain, Grid
 from .._initial.data import Data, looks_complex
 from .._initial.formats import SUFFIXES
 from .._initial.formula import Formula
@@ -47,6 +47,20 @@ class Initial:
     def files(self) -> list[Path]:
         sources = (self.state, self.field, self.velocity)
         return [Path(s.path) for s in sources if isinstance(s, StoredField | StoredState)]
+
+    def mean_square(self, shape: tuple[int, ...], domain: Domain, c: float) -> float:
+        """About the mean of |z|² + |∂z/∂t|²/c⁴, without making the data. A file has size 1."""
+        if self.solution or self.state:
+            return self.solution.amplitude**2 if self.solution else 1.0
+
+        def of(data: Data, otherwise: float) -> float:
+            if isinstance(data, Formula):
+                return data.mean_square(shape, domain)
+            if isinstance(data, RandomField):
+                return data.amplitude * data.amplitude
+            return data * data if isinstance(data, float) else otherwise
+
+        return of(self.field, 1.0) + of(self.velocity, 0.0) / c**4
 
     def components(self, shape: tuple[int, ...]) -> int:
         """2 if the data look complex, else 1, without making them."""

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import functools
+import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -12,10 +14,13 @@ import tomli_w
 
 from .._equations.klein_gordon import KleinGordon
 from .._fields.grid import Domain, checked_domain, checked_shape
+from .._stepping.options import Options, checked_local_tolerance
 from .._stepping.schedule import Schedule, output_times
+from .._storage.diagnostics_csv import COLUMNS
 from .._support.arguments import listed
 from .._support.errors import InputError
 from .._support.exact_time import count_steps, exact
+from .._support.expression import Expression
 from .document import Document, Setting, overridden, read
 from .initial import Initial, anchor_paths, read_initial
 from .parameters import read_parameters
@@ -25,7 +30,17 @@ KEYS = {
     "equation": ("c", "coupling"),
     "grid": ("shape", "domain", "dealias", "processes"),
     "initial": ("field", "velocity", "solution", "file"),
-    "time": ("scheme", "start", "end", "steps", "dt", "tolerance"),
+    "time": (
+        "scheme",
+        "start",
+        "end",
+        "steps",
+        "dt",
+        "tolerance",
+        "local_tolerance",
+        "stop_when",
+        "filter",
+    ),
     "output": (
         "diagnostics_every",
         "diagnostics_times",
@@ -65,6 +80,8 @@ class Config:
     end: Fraction
     dt: Fraction | None  # the longest step, or None with a tolerance
     tolerance: float | None
+    options: Options
+    stop_when: Expression | None
     output: Output
 
     @property
@@ -89,7 +106,11 @@ class Config:
     def notice(self, time: Fraction) -> str | None:
         """What the user should know if the step does not divide the time that remains."""
         span, steps = self.end - time, self.steps_from(time)
-        if not self.dt or abs(steps * self.dt - span) <= span * Fraction(1, 10**9):
+        if (
+            self.options.local_tolerance
+            or not self.dt
+            or abs(steps * self.dt - span) <= span * Fraction(1, 10**9)
+        ):
             return None
         return (
             f"dt = {float(self.dt):g} does not divide the time to go, {float(span):g}. "
@@ -146,6 +167,8 @@ def _interval(time: Table) -> tuple[Fraction, Fraction]:
 def _step(time: Table, span: Fraction) -> tuple[Fraction | None, float | None]:
     """(dt, tolerance), of which one is None."""
     given = [key for key in ("steps", "dt", "tolerance") if key in time]
+    if "local_tolerance" in time and not given:  # no limit: a power of two beyond the end
+        return Fraction(2) ** math.ceil(math.log2(span)), None
     if len(given) != 1:
         found = " and ".join(given) or "none of them"
         raise InputError(f"[time] needs exactly one of steps, dt and tolerance, and has {found}.")
@@ -157,6 +180,34 @@ def _step(time: Table, span: Fraction) -> tuple[Fraction | None, float | None]:
     if span / dt > _MOST_STEPS:
         raise InputError(f"time.{given[0]} asks for more than 10¹² steps. Take longer steps.")
     return dt, None
+
+
+def _local_tolerance(time: Table) -> float | None:
+    if "local_tolerance" not in time:
+        return None
+    if "steps" in time or "tolerance" in time:
+        raise InputError(
+            "time.local_tolerance chooses the steps, in place of steps or tolerance. Leave those "
+            "out; time.dt may give the longest step."
+        )
+    return checked_local_tolerance(time.number("local_tolerance"), "time.local_tolerance")
+
+
+def _stop_when(time: Table) -> Expression | None:
+    if time.get("stop_when", False) in (False, ""):
+        return None
+    if "tolerance" in time:
+        raise InputError(
+            "time.tolerance holds at a fixed end, so it cannot have stop_when. Use "
+            "time.local_tolerance."
+        )
+    condition = time.expression("stop_when", [*COLUMNS, "t"])
+    if not re.search("[<>≤≥]", condition.text):
+        raise InputError(
+            'time.stop_when compares nothing. Give a condition, such as "max_abs > 1e6".'
+        )
+    condition(**dict.fromkeys([*COLUMNS, "t"], 1.0))  # a function may refuse its argument
+    return condition
 
 
 def check(document: Document, built_in_python: bool = False) -> Config:
@@ -184,6 +235,7 @@ def check(document: Document, built_in_python: bool = False) -> Config:
     initial = Initial() if built_in_python else read_initial(initial_table, len(shape))
     start, end = _interval(time)
     dt, tolerance = _step(time, end - start)
+    options = Options(time.flag("filter"), _local_tolerance(time))
     output = _output(output_table, start, end)
 
     # These come last, because they load the compiler, and refusals should be quick.
@@ -192,12 +244,13 @@ def check(document: Document, built_in_python: bool = False) -> Config:
     from .._stepping.tolerance.search import Goal, Search
 
     named, form = "scheme" in time or tolerance is None, equation_of(equation)
-    scheme = _schemes.find(time.text("scheme", _schemes.DEFAULT), form).name if named else None
+    default = _schemes.default(form, bool(options.local_tolerance))
+    scheme = _schemes.find(time.text("scheme", default), form).name if named else None
     if tolerance:
         Search(Goal(form, start, end - start, tolerance, scheme))  # refuses unsuitable schemes
     return Config(
         document, constants, equation, shape, domain, grid.flag("dealias"), processes,
-        initial, scheme, start, end, dt, tolerance, output,
+        initial, scheme, start, end, dt, tolerance, options, _stop_when(time), output,
     )  # fmt: skip
 
 

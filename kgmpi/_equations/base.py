@@ -23,6 +23,7 @@ class Equation(ABC):
 
     degree: int  # of the force, which decides its harmonics and the grid that dealiases it
     cubic: float | None  # λ, if the force is λ|z|²z
+    can_blow_up: bool  # false if the energy bounds the solution
 
     def __init__(self, statement: KleinGordon) -> None:
         self.statement, self.c, self.limit = statement, statement.c, False
@@ -53,6 +54,10 @@ class Equation(ABC):
 
         The block is values[component, :count], and may be overwritten.
         """
+
+    @abstractmethod
+    def stiffness(self, amplitude: float) -> float:
+        """About |f(z)/z| for a solution of this size."""
 
     @abstractmethod
     def stored(self) -> dict[str, Any]:

@@ -20,6 +20,7 @@ class Polynomial(Equation):
         super().__init__(statement)
         self._coupling, self.degree = statement.coupling, statement.degree
         self.cubic = self._coupling[0] if self.degree == 3 else None
+        self.can_blow_up = self._coupling[-1] > 0
         self._of_potential = np.array([-value / (p + 2) for p, value in enumerate(self._coupling)])
 
     def force(self, space: Space, z: Expression) -> Result:
@@ -27,6 +28,10 @@ class Polynomial(Equation):
 
     def potential(self, values: Reals, components: int, count: int) -> tuple[float, float]:
         return _potential(values, components, count, self._of_potential)
+
+    def stiffness(self, amplitude: float) -> float:
+        square = min(amplitude, 1e15) ** 2
+        return sum(abs(value) * square ** (p + 1) for p, value in enumerate(self._coupling))
 
     def stored(self) -> dict[str, Any]:
         return {"c": self.c, "coupling": list(self._coupling)}

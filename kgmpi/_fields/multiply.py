@@ -1,10 +1,10 @@
-"""The compiled loop that applies a multiplier to one tile of modes."""
+"""Compiled loops between one tile of modes and the tables over the distinct |k|²."""
 
 import numpy as np
 
 from .._jit.compiler import kernel, prefetch
 from .._jit.lanes import lanes, load, store
-from .._support.arrays import Complexes, Indices
+from .._support.arrays import Complexes, Indices, Reals
 
 _LINES_AHEAD = 16
 
@@ -46,3 +46,26 @@ def multiply(
                 if both:
                     y, start = imag * p + real * q, start + to_imaginary
                     store(out, start, y + load(out, start) if add else y)
+
+
+@kernel
+def keep_only(rows: Complexes, passes: Reals, index: Indices) -> None:
+    """Multiply each row by a table of ones and zeros."""
+    mask = np.empty(len(index))
+    for j in range(len(index)):
+        mask[j] = passes[index[j]]
+    for row in range(len(rows)):
+        for j in range(np.uintp(len(mask))):
+            rows[row, j] = complex(mask[j] * rows[row, j].real, mask[j] * rows[row, j].imag)
+
+
+@kernel
+def add_power(power: Reals, rows: Complexes, index: Indices, weight: Reals) -> None:
+    """Add the squares of a tile's modes, each times its column's weight, to their entries."""
+    width = len(weight)
+    for start in range(0, len(index), width):
+        for column in range(width):
+            j, total = start + column, 0.0
+            for row in range(len(rows)):
+                total += rows[row, j].real ** 2 + rows[row, j].imag ** 2
+            power[index[j]] += weight[column] * total

@@ -18,6 +18,7 @@ from .._support.parallel import on_root
 from .algebra import Expression, Field, Kept, Result, Space, Sum, Tile
 from .grid import Grid
 from .modes import Modes
+from .multiply import add_power, keep_only
 
 T = TypeVar("T")
 
@@ -42,6 +43,7 @@ class GridSpace(Space):
         self._transforms: dict[Layout, Transform] = {}
         self._queue: list[tuple[Field, Expression]] = []
         self._results: tuple[Result, ...] = ()
+        self.filter: Reals | None = None  # over k2: 1 where formulas' results pass, and 0 elsewhere
 
     def reserve(self, parts: int) -> None:
         """Make room for stages of so many real fields a component."""
@@ -179,6 +181,16 @@ class GridSpace(Space):
             )
             return math.sqrt(self.grid.comm.allreduce(power))
 
+    def power(self, field: Field) -> Reals:
+        """This rank's share of the field's mean square, at each of `k2`."""
+        self.flush()
+        power = np.zeros(len(self.k2))
+        for rows, index, weight in zip(
+            field.data, self.modes.index, self.modes.weight, strict=True
+        ):
+            add_power(power, rows, index, weight)
+        return power
+
     def _products(self, u: Sum, v: Sum) -> Reals:
         """The mean of each part of u times each part of v, for sums of fields. Collective."""
         self.flush()
@@ -223,6 +235,8 @@ class GridSpace(Space):
 
         def compute(number: int, results: Complexes, out: Complexes) -> None:
             tile = Tile(number, components, index[number], results, lines)
+            if received and self.filter is not None:
+                keep_only(results[:received], self.filter, index[number])
             for target, value in queue:
                 value.write(tile, target.data[number])
             for value in inputs:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._fields.grid import Grid, axis_points
+from .._fields.grid import Domain, Grid, axis_points
 from .._support.expression import Expression, position
 from .._support.parallel import together, warn_once
 from .data import Source
@@ -29,6 +29,12 @@ class Formula(Source):
 
     def _is_complex(self, shape: tuple[int, ...]) -> bool:
         return self._values(*[np.zeros(1)] * len(shape)).dtype.kind == "c"
+
+    def mean_square(self, shape: tuple[int, ...], domain: Domain) -> float:
+        """From a sample of the points."""
+        axes = (axis_points(min(n, 61), bounds) for n, bounds in zip(shape, domain, strict=True))
+        with np.errstate(all="ignore"):
+            return float(np.mean(abs(self._values(*np.ix_(*axes))) ** 2))
 
     def _block(self, grid: Grid) -> NDArray[Any]:
         with together(grid.comm):

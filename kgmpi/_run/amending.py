@@ -7,7 +7,7 @@ from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 
-from .._config.document import Document, Setting, key_and_value, overridden, parse, read
+from .._config.document import STEP_KEYS, Document, Setting, key_and_value, overridden, parse, read
 from .._config.parameters import used_in
 from .._config.schema import Config, anchored, check
 from .._fields.grid import Grid
@@ -18,7 +18,7 @@ from .._support.parallel import on_root, warn_once
 from .launch import Launch
 
 _MOST_BYTES = 2**24  # of the config that a run wrote, which lists each time on a line of its own
-_STEP_KEYS = {"time.steps", "time.dt", "time.tolerance"}
+_STEP_KEYS = {f"time.{key}" for key in STEP_KEYS}
 
 
 def stored_config(record: Record) -> Config:
@@ -34,7 +34,12 @@ def with_settings(before: Config, settings: Sequence[Setting], step: Fraction | 
     """A new end keeps the step, not the number of steps."""
     document = anchored(overridden(before.document, settings), Path())
     config = check(document, "initial" not in document)
-    if step and config.end != before.end and not _keys(settings) & _STEP_KEYS:
+    if (
+        step
+        and not config.options.local_tolerance
+        and config.end != before.end
+        and not _keys(settings) & _STEP_KEYS
+    ):
         count = config.span / step
         return config.changed(
             f"time.steps={count}" if count.denominator == 1 else f"time.dt={float(step)!r}"
@@ -65,10 +70,14 @@ def amended(
         chosen = f"time.scheme={record.scheme}"
         if "tolerance" not in time:
             document = overridden(document, [chosen])
-        elif _keys(settings) & {"time.steps", "time.dt"}:
+        elif _keys(settings) & _STEP_KEYS - {"time.tolerance"}:
             settings = [chosen, *settings]
     before = check(document, "initial" not in document)
-    step = record.dt if before.dt and before.dt == old.dt else before.dt
+    step = (
+        record.dt
+        if before.dt and before.dt == old.dt and not old.options.local_tolerance
+        else before.dt
+    )
     config = with_settings(before, settings, step)
     _refuse_another_problem(old, config)
     if old.tolerance and not config.tolerance and not on_root(launch.comm, directory.final.exists):

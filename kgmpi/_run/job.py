@@ -37,6 +37,8 @@ class Job:
         )
         self.notes: Callable[[], dict[str, Any]] = dict
         self.last_good: Path | None = None  # the checkpoint to keep beside the next one
+        self.edits_saved = 0  # the solver's count of edits at the last checkpoint
+        self.failed_at: int | None = None  # a failed step, if that checkpoint leads to it
         self.saving = 0.0  # the longest that a checkpoint has taken
         self.indexing = 0.0  # and the index of the snapshots
         self.saved_at = self._indexed_at = time.monotonic()
@@ -79,6 +81,7 @@ class Job:
         self.write(path, solver, in_modes=True)
         self.remove([each for each in older.values() if each != self.last_good])
         self.last_good, self.saved_at = path, time.monotonic()
+        self.edits_saved = solver.edits
         self.saving = max(self.saving, self.saved_at - started)
         # After a kill, the next launch has to open each snapshot that the index lacks.
         if self.saved_at - self._indexed_at > 20 * self.indexing:

@@ -9,6 +9,7 @@ from .._equations.choice import equation_of
 from .._schemes import SCHEMES
 from .._schemes.cost import Cost, cost_of
 from .._schemes.stepper import Stepper
+from .._stepping.doubling import doubled
 from .._stepping.memory import Problem, shortage
 from .._stepping.tolerance.choice import trial_cost
 from .._stepping.tolerance.search import Goal, Search
@@ -33,6 +34,8 @@ def goal_of(config: Config) -> Goal:
 def step_cost(config: Config, trial: type[Stepper] | None = None) -> Cost:
     """With a tolerance, the cost in a trial by this method, or else in the leanest search."""
     goal = goal_of(config)
+    if config.scheme and config.options.local_tolerance:
+        return trial_cost(doubled(SCHEMES[config.scheme]), goal.equation, config.span)
     if config.scheme and config.dt:
         return cost_of(SCHEMES[config.scheme], goal.equation, config.span / config.steps)
     return trial_cost(trial or Search(goal).next_method, goal.equation, config.span)

@@ -4,31 +4,31 @@ from __future__ import annotations
 
 import time
 
+from .._config.schema import Config
 from .._stepping.loop import Controller, Observer, integrate
 from .._stepping.simulation import observe_listed
 from .._stepping.solver import Solver
+from .._stepping.stop_condition import Until
+from .._stepping.variable_steps import controller_for
+from .._stepping.watch import Watch
+from .._support.errors import BlowUpError
 from .job import Job
 from .stopping import reason_to_stop
 
-_COARSE = 1e-8  # a spectral tail above this leaves fewer than about six good digits
+
+def run_controller(config: Config, solver: Solver) -> Controller:
+    steps = controller_for(solver, config.end)
+    return Until(config.stop_when, steps) if config.stop_when else steps
 
 
 class Rows(Observer):
     """Of diagnostics.csv."""
 
     def __init__(self, job: Job) -> None:
-        self._job, self.schedule, self._warned = job, job.config.output.diagnostics, False
+        self._job, self.schedule = job, job.config.output.diagnostics
 
     def __call__(self, solver: Solver, last: bool) -> None:
         self._job.record(solver)
-        tail = solver.diagnostics.spectral_tail
-        # The trials of a tolerance may be poor on purpose, and the grid is judged at its end.
-        if tail > _COARSE and not self._warned and not self._job.config.tolerance:
-            self._warned = True
-            self._job.warn(
-                f"The grid is too coarse: at t = {float(solver.state.time):.4g} its highest modes "
-                f"hold {tail:.1e} of the spectrum. Raise grid.shape."
-            )
 
 
 class Snapshots(Observer):
@@ -95,9 +95,17 @@ class Output:
             observe_listed(solver, own)
         if dt := controller.next_step(solver):
             solver.stepper(dt)  # so that building it does not count as the time of a step
+        observers: list[Observer] = [self._rows]
+        # The trials of a tolerance may be poor on purpose, and the search judges them.
+        if not job.config.tolerance:
+            observers.append(watch := Watch(solver, strict=True))
+            watch.look_at_diagnostics(solver)
         # A callback may change the state. Files hold it as it was, and checkpoints as it goes on.
-        observers = [self._rows, self._snapshots, *own, Progress(job, solver, controller)]
+        observers += [self._snapshots, *own, Progress(job, solver, controller)]
         try:
             integrate(solver, controller, [*observers, Checkpoints(job)])
+        except BlowUpError:
+            job.failed_at = solver.state.step if solver.edits == job.edits_saved else None
+            raise
         finally:
             job.try_to_index_snapshots()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from .._config.document import Document, Setting, parse
@@ -15,9 +16,10 @@ from .._stepping.solver import Solver
 from .._storage.directory import RunDirectory
 from .._storage.reading import is_exact, verify
 from .._storage.record import DamagedError, Record, read_record
-from .._support.errors import InputError
+from .._support.errors import BlowUpError, InputError
 from .._support.parallel import on_root, warn_once
 from .amending import amended, read_own_config, stored_config, with_settings
+from .failure import on_record
 from .job import Job
 from .launch import Launch, holding
 from .memory import refuse_unless_it_fits
@@ -51,6 +53,7 @@ def resume(
                     job.on_root(directory.index_final)
                     launch.reporter.say(f"{path} is complete. To extend it, add --set time.end=...")
                     return None
+                _refuse_to_fail_again(job)
                 started = time.monotonic()
                 under_way = [_restore(job, state, record)]
                 job.saving = time.monotonic() - started  # a guess, until it has written one
@@ -64,7 +67,7 @@ def resume(
                 f"Resuming from {state}, step {record.step}, t = {float(record.time):.6g}."
             )
             job.last_good = state
-            return _go_on(job, record, under_way)
+            return on_record(job, lambda: _go_on(job, record, under_way))  # noqa: B023
         if damaged or any(each.step for each in on_root(comm, directory.snapshots)):
             raise InputError(
                 f"{_listed(damaged)} No whole checkpoint is left in {path}, and no snapshot can "
@@ -109,7 +112,20 @@ def _is_complete(job: Job, newest: Record) -> bool:
         job.warn(f"{final} is damaged: {error.reason}. Writing it again.")
         return False
     same_goal = not config.tolerance or has_same_goal(config, result.notes)
-    return result.time == config.end and same_goal
+    stopped = config.stop_when and result.notes.get("stopped_when") == config.stop_when.text
+    return bool(stopped) or (result.time == config.end and same_goal)
+
+
+def _refuse_to_fail_again(job: Job) -> None:
+    path = job.directory.last_good
+    if job.on_root(path.exists) and not job.callbacks:
+        with suppress(DamagedError):
+            record = job.on_root(lambda: read_record(path))
+            if record.config == job.config.text:
+                raise BlowUpError(
+                    f"{record.notes['failure']} The run would do the same again: change a setting "
+                    "with --set, or start a new one."
+                )
 
 
 def _restore(job: Job, path: Path, record: Record) -> Solver:
@@ -128,17 +144,21 @@ def _restore(job: Job, path: Path, record: Record) -> Solver:
         method = search.scheme if record.notes.get("repeating") else search.next_method
         if method is not lean.method:
             refuse_unless_it_fits(config, grid, launch.threads, record.components, method)
-        return restore(path, grid, method=method, threads=launch.threads)
+        return restore(path, grid, options=config.options, method=method, threads=launch.threads)
     dt = record.dt  # which a callback may have set
-    if _steps_differ(stored_config(record), config) and (steps := config.steps_from(record.time)):
+    if config.dt and config.options.local_tolerance:
+        dt = config.dt
+    elif _steps_differ(stored_config(record), config) and (steps := config.steps_from(record.time)):
         dt = (config.end - record.time) / steps
         if dt != record.dt and (notice := config.notice(record.time)):
             warn_once(launch.comm, notice)
-    return restore(path, grid, scheme=config.scheme, dt=dt, threads=launch.threads)
+    return restore(
+        path, grid, scheme=config.scheme, dt=dt, options=config.options, threads=launch.threads
+    )
 
 
 def _steps_differ(old: Config, new: Config) -> bool:
-    return (old.dt, old.end) != (new.dt, new.end)
+    return (old.dt, old.end) != (new.dt, new.end) or bool(old.options.local_tolerance)
 
 
 def _go_on(job: Job, record: Record, under_way: list[Solver]) -> Solver:
@@ -163,6 +183,7 @@ def _go_on(job: Job, record: Record, under_way: list[Solver]) -> Solver:
         job.checkpoint(under_way[0])
     job.write_config()
     job.on_root(directory.set_final_aside)
+    job.set_aside([directory.last_good], "the run tries again")
     announce(job, under_way[0])
     if not config.tolerance:
         return to_the_end(job, output, under_way.pop())
@@ -191,4 +212,4 @@ def _start_again(
     launch.reporter.say("The run has no checkpoint; starting it again.")
     job, under_way = Job(config, directory.path, launch), prepare(config, launch)
     job.rewind(0, comes_again=False)
-    return from_the_start(job, under_way)
+    return on_record(job, lambda: from_the_start(job, under_way))

@@ -9,18 +9,20 @@ from .._config.schema import Config
 from .._equations.choice import equation_of
 from .._fields.grid import Grid
 from .._schemes import SCHEMES
-from .._stepping.fixed_steps import FixedSteps
 from .._stepping.simulation import solver_of
 from .._stepping.solver import Solver
 from .._stepping.starting import new_solver
+from .._stepping.stop_condition import holds
+from .._stepping.watch import begin_watching
 from .._storage.directory import make_directory
 from .._storage.writers import writer_name
 from .._support.errors import InputError
 from .._support.parallel import on_root, warn_once
+from .failure import on_record
 from .job import Job
 from .launch import Launch, holding
 from .memory import refuse_unless_it_fits
-from .observers import Output
+from .observers import Output, run_controller
 from .plugins import rehearse
 from .summary import announce, summarise
 from .trials import TrialsOnDisk, new_search, search_of
@@ -38,7 +40,8 @@ def build(config: Config, grid: Grid, threads: int = 1) -> Solver:
         grid,
         config.initial.data(config.equation, grid, config.start),
         scheme,
-        config.span / steps,
+        config.dt if config.dt and config.options.local_tolerance else config.span / steps,
+        config.options,
         time=config.start,
         dealias=config.dealias,
         threads=threads,
@@ -56,7 +59,8 @@ def prepare(config: Config, launch: Launch) -> list[Solver]:
         warn_once(launch.comm, notice)
     if launch.hooks.simulation:
         solver = solver_of(launch.hooks.simulation)
-        solver.dt = (config.end - solver.state.time) / config.steps
+        if not config.options.local_tolerance:
+            solver.dt = (config.end - solver.state.time) / config.steps
     else:
         grid = Grid(config.shape, config.domain, comm=launch.comm, processes=config.processes)
         refuse_unless_it_fits(config, grid, launch.threads)
@@ -79,6 +83,7 @@ def from_the_start(job: Job, under_way: list[Solver]) -> Solver:
         job.remove([path for path in inputs if path != directory.trial(0)])
         return conclude(job, TrialsOnDisk(job, grid, new_search(job, grid, components)).run([]))
     solver, output = under_way.pop(), Output(job)
+    begin_watching(solver)  # so that the first checkpoint holds the energy to compare with
     job.checkpoint(solver)  # which frees the run from its input files
     job.remove(inputs)
     output.begin(solver)
@@ -86,11 +91,13 @@ def from_the_start(job: Job, under_way: list[Solver]) -> Solver:
 
 
 def to_the_end(job: Job, output: Output, solver: Solver) -> Solver:
-    output.integrate(solver, FixedSteps(solver, job.config.end))
+    output.integrate(solver, run_controller(job.config, solver))
     return conclude(job, solver)
 
 
 def conclude(job: Job, solver: Solver) -> Solver:
+    if (condition := job.config.stop_when) and holds(condition, solver):
+        job.notes = lambda: {"stopped_when": condition.text}
     job.finish(solver)
     summarise(job, solver)
     return solver
@@ -117,4 +124,4 @@ def start(config: Config, path: Path, launch: Launch, overwrite: bool = False) -
     job.on_root(lambda: make_directory(path))
     with holding(launch.comm, directory.lock):
         job.on_root(clear)
-        return from_the_start(job, under_way)
+        return on_record(job, lambda: from_the_start(job, under_way))

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from .._analysis.drift import drifts
 from .._analysis.norms import l2_norm
+from .._stepping.resonance import Spectrum
 from .._stepping.solver import Solver
 from .._storage.diagnostics_csv import read_columns
 from .._support.units import shape_text
 from .job import Job
+from .risk import resonance_risk
 
 
 def announce(job: Job, solver: Solver) -> None:
@@ -22,10 +24,18 @@ def announce(job: Job, solver: Solver) -> None:
     )
     if config.tolerance:
         method = f"Tolerance {config.tolerance:g}"
+    elif config.options.local_tolerance:
+        method = f"{solver.scheme.name}, local tolerance {config.options.local_tolerance:g}"
     else:
         theta = config.equation.c**2 * float(solver.dt)
         method = f"{solver.scheme.name}, dt = {float(solver.dt):.6g} (c²·dt = {theta:.4g})"
     launch.reporter.say(f"{method}, to t = {float(config.end):g}, in {job.directory.path}")
+    if config.scheme == "fitted4" and "scheme" not in config.document["time"]:
+        launch.reporter.say(
+            "No scheme is named and ua2 takes only the cubic, so fitted4 is chosen."
+        )
+    if risk := resonance_risk(config, Spectrum(solver.state).mean_square, solver.state.time):
+        launch.reporter.say(risk)
 
 
 def summarise(job: Job, solver: Solver) -> None:
@@ -46,10 +56,12 @@ def summarise(job: Job, solver: Solver) -> None:
         lines["estimated error in time"] = f"{job.notes()['error_estimate']:.1e}"
         lines["estimated error of the grid"] = f"{job.notes()['grid_error_estimate']:.1e}"
     if config.initial.solution:
-        exact = config.initial.solution.state(config.equation, grid, config.end)[0]
+        exact = config.initial.solution.state(config.equation, grid, solver.state.time)[0]
         error = l2_norm(grid, solver.state.field() - exact) / l2_norm(grid, exact)
         lines["error against the exact solution"] = f"{error:.1e}"
     state = solver.state
-    say(f"Done: t = {float(state.time):g} after {state.step} steps of {solver.scheme.name}.")
+    if "stopped_when" in job.notes():
+        lines["ended because"] = job.notes()["stopped_when"]
+    say(f"Done: t = {float(state.time):.10g} after {state.step} steps of {solver.scheme.name}.")
     for name, value in (lines | {"result": str(job.directory.final)}).items():
         say(f"  {name:<38}{value}")

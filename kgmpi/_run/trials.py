@@ -85,8 +85,10 @@ class TrialsOnDisk(Trials):
 
     def open(self, scheme: type[Scheme], method: type[Stepper], dt: Fraction) -> Solver:
         job, search, launch = self._job, self._search, self._job.launch
-        options: dict[str, Any] = {"scheme": scheme.name, "dt": dt, "threads": launch.threads}
-        solver = restore(job.directory.trial(0), self._grid, method=method, **options)
+        how: dict[str, Any] = {"scheme": scheme.name, "dt": dt, "threads": launch.threads}
+        solver = restore(
+            job.directory.trial(0), self._grid, options=job.config.options, method=method, **how
+        )
         if self._output_is_final:
             self._output_is_final = False
             job.rewind(-1, comes_again=False)

@@ -6,9 +6,12 @@ from . import baselines, limit, ua1, ua2  # noqa: F401
 from .base import SCHEMES, Scheme
 from .fitted import scheme  # noqa: F401
 
-__all__ = ["DEFAULT", "SCHEMES", "find"]
+__all__ = ["SCHEMES", "default", "find"]
 
-DEFAULT = "ua2"
+
+def default(equation: Equation, variable_steps: bool = False) -> str:
+    """The scheme for a user who names none."""
+    return "fitted5" if variable_steps else "fitted4" if equation.cubic is None else "ua2"
 
 
 def find(name: str | type[Scheme], equation: Equation) -> type[Scheme]:

@@ -38,6 +38,10 @@ class Scheme(Stepper):
     convergent: ClassVar[bool] = True  # the error vanishes with the step, at fixed c
     limit: ClassVar[bool] = False  # it solves the c → ∞ system, in which B = 1
 
+    # Modes whose τA is near a multiple of π can be pumped by the step's quadrature. This lies just
+    # below the first multiple that the scheme feels, and a filter gives higher modes no force.
+    filter_cut: ClassVar[float] = 2.8
+
     def __init_subclass__(cls) -> None:
         if "name" in vars(cls):
             _register(cls)
@@ -68,6 +72,11 @@ class Scheme(Stepper):
         if self.equation.cubic is None:
             raise TypeError("This equation is not the cubic. Set cubic_only = True in the scheme.")
         return self.equation.cubic
+
+    @classmethod
+    def resolved_up_to(cls, c: float, tau: float) -> float:
+        """The A above which a step resonance can occur."""
+        return cls.filter_cut / tau
 
     @classmethod
     def caveat(cls, c: float, tau: float) -> str | None:

@@ -21,6 +21,11 @@ class Splitting(Scheme):
             "Use ua2, which holds for every c."
         )
 
+    @classmethod
+    def resolved_up_to(cls, c: float, tau: float) -> float:
+        """Its kicks sample the whole frequency c² + A. Beyond c²τ = 1 it has its caveat."""
+        return (cls.filter_cut - min(c**2 * tau, 1)) / tau
+
     def kick_length(self) -> Reals | float:
         return self.tau / 2
 

@@ -20,6 +20,7 @@ from .._storage.writing import Labels, write_state
 from .._support.arguments import instance, thread_count
 from .._support.errors import InputError
 from .._support.parallel import on_root, world
+from .options import Options
 from .simulation import Simulation, simulation_of, solver_of
 from .solver import Solver
 from .starting import warn_of_range
@@ -35,14 +36,16 @@ def document_of(solver: Solver) -> dict[str, Any]:
     return {
         "equation": state.equation.stored(),
         "grid": {"shape": list(grid.shape), "domain": domain, "dealias": dealias},
-        "time": {"scheme": solver.scheme.name, "dt": float(solver.dt)},
+        "time": {"scheme": solver.scheme.name, "dt": float(solver.dt)}
+        | {key: value for key, value in solver.options._asdict().items() if value},
     }
 
 
 def write_solver(
     path: Path, solver: Solver, config: str, notes: dict[str, Any] | None = None, **options: Any
 ) -> None:
-    labels = Labels(config, solver.scheme.name, solver.dt, notes or {})
+    stepping = solver.options._asdict() | {"next_dt": solver.next_dt, "watched": solver.watched}
+    labels = Labels(config, solver.scheme.name, solver.dt, notes or {}, stepping)
     write_state(path, solver.state, labels, solver.carried(), **options)
 
 
@@ -52,16 +55,22 @@ def restore(
     *,
     scheme: str | None = None,
     dt: Fraction | None = None,
+    options: Options | None = None,
     method: type[Stepper] | None = None,
     threads: int = 1,
 ) -> Solver:
-    """The solver that wrote the file, with another scheme, step or method if one is given."""
+    """The solver that wrote the file, with another scheme, step, options or method if given."""
     record, coefficients = on_root(grid.comm, lambda: read_small_parts(path))
     equation = equation_of(KleinGordon(**record.equation))
     kind, dt = _schemes.find(scheme or record.scheme, equation), dt or record.dt
-    warn_of_range(grid, kind, equation, dt)
+    stored = record.stepping
+    options = options or Options(**{key: stored[key] for key in Options._fields if key in stored})
+    warn_of_range(grid, kind, equation, dt, options)
     state = read_state(path, record, equation.in_limit(kind.limit), grid, threads)
-    solver = Solver(state, kind, dt, method)
+    solver = Solver(state, kind, dt, options, method)
+    solver.next_dt = stored.get("next_dt")
+    if record.limit == kind.limit:  # or else its energy is another
+        solver.watched = stored.get("watched", {})
     if len(coefficients) and (kind.name, dt) == (record.scheme, record.dt):
         wanted = solver.method.carries
         solver.stepper(dt, read_carried(path, record, coefficients, state.space, wanted))

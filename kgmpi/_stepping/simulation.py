@@ -23,9 +23,12 @@ from .field_copy import field_copy
 from .fixed_steps import FixedSteps
 from .interrupts import Interrupts
 from .loop import Observer, integrate
+from .options import Options, checked_local_tolerance
 from .schedule import Schedule, Times, output_times
 from .solver import Solver
 from .starting import new_solver, warn_of_range
+from .variable_steps import VariableSteps, controller_for
+from .watch import Watch
 
 
 class Simulation:
@@ -34,10 +37,16 @@ class Simulation:
     `field` and `velocity` are z and ∂z/∂t at `time`: a number, an array that broadcasts to this
     rank's block, a function of the coordinates, a RandomField or a StoredField. Data with no
     imaginary part take the real path, at half the cost.
+
+    The default scheme is ua2, or fitted4 where that cannot take the equation. `filter` gives no
+    force to the modes that a step does not resolve, which keeps a long run stable. With a
+    `local_tolerance` the steps vary, dt is the longest, and the default scheme is fitted5.
     """
 
     _solver: Solver
-    _interrupted: FixedSteps | None  # the steps of a call of advance that did not end
+    _interrupted: (
+        FixedSteps | VariableSteps | None
+    )  # the steps of a call of advance that did not end
 
     def __init__(
         self,
@@ -47,18 +56,25 @@ class Simulation:
         velocity: Data = 0.0,
         *,
         dt: float | Fraction,
-        scheme: str | type[Scheme] = _schemes.DEFAULT,
+        scheme: str | type[Scheme] | None = None,
         time: float | Fraction = 0.0,
         dealias: bool = False,
         threads: int = 1,
+        filter: bool = False,
+        local_tolerance: float | None = None,
     ) -> None:
+        if local_tolerance is not None:
+            local_tolerance = checked_local_tolerance(local_tolerance, "local_tolerance")
         form = equation_of(instance(equation, "equation", KleinGordon))
         solver = new_solver(
             form,
             instance(grid, "grid", Grid),
             (field, velocity),
-            _schemes.find(scheme, form),
+            _schemes.find(
+                _schemes.default(form, bool(local_tolerance)) if scheme is None else scheme, form
+            ),
             _checked_step(dt),
+            Options(flag(filter, "filter"), local_tolerance),
             time=exact(time, "time"),
             dealias=flag(dealias, "dealias"),
             threads=thread_count(threads),
@@ -85,8 +101,8 @@ class Simulation:
     @dt.setter
     def dt(self, value: float | Fraction) -> None:
         solver = self._changeable()
-        solver.dt = _checked_step(value)
-        warn_of_range(self.grid, solver.scheme, solver.state.equation, solver.dt)
+        solver.dt, solver.edits = _checked_step(value), solver.edits + 1
+        warn_of_range(self.grid, solver.scheme, solver.state.equation, solver.dt, solver.options)
 
     @property
     def time(self) -> float:
@@ -120,6 +136,8 @@ class Simulation:
 
     @property
     def diagnostics(self) -> Diagnostics:
+        if self._solver.watched and not self._solver.has_diagnostics:
+            Watch(self._solver).look_at_diagnostics(self._solver)
         return self._solver.diagnostics
 
     @property
@@ -142,7 +160,8 @@ class Simulation:
 
         `callback(self)` runs on all ranks after each step whose number is a multiple of `every`,
         and after the last. With `times`, it runs at those instead, and the steps stay the same.
-        Raises BlowUpError if the solution stops being finite.
+        Warns if the energy drifts or a step resonance grows, and raises BlowUpError if the
+        solution stops being finite.
         """
         solver, end = self._changeable(), exact(until, "until")
         now = solver.state.time
@@ -156,9 +175,9 @@ class Simulation:
         observers = callbacks(callback, every, times, now, end)
         observe_listed(solver, observers)
         if not (self._interrupted and self._interrupted.end == end):
-            self._interrupted = FixedSteps(solver, end)
+            self._interrupted = controller_for(solver, end)
         with Interrupts() as interrupts:
-            integrate(solver, self._interrupted, [*observers, interrupts])
+            integrate(solver, self._interrupted, [Watch(solver), *observers, interrupts])
         self._interrupted = None
 
     def copy(self) -> Simulation:
@@ -166,7 +185,9 @@ class Simulation:
         solver, state = self._solver, self._solver.state
         twin = state.blank(state.space.components)
         twin.u.data[...] = state.u.data
-        return simulation_of(Solver(twin, solver.scheme, solver.dt))
+        other = Solver(twin, solver.scheme, solver.dt, solver.options)
+        other.next_dt, other.watched = solver.next_dt, dict(solver.watched)
+        return simulation_of(other)
 
     def __copy__(self) -> Simulation:
         return self.copy()
@@ -184,6 +205,7 @@ class Simulation:
         scheme = self.scheme if is_built_in(solver.scheme) else solver.scheme
         options: dict[str, Any] = {"dt": solver.dt, "scheme": scheme, "time": state.time}
         options |= {"dealias": bool(state.space.dealias), "threads": state.space.layout.threads}
+        options |= solver.options._asdict()
         data = (state.field(), state.velocity())
         box = (self.grid.shape, self.grid.domain)
         return _unpickle, (self.equation, box, data, options, (state.start, state.step))

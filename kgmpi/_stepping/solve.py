@@ -22,6 +22,7 @@ from .fixed_steps import FixedSteps
 from .interrupts import Interrupts
 from .loop import Controller, integrate
 from .memory import Problem
+from .options import Options
 from .schedule import Times
 from .simulation import Simulation, callbacks, observe_listed, simulation_of
 from .solver import Solver
@@ -82,6 +83,7 @@ def solve(
     times: Times | None = None,
     dealias: bool = False,
     threads: int = 1,
+    filter: bool = False,
 ) -> Solution:
     """Advance from `time`, with a relative L² error in z at the end of at most `tolerance`.
 
@@ -99,8 +101,12 @@ def solve(
     problem = Problem(form.degree, grid.shape, grid.domain, flag(dealias, "dealias"), trials=True)
     data = sample(field, grid, "field"), sample(velocity, grid, "velocity")
 
+    options = Options(flag(filter, "filter"))
+
     def begin(kind: type[Scheme], dt: Fraction) -> Solver:
-        return new_solver(form, grid, data, kind, dt, time=start, dealias=dealias, threads=threads)
+        return new_solver(
+            form, grid, data, kind, dt, options, time=start, dealias=dealias, threads=threads
+        )
 
     search = choose(goal, problem, grid, threads, components_of(grid, *data))
     solver = run_search(search, _InMemory(begin), [])

@@ -3,21 +3,25 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._analysis.diagnostics import Diagnostics
 from .._analysis.measure import measure
 from .._equations.state import State
+from .._fields.algebra import Field
 from .._schemes.base import Scheme
 from .._schemes.cost import Cost, cost_of
 from .._schemes.stepper import Stepper
 from .._storage.carried import Carried
-from .._support.arrays import Complexes
+from .._support.arrays import Complexes, Reals
 from .._support.errors import BlowUpError, KgmpiError
 from .._support.exact_time import rounding
+from .doubling import doubled
+from .options import Options
 
 _SMALL = 2**18  # points: up to here, spare steppers and a backup of u cost no memory to speak of
 _MOST_STEPPERS = 6
@@ -27,6 +31,7 @@ _STEPS_BETWEEN_BACKUPS = 32
 class _Prepared(NamedTuple):
     stepper: Stepper
     cost: Cost
+    filter: Reals | None
 
 
 class _Backup(NamedTuple):
@@ -38,17 +43,28 @@ class _Backup(NamedTuple):
 
 
 class Solver:
-    """`dt` is the longest step, and `method` makes the steppers: the scheme, or a gauge of it."""
+    """`dt` is the longest step. `method` makes the steppers: the scheme, or an estimator of it."""
 
     def __init__(
-        self, state: State, scheme: type[Scheme], dt: Fraction, method: type[Stepper] | None = None
+        self,
+        state: State,
+        scheme: type[Scheme],
+        dt: Fraction,
+        options: Options,
+        method: type[Stepper] | None = None,
     ) -> None:
-        self.scheme, self.dt, self.method, self.grid = scheme, dt, method or scheme, state.grid
+        self.scheme, self.dt, self.options, self.grid = scheme, dt, options, state.grid
+        self.method = method or (doubled(scheme) if options.local_tolerance else scheme)
+        self.next_dt: float | None = None  # what variable steps would like to take
+        self.watched: dict[str, Any] = {}  # what the watch compares the state with
+        self.warned: set[str] = set()
+        self.edits = 0  # how often the user has changed the state or the step
         self.between_steps = False  # whether it only shows a time within another solver's step
         self._state, self._small = state, math.prod(state.grid.shape) <= _SMALL
         self._prepared: list[_Prepared] = []  # the one that was used last comes last
         self._diagnostics: Diagnostics | None = None
         self._backup: _Backup | None = None
+        self._last_dt = min(dt, Fraction(1, 10**9)) if options.local_tolerance else dt
         self._unfinished: tuple[Fraction, int] | None = None  # the clock before a step under way
 
     @property
@@ -64,8 +80,31 @@ class Solver:
             self._diagnostics = measure(state)
         return self._diagnostics
 
+    @property
+    def has_diagnostics(self) -> bool:
+        return self._diagnostics is not None
+
+    @property
+    def latest(self) -> Stepper:
+        """The stepper that took the last step."""
+        return self._prepared[-1].stepper
+
+    @property
+    def latest_cost(self) -> Cost:
+        return self._prepared[-1].cost
+
+    @property
+    def step_text(self) -> str:
+        return f"the step dt = {float(self._last_dt):.4g}"
+
+    @property
+    def resolved_up_to(self) -> float:
+        """The A above which the last step could resonate."""
+        return self.scheme.resolved_up_to(self._state.equation.c, float(self._last_dt))
+
     def replace_state(self, state: State) -> None:
         self._diagnostics = self._backup = None
+        self.watched, self.edits = {}, self.edits + 1
         if state.space is not self.state.space:
             self._prepared = []
         for prepared in self._prepared:
@@ -79,9 +118,6 @@ class Solver:
     def stepper(self, dt: Fraction, carried: Carried | None = None) -> Stepper:
         """The stepper for this length. One that has to be built goes on from `carried`."""
         return self._prepare(dt, carried).stepper
-
-    def cost(self) -> Cost:
-        return self._prepare(self.dt).cost
 
     def carried(self) -> Carried:
         """What the stepper of length dt carries, if that took the last step."""
@@ -102,6 +138,7 @@ class Solver:
         end = state.time + dt
         stepper = self.stepper(self.prepared_length(dt, rounding(state.time, end)))
         self._back_up(dt)
+        self._last_dt = dt
         self._diagnostics, self._unfinished = None, (state.time, state.step)
         self._move(state, stepper, dt)
         state.time, state.step = end, state.step + 1
@@ -112,17 +149,40 @@ class Solver:
 
     def within_last_step(self, before: State, time: Fraction) -> Solver:
         """The solution at a time within the last step. It takes over the state before that step."""
-        side = Solver(before, self.scheme, time - before.time)
+        side = Solver(before, self.scheme, time - before.time, self.options, self.scheme)
         side.take_step()
-        view = Solver(before, self.scheme, self.dt)  # which holds no stepper, should a user keep it
+        view = Solver(
+            before, self.scheme, self.dt, self.options
+        )  # which holds no stepper, should a user keep it
         view.between_steps = True
         return view
 
-    def blow_up(self) -> BlowUpError:
+    def take_back(self, restore: Callable[[Field], None]) -> None:
+        """Undo the last step, given a way to restore u."""
+        state = self.state
+        self._diagnostics = None
+        self._unfinished = time, step = state.time - self._last_dt, state.step - 1
+        restore(state.u)
+        state.space.flush()
+        state.time, state.step = time, step
+        self._unfinished = None
+
+    def blow_up(self, finding: str = "The solution stopped being finite") -> BlowUpError:
+        state, name = self.state, self.scheme.name
+        said = f"{finding} at t = {float(state.time):.6g}, in step {state.step}."
+        if state.equation.can_blow_up:
+            return BlowUpError(
+                f"{said} Either it blows up there, or the step is too long: if shorter steps end "
+                "at the same time, the blow-up is real. time.local_tolerance finds that time."
+            )
+        remedies = ["Shorten the step"]
+        if not name.startswith("fitted"):
+            remedies.append("change the scheme to fitted4")
+        if not self.options.filter:
+            remedies.append("in a long run set time.filter = true")
         return BlowUpError(
-            f"The solution stopped being finite at t = {float(self.state.time):.6g}, in step "
-            f"{self.state.step}. Either it blows up there, or the step is too long: if shorter "
-            "steps end at the same time, the blow-up is real."
+            f"{said} The energy of this equation bounds its solutions, so {self.step_text} is too "
+            f"long for {name}. {', or '.join(remedies)}."
         )
 
     def _prepare(self, dt: Fraction, carried: Carried | None = None) -> _Prepared:
@@ -139,13 +199,18 @@ class Solver:
                 # Counting prepares the scheme again, which is quick only on the rank that built it.
                 problem = (self.method, equation, dt, Carried(stepper.carried().coefficients))
                 cost = space.broadcast_from_root(lambda: cost_of(*problem))
-                self._prepared.append(_Prepared(stepper, cost))
+                self._prepared.append(_Prepared(stepper, cost, self._filter(dt)))
         space.reserve(self._prepared[-1].cost.slots)
         return self._prepared[-1]
 
-    @staticmethod
-    def _move(state: State, stepper: Stepper, dt: Fraction) -> None:
+    def _filter(self, dt: Fraction) -> Reals | None:
+        equation, k2 = self._state.equation, self._state.space.k2
+        limit = self.scheme.resolved_up_to(equation.c, float(dt))
+        return (equation.A(k2) <= limit).astype(float) if self.options.filter else None
+
+    def _move(self, state: State, stepper: Stepper, dt: Fraction) -> None:
         space, equation, u = state.space, state.equation, state.u
+        space.filter = self._prepared[-1].filter
         stepper.step(u)
         if stepper.dt != dt:  # over a rounding of the time, only the linear flow can be seen
             rest = dt - stepper.dt
@@ -174,7 +239,7 @@ class Solver:
             )
         state.space.forget()
         state.u.data[...] = backup.u
-        stepper = self.stepper(self._prepared[-1].stepper.dt)
+        stepper = self.stepper(self.latest.dt)
         stepper.restart()
         for _ in range(step - backup.step):
             self._move(state, stepper, backup.dt)

@@ -46,6 +46,7 @@ class RunDirectory:
         self.lock = path / "kgmpi.lock"
         self.diagnostics = path / "diagnostics.csv"
         self.final = path / "final.h5"
+        self.last_good = path / "last-good.h5"  # of a run that blew up or went unstable
         self.aside = path / "set-aside"
 
     def checkpoint(self, generation: int) -> Path:
@@ -78,7 +79,7 @@ class RunDirectory:
 
     def contents(self) -> list[Path]:
         """What a run has left here, results first. The user's own files are not among them."""
-        results = [self.final, *_numbered(self.path, "final").values()]
+        results = [self.final, self.last_good, *_numbered(self.path, "final").values()]
         states = [
             *self.checkpoints().values(),
             *(each.path for each in self.snapshots()),

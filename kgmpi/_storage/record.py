@@ -52,6 +52,7 @@ class Record:
     versions: dict[str, str]
     tableau_crc: int = 0
     notes: dict[str, Any] = field(default_factory=dict)  # the writer's own, such as error estimates
+    stepping: dict[str, Any] = field(default_factory=dict)  # how steps are chosen and watched
     limit: bool = False  # whether the modes are those of a u with B = 1
     carried_fields: list[str] = field(default_factory=list)  # the stepper's, each in its own group
     carried_values: dict[str, Any] = field(default_factory=dict)

@@ -44,6 +44,7 @@ class Labels(NamedTuple):
     scheme: str
     dt: Fraction
     notes: dict[str, Any]
+    stepping: dict[str, Any]
 
 
 def write_state(
@@ -121,7 +122,7 @@ def _lay_out(path: Path, record: Record, dtype: np.dtype[Any], tableau: Reals) -
         file.attrs.update(format_version=FORMAT_VERSION, time=float(record.time), step=record.step)
         file.attrs.update(config=record.config, c=record.c, scheme=record.scheme)
         file.attrs["versions"] = ", ".join(f"{name} {v}" for name, v in record.versions.items())
-        for name in ("error_estimate", "grid_error_estimate"):
+        for name in ("error_estimate", "grid_error_estimate", "failure"):
             if name in record.notes:
                 file.attrs[name] = record.notes[name]
         file["restart/record"] = np.frombuffer(encoded, np.uint8)

@@ -92,6 +92,7 @@ class Study:
                 "initial": document["initial"],
             }
             | ({"start": document["time"]["start"]} if base.start else {})
+            | ({"filter": True} if base.options.filter else {})
             | {key: document[key] for key in ("parameters",) if key in document}
             | _digests(base.initial.files)
         )
@@ -127,7 +128,7 @@ def define(
     base = check(
         overridden(document, [f"{key}={items[0]}" for key, items in firsts.items() if items])
     )
-    if not counts and not base.dt:
+    if not counts and (not base.dt or base.options.local_tolerance):
         raise InputError("The config has a tolerance and no steps. Add --steps, such as 8,16,32.")
     shapes = {
         shape * len(base.shape) if len(shape) == 1 else shape

@@ -121,7 +121,7 @@ class Worker:
             return Outcome(None, 0.0, 0)
         # The median leaves out the first step's compiling and planning.
         seconds = statistics.median_low(laps) * case.steps
-        transforms = solver.cost().transforms * solver.state.space.components * case.steps
+        transforms = solver.latest_cost.transforms * solver.state.space.components * case.steps
         return Outcome(solver.state.field(), seconds, transforms)
 
     def _distance(

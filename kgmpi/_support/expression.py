@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import functools
 import importlib
 import keyword
 import math
@@ -64,6 +65,8 @@ _OPERATORS: dict[type[ast.AST], Callable[..., Any]] = {
     ast.Pow: np.power,
     ast.USub: np.negative,
     ast.UAdd: np.positive,
+    ast.And: lambda *parts: 1.0 * functools.reduce(np.logical_and, parts),
+    ast.Or: lambda *parts: 1.0 * functools.reduce(np.logical_or, parts),
     ast.Lt: lambda a, b: 1.0 * np.less(a, b),
     ast.LtE: lambda a, b: 1.0 * np.less_equal(a, b),
     ast.Gt: lambda a, b: 1.0 * np.greater(a, b),
@@ -166,6 +169,8 @@ class Expression:
                 ast.BinOp(left=a, op=op, right=b) | ast.Compare(left=a, ops=[op], comparators=[b])
             ) if type(op) in _OPERATORS:
                 return self._apply(_OPERATORS[type(op)], [a, b], depth)
+            case ast.BoolOp(op=op, values=operands):
+                return self._apply(_OPERATORS[type(op)], operands, depth)
             case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
                 if name not in _FUNCTIONS:
                     raise _Refused(f"There is no function '{name}'. {suggest(name, _FUNCTIONS)}")

@@ -32,6 +32,8 @@ def _describe(path: Path, record: Record, say: Say) -> None:
     }
     if "error_estimate" in record.notes:
         lines["error estimate"] = f"{record.notes['error_estimate']:.1e}"
+    if "failure" in record.notes:
+        lines["before a failure"] = record.notes["failure"]
     for name, value in lines.items():
         say(f"  {name:<16}{value}")
 
@@ -54,6 +56,12 @@ def _run(directory: RunDirectory, say: Say) -> bool:
         say(f"{len(times)} whole snapshots, from t = {times[0]:g} to {times[-1]:g}")
     if columns := read_columns(directory.diagnostics):
         say(f"{len(columns['step'])} rows of diagnostics, to t = {columns['time'][-1]:g}")
+    failed = _check(directory.last_good, say) if directory.last_good.exists() else None
+    if failed:
+        say(f"The run failed. {failed.notes['failure']}")
+        say(f"{directory.last_good} holds its last good state, at t = {float(failed.time):g}.")
+        _describe(directory.last_good, failed, say)
+        return all(states.values()) and all(snapshots)
     if directory.final in whole:
         say("The run is complete.")
     elif whole or not states:

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from .._config.schema import Config
 from .._fft.layout import choose_processes
 from .._run.memory import goal_of, problem_of, step_cost
+from .._run.risk import resonance_risk
 from .._stepping.memory import IDLE_BYTES, footprint, layout_of
 from .._stepping.tolerance.choice import preferred
 from .._support.errors import InputError
@@ -68,7 +69,7 @@ def _column(
         "time a step (model)": seconds_text(step),
         "of which communication": f"{talking / (computing + talking):.0%}",
         "time in all (model)": f"{seconds_text(steps * step)}"
-        if config.dt
+        if config.dt and not config.options.local_tolerance
         else "set by the tolerance",
     }
     return column, step * ranks / math.prod(config.shape)
@@ -89,6 +90,9 @@ def plan(config: Config, ranks: Sequence[int], threads: int, machine: Machine, w
             column | ({"efficiency (model)": f"{first / effort:.0%}"} if len(ranks) > 1 else {})
         )
     table = table_text([[name, *(column[name] for column in columns)] for name in columns[0]])
+    mean_square = config.initial.mean_square(config.shape, config.domain, config.equation.c)
+    if risk := resonance_risk(config, mean_square, config.start):
+        table += f"\n\n{risk}"
     return (
         f"{table}\n\nTimes are a model, not a measurement: {machine.ranks_per_node} ranks a node, "
         f"{machine.bandwidth / 1e9:g} GB/s a rank and {machine.latency * 1e6:g} µs a message."

@@ -363,3 +363,18 @@ def test_a_run_from_python_with_output_between_steps(shared_path):
     alone.advance(0.1, callback=views.append, times=[0.077])
     (snapshot,) = RunDirectory(shared_path).snapshots()
     assert abs(state(snapshot.path)[0] - views[0].field).max() < 1e-14
+
+
+@pytest.mark.parametrize("shape", [(16,), (9, 8, 6)], ids=str)
+def test_variable_and_filtered_steps_are_the_same_on_any_ranks(shape):
+    options = {"local_tolerance": 1e-5, "filter": True, "dt": 1, "scheme": "fitted3"}
+    runs = []
+    for comm in (WORLD, MPI.COMM_SELF):
+        grid = kgmpi.Grid(shape, comm=comm)
+        runs.append(
+            kgmpi.Simulation(kgmpi.KleinGordon(5), grid, lambda *x: 1 + np.cos(sum(x)), **options)
+        )
+        runs[-1].advance(0.5)
+    ours, alone = runs
+    assert ours.step == alone.step > 3
+    assert ours.grid.maximum(abs(ours.field - alone.field[ours.grid.local_slices])) < 1e-13

@@ -59,7 +59,11 @@ class Fitted(Scheme):
         return Duhamel(rule, u, f, self.tau_B, self.tau_A, real=False)
 
 
-FITTED: dict[int, type[Fitted]] = {
-    p: type(f"Fitted{p}", (Fitted,), {"name": f"fitted{p}", "order": p, "__module__": __name__})
-    for p in range(2, 9)
-}
+def _of_order(p: int, filter_cut: float) -> type[Fitted]:
+    members = {"name": f"fitted{p}", "order": p, "filter_cut": filter_cut}
+    return type(f"Fitted{p}", (Fitted,), members | {"__module__": __name__})
+
+
+# More nodes integrate exp(−2iτAσ) well up to a higher τA. scripts/measure_long_runs.py finds these.
+_CUTS = {2: 2.8, 3: 2.8, 4: 5.7, 5: 5.7, 6: 9.0, 7: 9.0, 8: 9.0}
+FITTED = {p: _of_order(p, cut) for p, cut in _CUTS.items()}

@@ -187,7 +187,8 @@ class Search:
     def _propose(self) -> int:
         last, most = self.trials[-1], max(trial.steps for trial in self.trials)
         if last.failed_at is not None:
-            self._refuse_a_real_blow_up()
+            if self.goal.equation.can_blow_up:
+                self._refuse_a_real_blow_up()
             return 3 * most
         if last.difference is None or not last.difference < 1:
             return 2 * most

@@ -24,7 +24,9 @@ def _of_state(path: Path, prefix: str = "") -> Iterator[tuple[str, Figure]]:
 def _of_run(directory: RunDirectory) -> Iterator[tuple[str, Figure]]:
     if columns := read_columns(directory.diagnostics):
         yield "diagnostics", series.diagnostics_figure(columns)
-    if states := directory.states_to_resume():
+    if directory.last_good.exists():
+        yield from _of_state(directory.last_good)
+    elif states := directory.states_to_resume():
         yield from _of_state(directory.final if directory.final in states else states[0])
 
 

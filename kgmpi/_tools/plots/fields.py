@@ -60,7 +60,10 @@ def read_frame(path: Path) -> Frame:
                     caption,
                 )
             )
-    return Frame(f"c = {record.c:g}, {record.scheme}, t = {float(record.time):.4g}", cuts)
+    title = f"c = {record.c:g}, {record.scheme}, t = {float(record.time):.4g}"
+    return Frame(
+        title + ": the last good state of a failed run" * ("failure" in record.notes), cuts
+    )
 
 
 def _lines(figure: Figure, cut: Cut, size: float) -> Callable[[Frame], None]:

@@ -1,0 +1,64 @@
+"""Puts a run that blew up or went unstable on record, with its last good state."""
+
+from __future__ import annotations
+
+import traceback
+from collections.abc import Callable
+from contextlib import suppress
+
+from .._equations.state import State
+from .._fields.grid import Grid
+from .._stepping.loop import Observer, integrate
+from .._stepping.saving import restore
+from .._stepping.solver import Solver
+from .._stepping.variable_steps import controller_for
+from .._stepping.watch import begin_watching, has_meaning
+from .._support.errors import BlowUpError, Stopped
+from .job import Job
+from .stopping import reason_to_stop
+
+_STEPS_LOOKED_AT = 400  # before the failure: no watch lets more pass between two looks
+
+
+def on_record(job: Job, work: Callable[[], Solver]) -> Solver:
+    try:
+        return work()
+    except BlowUpError as error:
+        traceback.clear_frames(error.__traceback__)  # which hold the failed solver's memory
+        solver = _last_good(job)
+        job.notes = lambda failure=str(error): {"failure": failure}  # type: ignore[misc]
+        job.write(job.directory.last_good, solver)
+        raise BlowUpError(
+            f"{error} The last good state, at t = {float(solver.state.time):.6g}, is in "
+            f"{job.directory.last_good}."
+        ) from None
+
+
+def _last_good(job: Job) -> Solver:
+    """It is found by going over the steps since the checkpoint again, so a run keeps no copy."""
+    config, launch = job.config, job.launch
+    assert job.last_good
+    grid = Grid(config.shape, config.domain, comm=launch.comm, processes=config.processes)
+    solver = restore(job.last_good, grid, threads=launch.threads)
+    if job.failed_at is not None:
+        begin_watching(solver)
+        keeper = _Keeper(job, solver.state.copy(), job.failed_at)
+        with suppress(BlowUpError, Stopped):
+            integrate(solver, controller_for(solver, config.end), [keeper])
+        solver.replace_state(keeper.state)
+    return solver
+
+
+class _Keeper(Observer):
+    def __init__(self, job: Job, state: State, failed_at: int) -> None:
+        self._job, self.state, self._failed_at = job, state, failed_at
+
+    def __call__(self, solver: Solver, last: bool) -> None:
+        job, step = self._job, solver.state.step
+        hurried = reason_to_stop(job.launch.comm, job.launch.deadline, 4 * job.saving)
+        if hurried or step >= self._failed_at - _STEPS_LOOKED_AT:
+            if not has_meaning(solver):
+                raise solver.blow_up()
+            self.state = solver.state.copy()
+        if hurried or step >= self._failed_at:
+            raise Stopped("The last good state is at hand.")

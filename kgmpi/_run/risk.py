@@ -1,0 +1,18 @@
+"""What can be said of a config's stability before it runs. Needs no MPI."""
+
+from fractions import Fraction
+
+from .._config.schema import Config
+from .._equations.choice import equation_of
+from .._schemes import SCHEMES
+from .._stepping.resonance import forecast, largest_A
+
+
+def resonance_risk(config: Config, mean_square: float, time: Fraction) -> str | None:
+    """For a run with fixed steps and no filter, from this time on."""
+    if not config.scheme or not config.dt or any(config.options):
+        return None
+    scheme = SCHEMES[config.scheme]
+    equation = equation_of(config.equation).in_limit(scheme.limit)
+    top, dt = largest_A(equation, config.shape, config.domain), float(config.span / config.steps)
+    return forecast(equation, scheme, dt, float(config.end - time), top, mean_square)

@@ -1,0 +1,53 @@
+"""A local error estimate for any scheme: one step against two of half the length."""
+
+from __future__ import annotations
+
+import functools
+import math
+from fractions import Fraction
+from typing import ClassVar
+
+from .._equations.base import Equation
+from .._fields.algebra import Field, Space
+from .._schemes.base import Scheme
+from .._schemes.stepper import Stepper
+from .._storage.carried import Carried
+
+
+class Doubled(Stepper):
+    """Advances by the two half steps. `error` is the relative error of the whole one."""
+
+    scheme: ClassVar[type[Scheme]]
+
+    def __init__(
+        self, space: Space, equation: Equation, dt: Fraction, carried: Carried | None = None
+    ) -> None:
+        super().__init__(space, equation, dt)
+        self._whole, self._half = (self.scheme(space, equation, each) for each in (dt, dt / 2))
+        self._start, self._coarse = space.field(), space.field()
+        self.error = 0.0
+
+    def step(self, u: Field) -> None:
+        space, coarse = self.space, self._coarse
+        space.assign(self._start, u)
+        space.assign(coarse, u)
+        self._whole.restart()
+        self._whole.step(coarse)
+        self._half.restart()
+        self._half.step(u)
+        self._half.step(u)
+        space.assign(coarse, coarse - u)
+        change, size = space.inner(coarse, coarse).real, space.inner(u, u).real
+        if math.isfinite(change + size):
+            self.error = math.sqrt(change / size) if size else 0.0
+        else:  # an overflow only means that the step was too long
+            self.error = math.inf
+            self.undo(u)
+
+    def undo(self, u: Field) -> None:
+        self.space.assign(u, self._start)
+
+
+@functools.cache
+def doubled(scheme: type[Scheme]) -> type[Doubled]:
+    return type(f"Doubled{scheme.__name__}", (Doubled,), {"scheme": scheme})

@@ -1,0 +1,17 @@
+"""How a scheme's steps are taken. Importing this does not load the compiler."""
+
+from typing import NamedTuple
+
+from .._support.arguments import real
+from .._support.errors import InputError
+
+
+class Options(NamedTuple):
+    filter: bool = False  # whether the modes that a step does not resolve get no force
+    local_tolerance: float | None = None  # for variable steps
+
+
+def checked_local_tolerance(value: object, name: str) -> float:
+    if not 1e-14 <= (tolerance := real(value, name)) < 1:
+        raise InputError(f"{name} is {value}. Give a relative error from 1e-14 to 1, such as 1e-9.")
+    return tolerance

@@ -1,0 +1,78 @@
+"""The controller that keeps the error of each step within a local tolerance."""
+
+from __future__ import annotations
+
+import math
+from fractions import Fraction
+
+from .._support.errors import BlowUpError
+from .._support.exact_time import count_steps
+from .doubling import Doubled
+from .fixed_steps import FixedSteps
+from .loop import Controller
+from .solver import Solver
+
+_SAFETY = 0.8
+_LEAST_FACTOR, _MOST_FACTOR = 0.25, 2.0
+_FIRST = 0.125
+_SHORTEST = 1e-13  # of the time since the start
+
+
+class VariableSteps(Controller):
+    """Its only memory is the solver's `next_dt`, which checkpoints hold."""
+
+    def __init__(self, end: Fraction, tolerance: float) -> None:
+        self.end, self._tolerance = end, tolerance
+
+    def next_step(self, solver: Solver) -> Fraction | None:
+        left = self.end - solver.state.time
+        return min(_rung(solver, solver.next_dt or _FIRST), left) if left > 0 else None
+
+    def last_step(self, solver: Solver) -> int:
+        dt = self.next_step(solver)
+        return solver.state.step + (count_steps(self.end - solver.state.time, dt) if dt else 0)
+
+    def accepts(self, solver: Solver) -> bool:
+        stepper, state = solver.latest, solver.state
+        assert isinstance(stepper, Doubled)
+        room = self._tolerance / stepper.error if stepper.error else math.inf
+        factor = min(
+            max(_SAFETY * room ** (1 / (solver.scheme.order + 1)), _LEAST_FACTOR), _MOST_FACTOR
+        )
+        if room < 1:
+            solver.take_back(stepper.undo)
+        if state.time < self.end:  # a last step that was cut short says nothing of the next
+            solver.next_dt = factor * float(stepper.dt)
+            if solver.next_dt < _SHORTEST * (
+                state.time - state.start or 1e-17 * (self.end - state.start)
+            ):
+                raise self._failure(solver)
+        return room >= 1
+
+    def _failure(self, solver: Solver) -> BlowUpError:
+        state = solver.state
+        where = f"at t = {float(state.time):.10g}, where max |z| = {solver.diagnostics.max_abs:.3g}"
+        if state.equation.can_blow_up:
+            return BlowUpError(f"The solution blows up {where}: the steps have shrunk to nothing.")
+        return BlowUpError(
+            f"No step meets the local tolerance {self._tolerance:g} {where}. Loosen it, or use a "
+            "scheme of higher order."
+        )
+
+
+def _rung(solver: Solver, wanted: float) -> Fraction:
+    """The longest step within the wanted one, on a ladder from dt down by 1, 0.7, 0.5, 0.35, …
+
+    Few different steps need few tableaux.
+    """
+    scheme = solver.scheme
+    if scheme.convergent and not scheme.uniform:  # longer steps could agree by resonance
+        wanted = min(wanted, solver.state.equation.c**-2)
+    halvings = max(0, math.floor(math.log2(solver.dt / wanted)))
+    top = solver.dt / Fraction(2**halvings)
+    return next((dt for dt in (top, top * 7 / 10) if dt <= wanted * (1 + 1e-9)), top / 2)
+
+
+def controller_for(solver: Solver, end: Fraction) -> FixedSteps | VariableSteps:
+    tolerance = solver.options.local_tolerance
+    return VariableSteps(end, tolerance) if tolerance else FixedSteps(solver, end)
