@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from ._stepping.saving import load, save
     from ._stepping.simulation import Simulation
     from ._stepping.solve import Solution, solve
+    from ._studies.api import converge
 
 __version__ = "0.1.0"
 
@@ -40,6 +41,7 @@ __all__ = [
     "Solution",
     "Stopped",
     "StoredField",
+    "converge",
     "load",
     "pointwise",
     "resume",
@@ -58,6 +60,7 @@ _HOMES = {
     "Simulation": "_stepping.simulation",
     "Solution": "_stepping.solve",
     "StoredField": "_initial.stored_field",
+    "converge": "_studies.api",
     "load": "_stepping.saving",
     "pointwise": "_schemes.base",
     "resume": "_run.api",

@@ -1,12 +1,26 @@
+import re
 import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import CONFIG, EXAMPLES, KGMPI, config_file, environment, launch, rows, settings
+from helpers import (
+    CONFIG,
+    EXAMPLES,
+    KGMPI,
+    config_file,
+    environment,
+    launch,
+    megabytes,
+    rows,
+    settings,
+    state,
+)
 from matplotlib.image import imread
 from references import general_error
+
+import kgmpi
 
 GENERAL = settings(
     "grid.shape=[32]", "initial.field=cos(x) + 0.5", "initial.velocity=c^2 * sin(x)", "time.end=1"
@@ -158,7 +172,7 @@ def test_parts_groups_and_a_kill_give_the_same_tables(cli):
         (("--c", "1,0"), "positive"),
         (("--steps", "8,x"), "--steps"),
         (("--scheme", "ua1,ua7"), "no scheme"),
-        (("--norm", "H3"), "no norm"),
+        (("--norm", "L3"), "no norm"),
         (("--part", "2/2"), "K/N"),
         (("--grid", "8x8x8"), "axes"),
         (("--set", "initial.field=1/(c - 5)", "--c", "1,5"), "not finite"),
@@ -198,11 +212,196 @@ def test_a_reused_reference_counts_its_grid_when_it_judges_other_grids(cli):
     )
 
 
-def test_a_batch_job_that_finishes_nothing_does_not_ask_for_a_requeue(cli, monkeypatch):
-    cli("converge", config_file(), "--wall-time", "0", code=75)
-    monkeypatch.setenv("SLURM_JOB_ID", "1")
-    monkeypatch.setenv("PATH", "")
-    assert "more time" in cli("converge", "config.toml", "--wall-time", "0", code=1).message
+@pytest.mark.parametrize("more", [(), ("--over-time", "3", "--norm", "energy")], ids=str)
+def test_a_study_finishes_in_jobs_of_one_step(cli, more):
+    study = (
+        "converge",
+        config_file(),
+        "--c",
+        "2,50",
+        "--steps",
+        "2,4",
+        "--set",
+        "grid.shape=[6, 5]",
+        *more,
+    )
+    cli(*study, "-o", "calm")
+    jobs = 1
+    while cli(*study, "-o", "out", "--wall-time", "0", code=(0, 75)).code:
+        jobs += 1
+        assert jobs < 2000
+    assert jobs > 20 and errors("out") == pytest.approx(errors("calm"), rel=1e-6)
+    assert rows("out/limit.csv")[0]["status"] == "ok" and not list(Path("out").glob("under-way*"))
+
+
+@pytest.mark.slow
+def test_a_study_goes_on_with_other_numbers_of_ranks(cli):
+    study = ("converge", config_file(), "--steps", "2,3", "--reference-steps", "4")
+    cli(*study, "-o", "calm")
+    for ranks in (4, 3, 2):
+        launch(ranks, *study, "-o", "out", "--ranks-per-case", ranks, "--wall-time", "0", code=75)
+    under_way = next(Path("out").glob("under-way/*/*/checkpoints"), None)
+    assert under_way is None or "whole" in cli("info", under_way.parent).out
+    launch(2, *study, "-o", "out")
+    assert errors("out") == pytest.approx(errors("calm"), rel=1e-6)
+
+
+def test_any_sobolev_norm_the_energy_norm_and_the_error_over_time_agree_with_numpy(cli):
+    c, steps, wave = 3, 5, kgmpi.ExactSolution("sn-wave", 0.9)
+    equation, grid, found = kgmpi.KleinGordon(c), kgmpi.Grid(64), {"H0.5": [], "energy": []}
+    k2 = np.fft.fftfreq(64, 1 / 64) ** 2
+
+    def compare(run):
+        exact = wave.state(equation, grid, run.time)
+        z, z_t = (
+            abs(np.fft.fft(a - b) / 64) ** 2
+            for a, b in zip((run.field, run.velocity), exact, strict=True)
+        )
+        found["H0.5"].append(np.sqrt(2 * np.pi * np.sum(np.sqrt(1 + k2) * z)))
+        found["energy"].append(np.sqrt(2 * np.pi * np.sum((c**2 + k2) * z + z_t / c**2)))
+
+    run = kgmpi.Simulation(equation, grid, *wave.state(equation, grid), dt=1 / steps)
+    run.advance(1, callback=compare, times=np.arange(1, 8) / 7)
+    assert max(found["H0.5"]) > 1.05 * found["H0.5"][-1]
+    config = {"equation": {"c": c}, "grid": {"shape": 64}, "time": {"end": 1, "steps": steps}}
+    for initial in ({"solution": {"name": "sn-wave", "amplitude": 0.9}}, {"file": "start.h5"}):
+        kgmpi.save(kgmpi.Simulation(equation, grid, *wave.state(equation, grid), dt=1), "start.h5")
+        for norm, values in found.items():
+            for times, expected in ((1, values[-1]), (7, max(values))):
+                (row,) = kgmpi.converge(
+                    config | {"initial": initial},
+                    next(iter(initial)),
+                    steps=steps,
+                    norm=norm,
+                    over_time=times,
+                )
+                assert row["error"] == pytest.approx(expected, rel=0.02) and row["norm"] == norm
+
+
+ROUGH = settings(
+    "grid.shape=256",
+    "initial.field={seed = 1, regularity = 2.5}",
+    "initial.velocity=0",
+    "time.end=0.5",
+)
+
+
+def test_a_capped_reference_says_so_and_the_cap_can_be_raised(cli):
+    study = (
+        "converge",
+        config_file(),
+        *ROUGH,
+        "--scheme",
+        "fitted4",
+        "--steps",
+        "8,32",
+        "--norm",
+        "H1",
+        "-o",
+        "s",
+    )
+    assert "--reference-steps 48" in cli(*study, "--reference-steps", "12").out
+    assert rows("s/convergence.csv")[-1]["status"] == "unresolved"
+    assert "its cap" not in cli(*study, "--reference-steps", "5000").out
+    assert {row["status"] for row in rows("s/convergence.csv")} == {"ok"}
+
+
+def test_the_papers_orders_stand_beside_the_measured_ones_in_latex_too(cli):
+    study = (
+        "converge",
+        config_file(),
+        *ROUGH,
+        "--scheme",
+        "ua1,ua2",
+        "--steps",
+        "8,16",
+        "--norm",
+        "H1",
+    )
+    assert "predicted" in cli(*study, "-o", "s").out
+    assert {(r["scheme"], r["predicted"]) for r in rows("s/orders.csv")} == {
+        ("ua1", "0.75"),
+        ("ua2", ""),
+    }
+    latex = Path("s/convergence.tex").read_text()
+    cells = [float(f"{a}e{b}") for a, b in re.findall(r"\$([\d.]+) \\times 10\^\{(-?\d+)\}", latex)]
+    assert latex.isascii() and latex.count(r"\begin{tabular}") == 2 and "0.75" in latex
+    assert cells[:2] == pytest.approx(errors("s")[:2], rel=0.01)
+
+
+def test_the_plan_of_a_study_counts_its_references_and_a_large_one_is_refused(cli, monkeypatch):
+    study = (
+        "converge",
+        config_file(),
+        "--set",
+        "grid.shape=[64, 64, 64]",
+        "--c",
+        "1,100",
+        "--scheme",
+        "ua1",
+    )
+    plan = cli(*study, "--plan", "--ranks", "2").out
+    assert (
+        "time of the references" in plan
+        and "2, on 1 rank(s) each" in plan
+        and not Path("runs").exists()
+    )
+    alone = megabytes(cli("plan", *study[1:4], "--set", "time.scheme=ua1").out, "in all")
+    need = megabytes(plan, "memory per rank") - 230
+    assert need > 2 * (alone - 230)
+    # Each of two groups would fit, but they share the node, and so would one group of two ranks.
+    memory = {"SLURM_MEM_PER_CPU": str(round(0.4 * need)), "SLURM_CPUS_ON_NODE": "2"}
+    message = launch(2, *study, "--ranks-per-case", "1", env=memory, code=2).message
+    assert float(message.split("needs ")[1].split(" MB")[0]) == pytest.approx(2 * need, rel=0.05)
+    assert not Path("runs").exists()
+
+
+SWEEP = ("--vary", "parameters.a=-0.5,0.25", "--vary", "grid.shape=[8, 6],[6, 6]")
+
+
+@pytest.fixture
+def sweep(cli):
+    config_file(text="[parameters]\na = 1\n" + CONFIG.replace("0.1 *", "a *"))
+    return ("sweep", "config.toml", *SWEEP)
+
+
+def test_a_sweep_holds_ordinary_runs_and_one_table(cli, sweep):
+    cli(*sweep, "-o", "calm")
+    table = rows("calm/sweep.csv")
+    assert list(table[0])[:5] == ["parameters.a", "grid.shape", "step", "time", "energy"]
+    assert [row["parameters.a"] for row in table] == ["-0.5", "-0.5", "0.25", "0.25"]
+    cli("run", "config.toml", "-o", "one", *settings("parameters.a=0.25", "grid.shape=[6, 6]"))
+    assert rows("one/diagnostics.csv")[-1].items() <= table[-1].items()
+    assert np.array_equal(state("one"), state(Path("calm", table[-1]["directory"])))
+    cli(*sweep, "-o", "parts", "--part", "0/2")
+    assert "not done" in cli(*sweep, "-o", "parts", "--merge", code=75).err
+    while cli(*sweep, "-o", "parts", "--part", "1/2", "--wall-time", "0", code=(0, 75)).code:
+        pass
+    cli(*sweep, "-o", "parts", "--merge")
+    assert rows("parts/sweep.csv") == table and "4 are complete" in cli("info", "parts").out
+    assert "2 to do" in cli(*sweep[:3], "parameters.a=-0.5,0.25,0.1", *sweep[4:], "-o", "calm").out
+
+
+@pytest.mark.slow
+def test_a_sweep_shares_its_ranks_and_outlives_a_blow_up(cli, sweep):
+    varied = ("--vary", "parameters.a=0.1,300,0.2", "--set", "equation.c=1")
+    outcome = launch(2, *sweep[:2], *varied, "-o", "s")
+    assert "2 at a time" in outcome.out and outcome.err.count("parameters.a=300 failed") == 1
+    assert [row["status"] for row in rows("s/sweep.csv")] == ["done", "failed", "done"]
+
+
+@pytest.mark.parametrize(
+    ("varied", "message"),
+    [
+        ("parameters.b=1,2", "parameter 'b'"),
+        ("equation.c", "section.key=values"),
+        ("equation.c=1,-1", "positive"),
+        ("initial.field=1,1/x", "not finite"),
+    ],
+)
+def test_a_bad_sweep_touches_nothing(cli, sweep, varied, message):
+    assert message in cli(*sweep[:2], "--vary", varied, "-o", "s", code=2).message
+    assert not Path("s").exists()
 
 
 @pytest.mark.slow

@@ -12,12 +12,15 @@ from .._run.console import Console
 from .._run.plugins import load_plugins
 from .._run.stopping import deadline_of, listen_for_signals
 from .._support.errors import InputError, suggest
-from .._support.parallel import on_root, together, world
+from .._support.parallel import launched, on_root, together, world
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
+    from .._config.document import Document
     from .._config.schema import Config
+    from .._studies.study import Study
+    from .._tools.model import Machine
 
 Command = Callable[[Namespace, Console], int | None]
 
@@ -37,7 +40,7 @@ def _join(arguments: Namespace, console: Console) -> tuple[Intracomm, float]:
     from .._config.table import duration
 
     budget = None if arguments.wall_time is None else duration(arguments.wall_time, "--wall-time")
-    comm = world()
+    comm = world(threads_call_mpi=arguments.threads > 1)
     console.speaks = comm.rank == 0
     listen_for_signals()
     with together(comm):
@@ -78,25 +81,89 @@ def resume(arguments: Namespace, console: Console) -> None:
     resume(arguments.directory, arguments.set, Launch(comm, console, arguments.threads, deadline))
 
 
+def _study(arguments: Namespace, document: Document) -> Study:
+    from .._studies.study import define
+
+    lists = [
+        _items(getattr(arguments, key), f"--{key}") for key in ("c", "steps", "scheme", "grid")
+    ]
+    c, steps, schemes, grids = lists
+    return define(
+        document,
+        arguments.norm,
+        c,
+        steps,
+        schemes,
+        grids,
+        arguments.over_time,
+        arguments.reference_steps,
+    )
+
+
+def _machine(arguments: Namespace) -> Machine:
+    from .._tools.model import Machine
+
+    return Machine.describe(
+        arguments.measured, arguments.bandwidth, arguments.latency, arguments.ranks_per_node
+    )
+
+
 def converge(arguments: Namespace, console: Console) -> None:
+    if arguments.plan:
+        _plan_study(arguments, console)
+        return
+    if arguments.ranks is not None:
+        raise InputError("--ranks goes with --plan. To run on several ranks, use mpirun or srun.")
     comm, deadline = _join(arguments, console)
 
     from .._config.schema import gather
     from .._run.launch import Launch
-    from .._studies.converge import Share, converge
-    from .._studies.study import define
+    from .._studies.converge import converge
+    from .._studies.sharing import Share
 
-    lists = {
-        key: _items(getattr(arguments, key), f"--{key}") for key in ("c", "steps", "scheme", "grid")
-    }
-    document = on_root(comm, lambda: gather(arguments.config, arguments.set))
-    study = define(document, arguments.norm, **lists)
+    study = _study(arguments, on_root(comm, lambda: gather(arguments.config, arguments.set)))
     share = Share.parse(
         arguments.part, arguments.references, arguments.merge, arguments.ranks_per_case
     )
     output = arguments.output or Path("runs", f"{arguments.config.stem}-study")
     converge(
         study,
+        output,
+        Launch(comm, console, arguments.threads, deadline),
+        share,
+        arguments.overwrite,
+    )
+
+
+@_on_one_rank
+def _plan_study(arguments: Namespace, console: Console) -> None:
+    from .._config.schema import gather
+    from .._support.arguments import whole
+    from .._tools.study_plan import plan_study
+
+    load_plugins(arguments.plugin)
+    study = _study(arguments, gather(arguments.config, arguments.set))
+    ranks = (
+        launched()[1] if arguments.ranks is None else whole(arguments.ranks, "--ranks", 1, 2**24)
+    )
+    console.say(
+        plan_study(study, ranks, arguments.ranks_per_case, arguments.threads, _machine(arguments))
+    )
+
+
+def sweep(arguments: Namespace, console: Console) -> None:
+    comm, deadline = _join(arguments, console)
+
+    from .._config.schema import gather
+    from .._run.launch import Launch
+    from .._studies.sharing import Share
+    from .._studies.sweep import define, sweep
+
+    members = define(on_root(comm, lambda: gather(arguments.config, arguments.set)), arguments.vary)
+    share = Share.parse(arguments.part, False, arguments.merge, arguments.ranks_per_case)
+    output = arguments.output or Path("runs", f"{arguments.config.stem}-sweep")
+    sweep(
+        members,
         output,
         Launch(comm, console, arguments.threads, deadline),
         share,
@@ -121,13 +188,9 @@ def plan(arguments: Namespace, console: Console) -> None:
     config = check(gather(arguments.config, arguments.set))
     ranks = [integer(item, "--ranks", 1) for item in _items(arguments.ranks, "--ranks")]
 
-    from .._tools.model import Machine
     from .._tools.plan import plan
 
-    machine = Machine.describe(
-        arguments.measured, arguments.bandwidth, arguments.latency, arguments.ranks_per_node
-    )
-    console.say(plan(config, ranks, arguments.threads, machine, arguments.weak))
+    console.say(plan(config, ranks, arguments.threads, _machine(arguments), arguments.weak))
 
 
 @_on_one_rank
@@ -152,11 +215,14 @@ def bench(arguments: Namespace, console: Console) -> None:
 
 @_on_one_rank
 def example(arguments: Namespace, console: Console) -> None:
-    paths = sorted((Path(__file__).parents[1] / "examples").glob("*.*"))
-    texts = {path.stem: path.read_text(encoding="utf-8") for path in paths}
+    package = Path(__file__).parents[1]
+    files = {path.stem: path for path in sorted((package / "examples").glob("*.*"))}
+    files |= {path.name: path for path in sorted((package / "slurm").iterdir())}
+    texts = {name: path.read_text(encoding="utf-8") for name, path in files.items()}
     if arguments.name is None:
         for name, text in texts.items():
-            console.say(f"{name:<10}{text.splitlines()[0].lstrip('# ')}")
+            title = next(line for line in text.splitlines() if not line.startswith("#!"))
+            console.say(f"{name:<16}{title.lstrip('# ')}")
         return
     name = arguments.name.lower().removesuffix(".toml").removesuffix(".py")
     if name not in texts:

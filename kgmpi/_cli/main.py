@@ -63,7 +63,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     warnings.showwarning = console.warn
     try:
         arguments = build_parser().parse_args(argv)
-        if arguments.command in ("run", "resume", "converge"):
+        if arguments.command in ("run", "resume", "converge", "sweep"):
             listen_for_signals()
         from . import commands
 

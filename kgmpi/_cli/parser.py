@@ -40,6 +40,40 @@ def _path(text: str) -> Path:
     return Path.home() / text[2:] if text.startswith("~/") else Path(text)
 
 
+def _add_sharing(add: Any) -> None:
+    add("--ranks-per-case", type=int, metavar="N", help="default: by the size of the grid")
+    add(
+        "--part",
+        metavar="K/N",
+        help="do only share K of N, counted from 0, as one task of a job array",
+    )
+    add("--merge", action="store_true", help="compute nothing; write the tables of all parts")
+
+
+def _add_machine(add: Any) -> None:
+    add("--ranks-per-node", type=_count, default=64, metavar="N", help="default 64")
+    add(
+        "--measured",
+        type=_path,
+        metavar="JSON",
+        help="take the compute rates from 'kgmpi bench --json'",
+    )
+    add(
+        "--bandwidth",
+        type=float,
+        default=0.4,
+        metavar="GB/S",
+        help="network bandwidth of each rank (default 0.4)",
+    )
+    add(
+        "--latency",
+        type=float,
+        default=5.0,
+        metavar="MICROSECONDS",
+        help="cost of a message (default 5)",
+    )
+
+
 def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="kgmpi",
@@ -113,19 +147,43 @@ def build_parser() -> argparse.ArgumentParser:
     add(
         "--grid", metavar="LIST", help="grids, such as 16,32 or 32x16,64x32 (default: the config's)"
     )
-    add("--norm", default="L2", help="L2 (default), H1, H2 or max")
-    add("--ranks-per-case", type=int, metavar="N", help="default: by the size of the grid")
+    add("--norm", default="L2", help="L2 (default), any Hˢ such as H1 or H0.5, max or energy")
     add(
-        "--part",
-        metavar="K/N",
-        help="do only share K of N, counted from 0, as one task of a job array",
+        "--over-time",
+        type=int,
+        default=1,
+        metavar="N",
+        help="the largest error at N equally spaced times",
+    )
+    add(
+        "--reference-steps",
+        type=int,
+        metavar="N",
+        help="the cap on a reference's steps (default: 12 times the most steps, or 384)",
     )
     add("--references", action="store_true", help="compute only the reference solutions")
-    add(
-        "--merge",
-        action="store_true",
-        help="compute nothing; write tables and figures of all parts",
+    _add_sharing(add)
+    add("--plan", action="store_true", help="only estimate memory, disk and time; needs no MPI")
+    add("--ranks", type=int, metavar="N", help="for --plan (default: those of this launch)")
+    _add_machine(add)
+
+    add = command(
+        "sweep",
+        "Run a config for each combination of some values.",
+        "config",
+        "set",
+        "output",
+        "threads",
+        "wall-time",
     )
+    add(
+        "--vary",
+        action="append",
+        required=True,
+        metavar="SECTION.KEY=LIST",
+        help="such as parameters.g=1,2,4; repeat it for more keys",
+    )
+    _add_sharing(add)
 
     add = command("plot", "Draw a run, a state file or a study.")
     add("path", type=_path, metavar="PATH")
@@ -145,28 +203,8 @@ def build_parser() -> argparse.ArgumentParser:
         metavar="LIST",
         help="a number of ranks, or several for a scaling table",
     )
-    add("--ranks-per-node", type=_count, default=64, metavar="N", help="default 64")
     add("--weak", action="store_true", help="grow the grid with the ranks")
-    add(
-        "--measured",
-        type=_path,
-        metavar="JSON",
-        help="take the compute rates from 'kgmpi bench --json'",
-    )
-    add(
-        "--bandwidth",
-        type=float,
-        default=0.4,
-        metavar="GB/S",
-        help="network bandwidth of each rank (default 0.4)",
-    )
-    add(
-        "--latency",
-        type=float,
-        default=5.0,
-        metavar="MICROSECONDS",
-        help="cost of a message (default 5)",
-    )
+    _add_machine(add)
 
     add = command("info", "Say what a file or run holds, and whether it is whole. Needs no MPI.")
     add("path", type=_path, metavar="PATH")
@@ -197,6 +235,6 @@ def build_parser() -> argparse.ArgumentParser:
         help="where to time writing (default: here)",
     )
 
-    add = command("example", "List the example configs, or print one.")
+    add = command("example", "List the example configs and the SLURM scripts, or print one.")
     add("name", nargs="?", metavar="NAME")
     return parser

@@ -117,7 +117,7 @@ class Config:
             f"Taking {steps} equal steps of {float(span / steps):.6g} instead."
         )
 
-    def changed(self, *settings: str) -> Config:
+    def changed(self, *settings: Setting) -> Config:
         return check(overridden(self.document, settings), self.built_in_python)
 
 

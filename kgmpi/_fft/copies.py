@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._jit.compiler import kernel, prefetch
+from .._jit.compiler import kernel, memory_fence, prefetch
 from .._support.arrays import Indices, Reals
 
 _AHEAD = 8  # rows; the hardware does not foresee jumps from one row to the next
@@ -53,3 +53,8 @@ def move_planes(
                 source, target = (near, far) if back else (far, near)
                 for j in range(np.uintp(len(near))):
                     target[j] = source[j]
+
+
+@kernel
+def fence() -> None:
+    memory_fence()

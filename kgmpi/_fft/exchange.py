@@ -10,7 +10,7 @@ import numpy as np
 from mpi4py import MPI
 
 from .._support.arrays import Complexes, Reals
-from .copies import move_planes
+from .copies import fence, move_planes
 from .fftw import zeros
 from .layout import Layout
 from .node_memory import shared_zeros
@@ -66,12 +66,18 @@ class ThroughMemory(Exchange):
     def fetch(self, round_: int, slots: int) -> None:
         for here, there in self._pairs(round_, slots):
             there[...] = here
-        self._comm.Barrier()
+        self._meet()
 
     def send_back(self, round_: int, slots: int) -> None:
-        self._comm.Barrier()
+        self._meet()
         for here, there in self._pairs(round_, slots):
             here[...] = there
+
+    def _meet(self) -> None:
+        """A barrier alone does not order memory on ARM or POWER."""
+        fence()
+        self._comm.Barrier()
+        fence()
 
     def _pairs(self, round_: int, slots: int) -> Iterator[tuple[Reals, Reals]]:
         me = self._comm.rank

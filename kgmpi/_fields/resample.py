@@ -15,6 +15,8 @@ from .grid import Grid
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
+_MOST_VALUES = 2**26  # in a message: MPI's counts are 32-bit
+
 
 def _turn(
     block: NDArray[Any], comm: Intracomm, whole: int, size: int, divided: int
@@ -26,12 +28,19 @@ def _turn(
     shapes = [list(sent[comm.rank].shape) for _ in sent]
     for peer, shape in enumerate(shapes):
         shape[whole] = len(share(size, comm.size, peer))
-    counts = np.prod(shapes, axis=1)
-    received = np.empty(counts.sum(), block.dtype)
-    packed = np.concatenate([piece.ravel() for piece in sent])
-    comm.Alltoallv([packed, [piece.size for piece in sent]], [received, counts.tolist()])
-    pieces = zip(np.split(received, counts.cumsum()[:-1]), shapes, strict=True)
-    return np.concatenate([piece.reshape(shape) for piece, shape in pieces], axis=whole)
+    received = [np.empty(shape, block.dtype) for shape in shapes]
+    for shift in range(comm.size):
+        target, source = (comm.rank + shift) % comm.size, (comm.rank - shift) % comm.size
+        out, into = np.ascontiguousarray(sent[target]).ravel(), received[source].reshape(-1)
+        requests = [comm.Irecv(piece, source) for piece in _pieces(into)]
+        requests += [comm.Isend(piece, target) for piece in _pieces(out)]
+        for request in requests:
+            request.Wait()
+    return np.concatenate(received, axis=whole)
+
+
+def _pieces(values: NDArray[Any]) -> list[NDArray[Any]]:
+    return [values[start : start + _MOST_VALUES] for start in range(0, len(values), _MOST_VALUES)]
 
 
 def _along(block: NDArray[Any], axis: int, size: int) -> NDArray[Any]:

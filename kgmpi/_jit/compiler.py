@@ -132,3 +132,13 @@ def prefetch(_context: Any, array: Any, offset: Any) -> Any:
         builder.call(function, [address, word(0), word(2), word(1)])
 
     return numba.void(array, numba.intp), generate
+
+
+@intrinsic
+def memory_fence(_context: Any) -> Any:
+    """No read or write of memory moves across this, in the compiler or in the processor."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, _arguments: Any) -> None:
+        builder.fence("seq_cst")
+
+    return numba.void(), generate

@@ -60,22 +60,19 @@ def run(
     script serves every job of a chain. Raises Stopped after a checkpoint, on a signal or before
     `wall_time` is over. Collective.
     """
-    changes, own = _changes(until, settings), source if isinstance(source, Simulation) else None
+    changes, own = changes_of(until, settings), source if isinstance(source, Simulation) else None
     if flag(overwrite, "overwrite") and flag(resume, "resume"):
         raise InputError("overwrite would delete the run that resume goes on with. Give only one.")
     if own:
         comm, threads = own.grid.comm, solver_of(own).state.space.layout.threads
     hooks = Hooks(callback, every, times, checked_extra(extra), own)
-    with _launched(comm, threads, wall_time, verbose, hooks) as launch:
-        if own:
-            document = _document_of(own, changes)
-        elif isinstance(source, Mapping):
-            document = anchored(overridden(from_python(source), changes), Path())
-        else:
-            file = _path(source, "The first argument")
-            document = on_root(launch.comm, lambda: gather(file, changes))
-            output = output or Path("runs", file.stem)
-        path = _path(output, "output")
+    with launched(comm, threads, wall_time, verbose, hooks) as launch:
+        document = (
+            _document_of(own, changes) if own else document_from(source, changes, launch.comm)
+        )
+        if output is None and isinstance(source, str | os.PathLike):
+            output = Path("runs", Path(source).stem)
+        path = checked_path(output, "output")
         if resume and on_root(launch.comm, RunDirectory(path).contents):
             return _shown(resuming.resume(path, [], launch, document), path, launch)
         return _shown(start(check(document, bool(own)), path, launch, overwrite), path, launch)
@@ -99,14 +96,14 @@ def resume(
 
     A run that is complete gives its result. Collective.
     """
-    path, changes = _path(directory, "The directory"), _changes(until, settings)
+    path, changes = checked_path(directory, "The directory"), changes_of(until, settings)
     hooks = Hooks(callback, every, times, checked_extra(extra))
-    with _launched(comm, threads, wall_time, verbose, hooks) as launch:
+    with launched(comm, threads, wall_time, verbose, hooks) as launch:
         return _shown(resuming.resume(path, changes, launch), path, launch)
 
 
 @contextmanager
-def _launched(
+def launched(
     comm: Intracomm | None, threads: int, wall_time: float | str | None, verbose: bool, hooks: Hooks
 ) -> Iterator[Launch]:
     began, budget = time.time(), None if wall_time is None else duration(wall_time, "wall_time")
@@ -122,16 +119,23 @@ def _launched(
             raise
 
 
-def _path(value: object, name: str) -> Path:
+def checked_path(value: object, name: str) -> Path:
     if not isinstance(value, str | os.PathLike) or not os.fspath(value):
         raise InputError(f"{name} is {value!r:.60}. Give a path, such as 'runs/mine'.")
     return Path(value).expanduser()
 
 
-def _changes(until: float | Fraction | None, settings: Mapping[str, Any] | None) -> list[Setting]:
+def changes_of(until: float | Fraction | None, settings: Mapping[str, Any] | None) -> list[Setting]:
     if not isinstance(settings or {}, Mapping):
         raise InputError(f"settings is {settings!r:.60}. Give a dict, such as {{'time.dt': 0.1}}.")
     return [*(settings or {}).items(), *([] if until is None else [("time.end", until)])]
+
+
+def document_from(source: object, changes: list[Setting], comm: Intracomm) -> dict[str, Any]:
+    if isinstance(source, Mapping):
+        return anchored(overridden(from_python(source), changes), Path())
+    file = checked_path(source, "The first argument")
+    return on_root(comm, lambda: gather(file, changes))
 
 
 def _document_of(simulation: Simulation, changes: list[Setting]) -> dict[str, Any]:

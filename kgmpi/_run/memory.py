@@ -17,6 +17,8 @@ from .._support.errors import InputError
 from .._support.parallel import on_root
 
 if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
     from .._fields.grid import Grid
 
 
@@ -41,6 +43,24 @@ def step_cost(config: Config, trial: type[Stepper] | None = None) -> Cost:
     return trial_cost(trial or Search(goal).next_method, goal.equation, config.span)
 
 
+def lack_of_memory(
+    config: Config,
+    grid: Grid,
+    threads: int,
+    components: int | None = None,
+    trial: type[Stepper] | None = None,
+    *,
+    everyone: Intracomm | None = None,
+    compared: bool = False,
+) -> str | None:
+    """Collective. With `compared`, there must be room to compare its result with another."""
+    comm, problem = everyone or grid.comm, problem_of(config)
+    cost = on_root(comm, lambda: step_cost(config, trial))
+    count = components or on_root(comm, lambda: config.initial.components(config.shape))
+    problem = problem._replace(trials=problem.trials or compared)
+    return shortage(problem, cost, grid, threads, count, everyone)
+
+
 def refuse_unless_it_fits(
     config: Config,
     grid: Grid,
@@ -49,9 +69,7 @@ def refuse_unless_it_fits(
     trial: type[Stepper] | None = None,
 ) -> None:
     """Collective. Raises before anything large is allocated."""
-    cost = on_root(grid.comm, lambda: step_cost(config, trial))
-    count = components or on_root(grid.comm, lambda: config.initial.components(config.shape))
-    if lack := shortage(problem_of(config), cost, grid, threads, count):
+    if lack := lack_of_memory(config, grid, threads, components, trial):
         raise InputError(
             f"{lack} Use more nodes, a smaller grid or a scheme of lower order; 'kgmpi plan' gives "
             "the figures."

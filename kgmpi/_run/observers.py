@@ -56,10 +56,12 @@ class Progress(Observer):
 class Checkpoints(Observer):
     """It also raises Stopped after one, on a signal or before the time runs out."""
 
-    def __init__(self, job: Job) -> None:
-        self._job, self._pace, self._before = job, 0.0, time.monotonic()
+    def __init__(self, job: Job, at_end: bool = True) -> None:
+        self._job, self._at_end, self._pace, self._before = job, at_end, 0.0, time.monotonic()
 
     def __call__(self, solver: Solver, last: bool) -> None:
+        if last and not self._at_end:
+            return
         job, now = self._job, time.monotonic()
         launch, output = job.launch, job.config.output
         self._pace = max(now - self._before, 0.9 * self._pace)

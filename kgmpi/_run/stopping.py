@@ -58,19 +58,27 @@ def _keep_exit_code() -> None:
         atexit.register(signal.signal, number, signal.SIG_IGN)
 
 
+def _ask_squeue(job: str) -> str:
+    """It obeys filters such as SQUEUE_PARTITION, and a busy controller can time out."""
+    command = ["squeue", "--noheader", "--jobs", job, "--format", "%A %L"]
+    plain = {name: value for name, value in os.environ.items() if not name.startswith("SQUEUE_")}
+    for _ in range(3):
+        with suppress(OSError, subprocess.SubprocessError):
+            return subprocess.check_output(
+                command, stderr=subprocess.DEVNULL, env=plain, text=True, timeout=15
+            )
+    return ""
+
+
 def slurm_seconds_left() -> float | None:
     """squeue knows of a limit that was changed, and SLURM before 23.02 sets no end time."""
     from .._config.table import duration
 
     if job := os.environ.get("SLURM_JOB_ID"):
-        with suppress(OSError, subprocess.SubprocessError, InputError):
-            command = ["squeue", "--noheader", "--jobs", job, "--format", "%A %L"]
-            answer = subprocess.run(command, capture_output=True, text=True, timeout=20, check=True)
-            # The last task of an array has the array's own id, which lists all its tasks.
-            left = [
-                line.split()[-1] for line in answer.stdout.splitlines() if line.split()[:1] == [job]
-            ]
-            if left:
+        # The last task of an array has the array's own id, which lists all its tasks.
+        lines = (line.split() for line in _ask_squeue(job).splitlines())
+        with suppress(InputError):
+            if left := [words[-1] for words in lines if words[:1] == [job]]:
                 return duration(left[0], "squeue's answer")
     end = os.environ.get("SLURM_JOB_END_TIME", "")
     return int(end) - time.time() if end.isdecimal() else None

@@ -21,6 +21,8 @@ from .._support.parallel import on_root
 from .._support.units import bytes_text
 
 if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
     from .._fields.grid import Domain, Grid
 
 IDLE_BYTES = 230e6  # Python with MPI, HDF5 and the compiled kernels, before any field
@@ -106,19 +108,34 @@ def _cgroup_room() -> float:
 def available() -> float:
     """The bytes that the ranks on this node may still take."""
     room = min(psutil.virtual_memory().available, _cgroup_room())
-    granted = os.environ.get("SLURM_MEM_PER_NODE", "")
-    return min(room, int(granted) * 2**20) if granted.isdecimal() and int(granted) else room
+    per_node, per_cpu, cpus = (
+        int(text) if (text := os.environ.get(f"SLURM_{name}", "")).isdecimal() else 0
+        for name in ("MEM_PER_NODE", "MEM_PER_CPU", "CPUS_ON_NODE")
+    )
+    return min(room, (per_node or per_cpu * cpus or math.inf) * 2**20)
 
 
-def shortage(problem: Problem, cost: Cost, grid: Grid, threads: int, components: int) -> str | None:
-    """What the run lacks, or None if it fits. Collective."""
-    nodes = grid.comm.gather((socket.gethostname(), available()))
+def shortage(
+    problem: Problem,
+    cost: Cost,
+    grid: Grid,
+    threads: int,
+    components: int,
+    everyone: Intracomm | None = None,
+) -> str | None:
+    """What the run lacks, or None if it fits. Collective.
+
+    If other groups of ranks run the same side by side, `everyone` holds them all.
+    """
+    comm = everyone or grid.comm
+    works = grid.comm.rank < math.prod(grid.processes)
+    nodes = comm.gather((socket.gethostname(), available(), works))
 
     def judge() -> str | None:
         assert nodes is not None
         need = footprint(problem, cost, layout_of(problem, grid.processes, threads), components)
-        ranks = Counter(host for host, _ in nodes[: math.prod(grid.processes)])
-        limits = [(f"on {host}", ranks[host] * need, room) for host, room in nodes]
+        ranks = Counter(host for host, _, works in nodes if works)
+        limits = [(f"on {host}", ranks[host] * need, room) for host, room, _ in nodes]
         if (address_space := resource.getrlimit(resource.RLIMIT_AS)[0]) >= 0:
             room = address_space - psutil.Process().memory_info().vms
             limits.append(("for each rank (ulimit -v)", need, room))
@@ -130,4 +147,4 @@ def shortage(problem: Problem, cost: Cost, grid: Grid, threads: int, components:
                 )
         return None
 
-    return on_root(grid.comm, judge)
+    return on_root(comm, judge)

@@ -67,8 +67,9 @@ def locked(path: Path) -> Iterator[None]:
     try:
         had = _kernel_lock(descriptor)
         owner = os.pread(descriptor, 300, 0).decode(errors="replace").split()
+        # NFSv3 keeps a dead node's lock until it reboots, so for another host's the heart decides.
         unsure = len(owner) > 1 and (had is None or owner[0] != host)
-        if had is False or (unsure and _beats(path)):
+        if _beats(path) if unsure else had is False:
             who = f" (process {owner[1]} on {owner[0]})" if len(owner) > 1 else ""
             raise InputError(
                 f"{path.parent} is in use by another job{who}. Wait for it to end, or choose "

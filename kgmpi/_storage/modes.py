@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     import h5py
 
 _PIECE_MODES = 2**16
+_MOST_WRITTEN_MODES = 2**22  # 64 MiB
 
 
 def stored_shape(shape: Sequence[int]) -> Triple:
@@ -37,12 +38,22 @@ def _pieces(layout: Layout) -> Iterator[tuple[int, range, range]]:
 
 
 def blocks(layout: Layout, tiles: Complexes) -> Iterator[tuple[Triple, Complexes]]:
-    """One real field's tiles[tile, mode], as blocks of its dataset with their corners."""
-    n0, width = layout.modes[0], layout.width
-    for ky, kz, places in _pieces(layout):
-        span = tiles[places.start // width : -(-places.stop // width)]
-        columns = np.ascontiguousarray(span.reshape(-1, n0, width).transpose(0, 2, 1))
-        yield (ky, kz.start, 0), columns.reshape(1, -1, n0)[:, places.start % width :][:, : len(kz)]
+    """One real field's tiles[tile, mode], as blocks of its dataset with their corners.
+
+    Network file systems want large writes, so a block holds as many whole ky as memory allows.
+    """
+    n0, width, row = layout.modes[0], layout.width, len(layout.kz)
+    most = max(1, min(max(_PIECE_MODES, tiles.size // 16), _MOST_WRITTEN_MODES) // n0)
+    done = 0
+    while done < len(layout.columns):
+        ky, first = divmod(layout.columns[done], row)
+        count = min(most, len(layout.columns) - done)
+        shape = (1, min(count, row - first)) if first or count < row else (count // row, row)
+        stop = done + shape[0] * shape[1]
+        span = tiles[done // width : -(-stop // width)].reshape(-1, n0, width)
+        columns = np.ascontiguousarray(span.transpose(0, 2, 1)).reshape(-1, n0)[done % width :]
+        yield (ky, layout.kz[first], 0), columns[: stop - done].reshape(*shape, n0)
+        done = stop
 
 
 def _sources(new: int, old: int) -> NDArray[np.int64]:

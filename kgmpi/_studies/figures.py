@@ -73,7 +73,10 @@ def _order(name: str) -> int:
 
 
 def _label(rows: Sequence[Row], what: str = "error") -> str:
-    return f"{ {'L2': 'L²', 'H1': 'H¹', 'H2': 'H²'}.get(rows[0]['norm'], 'maximum') } {what}"
+    names = {"L2": "L²", "H1": "H¹", "H2": "H²", "max": "maximum"}
+    times = rows[0].get("times", "1")
+    over = f", largest at {times} times" if times != "1" else ""
+    return f"{names.get(rows[0]['norm'], rows[0]['norm'])} {what}{over}"
 
 
 def _orders(rows: Sequence[Row]) -> Figure:

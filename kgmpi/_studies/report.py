@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,8 +13,12 @@ from .._storage.atomic import write_text
 from .._storage.tables import as_csv
 from .._support.errors import InputError, Stopped
 from .._support.units import shape_name, shape_text, table_text
-from .study import Case, Study, StudyDirectory, stored
-from .worker import RESOLVED
+from .directory import StudyDirectory, stored
+from .latex import latex_table
+from .study import RESOLVED, Case, Study
+from .theory import predicted_order
+
+Row = dict[str, Any]
 
 
 class Point(NamedTuple):
@@ -51,7 +55,7 @@ def _shown(order: float | None) -> str:
 
 
 def _limit(study: Study, directory: StudyDirectory, say: Callable[[str], None]) -> None:
-    found = {c: values for c in study.c if (values := stored(directory.limit(c)))}
+    found = {c: values for c in study.c if (values := directory.limit_result(c))}
     if not study.has_limit or not found:
         return
     points = [Point(v["distance"][study.norm], v["error"][study.norm]) for v in found.values()]
@@ -66,11 +70,37 @@ def _limit(study: Study, directory: StudyDirectory, say: Callable[[str], None]) 
         say(f"At the largest c it falls like c^{-rate:.2f}.")
 
 
-def report(study: Study, directory: StudyDirectory, say: Callable[[str], None]) -> None:
-    from .._storage.pictures import save_figures
-    from .figures import figures
+def _rows(study: Study, results: dict[Case, Row], line: list[Case]) -> list[Row]:
+    """Those of one scheme, grid and c. Each order is from the row before."""
+    norm, span, rows = study.norm, study.config(line[0]).span, []
+    points = [_point(results[case], norm) for case in line]
+    for i, (case, point) in enumerate(zip(line, points, strict=True)):
+        values = results[case]
+        rows.append({
+            "scheme": case.scheme,
+            "c": case.c,
+            "steps": case.steps,
+            "dt": float(span / case.steps),
+            "error": point.error,
+            "order": slope(study.steps[i - 1 : i + 1], points[i - 1 : i + 1]) if i else None,
+            "grid": shape_name(case.shape),
+            "norm": norm,
+            "status": point.status,
+            "reference_error": point.floor,
+            "relative_error": point.error / (values["size"][norm] or 1),
+            "transforms": values["transforms"],
+            "seconds": values["seconds"],
+            "times": study.times,
+        })  # fmt: skip
+    return rows
 
-    results = {case: values for case in study.cases if (values := stored(directory.case(case)))}
+
+def _point(values: Row, norm: str) -> Point:
+    return Point(values["error"][norm], values["reference_error"][norm])
+
+
+def _results(study: Study, directory: StudyDirectory) -> dict[Case, Row]:
+    results = {case: values for case in study.cases if (values := directory.result(case))}
     if not results:
         raise InputError(
             f"{directory.path} holds no case of this study. Run it without --merge first."
@@ -80,68 +110,63 @@ def report(study: Study, directory: StudyDirectory, say: Callable[[str], None]) 
             f"{missing} of {len(study.cases)} cases are not done. Repeat the command "
             "without --merge to finish them."
         )
-    norm, steps = study.norm, study.steps
-    spans = {c: study.config(study.hardest(c)).span for c in study.c}
-    points = {
-        case: Point(v["error"][norm], v["reference_error"][norm]) for case, v in results.items()
-    }
-    rows: list[Sequence[object]] = [
-        (
-            "scheme",
-            "c",
-            "steps",
-            "dt",
-            "error",
-            "order",
-            "grid",
-            "norm",
-            "status",
-            "reference_error",
-            "relative_error",
-            "transforms",
-            "seconds",
-        )
-    ]
-    orders: list[Sequence[object]] = [("scheme", "grid", "c", "order")]
+    return results
+
+
+def _capped(study: Study, directory: StudyDirectory) -> str | None:
+    found = {c: stored(directory.about_reference(c)) for c in study.c}
+    capped = {c: about["steps"] for c, about in found.items() if about and about["capped"]}
+    if not capped:
+        return None
+    most = max(capped.values())
+    return (
+        f"The reference for c = {', '.join(f'{c:g}' for c in capped)} stopped at its cap of {most} "
+        f"steps. To raise the cap, repeat the command with --reference-steps {4 * most}."
+    )
+
+
+def report(study: Study, directory: StudyDirectory, say: Callable[[str], None]) -> list[Row]:
+    from .._storage.pictures import save_figures
+    from .figures import figures
+
+    results, steps, rows, tables = _results(study, directory), study.steps, [], []
+    orders: list[Sequence[object]] = [("scheme", "grid", "c", "order", "predicted")]
+    over = f", the largest at {study.times} times," if study.times > 1 else ""
     for scheme, shape in itertools.product(study.schemes, study.shapes):
-        grid = shape_name(shape)
-        lines = {repr(c): [points[Case(c, shape, scheme, n)] for n in steps] for c in study.c}
-        for c, (i, n) in itertools.product(study.c, enumerate(steps)):
-            line, values = lines[repr(c)], results[Case(c, shape, scheme, n)]
-            order = slope(steps[i - 1 : i + 1], line[i - 1 : i + 1]) if i else None
-            dt, point = float(spans[c] / n), line[i]
-            relative = point.error / (values["size"][norm] or 1)
-            rows.append(
-                (
-                    scheme,
-                    c,
-                    n,
-                    dt,
-                    point.error,
-                    order,
-                    grid,
-                    norm,
-                    point.status,
-                    point.floor,
-                    relative,
-                    values["transforms"],
-                    values["seconds"],
-                )
-            )
+        cases = {repr(c): [Case(c, shape, scheme, n) for n in steps] for c in study.c}
+        rows += [row for line in cases.values() for row in _rows(study, results, line)]
+        lines = {
+            c: [_point(results[case], study.norm) for case in line] for c, line in cases.items()
+        }
         lines["worst"] = [worst(column) for column in zip(*lines.values(), strict=True)]
-        orders += [(scheme, grid, c, slope(steps, line)) for c, line in lines.items()]
-        say(f"\n{scheme} on {shape_text(shape)} points: {norm} error by c and number of steps")
-        table = [
+        predicted = predicted_order(study, scheme)
+        orders += [
+            (scheme, shape_name(shape), c, slope(steps, line), predicted)
+            for c, line in lines.items()
+        ]
+        table = [["c", *(f"{n} " for n in steps), "order"]]
+        table += [
             [c.removesuffix(".0"), *map(str, line), _shown(slope(steps, line))]
             for c, line in lines.items()
         ]
-        say(table_text([["c", *(f"{n} " for n in steps), "order"], *table]))
-    write_text(directory.path / "convergence.csv", as_csv(rows))
+        table += [["predicted", *[""] * len(steps), _shown(predicted)]] * (predicted is not None)
+        where = f"{scheme} on {shape_text(shape)} points"
+        title = f"{where}: {study.norm} error{over} by c and number of steps"
+        say(f"\n{title}\n{table_text(table)}")
+        tables.append(latex_table(title, table))
+    write_text(
+        directory.path / "convergence.csv",
+        as_csv([list(rows[0]), *(list(r.values()) for r in rows)]),
+    )
+    write_text(directory.path / "convergence.tex", "\n".join(tables))
     write_text(directory.path / "orders.csv", as_csv(orders))
     _limit(study, directory, say)
-    if not all(point.resolved for point in points.values()):
+    if any(row["status"] != "ok" for row in rows):
         say(f"\n* Not fitted: not finite, or within {RESOLVED} times the reference's own error.")
+    if capped := _capped(study, directory):
+        say(capped)
     pictures = ", ".join(
-        picture.name for picture in save_figures(figures(directory.path), directory.path)
+        each.name for each in save_figures(figures(directory.path), directory.path)
     )
-    say(f"\nIn {directory.path}: convergence.csv, orders.csv, {pictures}")
+    say(f"\nIn {directory.path}: convergence.csv, convergence.tex, orders.csv, {pictures}")
+    return rows

@@ -1,32 +1,29 @@
-"""What a convergence study consists of, and where its results are kept."""
+"""What a convergence study consists of."""
 
 from __future__ import annotations
 
 import hashlib
 import itertools
-import json
 import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import tomli_w
-
-from .._analysis.norms import Norms
-from .._config.document import Document, overridden, read
+from .._config.document import Document, Setting, overridden
 from .._config.schema import Config, check
 from .._config.table import integer, number, sizes
 from .._schemes import SCHEMES
-from .._storage.atomic import write_text
-from .._storage.record import FORMAT_VERSION, refuse_newer
-from .._support.errors import InputError, suggest
-from .._support.units import shape_name
+from .._support.arguments import whole
+from .._support.errors import InputError
+from .measures import checked_norm
 
 Shape = tuple[int, ...]
 
+RESOLVED = 10  # an error counts when it is this many times that of the reference
+_MOST_TIMES = 1000
 _MOST_CASES = 100_000
 
 
@@ -47,6 +44,8 @@ class Study:
     shapes: Sequence[Shape]
     schemes: Sequence[str]
     steps: Sequence[int]
+    times: int = 1  # at which errors are measured, evenly spaced up to the end
+    given_cap: int | None = None  # on the steps of a reference
 
     @property
     def cases(self) -> list[Case]:
@@ -71,8 +70,44 @@ class Study:
         scheme = max(self.schemes, key=lambda s: (SCHEMES[s].uniform, SCHEMES[s].order))
         return Case(c, self.shapes[-1], scheme, self.steps[-1])
 
+    @property
+    def largest_runs(self) -> list[Case]:
+        """Among these is the one that needs the most memory."""
+        cases = [
+            self.hardest(self.c[-1])._replace(scheme=s, steps=self.steps[0]) for s in self.schemes
+        ]
+        several = dict.fromkeys((self.c[0], self.c[len(self.c) // 2], self.c[-1]))
+        return cases + [self.first_reference(c) for c in several if not self.base.initial.solution]
+
+    @property
+    def reference_cap(self) -> int:
+        return self.given_cap or max(12 * self.steps[-1], 384)
+
+    def first_reference(self, c: float) -> Case:
+        """The first of the ever finer runs whose last is the reference."""
+        hardest = self.hardest(c)
+        order = SCHEMES[hardest.scheme].order
+        steps = min(max(4, round(hardest.steps ** min(1, order / 5))), self.reference_cap // 2)
+        return Case(c, self.reference_shape, "fitted8" if order > 4 else "fitted6", steps)
+
+    def next_reference(self, case: Case, failed: bool = False) -> Case:
+        """One that would lie just below the cap goes to it, since close runs tell little."""
+        steps = math.ceil((3 if failed else 1.5) * case.steps)
+        return case._replace(
+            steps=steps if 1.3 * steps < self.reference_cap else self.reference_cap
+        )
+
+    @property
+    def _output(self) -> list[Setting]:
+        """A case writes no output. It is compared with the reference where snapshots would be."""
+        spacing = {"count": self.times + 1}
+        times = spacing if self.times > 1 else []
+        return [("output.diagnostics_times", []), ("output.snapshot_times", times)]
+
     def config(self, case: Case) -> Config:
         return self.base.changed(
+            "time.stop_when=false",
+            *self._output,
             f"equation.c={case.c!r}",
             f"grid.shape={list(case.shape)}",
             f"time.scheme={case.scheme}",
@@ -113,11 +148,10 @@ def define(
     steps: list[str],
     scheme: list[str],
     grid: list[str],
+    over_time: int = 1,
+    reference_steps: int | None = None,
 ) -> Study:
     """The study that the command line's lists describe. An empty list defers to the config."""
-    names = {name.lower(): name for name in Norms._fields} | {"inf": "max", "linf": "max"}
-    if norm.lower() not in names:
-        raise InputError(f"There is no norm '{norm}'. {suggest(norm, Norms._fields)}")
     values = sorted({number(item, "--c") for item in c})
     counts = sorted({integer(item, "--steps", 1) for item in steps})
     firsts: dict[str, Sequence[object]] = {
@@ -140,7 +174,7 @@ def define(
         )
     study = Study(
         base,
-        names[norm.lower()],
+        checked_norm(norm),
         values or [base.equation.c],
         sorted(shapes, key=math.prod) or [base.shape],
         list(
@@ -149,71 +183,11 @@ def define(
             )
         ),
         counts or [base.steps * 2**n for n in range(4)],
+        whole(over_time, "--over-time", 1, _MOST_TIMES),
+        None if reference_steps is None else whole(reference_steps, "--reference-steps", 4, 10**12),
     )
     if math.prod(map(len, (study.c, study.shapes, study.schemes, study.steps))) > _MOST_CASES:
         raise InputError(f"The study has more than {_MOST_CASES} cases. Shorten the lists.")
     for value in study.c:
         study.config(study.hardest(value))
     return study
-
-
-class StudyDirectory:
-    """One small file for each finished piece of work, so that a kill loses none."""
-
-    def __init__(self, path: Path, study: Study) -> None:
-        self.path, self._study = path, study
-        self.problem = path / "kgmpi-study.toml"
-        self.pieces = path / "cases"
-
-    def _piece(self, name: str, c: float, suffix: str) -> Path:
-        return self.pieces / f"c{c!r}-on{shape_name(self._study.reference_shape)}-{name}.{suffix}"
-
-    def case(self, case: Case) -> Path:
-        return self._piece(f"{case.scheme}-{case.steps}-{shape_name(case.shape)}", case.c, "json")
-
-    def reference(self, c: float) -> Path:
-        return self._piece("reference", c, "h5")
-
-    def limit(self, c: float) -> Path:
-        return self._piece("limit", c, "json")
-
-    def contents(self) -> list[Path]:
-        tables = [self.path / f"{name}.csv" for name in ("convergence", "orders", "limit")]
-        names = itertools.product(
-            ("convergence", "work-precision", "limit", "grids"), ("png", "pdf", "svg")
-        )
-        tables += [self.path / f"{name}.{suffix}" for name, suffix in names]
-        pieces = [*self.pieces.glob("c*-on*.json"), *self.pieces.glob("c*-on*.h5")]
-        return [path for path in (*pieces, *tables, self.problem) if path.exists()]
-
-    def holds_another(self) -> bool:
-        if not self.problem.exists():
-            return bool(self.contents())
-        stored = read(self.problem)
-        if not stored:
-            raise InputError(
-                f"{self.problem} is empty, so nothing says which problem the cases there belong "
-                "to. Restore it from a copy, or compute them again with --overwrite."
-            )
-        refuse_newer(self.problem, stored.pop("format_version", FORMAT_VERSION))
-        return stored != self._study.problem
-
-    def claim(self) -> None:
-        write_text(
-            self.problem, tomli_w.dumps({"format_version": FORMAT_VERSION} | self._study.problem)
-        )
-
-
-def store(path: Path, values: dict[str, Any]) -> None:
-    write_text(path, json.dumps({"format_version": FORMAT_VERSION} | values))
-
-
-def stored(path: Path) -> dict[str, Any] | None:
-    """A finished piece, or None if it is missing or damaged and must be done again."""
-    try:
-        values = json.loads(path.read_bytes())
-        version = values["format_version"]
-    except (OSError, ValueError, KeyError, TypeError):
-        return None
-    refuse_newer(path, version)
-    return values

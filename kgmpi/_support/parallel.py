@@ -30,7 +30,8 @@ def _launcher_values() -> list[tuple[str, int, int]]:
     found = []
     for size, rank in _LAUNCHERS:
         count, index = os.environ.get(size, ""), os.environ.get(rank, "")
-        if count.isdecimal():
+        in_a_shell = size.startswith("SLURM") and "SLURM_PTY_PORT" in os.environ  # of srun --pty
+        if count.isdecimal() and not in_a_shell:
             found.append((size, int(count), int(index) if index.isdecimal() else 0))
     return found
 
@@ -38,11 +39,20 @@ def _launcher_values() -> list[tuple[str, int, int]]:
 def launched() -> tuple[int, int]:
     """(rank, size) of this process as its launcher tells it, without starting MPI."""
     found = _launcher_values()
-    return (found[0][2], found[0][1]) if found else (0, 1)
+    if found:
+        return found[0][2], found[0][1]
+    # Cray's PALS and a bare PMIx tell the rank and not the size, which is then at least this.
+    ranks = (os.environ.get(name, "") for name in ("PALS_RANKID", "PMIX_RANK"))
+    rank = next((int(text) for text in ranks if text.isdecimal()), 0)
+    return rank, rank + 1
 
 
-def world() -> Intracomm:
+def world(threads_call_mpi: bool = True) -> Intracomm:
     """Start MPI and return all its ranks, unless another MPI's launcher started them."""
+    import mpi4py
+
+    if not threads_call_mpi:  # Open MPI drops a UCX without threads if it is asked for them
+        mpi4py.rc.thread_level = "funneled"
     from mpi4py import MPI
 
     found = _launcher_values()

@@ -83,7 +83,11 @@ def inspect(path: Path, say: Say) -> bool:
         return record is not None
     if (path / "kgmpi-study.toml").exists():
         references = [_check(file, say) for file in sorted(path.glob("cases/c*.h5"))]
-        cases = [file for file in path.glob("cases/c*.json") if not file.stem.endswith("limit")]
+        cases = [
+            file
+            for file in path.glob("cases/c*.json")
+            if not file.stem.endswith(("limit", "reference"))
+        ]
         merged = "written" if (path / "convergence.csv").exists() else "not written yet"
         say(
             f"{path}: a study with {len(cases)} finished cases and "
@@ -91,6 +95,12 @@ def inspect(path: Path, say: Say) -> bool:
         )
         say(f"Its tables are {merged}.")
         return all(references)
+    if not RunDirectory(path).contents() and (runs := sorted(path.glob("runs/*=*"))):
+        done = sum(RunDirectory(run).final.exists() for run in runs)
+        say(f"{path}: a sweep with {len(runs)} runs, of which {done} are complete.")
+        return all(
+            _check(RunDirectory(run).final, say) for run in runs if RunDirectory(run).final.exists()
+        )
     if not RunDirectory(path).contents():
         raise InputError(
             f"{path} holds no run and no study. Give an --output directory, or an HDF5 state."

@@ -64,6 +64,12 @@ class Machine:
                 ) from None
         return cls(rate, 1e9 * gigabytes, 1e-6 * microseconds, ranks_per_node)
 
+    def __str__(self) -> str:
+        return (
+            f"Times are a model, not a measurement: {self.ranks_per_node} ranks a node, "
+            f"{self.bandwidth / 1e9:g} GB/s a rank and {self.latency * 1e6:g} µs a message."
+        )
+
     def step_seconds(self, layout: Layout, cost: Cost, components: int) -> tuple[float, float]:
         """(computing, communicating) on the busiest rank. They do not overlap."""
         points = len(layout.x) * len(layout.y) * layout.points[2]

@@ -93,7 +93,4 @@ def plan(config: Config, ranks: Sequence[int], threads: int, machine: Machine, w
     mean_square = config.initial.mean_square(config.shape, config.domain, config.equation.c)
     if risk := resonance_risk(config, mean_square, config.start):
         table += f"\n\n{risk}"
-    return (
-        f"{table}\n\nTimes are a model, not a measurement: {machine.ranks_per_node} ranks a node, "
-        f"{machine.bandwidth / 1e9:g} GB/s a rank and {machine.latency * 1e6:g} µs a message."
-    )
+    return f"{table}\n\n{machine}"

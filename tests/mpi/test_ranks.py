@@ -187,7 +187,8 @@ def test_uniform_order_in_3d_on_pencils(scheme, steps):
 
 
 @pytest.mark.parametrize("shape", [(20,), (13, 11), (17, 12, 10)], ids=str)
-def test_random_and_stored_data(shape, shared_path):
+def test_random_and_stored_data(shape, shared_path, monkeypatch):
+    monkeypatch.setattr("kgmpi._fields.resample._MOST_VALUES", 7)  # as if too long for one message
     if WORLD.rank == 0:
         np.save(
             shared_path / "coarse.npy",

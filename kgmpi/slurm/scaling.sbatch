@@ -12,6 +12,8 @@
 set -euo pipefail
 
 read -ra launcher <<<"${KGMPI_LAUNCHER:-srun --mpi=pmix}"
-export SRUN_CPUS_PER_TASK=${SLURM_CPUS_PER_TASK:-1}
+threads=${SLURM_CPUS_PER_TASK:-1}
+# Up to Slurm 23.02, srun does not inherit this. Under mpirun it would bind a node's ranks to one CPU.
+[[ ${launcher[0]##*/} == srun ]] && export SRUN_CPUS_PER_TASK=$threads
 "${launcher[@]}" "${KGMPI:-kgmpi}" bench --only ranks --grid "${1:-256}" \
-    --threads "$SRUN_CPUS_PER_TASK" --json "scaling-$SLURM_JOB_ID.json"
+    --threads "$threads" --json "scaling-$SLURM_JOB_ID.json"

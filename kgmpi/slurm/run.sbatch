@@ -17,7 +17,12 @@ set -uo pipefail
 
 read -ra launcher <<<"${KGMPI_LAUNCHER:-srun --mpi=pmix}"
 threads=${SLURM_CPUS_PER_TASK:-1}
-export SRUN_CPUS_PER_TASK=$threads # srun 22.05 does not inherit it
+# Up to Slurm 23.02, srun does not inherit this. Under mpirun it would bind a node's ranks to one CPU.
+[[ ${launcher[0]##*/} == srun ]] && export SRUN_CPUS_PER_TASK=$threads
+# Intel's mpirun is a shell script that dies on USR1. The mpiexec beside it passes the signal on.
+if [[ ${launcher[0]##*/} == mpirun ]] && path=$(command -v "${launcher[0]}") && [[ $(head -c 2 "$path") == '#!' && -x ${path%run}exec ]]; then
+    launcher[0]=${path%run}exec
+fi
 arguments=("$@")
 
 directory='' previous='' kept=()
@@ -45,7 +50,7 @@ if [[ ${1:-} == run ]]; then
     if ((${SLURM_RESTART_COUNT:-0})) && [[ -e $directory/kgmpi-run.toml ]]; then
         arguments=(resume "$directory" "${kept[@]}")
     fi
-elif [[ ${1:-} == converge && -n ${SLURM_ARRAY_TASK_ID:-} ]]; then
+elif [[ ${1:-} =~ ^(converge|sweep)$ && -n ${SLURM_ARRAY_TASK_ID:-} ]]; then
     arguments+=(--part "$((SLURM_ARRAY_TASK_ID - SLURM_ARRAY_TASK_MIN))/$SLURM_ARRAY_TASK_COUNT")
 fi
 
@@ -71,9 +76,14 @@ do :; done
 if ((status == 75)) && [[ " $* " != *" --merge "* ]]; then
     job=${SLURM_ARRAY_JOB_ID:+${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID}
     # scancel stops kgmpi in the same clean way, and a cancelled job must stay cancelled.
-    if [[ $(squeue --noheader --jobs "${job:-$SLURM_JOB_ID}" --format %T) == RUNNING ]]; then
+    unset "${!SQUEUE_@}" # inherited filters would hide the job
+    for pause in 0 2 5 10; do
+        sleep $pause
+        state=$(squeue --noheader --jobs "${job:-$SLURM_JOB_ID}" --format %T) || continue
+        [[ $state == RUNNING ]] || exit $status
         echo "run.sbatch: requeueing"
-        scontrol requeue "${job:-$SLURM_JOB_ID}"
-    fi
+        scontrol requeue "${job:-$SLURM_JOB_ID}" && exit $status
+    done
+    echo "run.sbatch: Slurm does not answer, so the job is not requeued. Submit it again to go on." >&2
 fi
 exit $status

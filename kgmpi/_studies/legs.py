@@ -1,0 +1,159 @@
+"""The runs that a study consists of. Each is an ordinary run, with its own directory.
+
+Most are short, so the directory appears only with the first checkpoint that is needed. A run whose
+solution others are compared with leaves it there, until the study no longer needs it.
+"""
+
+from __future__ import annotations
+
+import shutil
+import statistics
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from .._config.schema import Config
+from .._fields.grid import Grid
+from .._run.job import Job
+from .._run.launch import Launch
+from .._run.observers import Checkpoints
+from .._run.start import build
+from .._run.stopping import reason_to_stop
+from .._stepping.fixed_steps import FixedSteps
+from .._stepping.loop import Observer, integrate
+from .._stepping.saving import restore
+from .._stepping.schedule import Schedule
+from .._stepping.solver import Solver
+from .._storage.directory import make_directory
+from .._storage.reading import read_block
+from .._storage.record import DamagedError, read_record
+from .._support.errors import BlowUpError, Stopped
+from .._support.parallel import on_root
+from .directory import store, stored
+from .measures import Measure, Sample
+
+Notes = dict[str, Any]
+AtTime = Callable[[int, Solver, Notes], None]  # is given the number of the time, from 1
+
+_MOST_LAPS = 25
+
+
+class Outcome(NamedTuple):
+    failure: str | None
+    seconds: float
+    transforms: int
+    notes: Notes  # what was noted at the times of comparison
+
+
+def stopped(reason: str) -> Stopped:
+    return Stopped(
+        f"Stopped by {reason}. Finished cases are kept, and the others have checkpoints: repeat "
+        "the command, without --overwrite, to go on."
+    )
+
+
+class _LegJob(Job):
+    def checkpoint(self, solver: Solver) -> None:
+        first = self.last_good is None
+        super().checkpoint(solver)
+        if first:
+            self.write_config()
+
+    def stopped(self, solver: Solver, reason: str) -> Stopped:
+        return stopped(reason)
+
+
+class _Laps(Observer):
+    """Times the first steps."""
+
+    def __init__(self, notes: Notes) -> None:
+        self._laps, self._before = notes.setdefault("laps", []), time.perf_counter()
+
+    def __call__(self, solver: Solver, last: bool) -> None:
+        if len(self._laps) < _MOST_LAPS:
+            self._laps.append(time.perf_counter() - self._before)
+        self._before = time.perf_counter()
+
+
+class _AtTimes(Observer):
+    def __init__(self, config: Config, count: int, call: AtTime, notes: Notes) -> None:
+        self._config, self._count, self._call, self._notes = config, count, call, notes
+        self.schedule = Schedule(
+            times=[config.start + config.span * n / count for n in range(1, count + 1)]
+        )
+
+    def __call__(self, solver: Solver, last: bool) -> None:
+        share = (solver.state.time - self._config.start) / self._config.span
+        self._call(round(share * self._count), solver, self._notes)
+
+
+class Legs:
+    """Runs a study's runs on one group of ranks. Every method is collective."""
+
+    def __init__(self, launch: Launch, times: int) -> None:
+        self._launch, self._times, self._has_worked = launch, times, False
+        self._saving = 0.0
+
+    def run(self, config: Config, path: Path, at_time: AtTime) -> Outcome:
+        """Go on from a checkpoint if there is one. A launch takes at least one step."""
+        launch = self._launch
+        needed = 4 * self._saving
+        if self._has_worked and (reason := reason_to_stop(launch.comm, launch.deadline, needed)):
+            raise stopped(reason)
+        job, self._has_worked = _LegJob(config, path, launch), True
+        started = time.monotonic()
+        solver, notes = self._begin(job)
+        # Making a state takes about as long as writing one.
+        job.saving, job.notes = self._saving or time.monotonic() - started, lambda: notes
+        solver.stepper(solver.dt)  # so that building it does not count as the time of a step
+        observers = [_Laps(notes), _AtTimes(config, self._times, at_time, notes)]
+        try:
+            integrate(
+                solver, FixedSteps(solver, config.end), [*observers, Checkpoints(job, at_end=False)]
+            )
+        except BlowUpError as error:
+            return Outcome(str(error), 0.0, 0, {})
+        finally:
+            self._saving = job.saving
+        # The median leaves out the first step's compiling and planning.
+        seconds = statistics.median_low(notes.pop("laps")) * config.steps
+        transforms = solver.latest_cost.transforms * solver.state.space.components * config.steps
+        return Outcome(None, seconds, transforms, notes)
+
+    def keep(self, config: Config, path: Path) -> Outcome:
+        """A run whose solution at each time stays in its directory. It is done only once."""
+        comm, job = self._launch.comm, Job(config, path, self._launch)
+        if known := on_root(comm, lambda: stored(path / "outcome.json")):
+            return Outcome(*(known[name] for name in Outcome._fields))
+        outcome = self.run(
+            config, path, lambda n, solver, _: job.write(sample_file(path, n), solver)
+        )
+        on_root(comm, lambda: make_directory(path))
+        on_root(comm, lambda: store(path / "outcome.json", outcome._asdict()))
+        self.discard(path / "checkpoints")
+        return outcome
+
+    def discard(self, path: Path) -> None:
+        on_root(self._launch.comm, lambda: shutil.rmtree(path, ignore_errors=True))
+
+    def _begin(self, job: Job) -> tuple[Solver, Notes]:
+        config, launch = job.config, job.launch
+        grid = Grid(config.shape, config.domain, comm=launch.comm)
+        job.on_root(job.directory.sweep)
+        for path in reversed(job.on_root(job.directory.checkpoints).values()):
+            with suppress(DamagedError):
+                notes = job.on_root(lambda: read_record(path).notes)  # noqa: B023
+                solver = restore(path, grid, threads=launch.threads)
+                job.last_good = path
+                return solver, notes
+        return build(config, grid, launch.threads), {}
+
+
+def sample_file(folder: Path, number: int) -> Path:
+    return folder / f"time-{number}.h5"
+
+
+def read_sample(path: Path, grid: Grid, measure: Measure) -> Sample:
+    return Sample(grid, tuple(read_block(path, name, grid) for name in measure.datasets))

@@ -1,0 +1,108 @@
+"""The norms in which a study measures its errors."""
+
+from __future__ import annotations
+
+import math
+import re
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._analysis.norms import sobolev_weights, weighted_norms
+from .._fields.grid import Grid
+from .._fields.resample import resample
+from .._support.arrays import Reals
+from .._support.errors import InputError
+
+if TYPE_CHECKING:
+    from .._equations.state import State
+
+Sizes = dict[str, float]  # by the name of the norm
+
+_ALWAYS = ("L2", "H1", "H2", "max")
+_SPELLINGS = {"l2": "L2", "max": "max", "inf": "max", "linf": "max", "energy": "energy"}
+
+
+def checked_norm(text: str) -> str:
+    name = str(text).strip().lower()
+    if name in _SPELLINGS:
+        return _SPELLINGS[name]
+    if (found := re.fullmatch(r"h\^?(-?\d*\.?\d+)", name)) and abs(s := float(found[1])) <= 20:
+        return f"H{s:g}" if s else "L2"
+    raise InputError(
+        f"There is no norm '{text}'. Choose L2, max, energy, or H with an exponent from −20 to 20, "
+        "such as H1 or H0.5."
+    )
+
+
+def exponent(norm: str) -> float | None:
+    """The s of a norm that is some Hˢ."""
+    return 0.0 if norm == "L2" else float(norm[1:]) if norm[0] == "H" else None
+
+
+def largest(*sizes: Sizes) -> Sizes:
+    return {
+        name: max(each[name] for each in sizes)
+        for name in sizes[0]
+        if all(name in each for each in sizes)
+    }
+
+
+class Sample(NamedTuple):
+    """A solution at one time. It holds the velocity only if the norm needs it."""
+
+    grid: Grid
+    blocks: tuple[NDArray[Any], ...]
+
+    def on(self, grid: Grid) -> Sample:
+        return Sample(grid, tuple(resample(block, self.grid.shape, grid) for block in self.blocks))
+
+
+@dataclass(frozen=True)
+class Measure:
+    """Gives the wanted norm, and four usual ones that cost nothing more. It is collective."""
+
+    norm: str
+    c: float
+
+    @property
+    def datasets(self) -> tuple[str, ...]:
+        return ("field", "velocity") if self.norm == "energy" else ("field",)
+
+    def all_equal(self, value: float) -> Sizes:
+        return dict.fromkeys((*_ALWAYS, self.norm), value)
+
+    def sample(self, state: State) -> Sample:
+        return Sample(state.grid, tuple(getattr(state, name)() for name in self.datasets))
+
+    def size(self, sample: Sample, *, edge_only: bool = False) -> Sizes:
+        grid, (z, *z_t) = sample
+        L2, H1, H2, own = weighted_norms(grid, z, self._weights, edge_only=edge_only)
+        if z_t:
+            (rate,) = weighted_norms(grid, z_t[0], lambda k2: [k2**0], edge_only=edge_only)
+            own = math.hypot(own, rate / self.c)
+        peak = L2 / grid.volume**0.5 if edge_only else grid.maximum(abs(z))
+        return {self.norm: own} | {"L2": L2, "H1": H1, "H2": H2, "max": peak}
+
+    def distance(self, sample: Sample | None, other: Sample | None) -> Sizes:
+        """On the second one's grid. It is infinite if either is missing or not finite."""
+        if sample is None or other is None:
+            return self.all_equal(math.inf)
+        with np.errstate(all="ignore"):
+            pairs = zip(sample.on(other.grid).blocks, other.blocks, strict=True)
+            sizes = self.size(Sample(other.grid, tuple(a - b for a, b in pairs)))
+        return sizes if all(map(math.isfinite, sizes.values())) else self.all_equal(math.inf)
+
+    def rounding(self, grid: Grid, size: Sizes) -> Sizes:
+        """Rounding spreads over all modes, so the norms with derivatives amplify it."""
+        axes = zip(grid.shape, grid.domain, strict=True)
+        k2 = sum((math.pi * n / (high - low)) ** 2 for n, (low, high) in axes) / 3
+        L2, H1, H2, own = (4e-15 * size["L2"] * math.sqrt(w) for w in self._weights(np.array(k2)))
+        own = max(own, 4e-15 * size[self.norm])
+        return {self.norm: own} | {"L2": L2, "H1": H1, "H2": H2, "max": 1e-14 * size["max"]}
+
+    def _weights(self, k2: Reals) -> list[Reals]:
+        own = self.c**2 + k2 if self.norm == "energy" else (1 + k2) ** (exponent(self.norm) or 0)
+        return [*sobolev_weights(k2), own]

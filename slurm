@@ -1,0 +1,1 @@
+kgmpi/slurm
