@@ -40,7 +40,7 @@ def read_table(path: Path) -> Table:
     places = {name: place for place, name in reversed(list(enumerate(names or COLUMNS))) if name}
     lines, rows, faithful = [line for line in sheet.lines if line != header], [], True
     unended = bool(lines) and not data.rstrip(b"\0").endswith((b"\n", b"\r"))
-    if unended and len(lines[-1]) < len(header):
+    if unended and len(lines[-1]) < min(len(header), len(COLUMNS)):
         torn = all(sheet.number(cell + "0") is not None for cell in lines[-1])
         lines = lines[:-1] if torn else lines
     for line in lines:
