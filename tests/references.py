@@ -159,3 +159,19 @@ def general_error(kind, c, scheme, steps):
 
 def slope(steps, errors):
     return -np.polyfit(np.log(steps), np.log(errors), 1)[0]
+
+
+def dop853_general(c, masses, force, phi, gamma, end, damping=lambda x, t: 0):
+    """The rows of phi at the end, for real fields on [0, 2π) with force(phi, x, t)."""
+    phi, size = np.array(phi, float), np.shape(phi)[1]
+    x, k2 = np.arange(size) * 2 * np.pi / size, wavenumbers([size])[0] ** 2
+    symbol = (np.array(masses)[:, None] * c) ** 2 + k2
+
+    def rate(t, w):
+        phi, gamma = w.reshape(2, -1, size)
+        linear = np.fft.ifft(symbol * np.fft.fft(phi)).real
+        return np.array([c**2 * gamma, force(phi, x, t) - linear - damping(x, t) * gamma]).ravel()
+
+    start = np.array([phi, gamma]).ravel()
+    result = solve_ivp(rate, (0, end), start, "DOP853", t_eval=[end], rtol=3e-14, atol=1e-14)
+    return result.y.reshape(2, -1, size)[0]

@@ -7,6 +7,9 @@ import mpmath
 import numpy as np
 import pytest
 
+import kgmpi
+from kgmpi._equations.choice import equation_of
+from kgmpi._equations.harmonics import of_polynomial
 from kgmpi._jit.elementary import cis
 from kgmpi._schemes.fitted import nodes, tableau
 from kgmpi._schemes.fitted.basis import Basis
@@ -57,12 +60,12 @@ def test_tableau_integrates_its_basis(theta, order, degree):
     """Each rule integrates exp(ilΘσ)(hσ)ʲ to within h to the power of its level."""
     h = Fraction(1, 16)
     c = math.sqrt(theta / h)
-    rules = tableau.build(order, degree, c, h)
+    rules = build(order, degree, c, h)
     exact_theta = mpmath.mpf((exact(c) ** 2 * h).numerator) / (exact(c) ** 2 * h).denominator
     assert len(rules) == order + 1 and rules[-1].new[0, 0] == 1
     assert abs(mpmath.expj(rules[-1].new[0, 1]) - mpmath.expj(exact_theta)) < 1e-15
     for level, rule in enumerate(rules[1:], 1):
-        assert abs(rule.weights).sum(axis=1).max() < 10
+        assert abs(rule.weights[0]).sum(axis=1).max() < 10
         assert np.allclose(
             np.exp(1j * rule.old[:, 1]), np.exp(1j * theta * rule.old[:, 0]), atol=1e-8
         )
@@ -75,7 +78,7 @@ def test_tableau_integrates_its_basis(theta, order, degree):
                     * mpmath.hyp1f1(j + 1, j + 2, 1j * l * exact_theta * sigma)
                     / (j + 1)
                 )
-                assert h**j * abs(rule.weights[-1] @ values - complex(expected)) < max(
+                assert h**j * abs(rule.weights[0, -1] @ values - complex(expected)) < max(
                     0.3 * h**level, 1e-13
                 )
 
@@ -83,7 +86,7 @@ def test_tableau_integrates_its_basis(theta, order, degree):
 @pytest.mark.parametrize("count", [2, 5, 8])
 def test_nodes_for_polynomials_are_those_of_gauss(count):
     basis = Basis(np.zeros(count, int), np.arange(count), np.ones(count))
-    candidates = nodes.candidates(1.0, 3)
+    candidates = nodes.candidates(1.0, of_polynomial(3))
     values = basis.values(candidates)
     assert nodes.count(values, tolerance=1e-9, fewest=1) == count
     sigma = nodes.spread(values, candidates, count)[:, 0]
@@ -94,12 +97,12 @@ def test_nodes_for_polynomials_are_those_of_gauss(count):
 @pytest.mark.parametrize("order", range(2, 9))
 def test_at_large_c_a_step_integrates_polynomials_of_twice_its_order(order, degree):
     """With or without a fast factor, whose own integral is of size 1/Θ."""
-    last = tableau.build(order, degree, 1e4, Fraction(1, 4))[-1]
+    last = build(order, degree, 1e4, Fraction(1, 4))[-1]
     sigma, phase = last.old.T
     slow = np.polynomial.legendre.legvander(2 * sigma - 1, 2 * order - 1)
     for l in range(-degree - 1, degree, 2):
         expected = (l == 0) * np.eye(2 * order)[0]
-        assert abs((last.weights[0] * np.exp(1j * l * phase)) @ slow - expected).max() < 1e-4
+        assert abs((last.weights[0, 0] * np.exp(1j * l * phase)) @ slow - expected).max() < 1e-4
 
 
 @pytest.mark.parametrize("degree", [3, 5])
@@ -107,9 +110,9 @@ def test_at_large_c_a_step_integrates_polynomials_of_twice_its_order(order, degr
 def test_at_moderate_c_a_step_nearly_integrates_polynomials_beyond_its_order(c, steps, degree):
     """Weights that merely interpolate the nested frequencies are off by up to 0.1."""
     for order in (6, 7, 8):
-        last = tableau.build(order, degree, float(c), Fraction(1, steps))[-1]
+        last = build(order, degree, float(c), Fraction(1, steps))[-1]
         slow = np.polynomial.legendre.legvander(2 * last.old[:, 0] - 1, order + 1)
-        assert abs(last.weights[0] @ slow[:, order:]).max() < 0.01
+        assert abs(last.weights[0, 0] @ slow[:, order:]).max() < 0.01
 
 
 def test_weights_stay_small_for_any_step():
@@ -117,11 +120,16 @@ def test_weights_stay_small_for_any_step():
     random = np.random.default_rng(0)
     for degree in (3, 3, 5, 7) * 4:
         theta, steps = 10 ** random.uniform(0, 3.5), round(10 ** random.uniform(0, 2.5))
-        rules = tableau.build(7, degree, math.sqrt(theta * steps), Fraction(1, steps))
-        assert max(abs(rule.weights).sum(axis=1).max() for rule in rules) < 50
+        rules = build(7, degree, math.sqrt(theta * steps), Fraction(1, steps))
+        assert max(abs(rule.weights[0]).sum(axis=1).max() for rule in rules) < 50
 
 
 def test_tableau_survives_packing():
-    rules = tableau.build(5, 3, 100.0, Fraction(1, 10))
-    for a, b in zip(rules, tableau.unpack(tableau.pack(rules)), strict=True):
+    rules = build(5, 3, 100.0, Fraction(1, 10))
+    for a, b in zip(rules, tableau.unpack(tableau.pack(rules), groups=1), strict=True):
         assert np.array_equal(a.new, b.new) and np.array_equal(a.weights, b.weights)
+
+
+def build(order, degree, c, dt):
+    equation = equation_of(kgmpi.KleinGordon(c, [1] * (degree // 2)))
+    return tableau.build(order, tableau.Problem.of(equation, dt))

@@ -247,7 +247,7 @@ def test_a_study_goes_on_with_other_numbers_of_ranks(cli):
 
 
 def test_any_sobolev_norm_the_energy_norm_and_the_error_over_time_agree_with_numpy(cli):
-    c, steps, wave = 3, 5, kgmpi.ExactSolution("sn-wave", 0.9)
+    c, steps, wave = 3.2, 5, kgmpi.ExactSolution("sn-wave", 0.9)
     equation, grid, found = kgmpi.KleinGordon(c), kgmpi.Grid(64), {"H0.5": [], "energy": []}
     k2 = np.fft.fftfreq(64, 1 / 64) ** 2
 

@@ -365,7 +365,7 @@ def test_the_gauge_costs_five_levels_at_most_and_none_exceeds_its_bound(c, coupl
     assert seventh.transforms < with_gauge.transforms - fourth.transforms <= eighth.transforms
     level = 20 if (c, coupling) == (1, 1) else eighth.transforms - seventh.transforms
     assert with_gauge.transforms == seventh.transforms + fourth.transforms + level
-    assert with_gauge.slots <= tableau.most_nodes(8, equation.degree)
+    assert with_gauge.slots <= tableau.most_nodes(8, equation.harmonics)
 
 
 @pytest.mark.parametrize("c", [100, 10000])

@@ -8,9 +8,9 @@ class Diagnostics:
     """Integrals over the box, the same on all ranks."""
 
     energy: float
-    """∫ c⁻²|z_t|² + |∇z|² + c²|z|² − Σ λₚ|z|²ᵖ⁺²/(p + 1), which is conserved."""
+    """∫ c⁻²|z_t|² + |∇z|² + m²c²|z|² + 2U, summed over the fields. Less `work`, it is conserved."""
     charge: float
-    """c⁻² ∫ Im(z̄ z_t), which is conserved."""
+    """c⁻² ∫ Im(z̄ z_t), which is conserved unless U depends on the phase or there is damping."""
     max_abs: float
     """The largest |z|."""
     spectral_tail: float
@@ -18,4 +18,6 @@ class Diagnostics:
     gradient_energy: float
     """∫ |∇z|²."""
     potential_energy: float
-    """−∫ Σ λₚ|z|²ᵖ⁺²/(p + 1)."""
+    """∫ 2U, which for a coupling is −∫ Σ λₚ|z|²ᵖ⁺²/(p + 1)."""
+    work: float = 0.0
+    """The energy that damping and a potential that changes in time have put in since the start."""

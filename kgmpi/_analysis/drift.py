@@ -13,12 +13,15 @@ def size_of_terms(energy: Any, potential: Any) -> Any:
 
 def drifts(columns: dict[str, NDArray[np.float64]]) -> dict[str, NDArray[np.float64]]:
     """Changes since the first row: the energy's against the size of its terms, and the charge's."""
-    energy, charge = (abs(columns[name] - columns[name][0]) for name in ("energy", "charge"))
+    balance = columns["energy"] - np.nan_to_num(columns.get("work", 0))
+    energy, charge = (abs(values - values[0]) for values in (balance, columns["charge"]))
     size = size_of_terms(columns["energy"], columns["potential_energy"])
     found = {
         "energy": (energy, np.maximum(size, size[0])),
         "charge": (charge, abs(columns["charge"][0])),
     }
+    if "work" in columns:
+        return {"energy balance": energy / np.maximum(size, size[0])} if size[0] else {}
     if abs(columns["charge"][0]) < 1e-12 * columns["max_abs"][0] ** 2 and charge.any():
         del found["charge"]
         found["charge (absolute)"] = (charge, 1.0)

@@ -18,17 +18,24 @@ def _spectral_sums(
     u: Complexes,
     index: Indices,
     k2: Reals,
-    inverse_B: Reals,
+    inverse_Bs: Reals,
+    offsets: Indices,
+    masses: Reals,
+    partners: Indices,
     weight: Reals,
     high_row: NDArray[np.bool_],
     high_column: NDArray[np.bool_],
 ) -> Reals:
-    """Σ of |ẑ|² + |γ̂|², |k|²|ẑ|², the charge, |û|², and |û|² in the highest modes."""
+    """Σ of m²|ẑ|² + |γ̂|², |k|²|ẑ|², the charge, |û|², and |û|² in the highest modes.
+
+    A component's partner is the other one of its complex field, or else itself.
+    """
     components, width = u.shape[1] // 2, weight.shape[1]
     totals = np.zeros(5)
     for tile in range(len(u)):
         for a in range(components):
-            p, q, other = u[tile, a], u[tile, components + a], u[tile, 2 * components - 1 - a]
+            p, q, other = u[tile, a], u[tile, components + a], u[tile, components + partners[a]]
+            inverse_B, m2 = inverse_Bs[offsets[a] :], masses[a] ** 2
             rest = gradient = charge = power = tail = 0.0
             for row in range(len(high_row)):
                 for column in range(np.uintp(width)):
@@ -36,7 +43,7 @@ def _spectral_sums(
                     w, entry = weight[tile, column], index[tile, j]
                     pp = w * (p[j].real ** 2 + p[j].imag ** 2)
                     qq = w * (q[j].real ** 2 + q[j].imag ** 2)
-                    rest += pp + inverse_B[entry] ** 2 * qq
+                    rest += m2 * pp + inverse_B[entry] ** 2 * qq
                     gradient += k2[entry] * pp
                     charge += (
                         w
@@ -45,7 +52,7 @@ def _spectral_sums(
                     )
                     power += pp + qq
                     tail += (high_row[row] | high_column[tile, column]) * (pp + qq)
-            sign = 2 * a + 1 - components
+            sign = a - np.intp(partners[a])
             for n, value in enumerate((rest, gradient, sign * charge, power, tail)):
                 totals[n] += value
     return totals
@@ -55,15 +62,23 @@ def measure(state: State) -> Diagnostics:
     """Collective. With dealiasing, the potential and max |z| come from the finer grid."""
     space, equation, u = state.space, state.equation, state.u
     grid, layout, modes = space.grid, space.fine_layout, space.modes
-    plane = len(layout.y) * layout.points[2]
+    space.time = float(state.time)
     blocks = np.zeros((len(layout.x), 2))
 
     def add(x: range, values: Reals) -> None:
-        blocks[x.start] = equation.potential(values, space.components, len(x) * plane)
+        blocks[x.start] = equation.potential(space, x, values)
 
     space.visit(u.real, add, fine=True)
     masks = (modes.weight, modes.high_row, modes.high_column)
-    sums = _spectral_sums(u.data, modes.index, space.k2, state.inverse_B, *masks)
+    ends = np.cumsum(space.widths)
+    partners = [
+        a
+        for end, n in zip(ends, space.widths, strict=True)
+        for a in range(end - 1, end - n - 1, -1)
+    ]
+    masses = np.repeat(equation.statement.mass, space.widths).astype(float)
+    of_components = (space.offsets, masses, np.array(partners, np.uint32))
+    sums = _spectral_sums(u.data, modes.index, space.k2, state.inverse_B, *of_components, *masks)
     with np.errstate(all="ignore"):
         local = np.array([*sums, blocks[:, 0].sum(), blocks[:, 1].max(initial=0)])
         ranks = np.empty((grid.comm.size, len(local)))
@@ -77,4 +92,5 @@ def measure(state: State) -> Diagnostics:
             spectral_tail=float(tail / power) if power else 0.0,
             gradient_energy=float(gradient),
             potential_energy=float(potential),
+            work=state.work,
         )

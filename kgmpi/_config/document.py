@@ -106,10 +106,10 @@ def key_and_value(setting: Setting) -> tuple[str, Any]:
     key, value = setting.partition("=")[::2] if isinstance(setting, str) else setting
     key = str(key).strip().lower().replace("-", "_")
     if not isinstance(setting, str):
-        if not 1 <= key.count(".") <= 2:
+        if not 1 <= key.count(".") <= 3:
             raise InputError(f"The setting {key[:60]!r} is not section.key, as in 'time.end'.")
         return key, from_python(value, key)
-    if "=" not in setting or not 1 <= key.count(".") <= 2 or len(setting) > MOST_BYTES:
+    if "=" not in setting or not 1 <= key.count(".") <= 3 or len(setting) > MOST_BYTES:
         raise InputError(f"--set {setting[:60]!r} is not section.key=value, as in time.end=2.")
     try:
         return key, parse(f"value = {value}", "--set")["value"]
@@ -132,9 +132,10 @@ def overridden(document: Document, settings: Iterable[Setting]) -> Document:
             partners = {"dt", "local_tolerance"}  # with variable steps, dt is the longest
             for other in set(STEP_KEYS) - named - (partners if name in partners else set()):
                 table.pop(other, None)
+        if tables == ["equation"] and name in ("coupling", "potential"):
+            table.pop("potential" if name == "coupling" else "coupling", None)
         if tables == ["initial"] and name in ("file", "solution"):
-            for other in ("field", "velocity", "file", "solution"):
-                table.pop(other, None)
+            table.clear()
         if tables == ["parameters"] and name not in table:
             added.append((name, list(table)))
         table[name] = value

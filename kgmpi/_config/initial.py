@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
@@ -25,27 +26,29 @@ _FILE = re.compile(
     rf"(?P<path>.+\.(?:{'|'.join(SUFFIXES)}))(?::(?P<dataset>.*?))?(?:\[(?P<frame>-?\d+)\])?",
     re.IGNORECASE,
 )
+_KEYS = ("field", "velocity", "solution", "file")
 
 
 @dataclass(frozen=True)
 class Initial:
-    """Exactly one of: a field with its velocity, an exact solution, a stored state."""
+    """Exactly one of: each field with its velocity, an exact solution, a stored state."""
 
-    field: Data = 0.0
-    velocity: Data = 0.0
+    fields: tuple[Data, ...] = (0.0,)
+    velocities: tuple[Data, ...] = (0.0,)
     solution: ExactSolution | None = None
     state: StoredState | None = None
 
-    def data(self, equation: KleinGordon, grid: Grid, time: Fraction) -> tuple[Data, Data]:
+    def data(self, equation: KleinGordon, grid: Grid, time: Fraction) -> Sequence[Data]:
+        """Of each field, and then of each one's velocity."""
         if self.solution:
             return self.solution.state(equation, grid, time)
         if self.state:
             return self.state.data(equation, grid)
-        return self.field, self.velocity
+        return self.fields + self.velocities
 
     @property
     def files(self) -> list[Path]:
-        sources = (self.state, self.field, self.velocity)
+        sources = (self.state, *self.fields, *self.velocities)
         return [Path(s.path) for s in sources if isinstance(s, StoredField | StoredState)]
 
     def mean_square(self, shape: tuple[int, ...], domain: Domain, c: float) -> float:
@@ -60,15 +63,17 @@ class Initial:
                 return data.amplitude * data.amplitude
             return data * data if isinstance(data, float) else otherwise
 
-        return of(self.field, 1.0) + of(self.velocity, 0.0) / c**4
+        pairs = zip(self.fields, self.velocities, strict=True)
+        return sum(of(z, 1.0) + of(z_t, 0.0) / c**4 for z, z_t in pairs)
 
-    def components(self, shape: tuple[int, ...]) -> int:
-        """2 if the data look complex, else 1, without making them."""
+    def components(self, equation: KleinGordon, shape: tuple[int, ...]) -> int:
+        """One for each field, or two if its data look complex, without making them."""
         if self.solution:
             return 2 if self.solution.name in ("plane-wave", "soliton") else 1
         if self.state:
-            return 1 + self.state.is_complex(shape)
-        return 1 + any(looks_complex(data, shape) for data in (self.field, self.velocity))
+            return sum(self.state.widths(equation, shape))
+        pairs = zip(self.fields, self.velocities, strict=True)
+        return sum(1 + any(looks_complex(data, shape) for data in pair) for pair in pairs)
 
 
 def anchor_paths(section: dict[str, Any], base: Path) -> None:
@@ -137,8 +142,18 @@ def _solution(table: Table) -> ExactSolution:
     )
 
 
-def read_initial(table: Table, dimensions: int) -> Initial:
-    ways = [key for key in ("field", "velocity", "solution", "file") if key in table]
+def _field_and_velocity(table: Table, dimensions: int) -> tuple[Data, Data]:
+    field, velocity = _source(table, "field", dimensions), _source(table, "velocity", dimensions)
+    if isinstance(velocity, StoredField) and getattr(field, "path", None) == velocity.path:
+        # One array must not serve for both, and a name with a slash has to be in the file.
+        velocity = replace(velocity, dataset="/" + velocity.dataset.lstrip("/"))
+    return field, velocity
+
+
+def read_initial(table: Table, names: Sequence[str], dimensions: int) -> Initial:
+    """Each of several fields has a table of its own, and is zero without one."""
+    named = [name for name in names if name in table and name not in _KEYS]
+    ways = [key for key in _KEYS if key in table] + named[:1]
     if len(ways) > 1 and ways != ["field", "velocity"]:
         raise InputError(
             f"[initial] has both '{ways[0]}' and '{ways[-1]}'. Give either field and velocity, "
@@ -148,8 +163,15 @@ def read_initial(table: Table, dimensions: int) -> Initial:
         return Initial(solution=_solution(table))
     if "file" in table:
         return Initial(state=StoredState(Path(table.text("file"))))
-    field, velocity = _source(table, "field", dimensions), _source(table, "velocity", dimensions)
-    if isinstance(velocity, StoredField) and getattr(field, "path", None) == velocity.path:
-        # One array must not serve for both, and a name with a slash has to be in the file.
-        velocity = replace(velocity, dataset="/" + velocity.dataset.lstrip("/"))
-    return Initial(field, velocity)
+    if len(names) > 1 and not named:
+        raise InputError(
+            f"There are several fields. Put each one's data in a table like [initial.{names[0]}]."
+        )
+    tables = (
+        [table.table(name, _KEYS[:2]) if name in named else None for name in names]
+        if named
+        else [table]
+    )
+    pairs = [_field_and_velocity(each, dimensions) if each else (0.0, 0.0) for each in tables]
+    fields, velocities = zip(*pairs, strict=True)
+    return Initial(fields, velocities)

@@ -7,12 +7,11 @@ from collections.abc import Iterable
 from typing import Any
 
 from .._support.errors import InputError
-from .._support.expression import RESERVED, Expression, plain_name
+from .._support.expression import Expression, checked_name, plain_name
 from .document import Document
 from .table import number
 
 _MOST = 200
-_TAKEN = ("c", "x", "y", "z", "r", "t", "k", "lx", "ly", "lz")
 
 
 def read_parameters(document: Document) -> dict[str, float]:
@@ -20,7 +19,10 @@ def read_parameters(document: Document) -> dict[str, float]:
     section, equation = document.get("parameters", {}), document.get("equation", {})
     if not isinstance(section, dict) or len(section) > _MOST:
         raise InputError(f"'parameters' must be a table of up to {_MOST} lines like g = 0.5.")
-    waiting = {_checked_name(key): (value, f"parameters.{key}") for key, value in section.items()}
+    waiting = {
+        checked_name(key, "parameter"): (value, f"parameters.{key}")
+        for key, value in section.items()
+    }
     if isinstance(equation, dict) and "c" in equation:
         waiting["c"] = (equation["c"], "equation.c")
     needs = {
@@ -38,15 +40,6 @@ def read_parameters(document: Document) -> dict[str, float]:
         for name in ready:
             known[name] = number(*waiting.pop(name), known)
     return known
-
-
-def _checked_name(key: str) -> str:
-    name = plain_name(key)
-    # Functions are told apart by their brackets, so a parameter may be called k0 or j1.
-    if name is None or name in _TAKEN or (name in RESERVED and not name[-1].isdigit()):
-        cause = "has a meaning in expressions already" if name else "is not a name"
-        raise InputError(f"The parameter '{key:.40}' {cause}. Choose another, such as g or m2.")
-    return name
 
 
 def used_in(constants: dict[str, float], values: Iterable[Any]) -> dict[str, float]:

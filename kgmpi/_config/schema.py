@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import tomli_w
 
@@ -26,8 +27,11 @@ from .initial import Initial, anchor_paths, read_initial
 from .parameters import read_parameters
 from .table import Constants, Table, duration, number, sizes
 
+if TYPE_CHECKING:
+    from .._equations.base import Equation
+
 KEYS = {
-    "equation": ("c", "coupling"),
+    "equation": ("c", "coupling", "potential", "fields", "mass", "damping", "sponge"),
     "grid": ("shape", "domain", "dealias", "processes"),
     "initial": ("field", "velocity", "solution", "file"),
     "time": (
@@ -89,6 +93,16 @@ class Config:
         return tomli_w.dumps(self.document)
 
     @property
+    def form(self) -> Equation:
+        from .._equations.choice import equation_of
+
+        return equation_of(self.equation, self.domain)
+
+    @property
+    def components(self) -> int:
+        return self.initial.components(self.equation, self.shape)
+
+    @property
     def span(self) -> Fraction:
         return self.end - self.start
 
@@ -119,6 +133,19 @@ class Config:
 
     def changed(self, *settings: Setting) -> Config:
         return check(overridden(self.document, settings), self.built_in_python)
+
+
+def _equation(table: Table) -> KleinGordon:
+    def numbers(key: str) -> list[float]:
+        return [number(each, table.where(key), table.constants) for each in listed(table.get(key))]
+
+    given: dict[str, Any] = {key: numbers(key) for key in ("coupling", "mass") if key in table}
+    given |= {key: table.get(key) for key in ("potential", "damping", "fields") if key in table}
+    if "sponge" in table:
+        sponge = table.table("sponge", ("width", "strength"))
+        given["sponge"] = {key: sponge.number(key) for key in ("width", "strength")}
+    parameters = {k: v for k, v in table.constants.items() if k not in ("c", "lx", "ly", "lz")}
+    return KleinGordon(table.positive("c"), **given, parameters=parameters)
 
 
 def _domain(value: object, dimensions: int, constants: Constants) -> Domain:
@@ -216,23 +243,26 @@ def check(document: Document, built_in_python: bool = False) -> Config:
     Table("", document, ["parameters", *KEYS], everywhere)
     constants = read_parameters(document)
 
-    def section(name: str) -> Table:
-        return Table(name, document.get(name, {}), KEYS[name], everywhere, constants)
+    def section(name: str, more: Sequence[str] = ()) -> Table:
+        return Table(name, document.get(name, {}), (*KEYS[name], *more), everywhere, constants)
 
-    equation_table, grid, *_ = map(section, KEYS)
+    equation_table, grid = section("equation"), section("grid")
 
-    c = equation_table.positive("c")
-    couplings = [
-        number(x, "equation.coupling", constants)
-        for x in listed(equation_table.get("coupling", 1.0))
-    ]
-    equation = KleinGordon(c, couplings)
+    equation_table.positive("c")  # which every other expression may need
     shape = checked_shape(sizes(grid.get("shape"), "grid.shape", constants))
     domain = _domain(grid.get("domain", [0, "2*pi"]), len(shape), constants)
     constants |= {f"l{axis}": high - low for axis, (low, high) in zip("xyz", domain, strict=False)}
-    initial_table, time, output_table = map(section, ("initial", "time", "output"))
+    equation = _equation(section("equation"))
+    initial_table, time, output_table = (
+        section("initial", equation.fields),
+        section("time"),
+        section("output"),
+    )
     processes = sizes(grid.get("processes"), "grid.processes") if "processes" in grid else None
-    initial = Initial() if built_in_python else read_initial(initial_table, len(shape))
+    if built_in_python:
+        initial = Initial((0.0,) * len(equation.fields), (0.0,) * len(equation.fields))
+    else:
+        initial = read_initial(initial_table, equation.fields, len(shape))
     start, end = _interval(time)
     dt, tolerance = _step(time, end - start)
     options = Options(time.flag("filter"), _local_tolerance(time))
@@ -240,10 +270,13 @@ def check(document: Document, built_in_python: bool = False) -> Config:
 
     # These come last, because they load the compiler, and refusals should be quick.
     from .. import _schemes
+    from .._equations.base import dealiasing_degree
     from .._equations.choice import equation_of
     from .._stepping.tolerance.search import Goal, Search
 
-    named, form = "scheme" in time or tolerance is None, equation_of(equation)
+    named, form = "scheme" in time or tolerance is None, equation_of(equation, domain)
+    if grid.flag("dealias"):
+        dealiasing_degree(form)
     default = _schemes.default(form, bool(options.local_tolerance))
     scheme = _schemes.find(time.text("scheme", default), form).name if named else None
     if tolerance:

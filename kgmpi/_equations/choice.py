@@ -1,9 +1,24 @@
 """Which form of the equation serves a user's statement of it."""
 
+from __future__ import annotations
+
+import functools
+import math
+from typing import TYPE_CHECKING
+
 from .base import Equation
-from .klein_gordon import KleinGordon
+from .klein_gordon import KleinGordon, is_plain
 from .polynomial import Polynomial
 
+if TYPE_CHECKING:
+    from .._fields.grid import Domain
 
-def equation_of(statement: KleinGordon) -> Equation:
-    return Polynomial(statement)
+
+@functools.lru_cache(maxsize=16)
+def equation_of(statement: KleinGordon, domain: Domain = ((0.0, 2 * math.pi),) * 3) -> Equation:
+    """It takes the fields to be real, until `for_data` says otherwise."""
+    if is_plain(statement):
+        return Polynomial(statement)
+    from .potential import Potential  # which loads SymPy
+
+    return Potential(statement, (1,) * len(statement.fields), domain)

@@ -2,40 +2,172 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from .._support.arguments import listed, real
 from .._support.errors import InputError
+from .._support.expression import PLACE_AND_TIME, Expression, checked_name
 
-MOST_COUPLINGS = 8
+MOST_COUPLINGS = MOST_FIELDS = 8
+
+_GROUPS_OF_A_FILE = ("modes", "gauge", "restart", "field", "velocity")
+_SIDES = dict.fromkeys(("lx", "ly", "lz"), 1.0)
 
 
-@dataclass(frozen=True, init=False)
+@dataclass(frozen=True, init=False, repr=False)
 class KleinGordon:
-    """c⁻² z_tt − Δz + c² z = λ₁|z|²z + λ₂|z|⁴z + …
+    """c⁻² (φ_tt + Γφ_t) − Δφ + m²c² φ = λ₁|φ|²φ + λ₂|φ|⁴φ + …, or = −∂U/∂φ.
 
-    `coupling` is λ₁, or the list [λ₁, λ₂, …]. A coupling of 0 gives the linear equation.
+    `coupling` is λ₁, or the list [λ₁, λ₂, …]; 0 gives the linear equation. In its place,
+    `potential` is U, as an expression in the `fields`, x, y, z, r, t, c and the `parameters`.
+    `mass` is m, for all fields or for each. `damping` is Γ, a number or such an expression without
+    the fields, and `sponge = {"width": 5, "strength": 2}` adds to it near the faces of the box.
     """
 
     c: float
-    coupling: tuple[float, ...]
+    coupling: tuple[float, ...]  # (0,) with a potential
+    potential: str | None
+    fields: tuple[str, ...]
+    mass: tuple[float, ...]
+    damping: str | None
+    sponge: tuple[float, float] | None  # its width and strength
+    parameters: tuple[tuple[str, float], ...]  # those that it uses
 
-    def __init__(self, c: float, coupling: float | Sequence[float] = 1.0) -> None:
+    def __init__(
+        self,
+        c: float,
+        coupling: float | Sequence[float] | None = None,
+        *,
+        potential: str | None = None,
+        fields: str | Sequence[str] = "phi",
+        mass: float | Sequence[float] = 1.0,
+        damping: float | str = 0.0,
+        sponge: Mapping[str, float] | None = None,
+        parameters: Mapping[str, float] | None = None,
+    ) -> None:
         if not 1e-12 <= real(c, "c") <= 1e12:
             raise InputError(f"c is {c}. It must be positive, and between 1e-12 and 1e12.")
-        values = [real(value, "The coupling") for value in listed(coupling)]
-        if not 1 <= len(values) <= MOST_COUPLINGS:
+        if coupling is not None and potential is not None:
             raise InputError(
-                f"The coupling is {coupling}. Give one finite number, or a list of up to "
-                f"{MOST_COUPLINGS}."
+                "The equation has both a coupling and a potential. Give one: the coupling λ is the "
+                'potential "-λ*abs(phi)**4/4".'
             )
-        while len(values) > 1 and values[-1] == 0:
-            values.pop()
-        object.__setattr__(self, "c", real(c, "c"))
-        object.__setattr__(self, "coupling", tuple(values))
+        known = {checked_name(k, "parameter"): real(v, k) for k, v in (parameters or {}).items()}
+        names, constants = _field_names(fields, known), _SIDES | known | {"c": real(c, "c")}
+        texts = {
+            "potential": _text(potential, "potential"),
+            "damping": _text(damping or None, "damping"),
+        }
+        used: set[str] = set()
+        for (key, text), variables in zip(texts.items(), (names, ()), strict=True):
+            if text is not None:
+                variables = (*variables, *PLACE_AND_TIME)
+                used |= Expression(text, variables, f"equation.{key}", constants).names
+        values = {
+            "c": real(c, "c"),
+            "coupling": _couplings(float(potential is None) if coupling is None else coupling),
+            "fields": names,
+            "mass": _masses(mass, len(names)),
+            "sponge": _sponge(sponge),
+            "parameters": tuple(sorted(item for item in known.items() if item[0] in used)),
+        }
+        for name, value in (values | texts).items():
+            object.__setattr__(self, name, value)
 
     @property
     def degree(self) -> int:
-        """The degree of the nonlinearity: 3 for the cubic, 5 with a quintic term."""
+        """The degree of the coupling's nonlinearity: 3 for the cubic, 5 with a quintic term."""
         return 2 * len(self.coupling) + 1
+
+    def __repr__(self) -> str:
+        return f"KleinGordon({', '.join(f'{k}={v!r}' for k, v in arguments_of(self).items())})"
+
+
+def arguments_of(equation: KleinGordon) -> dict[str, Any]:
+    """What builds it again, without the defaults. But for parameters, they are keys of a config."""
+    sponge = equation.sponge and dict(zip(("width", "strength"), equation.sponge, strict=True))
+    values = {
+        "c": equation.c,
+        "coupling": None if equation.potential else list(equation.coupling),
+        "potential": equation.potential,
+        "fields": None if equation.fields == ("phi",) else list(equation.fields),
+        "mass": None if set(equation.mass) == {1} else list(equation.mass),
+        "damping": equation.damping,
+        "sponge": sponge,
+        "parameters": dict(equation.parameters) or None,
+    }
+    return {key: value for key, value in values.items() if value is not None}
+
+
+def is_plain(equation: KleinGordon) -> bool:
+    """Whether it is one field of mass 1 with a coupling, and nothing else."""
+    return equation.mass == (1,) and not (equation.potential or equation.damping or equation.sponge)
+
+
+def stored_names(fields: Sequence[str]) -> tuple[list[str], list[str]]:
+    """The datasets of the fields, and those of their velocities."""
+    if len(fields) == 1:
+        return ["field"], ["velocity"]
+    return list(fields), [f"{name}_velocity" for name in fields]
+
+
+def _text(value: object, name: str) -> str | None:
+    if value is None or isinstance(value, str):
+        return value
+    if callable(value):
+        raise InputError(f'The {name} is a function. Give it as text, such as "1 - cos(phi)".')
+    return repr(real(value, f"The {name}"))
+
+
+def _couplings(coupling: float | Sequence[float]) -> tuple[float, ...]:
+    values = [real(value, "The coupling") for value in listed(coupling)]
+    if not 1 <= len(values) <= MOST_COUPLINGS:
+        raise InputError(
+            f"The coupling is {coupling}. Give one finite number, or a list of up to "
+            f"{MOST_COUPLINGS}."
+        )
+    while len(values) > 1 and values[-1] == 0:
+        values.pop()
+    return tuple(values)
+
+
+def _field_names(fields: str | Sequence[str], parameters: Mapping[str, float]) -> tuple[str, ...]:
+    names = [checked_name(str(name), "field") for name in listed(fields)]
+    if not 1 <= len(names) <= MOST_FIELDS:
+        raise InputError(f'Give from 1 to {MOST_FIELDS} fields, as in fields = ["phi", "chi"].')
+    for name in names:
+        of_a_file = name in _GROUPS_OF_A_FILE or re.search("_(velocity|rate)$", name)
+        if name in parameters or names.count(name) > 1 or (of_a_file and len(names) > 1):
+            other = "a parameter" if name in parameters else "a dataset" if of_a_file else "a field"
+            raise InputError(
+                f"The field '{name}' clashes with the name of {other}. Choose another."
+            )
+    return tuple(names)
+
+
+def _masses(mass: float | Sequence[float], count: int) -> tuple[float, ...]:
+    values = [real(value, "The mass") for value in listed(mass)]
+    if len(values) not in (1, count) or not all(m == 0 or 1e-12 <= m <= 1e12 for m in values):
+        raise InputError(
+            f"The mass is {mass}. Give 0 or a positive number from 1e-12 to 1e12, either once or "
+            f"for each of the {count} field(s)."
+        )
+    return tuple(values * (count // len(values)))
+
+
+def _sponge(sponge: Mapping[str, float] | None) -> tuple[float, float] | None:
+    if sponge is None:
+        return None
+    if isinstance(sponge, Mapping) and set(sponge) == {"width", "strength"}:
+        width, strength = (
+            real(sponge[key], f"The sponge's {key}") for key in ("width", "strength")
+        )
+        if width > 0 and strength >= 0:
+            return (width, strength) if strength else None
+    raise InputError(
+        f"The sponge is {sponge!r:.60}. Give it a positive width and strength, such as "
+        "{width = 5, strength = 2}."
+    )

@@ -1,8 +1,8 @@
-"""A force that is a polynomial in |z|², times z."""
+"""One field of mass 1, whose force is a polynomial in |z|², times z."""
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,30 +11,32 @@ from .._jit.compiler import summing_kernel
 from .._jit.elementary import abs2, horner
 from .._jit.pointwise import formula_of_z
 from .._support.arrays import Reals
-from .base import Equation
+from .base import Equation, Stage
+from .harmonics import of_polynomial
 from .klein_gordon import KleinGordon
+
+if TYPE_CHECKING:
+    from .._fields.space import GridSpace
 
 
 class Polynomial(Equation):
     def __init__(self, statement: KleinGordon) -> None:
         super().__init__(statement)
         self._coupling, self.degree = statement.coupling, statement.degree
+        self.harmonics = of_polynomial(statement.degree)
         self.cubic = self._coupling[0] if self.degree == 3 else None
         self.can_blow_up = self._coupling[-1] > 0
         self._of_potential = np.array([-value / (p + 2) for p, value in enumerate(self._coupling)])
 
-    def force(self, space: Space, z: Expression) -> Result:
+    def force(self, space: Space, z: Expression, stage: Stage) -> Result:
         return space.evaluate_each(nonlinearity, z, (self._coupling[::-1],))
 
-    def potential(self, values: Reals, components: int, count: int) -> tuple[float, float]:
-        return _potential(values, components, count, self._of_potential)
+    def potential(self, space: GridSpace, x: range, values: Reals) -> tuple[float, float]:
+        return _potential(values, space.components, len(x) * space.fine_plane, self._of_potential)
 
     def stiffness(self, amplitude: float) -> float:
         square = min(amplitude, 1e15) ** 2
         return sum(abs(value) * square ** (p + 1) for p, value in enumerate(self._coupling))
-
-    def stored(self) -> dict[str, Any]:
-        return {"c": self.c, "coupling": list(self._coupling)}
 
 
 @formula_of_z

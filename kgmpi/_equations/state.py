@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
@@ -9,12 +11,12 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from .._fields.algebra import Field
+from .._fields.algebra import Field, Sum
 from .._fields.grid import Grid
 from .._fields.space import GridSpace
 from .._support.arrays import Reals
 from .._support.parallel import together
-from .base import Equation
+from .base import Equation, dealiasing_degree
 
 
 @dataclass(eq=False)
@@ -27,20 +29,23 @@ class State:
     start: Fraction  # the time of step 0
     time: Fraction
     step: int = 0
+    work: float = 0.0  # the energy that damping and a changing potential have put in
 
     @classmethod
     def zero(
         cls,
         equation: Equation,
         grid: Grid,
-        components: int,
+        widths: tuple[int, ...],
         time: Fraction,
         *,
         dealias: bool = False,
         threads: int = 1,
     ) -> State:
+        equation = equation.for_data(widths, grid.domain)
+        degree = dealiasing_degree(equation) if dealias else 0
         with together(grid.comm):
-            space = GridSpace(grid, components, equation.degree if dealias else 0, threads)
+            space = GridSpace(grid, widths, degree, threads, equation.groups)
             return cls(equation, space, space.field(), time, time)
 
     @property
@@ -51,18 +56,46 @@ class State:
     def inverse_B(self) -> Reals:
         return 1 / self.equation.B(self.space.k2)
 
-    def field(self) -> NDArray[Any]:
+    @property
+    def names(self) -> list[str]:
+        """Of the fields, and then of their velocities."""
+        return [*self.equation.names, *self.equation.velocity_names]
+
+    @property
+    def gamma(self) -> Sum:
+        return (1j * self.inverse_B * self.u).real
+
+    def field(self, number: int = 0) -> NDArray[Any]:
         """This rank's block of z."""
-        return self.space.to_points(self.u.real)
+        return self.space.to_points(self.u.real, number)
 
-    def velocity(self) -> NDArray[Any]:
+    def velocity(self, number: int = 0) -> NDArray[Any]:
         """This rank's block of ∂z/∂t."""
-        return self.space.to_points((1j * self.equation.c**2 * self.inverse_B * self.u).real)
+        return self.space.to_points(
+            (1j * self.equation.c**2 * self.inverse_B * self.u).real, number
+        )
 
-    def fill(self, z: NDArray[Any], z_t: NDArray[Any]) -> None:
+    def values(self, name: str) -> NDArray[Any]:
+        is_velocity, number = divmod(self.names.index(name), len(self.equation.names))
+        return self.velocity(number) if is_velocity else self.field(number)
+
+    def amplitude(self) -> float:
+        """About the most that any field reaches within one fast period."""
+        sizes = (self.space.largest(part) for part in (self.u.real, self.u.imag))
+        return math.hypot(*sizes) * math.sqrt(self.space.components)
+
+    def fill(self, blocks: Sequence[NDArray[Any]]) -> None:
+        """From a block for each of `names`."""
         space, of_velocity = self.space, -1j / (self.equation.c**2 * self.inverse_B)
-        space.assign(self.u, space.to_modes(z) + of_velocity * space.to_modes(z_t))
+        z, z_t = blocks[: len(blocks) // 2], blocks[len(blocks) // 2 :]
+        space.assign(self.u, space.to_modes(*z) + of_velocity * space.to_modes(*z_t))
         space.flush()
+
+    def check(self) -> None:
+        """Refuse data at which the equation makes no sense."""
+        self.space.time = float(self.time)
+        given = self.u.real + 1j * self.gamma if self.equation.damped else self.u.real
+        self.equation.check_data(self.space, given)
 
     def convert_from(self, other: Equation) -> None:
         """Take u to have been defined with the other equation's B, and make it ours."""
@@ -78,9 +111,9 @@ class State:
             u.data[...] = self.u.data
         return replace(self, u=u)
 
-    def blank(self, components: int) -> State:
+    def blank(self, widths: tuple[int, ...]) -> State:
         """A state of zeros at the same time, which shares no memory with this one."""
         space = self.space
         options: dict[str, Any] = {"dealias": bool(space.dealias), "threads": space.layout.threads}
-        zero = State.zero(self.equation, self.grid, components, self.time, **options)
-        return replace(zero, start=self.start, step=self.step)
+        zero = State.zero(self.equation, self.grid, widths, self.time, **options)
+        return replace(zero, start=self.start, step=self.step, work=self.work)

@@ -25,7 +25,7 @@ from .layout import Layout, share
 from .pieces import BlockTransform, TileTransform
 
 TileAction = Callable[[int, NDArray[np.complex128], NDArray[np.complex128]], None]
-BlockAction = Callable[[range, NDArray[np.float64]], None]
+BlockAction = Callable[[range, NDArray[np.float64], int], None]
 
 
 @functools.cache
@@ -71,9 +71,9 @@ class Transform:
         self._on_threads(work)
 
     def sweep_blocks(self, loaded: int, action: BlockAction, stored: int, repeat: int = 1) -> None:
-        """Call action(local planes, values), which turns `loaded` rows into `stored` rows.
+        """Call action(local planes, values, set), which turns `loaded` rows into `stored` rows.
 
-        With `repeat`, do so for that many consecutive sets of slots; then loaded = stored.
+        With `repeat`, do so for that many consecutive sets of slots; then loaded ≥ stored.
         """
         layout = self.layout
 
@@ -85,7 +85,10 @@ class Transform:
                 for first in range(0, repeat, batch):
                     piece.load(x, first * loaded, batch * loaded)
                     for member in range(batch):
-                        action(x, piece.values[member * loaded :])
+                        rows = piece.values[member * loaded :]
+                        action(x, rows, first + member)
+                        if member and stored < loaded:
+                            piece.values[member * stored :][:stored] = rows[:stored]
                     piece.store(x, first * stored, batch * stored)
 
         for round_ in range(layout.rounds):

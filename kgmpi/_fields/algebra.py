@@ -13,6 +13,7 @@ from typing import Any, NamedTuple, NoReturn, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .._jit.generated import Generated
 from .._jit.pointwise import Formula
 from .._support.arrays import Complexes, Indices, Reals
 from .multiply import multiply
@@ -22,10 +23,14 @@ T = TypeVar("T")
 
 class Tile(NamedTuple):
     number: int
-    components: int
+    offsets: Indices  # for each component, where its group's values start in the tables
     entries: Indices  # each mode's entry in the multipliers' tables
     results: Complexes  # the latest formula's results, one row for each slot
     lines: Indices  # where each four modes with kx ≥ 0 start, and where those with −kx do
+
+    @property
+    def components(self) -> int:
+        return len(self.offsets)
 
 
 class Expression(ABC):
@@ -139,8 +144,10 @@ class Sum(Expression):
                 out[...] = rows[: len(out)]
                 continue
             table = np.ones(1, complex) if table is None else table
-            entries = tile.entries if len(table) > 1 else np.zeros_like(tile.entries)
-            multiply(out, rows, table, entries, tile.lines, tile.components, sign, position > 0)
+            entries, offsets = tile.entries, tile.offsets
+            if len(table) == 1:
+                entries, offsets = np.zeros_like(entries), np.zeros_like(offsets)
+            multiply(out, rows, table, entries, tile.lines, offsets, sign, position > 0)
 
 
 class Spectrum(Sum):
@@ -206,7 +213,10 @@ class Kept:
 class Space(ABC):
     """All that a scheme can do with fields. It hides the grid, the ranks and the threads."""
 
-    k2: Reals  # the distinct values of |k|²
+    k2: Reals  # the distinct values of |k|², once for each group of fields of one mass
+    time = 0.0  # at the start of the step under way
+    step_length = 1.0
+    work = 0.0  # this rank's share of what a driven equation's energy has gained in that step
 
     def multiplier(self, values: ArrayLike) -> Multiplier:
         """The multiplier that takes these values on `k2`."""
@@ -273,6 +283,15 @@ class Space(ABC):
         self, formula: Formula, fields: Expression, constants: tuple[Any, ...]
     ) -> Result:
         """Apply a formula of z to each part of an expression."""
+
+    @abstractmethod
+    def evaluate_generated(
+        self, formula: Generated, fields: Expression, numbers: Reals
+    ) -> tuple[Result, Reals]:
+        """Apply it to each set of parts that it takes, with the next row of numbers.
+
+        The second result is this rank's share of the integral of its summand, for each set.
+        """
 
     @abstractmethod
     def inner(self, u: Sum, v: Sum) -> complex:

@@ -13,22 +13,24 @@ _LINES_AHEAD = 16
 def multiply(
     out: Complexes,
     source: Complexes,
-    table: Complexes,
+    tables: Complexes,
     index: Indices,
     lines: Indices,
-    components: int,
+    offsets: Indices,
     sign: float,
     add: bool,
 ) -> None:
-    """out = m (p + sign·iq), or out += it, where m = table[index] and source = (p, q).
+    """out = m (p + sign·iq), or out += it, where m = tables[offset + index] and source = (p, q).
 
     p and q are the spectra of two real fields, so the i here is not the i inside them. A source
     without q has sign 0, and an out without room for both parts takes the real one.
     """
+    components = len(offsets)
     modes, both = len(index), len(out) > components
     to_q, to_imaginary = (len(source) - components) * modes, components * modes
     # One component at a time: their rows together would overfill a set of the cache.
     for component in range(components):
+        table = tables[offsets[component] :]
         for line in range(len(lines)):
             at, mirror = np.intp(lines[line, 0]), np.intp(lines[line, 1])
             ahead = lines[min(line + _LINES_AHEAD, len(lines) - 1), 0]
@@ -49,23 +51,28 @@ def multiply(
 
 
 @kernel
-def keep_only(rows: Complexes, passes: Reals, index: Indices) -> None:
-    """Multiply each row by a table of ones and zeros."""
-    mask = np.empty(len(index))
-    for j in range(len(index)):
-        mask[j] = passes[index[j]]
-    for row in range(len(rows)):
-        for j in range(np.uintp(len(mask))):
-            rows[row, j] = complex(mask[j] * rows[row, j].real, mask[j] * rows[row, j].imag)
+def scale_rows(rows: Complexes, table: Reals, index: Indices, offsets: Indices) -> None:
+    """Multiply rows[part × component] by a real table."""
+    factors = np.empty(len(index))
+    for component, offset in enumerate(offsets):
+        for j in range(len(index)):
+            factors[j] = table[offset + index[j]]
+        for row in range(component, len(rows), len(offsets)):
+            for j in range(np.uintp(len(index))):
+                value = rows[row, j]
+                rows[row, j] = complex(factors[j] * value.real, factors[j] * value.imag)
 
 
 @kernel
-def add_power(power: Reals, rows: Complexes, index: Indices, weight: Reals) -> None:
+def add_power(
+    power: Reals, rows: Complexes, index: Indices, offsets: Indices, weight: Reals
+) -> None:
     """Add the squares of a tile's modes, each times its column's weight, to their entries."""
     width = len(weight)
-    for start in range(0, len(index), width):
-        for column in range(width):
-            j, total = start + column, 0.0
-            for row in range(len(rows)):
-                total += rows[row, j].real ** 2 + rows[row, j].imag ** 2
-            power[index[j]] += weight[column] * total
+    for component, offset in enumerate(offsets):
+        for start in range(0, len(index), width):
+            for column in range(width):
+                j, total = start + column, 0.0
+                for row in range(component, len(rows), len(offsets)):
+                    total += rows[row, j].real ** 2 + rows[row, j].imag ** 2
+                power[offset + index[j]] += weight[column] * total

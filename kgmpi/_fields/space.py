@@ -11,14 +11,16 @@ from numpy.typing import NDArray
 
 from .._fft.fftw import zeros
 from .._fft.layout import Layout, dealiased, embed
-from .._fft.transform import BlockAction, Transform
+from .._fft.transform import Transform
+from .._jit.generated import Generated
 from .._jit.pointwise import Formula
 from .._support.arrays import Complexes, Reals
+from .._support.expression import values_at
 from .._support.parallel import on_root
 from .algebra import Expression, Field, Kept, Result, Space, Sum, Tile
-from .grid import Grid
+from .grid import Grid, axis_points
 from .modes import Modes
-from .multiply import add_power, keep_only
+from .multiply import add_power, scale_rows
 
 T = TypeVar("T")
 
@@ -26,20 +28,32 @@ _NOTHING = np.zeros((0, 0))
 
 
 class GridSpace(Space):
-    """Fields of one component (real data) or two (complex data) on a grid.
+    """Fields on a grid. `widths` gives the components of each: one if it is real, and else two.
 
     Assignments wait in a queue and run in the next sweep over the tiles. With `dealias`, the
-    degree of the nonlinearity, formulas are evaluated on a grid fine enough for that degree.
+    degree of the nonlinearity, formulas are evaluated on a grid fine enough for that degree. Fields
+    of different `groups` have different multipliers.
     """
 
-    def __init__(self, grid: Grid, components: int, dealias: int = 0, threads: int = 1) -> None:
-        self.grid, self.components, self.dealias = grid, components, dealias
+    def __init__(
+        self,
+        grid: Grid,
+        widths: int | Sequence[int],
+        dealias: int = 0,
+        threads: int = 1,
+        groups: Sequence[int] = (0,),
+    ) -> None:
+        self.widths = (widths,) if isinstance(widths, int) else tuple(widths)
+        self.grid, self.components, self.dealias = grid, sum(self.widths), dealias
         shape, rank = embed(grid.shape), grid.comm.rank
         self.layout = Layout(shape, shape, grid.processes, rank, threads)
         fine = dealiased(grid.shape, dealias) if dealias else shape
         self.fine_layout = Layout(shape, fine, grid.processes, rank, threads)
         self.modes = Modes(grid.domain, self.layout)
-        self.k2 = self.modes.k2
+        self.fine_plane = len(self.fine_layout.y) * fine[2]  # this rank's points for each x
+        self.k2 = np.tile(self.modes.k2, max(groups) + 1) if max(groups) else self.modes.k2
+        self.offsets = (np.repeat(groups, self.widths) * len(self.modes.k2)).astype(np.uint32)
+        self._fixed: dict[object, Reals] = {}
         self._transforms: dict[Layout, Transform] = {}
         self._queue: list[tuple[Field, Expression]] = []
         self._results: tuple[Result, ...] = ()
@@ -78,7 +92,7 @@ class GridSpace(Space):
         loop = formula.loop(self.components, len(inputs), reuse.count if reuse else 0, constants)
         plane, scale = len(layout.y) * layout.points[2], 1 / math.prod(layout.points)
 
-        def apply(x: range, values: Reals) -> None:
+        def apply(x: range, values: Reals, _: int) -> None:
             block, count = x.start // layout.block, len(x) * plane
             if keep:
                 keep.data[block, :, :count] = values[: keep.count * width, :count]
@@ -98,7 +112,7 @@ class GridSpace(Space):
         layout, loop = self.fine_layout, formula.loop(self.components, 1, 0, constants)
         plane, scale = len(layout.y) * layout.points[2], 1 / math.prod(layout.points)
 
-        def apply(x: range, values: Reals) -> None:
+        def apply(x: range, values: Reals, _: int) -> None:
             loop(values, _NOTHING, len(x) * plane, scale, constants)
 
         transform = self._transforms[layout]
@@ -106,6 +120,63 @@ class GridSpace(Space):
         transform.sweep_blocks(self.components, apply, self.components, repeat=fields.parts)
         self._results = (Result(0, fields.parts),)
         return self._results[0]
+
+    def evaluate_generated(
+        self, formula: Generated, fields: Expression, numbers: Reals
+    ) -> tuple[Result, Reals]:
+        layout, loop = self.fine_layout, formula.loop
+        scale, sums = 1 / math.prod(layout.points), np.zeros((len(layout.x), len(numbers)))
+        self.fixed_arrays(formula, range(0))  # before threads ask for them
+
+        def apply(x: range, values: Reals, n: int) -> None:
+            arrays, count = self.fixed_arrays(formula, x), len(x) * self.fine_plane
+            sums[x.start, n] = loop(values, arrays, count, scale, numbers[n])
+
+        transform = self._transforms[layout]
+        self._sweep(transform, [fields])
+        transform.sweep_blocks(formula.inputs, apply, formula.outputs, repeat=len(numbers))
+        self._results = (Result(0, len(numbers)),)
+        return self._results[0], sums.sum(axis=0) * scale * self.grid.volume
+
+    def fixed_arrays(self, formula: Generated, x: range) -> Reals:
+        """A formula's functions of the place, on the block of these planes, as [array, point]."""
+        layout = self.fine_layout
+        if not formula.arrays:
+            return _NOTHING
+        if formula.arrays not in self._fixed:
+            starts = range(0, len(layout.x), layout.block)
+            values = zeros(
+                (len(starts), len(formula.arrays), layout.block * self.fine_plane), float
+            )
+            for block, start in zip(values, starts, strict=True):
+                place = self._place(layout.x[start : start + layout.block])
+                for row, function in zip(block, formula.arrays, strict=True):
+                    found = np.broadcast_arrays(values_at(function, place), *place)[0]
+                    row[: found.size] = found.ravel()
+            self._fixed[formula.arrays] = values
+        return self._fixed[formula.arrays][x.start // layout.block] if x else _NOTHING
+
+    def _place(self, x: range) -> list[Reals]:
+        """The coordinates of some planes of the fine grid."""
+        layout, domain = self.fine_layout, self.grid.domain
+        axes = {1: (2,), 2: (0, 2), 3: (0, 1, 2)}[len(domain)]
+        parts = (slice(x.start, x.stop), slice(layout.y.start, layout.y.stop), slice(None))
+        points = (
+            axis_points(layout.points[a], bounds)[parts[a]]
+            for a, bounds in zip(axes, domain, strict=True)
+        )
+        return list(np.ix_(*points))
+
+    def largest(self, value: Expression) -> float:
+        """The largest size of any component of a real field. Collective."""
+        found = [0.0]
+
+        def look(x: range, values: Reals) -> None:
+            count = len(x) * len(self.layout.y) * self.layout.points[2]
+            found.append(float(abs(values[: self.components, :count]).max()))
+
+        self.visit(value, look)
+        return float(np.max(self.grid.comm.allgather(np.max(found))))
 
     def inner(self, u: Sum, v: Sum) -> complex:
         (re_re, re_im), (im_re, im_im) = self._products(u, v).tolist()
@@ -124,34 +195,38 @@ class GridSpace(Space):
         self._queue = []
         self._expire()
 
-    def visit(self, value: Expression, action: BlockAction, *, fine: bool = False) -> None:
+    def visit(
+        self, value: Expression, action: Callable[[range, Reals], None], *, fine: bool = False
+    ) -> None:
         """Call action(local planes, values[component, point]) for each block of a real field."""
         self.flush()
         self._expire()
         transform = self._transform(self.fine_layout if fine else self.layout, 1)
         self._sweep(transform, [value])
-        transform.sweep_blocks(self.components, action, 0)
+        transform.sweep_blocks(self.components, lambda x, values, _: action(x, values), 0)
 
-    def to_points(self, value: Expression) -> NDArray[Any]:
-        """This rank's block of the real parts of an expression, as Re and Im if there are two."""
-        out = np.empty(self.grid.local_shape, float if self.components == 1 else complex)
-        parts = self._as_planes(out)
+    def to_points(self, value: Expression, number: int = 0) -> NDArray[Any]:
+        """This rank's block of the real part of an expression, for one of the fields."""
+        width, first = self.widths[number], sum(self.widths[:number])
+        out = np.empty(self.grid.local_shape, float if width == 1 else complex)
+        parts = _as_planes(out, width)
 
         def copy(x: range, values: Reals) -> None:
-            for part, row in zip(parts, values, strict=False):
+            for part, row in zip(parts, values[first:], strict=False):
                 planes = part[x.start : x.stop]
                 planes[...] = row[: planes.size].reshape(planes.shape)
 
         self.visit(value, copy)
         return out
 
-    def to_modes(self, block: NDArray[Any]) -> Field:
-        """The spectrum of a function given on this rank's block."""
+    def to_modes(self, *blocks: NDArray[Any]) -> Field:
+        """The spectrum of functions given on this rank's block, one for each field."""
         self.flush()
         self._expire()
-        parts, scale = self._as_planes(block), 1 / math.prod(self.grid.shape)
+        pairs, scale = zip(blocks, self.widths, strict=True), 1 / math.prod(self.grid.shape)
+        parts = [part for block, width in pairs for part in _as_planes(block, width)]
 
-        def fill(x: range, values: Reals) -> None:
+        def fill(x: range, values: Reals, _: int) -> None:
             for part, row in zip(parts, values, strict=False):
                 planes = part[x.start : x.stop]
                 np.multiply(
@@ -172,14 +247,8 @@ class GridSpace(Space):
 
     def weighted_size(self, field: Field, symbol: Reals) -> float:
         """The root mean square of a field times a function given at `k2`. Collective."""
-        self.flush()
-        tiles = zip(field.data, self.modes.index, self.modes.weight, strict=True)
         with np.errstate(all="ignore"):
-            power = sum(
-                (abs(tile * symbol[index]).reshape(-1, len(weight)) ** 2 * weight).sum()
-                for tile, index, weight in tiles
-            )
-            return math.sqrt(self.grid.comm.allreduce(power))
+            return math.sqrt(self.grid.comm.allreduce(float(self.power(field) @ symbol**2)))
 
     def power(self, field: Field) -> Reals:
         """This rank's share of the field's mean square, at each of `k2`."""
@@ -188,7 +257,7 @@ class GridSpace(Space):
         for rows, index, weight in zip(
             field.data, self.modes.index, self.modes.weight, strict=True
         ):
-            add_power(power, rows, index, weight)
+            add_power(power, rows, index, self.offsets, weight)
         return power
 
     def _products(self, u: Sum, v: Sum) -> Reals:
@@ -210,17 +279,8 @@ class GridSpace(Space):
         else:
             entries = self.modes.index[number]
             rows = np.empty((value.parts * self.components, len(entries)), complex)
-            value.write(Tile(number, self.components, entries, rows[:0], self.modes.lines), rows)
+            value.write(Tile(number, self.offsets, entries, rows[:0], self.modes.lines), rows)
         return rows.view(float).reshape(value.parts, -1, 2 * self.layout.width)
-
-    def _as_planes(self, block: NDArray[Any]) -> list[NDArray[Any]]:
-        planes = block[None] if block.ndim == 1 else block
-        if self.components == 1:
-            return [planes.real]
-        return [
-            planes.real,
-            planes.imag if planes.dtype.kind == "c" else np.broadcast_to(0.0, planes.shape),
-        ]
 
     def _transform(self, layout: Layout, parts: int) -> Transform:
         slots = parts * self.components
@@ -234,9 +294,9 @@ class GridSpace(Space):
         components, index, lines = self.components, self.modes.index, self.modes.lines
 
         def compute(number: int, results: Complexes, out: Complexes) -> None:
-            tile = Tile(number, components, index[number], results, lines)
+            tile = Tile(number, self.offsets, index[number], results, lines)
             if received and self.filter is not None:
-                keep_only(results[:received], self.filter, index[number])
+                scale_rows(results[:received], self.filter, index[number], self.offsets)
             for target, value in queue:
                 value.write(tile, target.data[number])
             for value in inputs:
@@ -253,3 +313,9 @@ class GridSpace(Space):
         for result in self._results:
             result.expired = True
         self._results = ()
+
+
+def _as_planes(block: NDArray[Any], width: int) -> list[NDArray[Any]]:
+    planes = block[None] if block.ndim == 1 else block
+    imaginary = planes.imag if planes.dtype.kind == "c" else np.broadcast_to(0.0, planes.shape)
+    return [planes.real, imaginary][:width]

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._equations.klein_gordon import KleinGordon
+from .._equations.klein_gordon import KleinGordon, is_plain
 from .._fields.grid import Grid
 from .._support.arguments import listed, real
 from .._support.errors import InputError, suggest
@@ -50,6 +50,11 @@ class ExactSolution:
 
     def state(self, equation: KleinGordon, grid: Grid, time: float | Fraction = 0.0) -> State:
         """This rank's blocks of z and ∂z/∂t."""
+        if not is_plain(equation):
+            raise InputError(
+                f"The {self.name} solves the equation of one field of mass 1 with a coupling, and "
+                "no other. Give the field and the velocity as expressions."
+            )
         if self.name == "plane-wave":
             state = self._plane_wave(equation, grid, exact(time))
         elif self.name == "soliton":

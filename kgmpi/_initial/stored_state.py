@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from .._equations.klein_gordon import KleinGordon
+from .._equations.klein_gordon import KleinGordon, stored_names
 from .._fields.grid import Grid
-from .._storage.record import DATASETS, Record, is_ours, opened, read_record
+from .._storage.record import Record, is_ours, opened, read_record
 from .._support.errors import InputError
 from .._support.parallel import on_root, warn_once
 from .data import Data, looks_complex
@@ -35,18 +35,29 @@ class StoredState:
             ours = is_ours(file)
         return read_record(self.path) if ours else None
 
-    def is_complex(self, shape: tuple[int, ...]) -> bool:
-        record = self._record()
-        if record:
-            return record.components == 2
-        return any(looks_complex(StoredField(self.path, f"/{name}"), shape) for name in DATASETS)
+    def widths(self, equation: KleinGordon, shape: tuple[int, ...]) -> list[int]:
+        if record := self._record():
+            return record.widths
+        pairs = zip(*stored_names(equation.fields), strict=True)
+        return [
+            1 + any(looks_complex(StoredField(self.path, f"/{name}"), shape) for name in pair)
+            for pair in pairs
+        ]
 
-    def data(self, equation: KleinGordon, grid: Grid) -> tuple[Data, Data]:
+    def data(self, equation: KleinGordon, grid: Grid) -> list[Data]:
         from .._storage.reading import read_block, read_state
 
-        record = on_root(grid.comm, self._record)
+        record, names = (
+            on_root(grid.comm, self._record),
+            [n for each in stored_names(equation.fields) for n in each],
+        )
         if record is None:
-            return StoredField(self.path, "/field"), StoredField(self.path, "/velocity")
+            return [StoredField(self.path, f"/{name}") for name in names]
+        if missing := [name for name in names if name not in record.names]:
+            raise InputError(
+                f"{self.path} holds {', '.join(record.names)}, and no {missing[0]}. Give the "
+                'equation the same fields, or name each dataset as in field = "file.h5:name".'
+            )
         if len(record.shape) != len(grid.shape) or not np.allclose(
             record.domain, grid.domain, 1e-12, 0
         ):
@@ -70,7 +81,6 @@ class StoredState:
         if record.in_modes:
             from .._equations.choice import equation_of
 
-            state = read_state(self.path, record, equation_of(KleinGordon(**record.equation)), grid)
-            return state.field(), state.velocity()
-        field, velocity = (read_block(self.path, name, grid) for name in DATASETS)
-        return field, velocity
+            stored = equation_of(KleinGordon(**record.equation), grid.domain)
+            return list(map(read_state(self.path, record, stored, grid).values, names))
+        return [read_block(self.path, name, grid) for name in names]

@@ -31,6 +31,7 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"contract", "nsz", "nnan", "ninf"},
 }
+_ANY_ORDER = {"reassoc", "contract", "nsz"}
 
 
 @functools.cache
@@ -95,7 +96,12 @@ def kernel(function: F, **options: Any) -> F:
 
 def summing_kernel(function: F) -> F:
     """A kernel that may add in any order, so that its sums vectorise, and that passes NaN on."""
-    return kernel(function, fastmath={"reassoc", "contract", "nsz"})
+    return kernel(function, fastmath=_ANY_ORDER)
+
+
+def summing(function: F) -> F:
+    """Compile a function that kernels call, and that may add in any order."""
+    return cast(F, numba.njit(**_OPTIONS | {"fastmath": _ANY_ORDER})(function))
 
 
 def inline(function: F) -> F:

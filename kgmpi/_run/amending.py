@@ -107,8 +107,10 @@ def _keys(settings: Sequence[Setting]) -> set[str]:
 
 def _refuse_another_problem(old: Config, config: Config) -> None:
     fixed = {
-        "equation.c": (old.equation.c, config.equation.c),
-        "equation.coupling": (old.equation.coupling, config.equation.coupling),
+        **{
+            f"equation.{key}": (value, getattr(config.equation, key))
+            for key, value in vars(old.equation).items()
+        },
         "grid.shape": (old.shape, config.shape),
         "grid.domain": (old.domain, config.domain),
         "grid.dealias": (old.dealias, config.dealias),

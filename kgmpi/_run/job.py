@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from .._config.schema import Config
-from .._stepping.recorder import row_of
+from .._stepping.recorder import further_columns, row_of
 from .._stepping.saving import write_solver
 from .._stepping.simulation import callbacks
 from .._stepping.solver import Solver
@@ -42,7 +42,9 @@ class Job:
         self.saving = 0.0  # the longest that a checkpoint has taken
         self.indexing = 0.0  # and the index of the snapshots
         self.saved_at = self._indexed_at = time.monotonic()
-        self._table = DiagnosticsFile(self.directory.diagnostics, list(hooks.extra))
+        self._table = DiagnosticsFile(
+            self.directory.diagnostics, further_columns(config.form, hooks.extra)
+        )
         self._described: dict[str, str] = {}  # the snapshots that the index lacks
 
     def on_root(self, task: Callable[[], T]) -> T:

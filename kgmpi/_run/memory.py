@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from .._config.schema import Config
-from .._equations.choice import equation_of
 from .._schemes import SCHEMES
 from .._schemes.cost import Cost, cost_of
 from .._schemes.stepper import Stepper
@@ -25,11 +24,11 @@ if TYPE_CHECKING:
 def problem_of(config: Config) -> Problem:
     box, output = (config.shape, config.domain, config.dealias), config.output
     by_time = bool(output.diagnostics.times or output.snapshots.times)
-    return Problem(goal_of(config).equation.degree, *box, config.tolerance is not None, by_time)
+    return Problem(config.form.degree or 3, *box, config.tolerance is not None, by_time)
 
 
 def goal_of(config: Config) -> Goal:
-    equation = equation_of(config.equation)
+    equation = config.form
     return Goal(equation, config.start, config.span, config.tolerance or 0, config.scheme)
 
 
@@ -56,7 +55,7 @@ def lack_of_memory(
     """Collective. With `compared`, there must be room to compare its result with another."""
     comm, problem = everyone or grid.comm, problem_of(config)
     cost = on_root(comm, lambda: step_cost(config, trial))
-    count = components or on_root(comm, lambda: config.initial.components(config.shape))
+    count = components or on_root(comm, lambda: config.components)
     problem = problem._replace(trials=problem.trials or compared)
     return shortage(problem, cost, grid, threads, count, everyone)
 

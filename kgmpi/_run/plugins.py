@@ -8,6 +8,7 @@ import re
 import shlex
 import sys
 import traceback
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -68,10 +69,16 @@ def rehearse(config: Config, comm: Intracomm) -> None:
         from .._fields.grid import Grid
         from .._stepping.simulation import Simulation
 
-        grid, dt = Grid(8, comm=MPI.COMM_SELF), config.span / config.steps
-        for field in (1e-3, 1e-3j)[: config.initial.components(config.shape)]:
+        grid, dt = (
+            Grid([4] * len(config.shape), config.domain, comm=MPI.COMM_SELF),
+            config.span / config.steps,
+        )
+        names = config.equation.fields
+        for value in (1e-3, 1e-3j)[: 1 + (config.components > len(names))]:
+            field = dict.fromkeys(names, value)
             try:
-                Simulation(config.equation, grid, field, dt=dt, scheme=scheme).advance(2 * dt)
+                with warnings.catch_warnings(action="ignore"):
+                    Simulation(config.equation, grid, field, dt=dt, scheme=scheme).advance(2 * dt)
             except BlowUpError:
                 pass  # the real run will tell
             except Exception as error:

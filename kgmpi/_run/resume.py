@@ -13,6 +13,7 @@ from .._fields.grid import Grid
 from .._stepping.saving import restore
 from .._stepping.simulation import simulation_of
 from .._stepping.solver import Solver
+from .._stepping.starting import warn_of_range
 from .._storage.directory import RunDirectory
 from .._storage.reading import is_exact, verify
 from .._storage.record import DamagedError, Record, read_record
@@ -186,6 +187,7 @@ def _go_on(job: Job, record: Record, under_way: list[Solver]) -> Solver:
     job.set_aside([directory.last_good], "the run tries again")
     announce(job, under_way[0])
     if not config.tolerance:
+        warn_of_range(under_way[0])
         return to_the_end(job, output, under_way.pop())
     if new_goal:
         under_way.clear()

@@ -3,7 +3,6 @@
 from fractions import Fraction
 
 from .._config.schema import Config
-from .._equations.choice import equation_of
 from .._schemes import SCHEMES
 from .._stepping.resonance import forecast, largest_A
 
@@ -13,6 +12,6 @@ def resonance_risk(config: Config, mean_square: float, time: Fraction) -> str | 
     if not config.scheme or not config.dt or any(config.options):
         return None
     scheme = SCHEMES[config.scheme]
-    equation = equation_of(config.equation).in_limit(scheme.limit)
+    equation = config.form.in_limit(scheme.limit)
     top, dt = largest_A(equation, config.shape, config.domain), float(config.span / config.steps)
     return forecast(equation, scheme, dt, float(config.end - time), top, mean_square)

@@ -6,12 +6,11 @@ import math
 from pathlib import Path
 
 from .._config.schema import Config
-from .._equations.choice import equation_of
 from .._fields.grid import Grid
 from .._schemes import SCHEMES
 from .._stepping.simulation import solver_of
 from .._stepping.solver import Solver
-from .._stepping.starting import new_solver
+from .._stepping.starting import new_solver, warn_of_range
 from .._stepping.stop_condition import holds
 from .._stepping.watch import begin_watching
 from .._storage.directory import make_directory
@@ -36,7 +35,7 @@ def build(config: Config, grid: Grid, threads: int = 1) -> Solver:
     else:
         scheme, steps = SCHEMES[config.scheme], config.steps
     return new_solver(
-        equation_of(config.equation),
+        config.form,
         grid,
         config.initial.data(config.equation, grid, config.start),
         scheme,
@@ -65,6 +64,8 @@ def prepare(config: Config, launch: Launch) -> list[Solver]:
         grid = Grid(config.shape, config.domain, comm=launch.comm, processes=config.processes)
         refuse_unless_it_fits(config, grid, launch.threads)
         solver = build(config, grid, launch.threads)
+        if not config.tolerance:
+            warn_of_range(solver)
     if not math.isfinite(solver.diagnostics.energy):
         raise InputError("The initial data are so large that their energy overflows. Rescale them.")
     return [solver]

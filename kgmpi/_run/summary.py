@@ -14,7 +14,7 @@ from .risk import resonance_risk
 
 def announce(job: Job, solver: Solver) -> None:
     config, launch = job.config, job.launch
-    kind = "real" if solver.state.space.components == 1 else "complex"
+    kind = " and ".join(("real", "complex")[width - 1] for width in solver.state.space.widths)
     p0, p1 = solver.grid.processes
     division = f"{p0} × {p1} pencils" if p1 > 1 else f"{p0} slabs" if p0 > 1 else "one rank"
     threads = f" with {launch.threads} threads each" if launch.threads > 1 else ""
@@ -32,7 +32,7 @@ def announce(job: Job, solver: Solver) -> None:
     launch.reporter.say(f"{method}, to t = {float(config.end):g}, in {job.directory.path}")
     if config.scheme == "fitted4" and "scheme" not in config.document["time"]:
         launch.reporter.say(
-            "No scheme is named and ua2 takes only the cubic, so fitted4 is chosen."
+            "No scheme is named and ua2 cannot take this equation, so fitted4 is chosen."
         )
     if risk := resonance_risk(config, Spectrum(solver.state).mean_square, solver.state.time):
         launch.reporter.say(risk)
@@ -46,11 +46,13 @@ def summarise(job: Job, solver: Solver) -> None:
         "max |z|": f"{now.max_abs:.6g}",
         "spectral tail": f"{now.spectral_tail:.1e}",
     }
-    if solver.state.space.components == 2:
+    if 2 in solver.state.space.widths:
         lines["charge"] = f"{now.charge:.12g}"
     if grid.comm.rank == 0 and (columns := read_columns(job.directory.diagnostics)):
         lines |= {
-            f"drift of {name}": f"{values.max():.1e}" for name, values in drifts(columns).items()
+            f"drift of {name}": f"{values.max():.1e}"
+            for name, values in drifts(columns).items()
+            if solver.state.equation.keeps_charge or "charge" not in name
         }
     if config.tolerance:
         lines["estimated error in time"] = f"{job.notes()['error_estimate']:.1e}"

@@ -18,7 +18,6 @@ from .._stepping.tolerance.controller import Trials, conclude, run_search
 from .._stepping.tolerance.differences import Earlier
 from .._stepping.tolerance.search import Search
 from .._storage.reading import read_block
-from .._storage.record import DATASETS
 from .._support.errors import InputError
 from .job import Job
 from .memory import goal_of, problem_of
@@ -42,7 +41,8 @@ def new_search(job: Job, grid: Grid, components: int) -> Search:
 def can_go_on(job: Job, grid: Grid, notes: dict[str, Any]) -> bool:
     """Whether a checkpoint's search still serves, or must start again. Raises if it cannot."""
     search, say = search_of(job.config, notes), job.launch.reporter.say
-    for name in DATASETS:
+    names = job.config.form.names + job.config.form.velocity_names
+    for name in names:
         read_block(job.directory.trial(0), name, grid)
     if not has_same_goal(job.config, notes):
         say("The tolerance holds at the end time, so the search starts again from its start.")
@@ -50,7 +50,7 @@ def can_go_on(job: Job, grid: Grid, notes: dict[str, Any]) -> bool:
     if notes.get("repeating"):  # the accepted trial, which is compared with no other
         return True
     try:
-        for name in DATASETS:
+        for name in names:
             read_block(job.directory.trial(search.finest()), name, grid)
     except InputError:
         say(f"{job.directory.trial(search.finest())} is lost, so the search starts again.")

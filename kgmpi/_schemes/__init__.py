@@ -2,7 +2,7 @@
 
 from .._equations.base import Equation
 from .._support.errors import InputError, suggest
-from . import baselines, limit, ua1, ua2  # noqa: F401
+from . import baselines, limit, splittings, ua1, ua2  # noqa: F401
 from .base import SCHEMES, Scheme
 from .fitted import scheme  # noqa: F401
 
@@ -31,7 +31,12 @@ def find(name: str | type[Scheme], equation: Equation) -> type[Scheme]:
         raise InputError(f"The scheme '{found.name}' lacks the method {missing[0]}. Define it.")
     if found.cubic_only and equation.cubic is None:
         raise InputError(
-            f"{found.name} takes only the cubic term, and this equation has others. Use the "
+            f"{found.name} takes only the cubic for one field of mass 1, and nothing else. Use the "
             "scheme fitted4, or any of fitted2 … fitted8."
+        )
+    if equation.driven and not found.takes_driven:
+        raise InputError(
+            f"{found.name} takes neither damping nor a potential that depends on time. Use the "
+            "scheme fitted4, or at small c splitting4."
         )
     return found

@@ -9,13 +9,14 @@ from collections.abc import Callable
 from fractions import Fraction
 from typing import Any, ClassVar
 
-from .._equations.base import Equation
+from .._equations.base import Equation, Stage
 from .._fields.algebra import Field, Result, Space, Sum
 from .._jit.pointwise import Formula, formula_of_uv
 from .._storage.carried import Carried
 from .._support.arguments import whole
 from .._support.arrays import Reals
 from .._support.errors import InputError
+from .._support.exact_time import exact, reduced
 from .stepper import Stepper
 
 SCHEMES: dict[str, type[Scheme]] = {}
@@ -35,6 +36,7 @@ class Scheme(Stepper):
     order: ClassVar[int]
     uniform: ClassVar[bool] = False  # the order holds for every c
     cubic_only: ClassVar[bool] = False
+    takes_driven: ClassVar[bool] = False  # damping, and a potential that depends on time
     convergent: ClassVar[bool] = True  # the error vanishes with the step, at fixed c
     limit: ClassVar[bool] = False  # it solves the c → ∞ system, in which B = 1
 
@@ -51,19 +53,21 @@ class Scheme(Stepper):
     ) -> None:
         super().__init__(space, equation.in_limit(self.limit), dt)
         self.c, self.tau, self.k2 = equation.c, float(dt), space.k2
-        self.phase = equation.phase(dt)
+        self.phase = reduced(exact(self.c) ** 2 * dt)
         self.twist = cmath.exp(1j * self.phase)
         self.restart()
         self.prepare()
 
     @property
     def A(self) -> Reals:
-        """c√(c² + |k|²) − c², at each of `k2`."""
-        return self.equation.A(self.space.k2)
+        """c√(m²c² + |k|²) − c², at each of `k2`."""
+        equation = self.equation
+        rest = [float(n * equation.unit - 1) * self.c**2 for n in equation.carriers]
+        return equation.A(self.k2) + equation.by_group(rest, self.k2)
 
     @property
     def B(self) -> Reals:
-        """c/√(c² + |k|²), at each of `k2`."""
+        """c/√(m²c² + |k|²), at each of `k2`."""
         return self.equation.B(self.space.k2)
 
     @property
@@ -74,12 +78,12 @@ class Scheme(Stepper):
         return self.equation.cubic
 
     @classmethod
-    def resolved_up_to(cls, c: float, tau: float) -> float:
+    def resolved_up_to(cls, equation: Equation, tau: float) -> float:
         """The A above which a step resonance can occur."""
         return cls.filter_cut / tau
 
     @classmethod
-    def caveat(cls, c: float, tau: float) -> str | None:
+    def caveat(cls, equation: Equation, tau: float) -> str | None:
         """A warning for parameters outside the scheme's range."""
         return None
 
@@ -97,7 +101,7 @@ class Scheme(Stepper):
 
     def force(self, z: Sum) -> Result:
         """f(z). It lasts until the next force or evaluation has read its input."""
-        return self.equation.force(self.space, self.space.checked(z, parts=1))
+        return self.equation.force(self.space, self.space.checked(z, parts=1), Stage())
 
     def evaluate(
         self, formula: Formula, *inputs: Sum, constants: tuple[Any, ...] = ()

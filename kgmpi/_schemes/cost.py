@@ -12,8 +12,10 @@ from numpy.typing import ArrayLike
 
 from .._equations.base import Equation
 from .._fields.algebra import Expression, Field, Kept, Multiplier, Result, Space, Sum
+from .._jit.generated import Generated
 from .._jit.pointwise import Formula
 from .._storage.carried import Carried
+from .._support.arrays import Reals
 from .stepper import Stepper
 
 T = TypeVar("T")
@@ -40,8 +42,8 @@ class Cost:
 
 
 class _Counter(Space):
-    def __init__(self) -> None:
-        self.k2 = np.zeros(1)
+    def __init__(self, groups: int) -> None:
+        self.k2 = np.zeros(groups)
         self.stages: list[tuple[int, int]] = []
         self.assigned: list[Field] = []
         self.spectra = self.physical = self.tables = 0
@@ -79,6 +81,12 @@ class _Counter(Space):
         self.stages.append((fields.parts, fields.parts))
         return Result(0, fields.parts)
 
+    def evaluate_generated(
+        self, formula: Generated, fields: Expression, numbers: Reals
+    ) -> tuple[Result, Reals]:
+        self.stages.append((fields.parts, len(numbers)))
+        return Result(0, len(numbers)), np.zeros(len(numbers))
+
     def inner(self, u: Sum, v: Sum) -> complex:
         return 0j
 
@@ -90,7 +98,7 @@ def cost_of(
     method: type[Stepper], equation: Equation, dt: Fraction, carried: Carried | None = None
 ) -> Cost:
     """The most that a step after the first costs. It needs no grid and no MPI."""
-    counter = _Counter()
+    counter = _Counter(len(equation.masses))
     u, stepper = counter.field(), method(counter, equation, dt, carried)
     stepper.step(u)
     if u not in counter.assigned:
@@ -99,5 +107,9 @@ def cost_of(
         )
     first, counter.stages = Cost(tuple(counter.stages), 0, 0, 0), []
     stepper.fullest_step(u)
-    held = (counter.spectra, counter.physical, max(counter.tables, 1))
+    held = (
+        counter.spectra,
+        counter.physical + equation.fixed_arrays,
+        max(counter.tables, 1) * len(equation.masses),
+    )
     return Cost(tuple(counter.stages), *held, least_slots=first.slots)

@@ -1,12 +1,16 @@
 """Schemes for large c, which keep only the term N₀ that does not oscillate."""
 
+import itertools
+
 import numpy as np
 
+from .._equations.base import Equation
 from .._fields.algebra import Field
 from .._jit.elementary import cis
 from .._jit.pointwise import formula_of_uv
 from .base import Scheme
 from .cubic import rho
+from .splittings import Splitting4
 
 
 class UA1Simplified(Scheme):
@@ -16,8 +20,8 @@ class UA1Simplified(Scheme):
     convergent = False
 
     @classmethod
-    def caveat(cls, c: float, tau: float) -> str | None:
-        if tau * c > 1:
+    def caveat(cls, equation: Equation, tau: float) -> str | None:
+        if tau * (c := equation.c) > 1:
             return None
         return (
             f"ua1-simplified is first order only for dt·c > 1, and here dt·c = {tau * c:.3g}. "
@@ -39,7 +43,7 @@ class NLSLie(UA1Simplified):
     name, limit = "nls-lie", True
 
     @classmethod
-    def caveat(cls, c: float, tau: float) -> str | None:
+    def caveat(cls, equation: Equation, tau: float) -> str | None:
         return None
 
 
@@ -56,6 +60,25 @@ class NLSStrang(NLSLie):
     def step(self, u: Field) -> None:
         (change,) = self.space.evaluate(_rotation, self.H * u, constants=(self.rate,))
         self.space.assign(u, self.E * u + self.twisted_H * change)
+
+
+class NLS4(NLSLie):
+    """splitting4 for the Schrödinger limit, whose kick is a rotation. The error is O(c⁻² + τ⁴)."""
+
+    name, order = "nls4", 4
+
+    def prepare(self) -> None:
+        self.rates = [-self.coupling * self.tau * b / 8 for b in Splitting4.kicks]
+        flows = {
+            a: self.space.multiplier(self.equation.flow(a * self.dt, self.k2))
+            for a in set(Splitting4.flows)
+        }
+        self.flows = [flows[a] for a in Splitting4.flows]
+
+    def step(self, u: Field) -> None:
+        for rate, flow in itertools.zip_longest(self.rates, self.flows):
+            (change,) = self.space.evaluate(_rotation, u, constants=(rate,))
+            self.space.assign(u, flow * (u + change) if flow else u + change)
 
 
 @formula_of_uv(results=1)

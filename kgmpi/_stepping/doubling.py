@@ -33,8 +33,10 @@ class Doubled(Stepper):
         space.assign(coarse, u)
         self._whole.restart()
         self._whole.step(coarse)
+        space.work = 0.0
         self._half.restart()
         self._half.step(u)
+        space.time += float(self.dt / 2)
         self._half.step(u)
         space.assign(coarse, coarse - u)
         change, size = space.inner(coarse, coarse).real, space.inner(u, u).real

@@ -7,6 +7,7 @@ The count of references tells the two apart, as it does in pandas.
 from __future__ import annotations
 
 import sys
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -63,3 +64,25 @@ def field_copy(block: NDArray[Any], name: str) -> NDArray[Any]:
     marked = block.view(FieldCopy)
     marked.copy_of = name
     return marked
+
+
+class FieldCopies(Mapping[str, NDArray[Any]]):
+    """Of several fields, by name. Each look-up gives an array of its own."""
+
+    def __init__(self, blocks: Iterable[tuple[str, NDArray[Any]]], kind: str) -> None:
+        self._blocks, self._kind = dict(blocks), kind
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        return field_copy(self._blocks[name.lower()].copy(), self._kind)
+
+    def __setitem__(self, name: str, _: Any) -> None:
+        raise InputError(f"run.{self._kind} is a copy. Write run.{self._kind} = {{{name!r}: ...}}.")
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._blocks)
+
+    def __len__(self) -> int:
+        return len(self._blocks)
+
+    def __repr__(self) -> str:
+        return repr(self._blocks)

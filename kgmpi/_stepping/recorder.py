@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from .._equations.base import Equation
 from .._storage.atomic import unused_name, writing
 from .._storage.diagnostics_csv import COLUMNS, DiagnosticsFile, Row, number, read_table
 from .._support.arguments import function
@@ -27,9 +28,13 @@ def checked_extra(extra: Extra | None) -> Extra:
     if not isinstance(extra or {}, Mapping):
         raise InputError(f"extra is {extra!r:.60}. Give a dict of names and functions.")
     for name in extra or {}:
-        if name in COLUMNS:
+        if name in (*COLUMNS, "work"):
             raise InputError(f"The column '{name}' exists already. Choose another name.")
     return {str(name): function(call, f"extra['{name}']") for name, call in (extra or {}).items()}
+
+
+def further_columns(equation: Equation, extra: Extra) -> list[str]:
+    return ["work"] * equation.driven + list(extra)
 
 
 def row_of(solver: Solver, extra: Extra) -> Row:
@@ -56,11 +61,14 @@ class Recorder:
 
     def __init__(self, path: str | os.PathLike[str], extra: Extra | None = None) -> None:
         self._extra = checked_extra(extra)
-        self._file, self._started = DiagnosticsFile(Path(path), list(self._extra)), False
+        self._file, self._started = DiagnosticsFile(Path(path)), False
 
     def __call__(self, simulation: Simulation) -> None:
         solver = solver_of(simulation)
         if not self._started:
+            self._file = DiagnosticsFile(
+                self._file.path, further_columns(solver.state.equation, self._extra)
+            )
             on_root(solver.grid.comm, lambda: self._rewind(solver))
             self._started = True
         row = row_of(solver, self._extra)

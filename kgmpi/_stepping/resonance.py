@@ -31,12 +31,12 @@ def largest_A(equation: Equation, shape: Sequence[int], domain: Domain) -> float
         (n // 2 * 2 * math.pi / (high - low)) ** 2
         for n, (low, high) in zip(shape, domain, strict=True)
     )
-    return float(equation.A(np.array(k2)))
+    return float(equation.A(np.full(len(equation.masses), k2)).max())
 
 
 def nonlinear_rate(equation: Equation, mean_square: float, A: float) -> float:
     """How fast the nonlinearity turns the phase of a mode with this A, given the mean of |u|²."""
-    B = equation.c**2 / (equation.c**2 + A)
+    B = equation.c**2 / (min(equation.masses) * equation.c**2 + A)
     return B * equation.stiffness(math.sqrt(mean_square)) / 2
 
 
@@ -44,7 +44,7 @@ def forecast(
     equation: Equation, scheme: type[Scheme], dt: float, span: float, top: float, mean_square: float
 ) -> str | None:
     """What to say before a run that is long enough, on a grid whose A reaches `top`."""
-    limit = scheme.resolved_up_to(equation.c, dt)
+    limit = scheme.resolved_up_to(equation, dt)
     phase = span * nonlinear_rate(equation, mean_square, limit)
     if top <= limit or not phase > RISKY_PHASE:
         return None
@@ -62,7 +62,7 @@ class Spectrum:
         grid, space = state.grid, state.space
         self.top = max(largest_A(state.equation, grid.shape, grid.domain), 1e-300)
         with np.errstate(all="ignore"):
-            down = _BANDS_AN_OCTAVE * np.log2(self.top / state.equation.A(space.k2))
+            down = _BANDS_AN_OCTAVE * np.log2(self.top / abs(state.equation.A(space.k2)))
             band = np.clip(down, 0, _BANDS).astype(int)
             power = grid.comm.allreduce(np.bincount(band, space.power(state.u), _BANDS + 1))
             self.mean_square = float(power.sum())

@@ -11,7 +11,7 @@ import tomli_w
 
 from .. import _schemes
 from .._equations.choice import equation_of
-from .._equations.klein_gordon import KleinGordon
+from .._equations.klein_gordon import KleinGordon, arguments_of
 from .._fields.grid import Grid
 from .._schemes.stepper import Stepper
 from .._storage.reading import read_carried, read_small_parts, read_state
@@ -23,7 +23,6 @@ from .._support.parallel import on_root, world
 from .options import Options
 from .simulation import Simulation, simulation_of, solver_of
 from .solver import Solver
-from .starting import warn_of_range
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -33,8 +32,9 @@ def document_of(solver: Solver) -> dict[str, Any]:
     """As much of a config as a solver knows."""
     state, grid = solver.state, solver.grid
     domain, dealias = [list(bounds) for bounds in grid.domain], bool(state.space.dealias)
-    return {
-        "equation": state.equation.stored(),
+    equation = arguments_of(state.equation.statement)
+    return ({"parameters": equation.pop("parameters")} if "parameters" in equation else {}) | {
+        "equation": equation,
         "grid": {"shape": list(grid.shape), "domain": domain, "dealias": dealias},
         "time": {"scheme": solver.scheme.name, "dt": float(solver.dt)}
         | {key: value for key, value in solver.options._asdict().items() if value},
@@ -45,6 +45,7 @@ def write_solver(
     path: Path, solver: Solver, config: str, notes: dict[str, Any] | None = None, **options: Any
 ) -> None:
     stepping = solver.options._asdict() | {"next_dt": solver.next_dt, "watched": solver.watched}
+    stepping["amplitude"] = solver.amplitude
     labels = Labels(config, solver.scheme.name, solver.dt, notes or {}, stepping)
     write_state(path, solver.state, labels, solver.carried(), **options)
 
@@ -61,14 +62,14 @@ def restore(
 ) -> Solver:
     """The solver that wrote the file, with another scheme, step, options or method if given."""
     record, coefficients = on_root(grid.comm, lambda: read_small_parts(path))
-    equation = equation_of(KleinGordon(**record.equation))
+    equation = equation_of(KleinGordon(**record.equation), grid.domain)
     kind, dt = _schemes.find(scheme or record.scheme, equation), dt or record.dt
     stored = record.stepping
     options = options or Options(**{key: stored[key] for key in Options._fields if key in stored})
-    warn_of_range(grid, kind, equation, dt, options)
     state = read_state(path, record, equation.in_limit(kind.limit), grid, threads)
     solver = Solver(state, kind, dt, options, method)
-    solver.next_dt = stored.get("next_dt")
+    solver.next_dt, solver.amplitude = stored.get("next_dt"), stored.get("amplitude", 0.0)
+    state.equation = state.equation.for_amplitude(solver.amplitude)
     if record.limit == kind.limit:  # or else its energy is another
         solver.watched = stored.get("watched", {})
     if len(coefficients) and (kind.name, dt) == (record.scheme, record.dt):

@@ -7,26 +7,23 @@ from collections.abc import Callable, Mapping
 from fractions import Fraction
 from typing import Any
 
-from numpy.typing import NDArray
-
 from .. import _schemes
 from .._analysis.diagnostics import Diagnostics
 from .._equations.choice import equation_of
 from .._equations.klein_gordon import KleinGordon
 from .._fields.grid import Grid
-from .._initial.data import Data, components_of, sample
 from .._schemes.base import Scheme, is_built_in
 from .._support.arguments import flag, function, instance, thread_count, whole
 from .._support.errors import InputError
 from .._support.exact_time import exact, rounding
-from .field_copy import field_copy
+from .field_copy import FieldCopies, field_copy
 from .fixed_steps import FixedSteps
 from .interrupts import Interrupts
 from .loop import Observer, integrate
 from .options import Options, checked_local_tolerance
 from .schedule import Schedule, Times, output_times
 from .solver import Solver
-from .starting import new_solver, warn_of_range
+from .starting import FieldData, for_each_field, new_solver, sampled, warn_of_range, widths_of
 from .variable_steps import VariableSteps, controller_for
 from .watch import Watch
 
@@ -36,7 +33,7 @@ class Simulation:
 
     `field` and `velocity` are z and ∂z/∂t at `time`: a number, an array that broadcasts to this
     rank's block, a function of the coordinates, a RandomField or a StoredField. Data with no
-    imaginary part take the real path, at half the cost.
+    imaginary part take the real path, at half the cost. With several fields, each is a dict.
 
     The default scheme is ua2, or fitted4 where that cannot take the equation. `filter` gives no
     force to the modes that a step does not resolve, which keeps a long run stable. With a
@@ -52,8 +49,8 @@ class Simulation:
         self,
         equation: KleinGordon,
         grid: Grid,
-        field: Data,
-        velocity: Data = 0.0,
+        field: FieldData,
+        velocity: FieldData = 0.0,
         *,
         dt: float | Fraction,
         scheme: str | type[Scheme] | None = None,
@@ -65,11 +62,13 @@ class Simulation:
     ) -> None:
         if local_tolerance is not None:
             local_tolerance = checked_local_tolerance(local_tolerance, "local_tolerance")
-        form = equation_of(instance(equation, "equation", KleinGordon))
+        form = equation_of(
+            instance(equation, "equation", KleinGordon), instance(grid, "grid", Grid).domain
+        )
         solver = new_solver(
             form,
-            instance(grid, "grid", Grid),
-            (field, velocity),
+            grid,
+            for_each_field(form, field) + for_each_field(form, velocity),
             _schemes.find(
                 _schemes.default(form, bool(local_tolerance)) if scheme is None else scheme, form
             ),
@@ -79,6 +78,7 @@ class Simulation:
             dealias=flag(dealias, "dealias"),
             threads=thread_count(threads),
         )
+        warn_of_range(solver)
         simulation_of(solver, self)
 
     @property
@@ -102,7 +102,7 @@ class Simulation:
     def dt(self, value: float | Fraction) -> None:
         solver = self._changeable()
         solver.dt, solver.edits = _checked_step(value), solver.edits + 1
-        warn_of_range(self.grid, solver.scheme, solver.state.equation, solver.dt, solver.options)
+        warn_of_range(solver)
 
     @property
     def time(self) -> float:
@@ -114,25 +114,25 @@ class Simulation:
         return self._solver.state.step
 
     @property
-    def field(self) -> NDArray[Any]:
+    def field(self) -> Any:
         """A new array with this rank's block of z: float64 for real data, else complex128.
 
         It can be set to anything that serves as initial data.
         """
-        return field_copy(self._solver.state.field(), "field")
+        return self._get("field")
 
     @field.setter
-    def field(self, data: Data) -> None:
-        self._set(sample(data, self.grid, "field"), self._solver.state.velocity())
+    def field(self, data: FieldData) -> None:
+        self._set(data, {})
 
     @property
-    def velocity(self) -> NDArray[Any]:
+    def velocity(self) -> Any:
         """A new array with this rank's block of ∂z/∂t. It can be set, like the field."""
-        return field_copy(self._solver.state.velocity(), "velocity")
+        return self._get("velocity")
 
     @velocity.setter
-    def velocity(self, data: Data) -> None:
-        self._set(self._solver.state.field(), sample(data, self.grid, "velocity"))
+    def velocity(self, data: FieldData) -> None:
+        self._set({}, data)
 
     @property
     def diagnostics(self) -> Diagnostics:
@@ -183,10 +183,11 @@ class Simulation:
     def copy(self) -> Simulation:
         """An independent simulation in the same state. copy.copy and copy.deepcopy give one too."""
         solver, state = self._solver, self._solver.state
-        twin = state.blank(state.space.components)
+        twin = state.blank(state.space.widths)
         twin.u.data[...] = state.u.data
         other = Solver(twin, solver.scheme, solver.dt, solver.options)
-        other.next_dt, other.watched = solver.next_dt, dict(solver.watched)
+        other.next_dt, other.amplitude = solver.next_dt, solver.amplitude
+        other.watched = dict(solver.watched)
         return simulation_of(other)
 
     def __copy__(self) -> Simulation:
@@ -206,9 +207,9 @@ class Simulation:
         options: dict[str, Any] = {"dt": solver.dt, "scheme": scheme, "time": state.time}
         options |= {"dealias": bool(state.space.dealias), "threads": state.space.layout.threads}
         options |= solver.options._asdict()
-        data = (state.field(), state.velocity())
+        data = (self.field, self.velocity)
         box = (self.grid.shape, self.grid.domain)
-        return _unpickle, (self.equation, box, data, options, (state.start, state.step))
+        return _unpickle, (self.equation, box, data, options, (state.start, state.step, state.work))
 
     def __repr__(self) -> str:
         return f"<Simulation of {self.equation} on {self.grid}, {self.scheme}, t = {self.time:g}>"
@@ -221,11 +222,25 @@ class Simulation:
             )
         return self._solver
 
-    def _set(self, z: NDArray[Any], z_t: NDArray[Any]) -> None:
-        old = self._changeable().state
-        turns_complex = components_of(self.grid, z, z_t) > old.space.components
-        new = old.blank(2) if turns_complex else old.copy()
-        new.fill(z, z_t)
+    def _get(self, kind: str) -> Any:
+        state, names = self._solver.state, self.equation.fields
+        blocks = [getattr(state, kind)(number) for number in range(len(names))]
+        return (
+            field_copy(blocks[0], kind)
+            if len(names) == 1
+            else FieldCopies(zip(names, blocks, strict=True), kind)
+        )
+
+    def _set(self, field: FieldData, velocity: FieldData) -> None:
+        old, count = self._changeable().state, len(self.equation.fields)
+        present = [old.values(name) for name in old.names]
+        data = for_each_field(old.equation, field, present[:count])
+        blocks = sampled(
+            old.equation, self.grid, data + for_each_field(old.equation, velocity, present[count:])
+        )
+        widths = tuple(map(max, widths_of(self.grid, blocks), old.space.widths))
+        new = old.copy() if widths == old.space.widths else old.blank(widths)
+        new.fill(blocks)
         self._solver.replace_state(new)
 
 
@@ -236,13 +251,13 @@ def _checked_step(dt: float | Fraction) -> Fraction:
 
 
 def _unpickle(
-    equation: KleinGordon, box: Any, data: Any, options: Any, clock: tuple[Fraction, int]
+    equation: KleinGordon, box: Any, data: Any, options: Any, clock: tuple[Fraction, int, float]
 ) -> Simulation:
     from mpi4py import MPI
 
     run = Simulation(equation, Grid(*box, comm=MPI.COMM_SELF), *data, **options)
     state = solver_of(run).state
-    state.start, state.step = clock
+    state.start, state.step, state.work = clock
     return run
 
 

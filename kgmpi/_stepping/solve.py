@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 from .._equations.choice import equation_of
 from .._equations.klein_gordon import KleinGordon
 from .._fields.grid import Grid
-from .._initial.data import Data, components_of, sample
 from .._schemes.base import Scheme
 from .._schemes.stepper import Stepper
 from .._support.arguments import flag, instance, real, thread_count
@@ -26,7 +25,7 @@ from .options import Options
 from .schedule import Times
 from .simulation import Simulation, callbacks, observe_listed, simulation_of
 from .solver import Solver
-from .starting import new_solver
+from .starting import FieldData, for_each_field, new_solver, sampled, widths_of
 from .tolerance.choice import choose
 from .tolerance.controller import Trials, conclude, run_search
 from .tolerance.differences import Earlier
@@ -62,7 +61,7 @@ class _InMemory(Trials):
             integrate(solver, controller, [interrupts])
 
     def keep(self, number: int, solver: Solver) -> None:
-        self._finest = {"field": solver.state.field(), "velocity": solver.state.velocity()}
+        self._finest = {name: solver.state.values(name) for name in solver.state.names}
 
     def kept(self, number: int) -> Earlier:
         return self._finest.__getitem__
@@ -71,8 +70,8 @@ class _InMemory(Trials):
 def solve(
     equation: KleinGordon,
     grid: Grid,
-    field: Data,
-    velocity: Data = 0.0,
+    field: FieldData,
+    velocity: FieldData = 0.0,
     *,
     until: float | Fraction,
     tolerance: float,
@@ -94,12 +93,15 @@ def solve(
     start, end = exact(time, "time"), exact(until, "until")
     if end <= start:
         raise InputError(f"until is {until}. Give a time after the start, t = {float(start):g}.")
-    form = equation_of(instance(equation, "equation", KleinGordon))
-    instance(grid, "grid", Grid)
+    form = equation_of(
+        instance(equation, "equation", KleinGordon), instance(grid, "grid", Grid).domain
+    )
     goal = Goal(form, start, end - start, real(tolerance, "tolerance"), scheme)
     observers, threads = callbacks(callback, every, times, start, end), thread_count(threads)
-    problem = Problem(form.degree, grid.shape, grid.domain, flag(dealias, "dealias"), trials=True)
-    data = sample(field, grid, "field"), sample(velocity, grid, "velocity")
+    problem = Problem(
+        form.degree or 3, grid.shape, grid.domain, flag(dealias, "dealias"), trials=True
+    )
+    data = sampled(form, grid, for_each_field(form, field) + for_each_field(form, velocity))
 
     options = Options(flag(filter, "filter"))
 
@@ -108,7 +110,7 @@ def solve(
             form, grid, data, kind, dt, options, time=start, dealias=dealias, threads=threads
         )
 
-    search = choose(goal, problem, grid, threads, components_of(grid, *data))
+    search = choose(goal, problem, grid, threads, sum(widths_of(grid, data)))
     solver = run_search(search, _InMemory(begin), [])
     estimates = conclude(search, solver.state)
     if observers:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -32,6 +33,12 @@ class _Prepared(NamedTuple):
     stepper: Stepper
     cost: Cost
     filter: Reals | None
+
+
+class _Clock(NamedTuple):
+    time: Fraction
+    step: int
+    work: float
 
 
 class _Backup(NamedTuple):
@@ -65,12 +72,14 @@ class Solver:
         self._diagnostics: Diagnostics | None = None
         self._backup: _Backup | None = None
         self._last_dt = min(dt, Fraction(1, 10**9)) if options.local_tolerance else dt
-        self._unfinished: tuple[Fraction, int] | None = None  # the clock before a step under way
+        self._unfinished: _Clock | None = None  # before a step that is under way
+        self._clock_before = _Clock(state.time, state.step, state.work)  # the last step
+        self.amplitude = 0.0  # the largest that the harmonics of the force were chosen for
 
     @property
     def state(self) -> State:
         if self._unfinished:
-            self._undo_step(*self._unfinished)
+            self._undo_step(self._unfinished)
         return self._state
 
     @property
@@ -100,7 +109,7 @@ class Solver:
     @property
     def resolved_up_to(self) -> float:
         """The A above which the last step could resonate."""
-        return self.scheme.resolved_up_to(self._state.equation.c, float(self._last_dt))
+        return self.scheme.resolved_up_to(self._state.equation, float(self._last_dt))
 
     def replace_state(self, state: State) -> None:
         self._diagnostics = self._backup = None
@@ -136,12 +145,16 @@ class Solver:
         """Raises BlowUpError if the solution stops being finite."""
         state, dt = self.state, dt or self.dt
         end = state.time + dt
+        if state.equation.degree is None and self.scheme.uniform:
+            self._choose_harmonics()
         stepper = self.stepper(self.prepared_length(dt, rounding(state.time, end)))
         self._back_up(dt)
         self._last_dt = dt
-        self._diagnostics, self._unfinished = None, (state.time, state.step)
-        self._move(state, stepper, dt)
-        state.time, state.step = end, state.step + 1
+        self._clock_before = _Clock(state.time, state.step, state.work)
+        self._diagnostics, self._unfinished = None, self._clock_before
+        self._move(state, stepper, state.time, dt)
+        work = self.grid.comm.allreduce(state.space.work) if state.equation.driven else 0.0
+        state.time, state.step, state.work = end, state.step + 1, state.work + work
         self._unfinished = None
         # A transform spreads one bad value over all modes, so a few of them tell.
         if self.grid.comm.allreduce(int(not np.isfinite(state.u.data[:1, :, :4]).all())):
@@ -150,6 +163,7 @@ class Solver:
     def within_last_step(self, before: State, time: Fraction) -> Solver:
         """The solution at a time within the last step. It takes over the state before that step."""
         side = Solver(before, self.scheme, time - before.time, self.options, self.scheme)
+        side.amplitude = self.amplitude
         side.take_step()
         view = Solver(
             before, self.scheme, self.dt, self.options
@@ -161,10 +175,10 @@ class Solver:
         """Undo the last step, given a way to restore u."""
         state = self.state
         self._diagnostics = None
-        self._unfinished = time, step = state.time - self._last_dt, state.step - 1
+        self._unfinished = self._clock_before
         restore(state.u)
         state.space.flush()
-        state.time, state.step = time, step
+        state.time, state.step, state.work = self._clock_before
         self._unfinished = None
 
     def blow_up(self, finding: str = "The solution stopped being finite") -> BlowUpError:
@@ -203,20 +217,30 @@ class Solver:
         space.reserve(self._prepared[-1].cost.slots)
         return self._prepared[-1]
 
+    def _choose_harmonics(self) -> None:
+        """A force that is no polynomial has more harmonics as the solution grows."""
+        state = self._state
+        if self.amplitude < (amplitude := state.amplitude()) < math.inf:
+            self.amplitude = 2 ** (math.ceil(2 * math.log2(amplitude)) / 2)  # to look again seldom
+        equation = state.equation.for_amplitude(self.amplitude)
+        if equation.harmonics != state.equation.harmonics:
+            carried = replace(self.carried(), coefficients=np.zeros(0))
+            state.equation, self._prepared, self._backup = equation, [], None
+            if carried.fields:
+                self.stepper(self.dt, carried)
+
     def _filter(self, dt: Fraction) -> Reals | None:
         equation, k2 = self._state.equation, self._state.space.k2
-        limit = self.scheme.resolved_up_to(equation.c, float(dt))
+        limit = self.scheme.resolved_up_to(equation, float(dt))
         return (equation.A(k2) <= limit).astype(float) if self.options.filter else None
 
-    def _move(self, state: State, stepper: Stepper, dt: Fraction) -> None:
-        space, equation, u = state.space, state.equation, state.u
+    def _move(self, state: State, stepper: Stepper, time: Fraction, dt: Fraction) -> None:
+        space, u = state.space, state.u
+        space.time, space.step_length, space.work = float(time), float(dt), 0.0
         space.filter = self._prepared[-1].filter
         stepper.step(u)
         if stepper.dt != dt:  # over a rounding of the time, only the linear flow can be seen
-            rest = dt - stepper.dt
-            space.assign(
-                u, np.exp(1j * (equation.phase(rest) + float(rest) * equation.A(space.k2))) * u
-            )
+            space.assign(u, state.equation.flow(dt - stepper.dt, space.k2) * u)
         space.flush()
 
     def _back_up(self, dt: Fraction) -> None:
@@ -229,19 +253,19 @@ class Solver:
             u[...] = state.u.data
             self._backup = _Backup(u, state.step, dt)
 
-    def _undo_step(self, time: Fraction, step: int) -> None:
+    def _undo_step(self, clock: _Clock) -> None:
         """An exception has left u half changed. Take the steps since the backup again."""
         state, backup = self._state, self._backup
         if backup is None:
             raise KgmpiError(
-                f"An exception cut step {step + 1} short, and left the state half changed. Go on "
-                "from a saved state. One Ctrl-C is safe: it waits for the end of the step."
+                f"An exception cut step {clock.step + 1} short, and left the state half changed. "
+                "Go on from a saved state. One Ctrl-C is safe: it waits for the step to end."
             )
         state.space.forget()
         state.u.data[...] = backup.u
         stepper = self.stepper(self.latest.dt)
         stepper.restart()
-        for _ in range(step - backup.step):
-            self._move(state, stepper, backup.dt)
-        state.time, state.step = time, step
+        for left in range(clock.step - backup.step, 0, -1):
+            self._move(state, stepper, clock.time - left * backup.dt, backup.dt)
+        state.time, state.step, state.work = clock
         self._unfinished = None

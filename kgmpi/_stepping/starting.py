@@ -2,22 +2,59 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
+from typing import Any
+
+from numpy.typing import NDArray
 
 from .._equations.base import Equation
+from .._equations.klein_gordon import is_plain
 from .._equations.state import State
 from .._fields.grid import Grid
 from .._initial.data import Data, components_of, sample
 from .._schemes.base import Scheme
+from .._support.errors import InputError, suggest
 from .._support.parallel import warn_once
 from .options import Options
 from .solver import Solver
+
+FieldData = Data | Mapping[str, Data]
+
+
+def for_each_field(
+    equation: Equation, data: FieldData, default: Sequence[Data] | None = None
+) -> list[Data]:
+    """Several fields take a dict by their names, in which any may be left out."""
+    names = equation.statement.fields
+    if not isinstance(data, Mapping):
+        if len(names) > 1 and not (isinstance(data, int | float) and data == 0):
+            raise InputError(f"There are several fields. Give a dict, as in {{'{names[0]}': ...}}.")
+        return [data] * len(names)
+    given = {str(name).lower(): value for name, value in data.items()}
+    for name in set(given) - set(names):
+        raise InputError(f"There is no field '{name}'. {suggest(name, names)}")
+    return [
+        given.get(name, other)
+        for name, other in zip(names, default or [0.0] * len(names), strict=True)
+    ]
+
+
+def sampled(equation: Equation, grid: Grid, data: Sequence[Data]) -> list[NDArray[Any]]:
+    """This rank's blocks, of the fields and then of their velocities. Collective."""
+    names = [*equation.names, *equation.velocity_names]
+    return [sample(each, grid, name) for each, name in zip(data, names, strict=True)]
+
+
+def widths_of(grid: Grid, blocks: Sequence[NDArray[Any]]) -> tuple[int, ...]:
+    count = len(blocks) // 2
+    return tuple(components_of(grid, *blocks[number::count]) for number in range(count))
 
 
 def new_solver(
     equation: Equation,
     grid: Grid,
-    data: tuple[Data, Data],
+    data: Sequence[Data],
     scheme: type[Scheme],
     dt: Fraction,
     options: Options,
@@ -26,17 +63,21 @@ def new_solver(
     dealias: bool,
     threads: int,
 ) -> Solver:
-    """Collective. The data are z and ∂z/∂t."""
-    warn_of_range(grid, scheme, equation, dt, options)
-    z, z_t = sample(data[0], grid, "field"), sample(data[1], grid, "velocity")
-    form, components = equation.in_limit(scheme.limit), components_of(grid, z, z_t)
-    state = State.zero(form, grid, components, time, dealias=dealias, threads=threads)
-    state.fill(z, z_t)
+    """Collective. The data are those of each field, and then of each one's velocity."""
+    blocks = sampled(equation, grid, data)
+    form, widths = equation.in_limit(scheme.limit), widths_of(grid, blocks)
+    state = State.zero(form, grid, widths, time, dealias=dealias, threads=threads)
+    state.fill(blocks)
+    del blocks
+    state.check()
     return Solver(state, scheme, dt, options)
 
 
-def warn_of_range(
-    grid: Grid, scheme: type[Scheme], equation: Equation, dt: Fraction, options: Options
-) -> None:
-    if not options.local_tolerance and (caveat := scheme.caveat(equation.c, float(dt))):
-        warn_once(grid.comm, caveat)
+def warn_of_range(solver: Solver) -> None:
+    """Of a step that is too long for the scheme or the equation. Collective."""
+    state, tau = solver.state, 0 if solver.options.local_tolerance else float(solver.dt)
+    caveat = solver.scheme.caveat(state.equation, tau) if tau else None
+    if not is_plain(state.equation.statement):
+        caveat = caveat or state.equation.caveat(state.amplitude(), tau)
+    if caveat:
+        warn_once(solver.grid.comm, caveat)

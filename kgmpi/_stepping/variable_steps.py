@@ -67,7 +67,7 @@ def _rung(solver: Solver, wanted: float) -> Fraction:
     """
     scheme = solver.scheme
     if scheme.convergent and not scheme.uniform:  # longer steps could agree by resonance
-        wanted = min(wanted, solver.state.equation.c**-2)
+        wanted = min(wanted, 1 / solver.state.equation.frequency)
     halvings = max(0, math.floor(math.log2(solver.dt / wanted)))
     top = solver.dt / Fraction(2**halvings)
     return next((dt for dt in (top, top * 7 / 10) if dt <= wanted * (1 + 1e-9)), top / 2)

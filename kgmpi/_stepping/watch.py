@@ -67,7 +67,7 @@ def begin_watching(solver: Solver) -> None:
         now, state = solver.diagnostics, solver.state
         size = size_of_terms(now.energy, now.potential_energy)
         clock = {"time": float(state.time), "looked": state.step}
-        solver.watched = {"energy": now.energy, "size": size, "early": []} | clock
+        solver.watched = {"energy": now.energy - now.work, "size": size, "early": []} | clock
         _look_at_spectrum(solver)
 
 
@@ -119,7 +119,7 @@ def _look_at_spectrum(solver: Solver) -> float:
 
 def has_meaning(solver: Solver) -> bool:
     """Whether the energy is finite, and still has to do with the one that the run began with."""
-    change = abs(solver.diagnostics.energy - solver.watched["energy"])
+    change = abs(solver.diagnostics.energy - solver.diagnostics.work - solver.watched["energy"])
     of_first, of_present = _MEANINGLESS
     lost = change > of_first * solver.watched["size"] and _drift(solver) > of_present
     return math.isfinite(change) and not lost
@@ -129,7 +129,9 @@ def _drift(solver: Solver) -> float:
     """The schemes of the Schrödinger limit keep another energy."""
     now, watched = solver.diagnostics, solver.watched
     size = max(size_of_terms(now.energy, now.potential_energy), watched["size"])
-    return abs(now.energy - watched["energy"]) / size if size and not solver.scheme.limit else 0.0
+    if not size or solver.scheme.limit or not solver.state.equation.has_balance:
+        return 0.0
+    return abs(now.energy - now.work - watched["energy"]) / size
 
 
 def _meaningless(solver: Solver) -> BlowUpError:

@@ -15,7 +15,7 @@ from .._analysis.diagnostics import Diagnostics
 from .atomic import write_text, writing
 from .tables import as_csv, read_sheet
 
-COLUMNS = ("step", "time", *(field.name for field in fields(Diagnostics)))
+COLUMNS = ("step", "time", *(field.name for field in fields(Diagnostics) if field.name != "work"))
 
 Row = dict[str, float | str]  # a cell that holds no number keeps its text
 

@@ -9,7 +9,11 @@ def migrated(record: dict[str, Any]) -> dict[str, Any]:
 
 def _from_formats_1_and_2(record: dict[str, Any]) -> dict[str, Any]:
     """They started at t = 0, and only format 2 could carry a field, whose group is /gauge."""
-    new = {key: value for key, value in record.items() if key not in ("c", "coupling", "gauged")}
+    new = {
+        key: value
+        for key, value in record.items()
+        if key not in ("c", "coupling", "gauged", "components")
+    }
     has_gauge = record.get("gauged", False)
     notes = record["notes"]
     if "trials" in notes:  # they had no tag, and each kind of search had a key of its own
@@ -19,6 +23,7 @@ def _from_formats_1_and_2(record: dict[str, Any]) -> dict[str, Any]:
         "notes": notes,
         "equation": {key: record[key] for key in ("c", "coupling")},
         "start": 0,
+        "widths": [record["components"]],
         "limit": record["scheme"] in ("nls-lie", "nls-strang"),
         "carried_fields": ["gauge"] if has_gauge else [],
         "carried_values": {"amplifier": notes.get("amplifier", 1)} if has_gauge else {},

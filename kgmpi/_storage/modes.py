@@ -74,11 +74,12 @@ def fill(layout: Layout, tiles: Complexes, dataset: h5py.Dataset, shape: Sequenc
             columns[tile, :, column] = dataset[ky[y], z.start : z.start + count][:, kx] * (kx >= 0)
 
 
-def field_of(file: h5py.File, record: Record) -> Any:
-    """/field, or for a checkpoint something that reads like it."""
+def field_of(file: h5py.File, record: Record, number: int = 0) -> Any:
+    """The dataset of one field, or for a checkpoint something that reads like it."""
     if not record.in_modes:
-        return file["field"]
-    return _Synthesis([file[name] for name in record.datasets[: record.components]], record.shape)
+        return file[record.names[number]]
+    names = record.datasets[sum(record.widths[:number]) :][: record.widths[number]]
+    return _Synthesis([file[name] for name in names], record.shape)
 
 
 class _Synthesis:

@@ -14,11 +14,11 @@ from .._fft.layout import share
 from .._fields.grid import Grid, axis_points, block_of
 from .._fields.resample import resample
 from .._support.arrays import Reals
-from .._support.parallel import together
+from .._support.parallel import on_root, together
 from . import modes
 from .carried import Carried
 from .checksum import MODULUS, checksum
-from .record import DATASETS, DamagedError, Record, opened, read_record
+from .record import DamagedError, Record, opened, read_record
 
 if TYPE_CHECKING:
     import h5py
@@ -76,13 +76,14 @@ def verify(path: Path) -> Record:
 def is_exact(path: Path, record: Record) -> bool:
     """Whether a file of values holds every point, in double precision."""
     with opened(path) as file:
-        return record.stride == 1 and file["field"].dtype in (float, complex)
+        return record.stride == 1 and file[record.names[0]].dtype in (float, complex)
 
 
 def read_block(path: Path, name: str, grid: Grid) -> NDArray[Any]:
     """This rank's block of checked values, interpolated if the grid has another shape."""
+    number = on_root(grid.comm, lambda: read_record(path).names.index(name))
     with together(grid.comm), opened(path) as file:
-        shape, stored = file[name].shape, file["restart/checksums"][DATASETS.index(name)]
+        shape, stored = file[name].shape, file["restart/checksums"][number]
         where = block_of(grid, shape)
         block = file[name][where]
         mine = checksum(block, [part.start for part in where], shape)
@@ -97,14 +98,14 @@ def read_state(
     from .._equations.state import State  # which starts MPI
 
     state = State.zero(
-        equation, grid, record.components, record.time, dealias=record.dealias, threads=threads
+        equation, grid, tuple(record.widths), record.time, dealias=record.dealias, threads=threads
     )
-    state.start, state.step = record.start, record.step
+    state.start, state.step, state.work = record.start, record.step, record.work
     if record.in_modes:
         read_modes(path, record, "modes", state.space, state.u)
         state.convert_from(equation.in_limit(record.limit))
     else:
-        state.fill(*(read_block(path, name, grid) for name in DATASETS))
+        state.fill([read_block(path, name, grid) for name in record.names])
     return state
 
 

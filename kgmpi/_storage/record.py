@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._equations.klein_gordon import stored_names
 from .._support.errors import InputError
 from .migration import migrated
 
@@ -20,7 +21,6 @@ if TYPE_CHECKING:
     import h5py
 
 FORMAT_VERSION = 3
-DATASETS = ("field", "velocity")
 
 
 class DamagedError(InputError):
@@ -47,12 +47,13 @@ class Record:
     dt: Fraction
     step: int
     stride: int
-    components: int  # 1 for real data, 2 for complex
+    widths: list[int]  # of each field: 1 if it is real, 2 if complex
     in_modes: bool  # a checkpoint, which holds Fourier coefficients instead of values
     versions: dict[str, str]
     tableau_crc: int = 0
     notes: dict[str, Any] = field(default_factory=dict)  # the writer's own, such as error estimates
     stepping: dict[str, Any] = field(default_factory=dict)  # how steps are chosen and watched
+    work: float = 0.0
     limit: bool = False  # whether the modes are those of a u with B = 1
     carried_fields: list[str] = field(default_factory=list)  # the stepper's, each in its own group
     carried_values: dict[str, Any] = field(default_factory=dict)
@@ -62,12 +63,30 @@ class Record:
         return self.equation["c"]
 
     @property
+    def components(self) -> int:
+        return sum(self.widths)
+
+    @property
+    def names(self) -> list[str]:
+        """Of the fields, and then of their velocities."""
+        fields, velocities = stored_names(self.equation.get("fields", ["phi"]))
+        return fields + velocities
+
+    @property
     def datasets(self) -> list[str]:
         """The large datasets, in the order of their checksums."""
-        parts = ("re", "im")[: self.components]
-        groups = ("modes", *self.carried_fields)
-        modes = [f"{g}/{name}_{p}" for g in groups for name in ("field", "rate") for p in parts]
-        return modes if self.in_modes else list(DATASETS)
+        if not self.in_modes:
+            return self.names
+        names = [
+            name.removesuffix("velocity") + "rate" if name.endswith("velocity") else name
+            for name in self.names
+        ]
+        parts = [
+            f"{name}_{part}"
+            for name, n in zip(names, 2 * self.widths, strict=True)
+            for part in ("re", "im")[:n]
+        ]
+        return [f"{group}/{part}" for group in ("modes", *self.carried_fields) for part in parts]
 
     def encoded(self) -> bytes:
         text = json.dumps(asdict(self), default=str).encode()

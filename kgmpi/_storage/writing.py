@@ -18,6 +18,7 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 
+from .._equations.klein_gordon import arguments_of
 from .._equations.state import State
 from .._fields.grid import axis_points
 from .._support.arrays import Reals
@@ -62,7 +63,7 @@ def write_state(
     carried = carried if in_modes else Carried(tableau)
     record = Record(
         **labels._asdict(),
-        equation=state.equation.stored(),
+        equation=arguments_of(state.equation.statement),
         shape=list(grid.shape),
         domain=[list(bounds) for bounds in grid.domain],
         dealias=bool(state.space.dealias),
@@ -70,7 +71,8 @@ def write_state(
         time=state.time,
         step=state.step,
         stride=stride,
-        components=state.space.components,
+        widths=list(state.space.widths),
+        work=state.work,
         in_modes=in_modes,
         versions=versions() | {"platform": platform.platform(), "writer": writer_name()},
         tableau_crc=zlib.crc32(tableau.tobytes()),
@@ -79,14 +81,15 @@ def write_state(
         carried_values=carried.values,
     )
     kinds = ("f4", "c8") if single else ("f8", "c16")
-    dtype = np.dtype("c16" if in_modes else kinds[record.components - 1])
+    of_values = [kinds[width - 1] for width in 2 * record.widths]
+    dtypes = list(map(np.dtype, ["c16"] * len(record.datasets) if in_modes else of_values))
     comm = split(grid.comm, "files", 0) if grid.comm.size > 1 else grid.comm
     blocks_of = functools.partial(_blocks, state, carried, record)
     partial = on_root(comm, lambda: partial_beside(path.absolute()))
     try:
         with writing(path):
-            offsets = on_root(comm, lambda: _lay_out(partial, record, dtype, tableau))
-            sums = _write_blocks(partial, blocks_of, comm, record, offsets, dtype)
+            offsets = on_root(comm, lambda: _lay_out(partial, record, dtypes, tableau))
+            sums = _write_blocks(partial, blocks_of, comm, record, offsets, dtypes)
             on_root(comm, lambda: _seal(partial, path, offsets["restart/checksums"], sums))
     except (MPI.Exception, RuntimeError) as error:
         if not agreed(error):
@@ -106,13 +109,15 @@ def _stored_shape(record: Record) -> tuple[int, ...]:
     return tuple(math.ceil(n / record.stride) for n in record.shape)
 
 
-def _lay_out(path: Path, record: Record, dtype: np.dtype[Any], tableau: Reals) -> dict[str, int]:
+def _lay_out(
+    path: Path, record: Record, dtypes: list[np.dtype[Any]], tableau: Reals
+) -> dict[str, int]:
     """Create the file with everything but the fields and their checksums. Returns offsets."""
     axes = zip(record.shape, record.domain, strict=True)
     points = [axis_points(n, (low, high))[:: record.stride] for n, (low, high) in axes]
     shape, encoded = _stored_shape(record), record.encoded()
     small = 3 * len(encoded) + tableau.nbytes + 8 * sum(record.shape) + 2**15
-    reserve(path, len(record.datasets) * math.prod(shape) * dtype.itemsize + small)
+    reserve(path, math.prod(shape) * sum(dtype.itemsize for dtype in dtypes) + small)
     plist = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
     plist.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
     plist.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
@@ -130,7 +135,7 @@ def _lay_out(path: Path, record: Record, dtype: np.dtype[Any], tableau: Reals) -
         file["restart/checksums"] = np.zeros(len(record.datasets), "<u8")
         for axis, values in zip("xyz", points, strict=False):
             file.create_dataset(axis, data=values).make_scale(axis)
-        for name in record.datasets:
+        for name, dtype in zip(record.datasets, dtypes, strict=True):
             dataset = file.create_dataset(name, shape, dtype, dcpl=plist)
             for dimension, axis in zip(
                 dataset.dims, "" if record.in_modes else "xyz", strict=False
@@ -152,7 +157,7 @@ def _blocks(state: State, carried: Carried, record: Record, number: int) -> _Blo
     parts, stride = state.grid.local_slices, record.stride
     corner = tuple(math.ceil(part.start / stride) for part in parts)
     kept = tuple(slice(-part.start % stride, None, stride) for part in parts)
-    block = getattr(state, record.datasets[number])()[kept]
+    block = state.values(record.datasets[number])[kept]
     return [(corner, block)] if block.size else []
 
 
@@ -162,7 +167,7 @@ def _write_blocks(
     comm: MPI.Intracomm,
     record: Record,
     offsets: dict[str, int],
-    dtype: np.dtype[Any],
+    dtypes: list[np.dtype[Any]],
 ) -> list[int]:
     """Returns the checksums."""
 
@@ -170,7 +175,7 @@ def _write_blocks(
         blocks, share = blocks_of(number), 0
         with together(comm), np.errstate(over="ignore"):
             for corner, values in blocks:
-                block = np.ascontiguousarray(values, dtype)
+                block = np.ascontiguousarray(values, dtypes[number])
                 write(Place(name, offsets[name], shape, corner), block)
                 share += checksum(block, corner, shape)
             _start_flushing(path)

@@ -14,7 +14,7 @@ from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from .atomic import write_text
-from .record import DATASETS, opened, read_record
+from .record import opened, read_record
 
 
 def _item(parent: Element, shape: Sequence[int], text: str, **attributes: str) -> Element:
@@ -31,7 +31,7 @@ def describe(path: Path, base: Path) -> str:
     SubElement(grid, "Time", Value=repr(float(record.time)))
     with opened(path) as file:
         missing = 3 - len(record.shape)
-        shape = (1,) * missing + file["field"].shape
+        shape = (1,) * missing + file[record.names[0]].shape
         SubElement(
             grid, "Topology", TopologyType="3DCoRectMesh", Dimensions=" ".join(map(str, shape))
         )
@@ -48,7 +48,7 @@ def describe(path: Path, base: Path) -> str:
                 NumberType="Float",
                 Precision="8",
             )
-        for dataset in DATASETS:
+        for dataset in record.names:
             dtype = file[dataset].dtype
             attribute = SubElement(grid, "Attribute", Name=dataset, Center="Node")
             if dtype.kind == "f":

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from contextlib import suppress
 from pathlib import Path
 
@@ -13,7 +12,7 @@ from .._run.start import build
 from .._storage.atomic import PARTIAL
 from .._storage.directory import make_directory
 from .._storage.record import DamagedError
-from .._support.errors import InputError, KgmpiWarning
+from .._support.errors import InputError
 from .._support.parallel import on_root
 from .directory import StudyDirectory
 from .report import Row, report
@@ -43,13 +42,6 @@ def _open(directory: StudyDirectory, share: Share, overwrite: bool) -> None:
 
 def converge(study: Study, path: Path, launch: Launch, share: Share, overwrite: bool) -> list[Row]:
     """Returns the rows of convergence.csv, unless it is only a share."""
-    with warnings.catch_warnings():
-        # Taking schemes outside their range is what a study is for.
-        warnings.filterwarnings("ignore", ".* which holds for every c", KgmpiWarning)
-        return _converge(study, path, launch, share, overwrite)
-
-
-def _converge(study: Study, path: Path, launch: Launch, share: Share, overwrite: bool) -> list[Row]:
     comm, directory = launch.comm, StudyDirectory(path, study, share.part if share.parts else None)
     share.refuse_to_overwrite(overwrite)
     if overwrite and (

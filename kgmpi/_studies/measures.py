@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import re
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._analysis.norms import sobolev_weights, weighted_norms
+from .._equations.klein_gordon import KleinGordon, stored_names
 from .._fields.grid import Grid
 from .._fields.resample import resample
 from .._support.arrays import Reals
@@ -65,25 +67,34 @@ class Measure:
     """Gives the wanted norm, and four usual ones that cost nothing more. It is collective."""
 
     norm: str
-    c: float
+    equation: KleinGordon
 
     @property
-    def datasets(self) -> tuple[str, ...]:
-        return ("field", "velocity") if self.norm == "energy" else ("field",)
+    def datasets(self) -> list[str]:
+        fields, velocities = stored_names(self.equation.fields)
+        return fields + velocities * (self.norm == "energy")
 
     def all_equal(self, value: float) -> Sizes:
         return dict.fromkeys((*_ALWAYS, self.norm), value)
 
     def sample(self, state: State) -> Sample:
-        return Sample(state.grid, tuple(getattr(state, name)() for name in self.datasets))
+        return Sample(state.grid, tuple(map(state.values, self.datasets)))
 
     def size(self, sample: Sample, *, edge_only: bool = False) -> Sizes:
-        grid, (z, *z_t) = sample
-        L2, H1, H2, own = weighted_norms(grid, z, self._weights, edge_only=edge_only)
-        if z_t:
-            (rate,) = weighted_norms(grid, z_t[0], lambda k2: [k2**0], edge_only=edge_only)
-            own = math.hypot(own, rate / self.c)
-        peak = L2 / grid.volume**0.5 if edge_only else grid.maximum(abs(z))
+        """The squares of several fields' norms add up."""
+        grid, masses = sample.grid, self.equation.mass
+        fields, velocities = sample.blocks[: len(masses)], sample.blocks[len(masses) :]
+        each = [
+            weighted_norms(
+                grid, z, functools.partial(self._weights, mass=mass), edge_only=edge_only
+            )
+            for z, mass in zip(fields, masses, strict=True)
+        ]
+        L2, H1, H2, own = (math.hypot(*sizes) for sizes in zip(*each, strict=True))
+        for z_t in velocities:
+            (rate,) = weighted_norms(grid, z_t, lambda k2: [k2**0], edge_only=edge_only)
+            own = math.hypot(own, rate / self.equation.c)
+        peak = L2 / grid.volume**0.5 if edge_only else max(grid.maximum(abs(z)) for z in fields)
         return {self.norm: own} | {"L2": L2, "H1": H1, "H2": H2, "max": peak}
 
     def distance(self, sample: Sample | None, other: Sample | None) -> Sizes:
@@ -99,10 +110,17 @@ class Measure:
         """Rounding spreads over all modes, so the norms with derivatives amplify it."""
         axes = zip(grid.shape, grid.domain, strict=True)
         k2 = sum((math.pi * n / (high - low)) ** 2 for n, (low, high) in axes) / 3
-        L2, H1, H2, own = (4e-15 * size["L2"] * math.sqrt(w) for w in self._weights(np.array(k2)))
+        L2, H1, H2, own = (
+            4e-15 * size["L2"] * math.sqrt(w)
+            for w in self._weights(np.array(k2), max(self.equation.mass))
+        )
         own = max(own, 4e-15 * size[self.norm])
         return {self.norm: own} | {"L2": L2, "H1": H1, "H2": H2, "max": 1e-14 * size["max"]}
 
-    def _weights(self, k2: Reals) -> list[Reals]:
-        own = self.c**2 + k2 if self.norm == "energy" else (1 + k2) ** (exponent(self.norm) or 0)
+    def _weights(self, k2: Reals, mass: float) -> list[Reals]:
+        own = (
+            (mass * self.equation.c) ** 2 + k2
+            if self.norm == "energy"
+            else (1 + k2) ** (exponent(self.norm) or 0)
+        )
         return [*sobolev_weights(k2), own]

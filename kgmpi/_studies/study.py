@@ -63,7 +63,7 @@ class Study:
 
     @property
     def has_limit(self) -> bool:
-        return len(self.c) > 1 and self.base.equation.degree == 3
+        return len(self.c) > 1 and self.base.form.cubic is not None
 
     def hardest(self, c: float) -> Case:
         """The case that is expected to have the smallest error."""
@@ -128,6 +128,11 @@ class Study:
             }
             | ({"start": document["time"]["start"]} if base.start else {})
             | ({"filter": True} if base.options.filter else {})
+            | {
+                key: value
+                for key, value in document["equation"].items()
+                if key not in ("c", "coupling")
+            }
             | {key: document[key] for key in ("parameters",) if key in document}
             | _digests(base.initial.files)
         )

@@ -125,7 +125,7 @@ def _plain(value: str | float) -> object:
 def _largest(members: Sequence[Member]) -> list[Config]:
     """For each scheme and kind of data, the run with the most points."""
     by_size = sorted((member.config for member in members), key=lambda c: math.prod(c.shape))
-    kinds = {(c.scheme, c.dealias, c.options, c.initial.components(c.shape)): c for c in by_size}
+    kinds = {(c.scheme, c.dealias, c.options, c.components): c for c in by_size}
     return list(kinds.values())
 
 

@@ -14,7 +14,7 @@ def predicted_order(study: Study, scheme: str) -> float | None:
     initial, d = study.base.initial, len(study.base.shape)
     given = [
         each.regularity
-        for each in (initial.field, initial.velocity)
+        for each in (*initial.fields, *initial.velocities)
         if isinstance(each, RandomField)
     ]
     stated = [s for s in given if s is not None]

@@ -37,6 +37,7 @@ class Worker:
     def __init__(self, study: Study, directory: StudyDirectory, launch: Launch) -> None:
         self._study, self._directory, self._launch = study, directory, launch
         self._legs, self._numbers = Legs(launch, study.times), range(1, study.times + 1)
+        self._measures: dict[float, Measure] = {}
         self._latest: tuple[tuple[float, Shape], Reference] | None = None
 
     def do_case(self, case: Case) -> None:
@@ -78,7 +79,10 @@ class Worker:
         return Grid(shape, self._study.base.domain, comm=self._launch.comm)
 
     def _measure(self, c: float) -> Measure:
-        return Measure(self._study.norm, c)
+        if c not in self._measures:
+            equation = self._study.config(self._study.hardest(c)).equation
+            self._measures[c] = Measure(self._study.norm, equation)
+        return self._measures[c]
 
     def _store_case(self, case: Case, outcome: Outcome, error: Sizes, reference: Reference) -> None:
         values = {"error": error, "reference_error": reference.error, "size": reference.size}

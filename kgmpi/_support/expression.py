@@ -55,7 +55,8 @@ _FUNCTIONS |= {
 _FUNCTIONS |= {name: (2, _special(name)) for name in ("jv", "yv", "iv", "kv")} | {
     "jn": _FUNCTIONS["besselj"]
 }
-RESERVED = frozenset([*_CONSTANTS, *_FUNCTIONS])
+PLACE_AND_TIME = ("x", "y", "z", "r", "t")
+_RESERVED = frozenset([*_CONSTANTS, *_FUNCTIONS, *PLACE_AND_TIME, "c", "k", "lx", "ly", "lz"])
 _OPERATORS: dict[type[ast.AST], Callable[..., Any]] = {
     ast.Add: np.add,
     ast.Sub: np.subtract,
@@ -110,6 +111,15 @@ def plain_name(name: str) -> str | None:
     return plain if plain.isidentifier() and not keyword.iskeyword(plain) else None
 
 
+def checked_name(name: str, kind: str) -> str:
+    """Functions are told apart by their brackets, so the likes of k0 and j1 are free."""
+    plain = plain_name(name)
+    if plain is None or (plain in _RESERVED and not plain[-1].isdigit()):
+        cause = "has a meaning in expressions already" if plain else "is not a name"
+        raise InputError(f"The {kind} '{name:.40}' {cause}. Choose another, such as g or psi.")
+    return plain
+
+
 class _Refused(Exception):
     """A piece of syntax outside the whitelist, with the reason."""
 
@@ -130,27 +140,32 @@ class Expression:
         self.text, self._variables, self._where = text, variables, where
         self._constants, self.names = _CONSTANTS | dict(constants or {}), set[str]()
         if len(text) > MOST_CHARACTERS:
-            raise self._refusal(f"It is longer than {MOST_CHARACTERS} characters. Shorten it.")
+            raise self.refusal(f"It is longer than {MOST_CHARACTERS} characters. Shorten it.")
         plain = _normalised(text)
         try:
             with warnings.catch_warnings(action="ignore"):
-                self._root = self._build(ast.parse(plain, mode="eval").body, 0)
+                self.tree = ast.parse(plain, mode="eval").body
+                self._root = self._build(self.tree, 0)
         except (RecursionError, MemoryError):
-            raise self._refusal(f"It nests deeper than {MOST_DEPTH} levels. Simplify it.") from None
+            raise self.refusal(f"It nests deeper than {MOST_DEPTH} levels. Simplify it.") from None
         except (SyntaxError, ValueError, _Refused) as error:
             reason = str(error) if isinstance(error, _Refused) else ""
             hint = next((hint for pattern, hint in _HINTS if re.search(pattern, plain)), "")
             syntax = f"It cannot be read: {getattr(error, 'msg', error)}."
-            raise self._refusal(f"{reason} {hint}".strip() or syntax) from None
+            raise self.refusal(f"{reason} {hint}".strip() or syntax) from None
 
     def __call__(self, **values: Any) -> Any:
         try:
             with np.errstate(all="ignore"):
                 return self._root(values)
         except TypeError:
-            raise self._refusal("One of its functions does not take complex numbers.") from None
+            raise self.refusal("One of its functions does not take complex numbers.") from None
 
-    def _refusal(self, reason: str) -> InputError:
+    def part(self, node: ast.expr) -> Expression:
+        """The expression of one node of its `tree`."""
+        return Expression(ast.unparse(node), self._variables, self._where, self._constants)
+
+    def refusal(self, reason: str) -> InputError:
         shown = self.text if len(self.text) <= 70 else self.text[:67] + "..."
         return InputError(f"{self._where} = {shown!r} is not a valid expression. {reason}")
 
@@ -224,3 +239,9 @@ def position(expression: Expression, coordinates: Sequence[Any]) -> dict[str, An
     return axes | (
         {"r": np.sqrt(sum(x**2 for x in coordinates))} if "r" in expression.names else {}
     )
+
+
+def values_at(function: Callable[..., Any], coordinates: Sequence[Any]) -> Any:
+    """Of a function that takes x, y, z and r by name."""
+    axes = dict(zip("xyz", coordinates, strict=False))
+    return function(**axes, r=np.sqrt(sum(x**2 for x in coordinates)))

@@ -12,7 +12,7 @@ def versions() -> dict[str, str]:
     import h5py
     from mpi4py import MPI
 
-    packages = ("numpy", "scipy", "numba", "mpi4py", "mpi4py-fft", "h5py")
+    packages = ("numpy", "scipy", "numba", "mpi4py", "mpi4py-fft", "h5py", "sympy")
     vendor, number = MPI.get_vendor()
     found = {"kgmpi": __version__, "Python": platform.python_version()}
     found |= {package: metadata.version(package) for package in packages}

@@ -23,7 +23,7 @@ def _describe(path: Path, record: Record, say: Say) -> None:
             f"{shape_text(field.shape)} {field.dtype} {what}, {bytes_text(path.stat().st_size)}"
         )
     lines = {
-        "equation": f"c = {record.c:g}, coupling {record.equation['coupling']}",
+        "equation": ", ".join(f"{key} = {value}" for key, value in record.equation.items()),
         "grid": f"{shape_text(record.shape)} on {record.domain}" + ", dealiased" * record.dealias,
         "scheme": f"{record.scheme}, dt = {float(record.dt):g}",
         "time": f"{float(record.time):g}, step {record.step}",

@@ -36,7 +36,7 @@ def _column(
     search = preferred(goal_of(config)) if config.tolerance else None
     cost = step_cost(config, search.method if search else None)
     layout = layout_of(problem, processes, threads)
-    components, steps = config.initial.components(config.shape), config.steps
+    components, steps = config.components, config.steps
     arrays = footprint(problem, cost, layout, components)
     if search and search.next_method is not search.method:  # a referee goes first
         first = step_cost(config, search.next_method)
@@ -55,7 +55,9 @@ def _column(
     column = {
         "ranks": str(ranks),
         "grid": shape_text(config.shape),
-        "data": "real" if components == 1 else "complex",
+        "data": {1: "real", 2: "complex"}.get(
+            components if len(config.equation.fields) == 1 else 0, f"{components} real components"
+        ),
         "process grid": shape_text(processes),
         "memory per rank, arrays": bytes_text(arrays),
         "memory per rank, in all": bytes_text(arrays + IDLE_BYTES),

@@ -23,7 +23,7 @@ def plan_study(
     size = group_sizes(
         [*study.shapes, study.reference_shape], len(study.cases), ranks, ranks_per_case
     )[0]
-    groups, components = ranks // size, study.base.initial.components(study.base.shape)
+    groups, components = ranks // size, study.base.components
 
     @functools.cache
     def needs(case: Case) -> tuple[float, float]:

@@ -379,3 +379,41 @@ def test_variable_and_filtered_steps_are_the_same_on_any_ranks(shape):
     ours, alone = runs
     assert ours.step == alone.step > 3
     assert ours.grid.maximum(abs(ours.field - alone.field[ours.grid.local_slices])) < 1e-13
+
+
+@pytest.mark.parametrize("scheme", ["fitted3", "splitting4"])
+def test_two_fields_on_pencils_equal_one_rank_and_resume_on_three(shared_path, scheme):
+    config = {
+        "equation": {
+            "c": 2,
+            "fields": ["phi", "chi"],
+            "mass": [1, 2],
+            "potential": "abs(phi)**2 * chi**2 * (2 + cos(x + 2*y - z)) + sin(t - y) * chi",
+            "sponge": {"width": 1, "strength": 1},
+        },
+        "grid": {"shape": [9, 10, 8], "dealias": True},
+        "initial": {"phi": {"field": "cos(x) + 0.5j*sin(y + z)"}, "chi": {"field": "sin(z)"}},
+        "time": {"scheme": scheme, "end": 0.3, "steps": 3},
+    }
+    with first(4) as comm:
+        if comm:
+            with pytest.raises(Stopped):
+                kgmpi.run(
+                    config,
+                    shared_path / "run",
+                    settings={"grid.processes": [2, 2]},
+                    wall_time=0,
+                    comm=comm,
+                )
+    with first(3) as comm:
+        if comm:
+            ours = kgmpi.resume(shared_path / "run", comm=comm)
+            alone = kgmpi.run(config, shared_path / f"alone{comm.rank}", comm=MPI.COMM_SELF)
+            for name, values in ours.field.items():
+                assert (
+                    ours.grid.maximum(abs(values - alone.field[name][ours.grid.local_slices]))
+                    < 1e-14
+                )
+            assert vars(ours.diagnostics) == pytest.approx(
+                vars(alone.diagnostics), rel=1e-11, abs=1e-12
+            )

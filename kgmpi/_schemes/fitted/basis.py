@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterable, Iterator
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
 from numpy.typing import NDArray
 
+from ..._equations.harmonics import Harmonics
 from ..._support.arrays import Complexes, Reals
 
 
@@ -54,13 +56,19 @@ def _moments(sigma: Reals, phase: Reals, w: float, degree: int) -> Complexes:
     return np.asarray((ends - legendre.legvander(-1.0, degree)) @ Q)
 
 
-def _frequencies(level: int, degree: int) -> Iterator[tuple[int, int]]:
-    """Each l with its depth, the nesting of f that brings it in."""
-    seen = set[int]()
-    for depth in range(level):
-        reach = degree + depth * (degree - 1)
-        yield from ((l, depth) for l in range(-reach - 1, reach, 2) if l not in seen)
-        seen.update(range(-reach - 1, reach, 2))
+def _functions(
+    harmonics: Harmonics, carrier: int, degrees: Sequence[int], h: float, epsilon: float
+) -> Iterator[tuple[int, int, float]]:
+    """Each (l, j, size), given the number of polynomials at each depth, the nesting of f.
+
+    A harmonic n of the force is l = n − carrier in the integrand.
+    """
+    sizes: dict[tuple[int, int], float] = {}
+    for depth, count in enumerate(degrees):
+        for n, j in itertools.product(harmonics.at_depth(depth), range(count)):
+            size = h**j * epsilon**depth * harmonics.size(n, depth)
+            sizes[n - carrier, j] = max(size, sizes.get((n - carrier, j), 0.0))
+    return ((l, j, size) for (l, j), size in sizes.items())
 
 
 def _above_rounding(h: float, level: int) -> float:
@@ -72,26 +80,22 @@ def _collect(functions: Iterable[tuple[int, int, float]]) -> Basis:
     return Basis(*(np.array(column) for column in zip(*functions, strict=True)))
 
 
-def needed(level: int, degree: int, h: float, epsilon: float) -> Basis:
+def needed(level: int, harmonics: Harmonics, h: float, epsilon: float) -> Basis:
     """What the order of a level needs. Each depth costs a factor ε and a power of σ."""
-    h = _above_rounding(h, level)
-    return _collect(
-        (l, j, h**j * epsilon**depth)
-        for l, depth in _frequencies(level, degree)
-        for j in range(level - depth)
-    )
+    h, degrees = _above_rounding(h, level), range(level, 0, -1)
+    functions = _functions(harmonics, harmonics.carriers[0], degrees, h, epsilon)
+    least = 1e-3 * h ** (level + 1) if harmonics.tail else -1.0  # most of a tail is negligible
+    return _collect(each for each in functions if each[2] > least)
 
 
-def expected(level: int, degree: int, h: float, epsilon: float) -> tuple[Basis, float]:
+def expected(
+    level: int, harmonics: Harmonics, h: float, epsilon: float, carrier: int
+) -> tuple[Basis, float]:
     """With the polynomials that make the error, at sizes typical of real data.
 
     Whatever is smaller than the second result counts as noise.
     """
     h = _above_rounding(min(2 * h, 0.3), level)
-    noise = max(1e-3 * h**level, 1e-16)
-    functions = (
-        (l, j, h**j * (0.3 * epsilon) ** depth)
-        for l, depth in _frequencies(level, degree)
-        for j in range(level - depth if depth else 2 * level)
-    )
-    return _collect((l, j, size) for l, j, size in functions if size > noise), noise
+    noise, degrees = max(1e-3 * h**level, 1e-16), (2 * level, *range(level - 1, 0, -1))
+    functions = _functions(harmonics, carrier, degrees, h, 0.3 * epsilon)
+    return _collect(each for each in functions if each[2] > noise), noise

@@ -1,17 +1,19 @@
 """A quadrature of Duhamel's formula at many times at once.
 
 For each |k|², it is a real matrix from the old nodes to the new. Building that matrix costs more
-than applying it, so kx and −kx, and the components of complex data, share it.
+than applying it, so kx and −kx, and the components of one mass, share it.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import cached_property
+import itertools
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._fields.algebra import Expression, Field, Result, Tile
+from ..._fields.multiply import scale_rows
 from ..._jit.compiler import inline, kernel, prefetch
 from ..._jit.elementary import cis
 from ..._jit.lanes import LANES, lanes, load, store, transpose
@@ -20,48 +22,84 @@ from ..._support.arrays import Complexes, Indices, Reals
 
 @dataclass(frozen=True, eq=False)
 class Quadrature:
-    """Weights a[i, j] from old nodes j to new nodes i. Nodes are rows of (σ, phase)."""
+    """Weights a[group, i, j] from old nodes j to new nodes i. Nodes are rows of (σ, phase)."""
 
     old: Reals
     new: Reals
     weights: Complexes
+    _matrices: dict[object, tuple[Complexes, Reals]] = field(default_factory=dict)
 
-    @cached_property
-    def for_real_parts(self) -> tuple[Complexes, Reals]:
-        """The matrix that acts on (f₁, f₂, …, Re u, Im u), and its columns' and rows' nodes."""
-        of_u = np.tile([1, 1j], (len(self.new), 1))
-        return np.hstack([-1j * self.weights, of_u]), np.vstack([-self.old, self.new])
+    def matrix(self, group: int, carrier: int, parts: int) -> tuple[Complexes, Reals]:
+        """The matrix that acts on (f₁, f₂, …, Re u, Im u), and its columns' and rows' nodes.
 
-    @cached_property
-    def for_both_parts(self) -> tuple[Complexes, Reals]:
-        """The same with rows for the imaginary parts, since Im w = Re(−iw)."""
-        matrix, nodes = self.for_real_parts
-        return np.vstack([matrix, -1j * matrix]), np.vstack([nodes, self.new])
+        With two parts, each node has a row for its imaginary part too, since Im w = Re(−iw).
+        """
+        if (key := (group, carrier, parts)) not in self._matrices:
+            real = np.hstack([-1j * self.weights[group], np.tile([1, 1j], (len(self.new), 1))])
+            matrix = np.stack([real, -1j * real][:parts], axis=1).reshape(-1, real.shape[1])
+            nodes = np.vstack([-self.old, self.new.repeat(parts, axis=0)]) * (1, carrier)
+            self._matrices[key] = matrix, nodes
+        return self._matrices[key]
+
+
+class Tables(NamedTuple):
+    """Over a space's k2, but for the carriers, of which each group has one."""
+
+    g: Reals
+    omega: Reals
+    carriers: tuple[int, ...]
 
 
 class Duhamel(Expression):
-    """eᵢ (u − i g Σⱼ aᵢⱼ ēⱼ fⱼ), with e = exp(i(phase + σω)), for tables g and ω over |k|².
+    """eᵢ (u − i g Σⱼ aᵢⱼ ēⱼ fⱼ) at each new node, with e = exp(i(carrier · phase + σω)).
 
-    With `real`, it is the real parts at all new nodes; otherwise the value at the only one.
+    It has the real part, or with two `parts` both. The table `imaginary` multiplies the second.
     """
 
     def __init__(
-        self, rule: Quadrature, u: Field, f: Result | None, g: Reals, omega: Reals, *, real: bool
+        self,
+        rule: Quadrature,
+        u: Field,
+        f: Result | None,
+        tables: Tables,
+        parts: int,
+        imaginary: Reals | None = None,
     ) -> None:
-        self._matrix, self._nodes = rule.for_real_parts if real else rule.for_both_parts
-        self._u, self._f, self._g, self._omega = u, f, g, omega
-        self.parts = len(self._matrix)
+        self._matrices = [rule.matrix(group, n, parts) for group, n in enumerate(tables.carriers)]
+        self._u, self._f, self._tables, self._imaginary = u, f, tables, imaginary
+        self.parts = parts * len(rule.new)
 
     @property
     def reads_results(self) -> bool:
         return self._f is not None
 
     def write(self, tile: Tile, out: Complexes) -> None:
-        u = self._u.rows(tile)
+        u, (g, omega, carriers), first = self._u.rows(tile), self._tables, 0
         f = u[:0] if self._f is None else self._f.rows(tile)
-        _duhamel(
-            out, u, f, self._matrix, self._nodes, self._g, self._omega, tile.entries, tile.lines
-        )
+        for offset, alike in itertools.groupby(tile.offsets.tolist()):
+            last, (matrix, nodes) = (
+                first + len(list(alike)),
+                self._matrices[offset * len(carriers) // len(g)],
+            )
+            _duhamel(
+                out,
+                u,
+                f,
+                matrix,
+                nodes,
+                g[offset:],
+                omega[offset:],
+                tile.entries,
+                tile.lines,
+                first,
+                last,
+            )
+            first = last
+        if self._imaginary is not None:
+            for rows in out[: self.parts * tile.components].reshape(
+                -1, 2, *u[: tile.components].shape
+            ):
+                scale_rows(rows[1], self._imaginary, tile.entries, tile.offsets)
 
 
 @inline
@@ -82,6 +120,8 @@ def _duhamel(
     omega_table: Reals,
     index: Indices,
     lines: Indices,
+    first_component: int,
+    last_component: int,
 ) -> None:
     """Each turn takes two lines of modes, a and b, into the lanes, and their mirror images."""
     components, modes = len(u) // 2, len(index)
@@ -101,7 +141,7 @@ def _duhamel(
         # terms[component, column, side, Re or Im]. All is read before out, which may be u.
         for j in range(columns):
             source, row = (f, j) if j < old else (u, j - old)
-            for component in range(components):
+            for component in range(first_component, last_component):
                 start, at = (row * components + component) * modes, component * columns + j
                 for side in range(2):
                     prefetch(source, start + next_a[side])
@@ -129,7 +169,7 @@ def _duhamel(
                 store(entries, j * LANES, cos_i * re - sin_i * im)
             for j in range(old, columns):
                 store(entries, j * LANES, matrix[i, j].real * cos_i - matrix[i, j].imag * sin_i)
-            for component in range(components):
+            for component in range(first_component, last_component):
                 re = im = mirror_re = mirror_im = lanes((0.0,))
                 for j in range(columns):
                     m_ij, at = load(entries, j * LANES), 4 * (component * columns + j) * LANES

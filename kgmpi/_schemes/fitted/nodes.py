@@ -13,6 +13,7 @@ import numpy as np
 import scipy.linalg
 from numpy.typing import NDArray
 
+from ..._equations.harmonics import Harmonics
 from ..._support.arrays import Complexes, Reals
 from ..._support.exact_time import reduced
 from .basis import Basis, gauss
@@ -28,14 +29,20 @@ def _chebyshev(count: int) -> Reals:
     return np.asarray((1 - np.cos(np.pi * (np.arange(count) + 0.5) / count)) / 2)
 
 
+def period(harmonics: Harmonics) -> float:
+    """Of the integrand, in the phase Θσ."""
+    return 2 * math.pi / harmonics.stride
+
+
 @functools.lru_cache(maxsize=1)  # every level of a tableau has the same
-def candidates(theta: float, degree: int) -> Reals:
+def candidates(theta: float, harmonics: Harmonics) -> Reals:
     """Possible nodes: dense while the oscillation can be resolved, else bursts of one period."""
     if theta <= 100:
         sigma = _chebyshev(1200)
         return np.column_stack([sigma, theta * sigma])
-    starts = _chebyshev(41)[:, None] * (1 - math.pi / theta)
-    offsets = math.pi * np.arange(12 * (degree - 1)) / (12 * (degree - 1))
+    starts = _chebyshev(41)[:, None] * (1 - period(harmonics) / theta)
+    count = 24 * harmonics.growth // harmonics.stride + 3 * len(harmonics.tail)
+    offsets = period(harmonics) * np.arange(count) / count
     return _bursts(theta, starts, offsets)
 
 
@@ -75,24 +82,35 @@ def _fekete(values: Complexes) -> NDArray[np.intp]:
     return np.sort(chosen)
 
 
-def _gauss_bursts(theta: float, level: int, length: int) -> Reals:
+def _gauss_bursts(theta: float, span: float, level: int, length: int) -> Reals:
     """One period in so many equal steps, at each of Gauss's nodes."""
-    offsets = math.pi * (np.arange(length) - (length - 1) / 2) / length
+    offsets = span * (np.arange(length) - (length - 1) / 2) / length
     return _bursts(theta, gauss(level)[0][:, None], offsets)
 
 
 def in_bursts(
-    basis: Basis, noise: float, theta: float, end: Reals, level: int, degree: int, number: int
+    basis: Basis,
+    noise: float,
+    theta: float,
+    end: Reals,
+    level: int,
+    harmonics: Harmonics,
+    number: int,
 ) -> Reals:
     """Bursts at Gauss's nodes, of the length that serves best, and single nodes for the rest.
 
     A burst averages the oscillation out, and what remains is integrated to twice the order.
     """
-    lengths = [n for n in range(degree + 2, degree + 2 + _LONGER_BURSTS) if n * level <= number]
-    bursts = [_gauss_bursts(theta, level, n) for n in (degree + 1, *lengths)]
+    fewest = 2 * harmonics.reach // harmonics.stride + 1
+    longer = {
+        *range(fewest + 1, fewest + 1 + _LONGER_BURSTS),
+        *[number // level] * bool(harmonics.tail),
+    }
+    lengths = sorted(n for n in longer if fewest < n <= number // level)
+    bursts = [_gauss_bursts(theta, period(harmonics), level, n) for n in (fewest, *lengths)]
     if (rest := number - len(bursts[0])) <= 0:
         return bursts[0]
-    choice = candidates(theta, degree)
+    choice = candidates(theta, harmonics)
     choice = choice[:: int(np.clip(len(choice) // (2 * rest), 1, _STRIDE))]
     inner = choice[np.linspace(0, len(choice), 2 * _INNER_TARGETS + 1)[1::2].astype(int)]
     values, targets = basis.values(choice), basis.integrals(np.vstack([end, inner]), theta)

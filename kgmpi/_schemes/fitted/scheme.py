@@ -2,12 +2,12 @@
 
 from fractions import Fraction
 
-from ..._equations.base import Equation
+from ..._equations.base import Equation, Stage
 from ..._fields.algebra import Field, Result, Space
 from ..._storage.carried import Carried
 from ..base import Scheme
 from . import tableau
-from .duhamel import Duhamel, Quadrature
+from .duhamel import Duhamel, Quadrature, Tables
 
 
 class Fitted(Scheme):
@@ -16,7 +16,7 @@ class Fitted(Scheme):
     u(σᵢ) = eᵢ (u − iτB Σⱼ aᵢⱼ ēⱼ f(z(σⱼ))),   e = exp(iστ(c² + A)),   z = Re u.
     """
 
-    uniform = True
+    uniform = takes_driven = True
 
     def __init__(
         self, space: Space, equation: Equation, dt: Fraction, carried: Carried | None = None
@@ -25,19 +25,21 @@ class Fitted(Scheme):
         super().__init__(space, equation, dt)
 
     def prepare(self) -> None:
+        equation = self.equation
+        self.problem = tableau.Problem.of(equation, self.dt)
         if not len(self.packed_tableau):
-            problem = (self.order, self.equation.degree, self.c, self.dt)
             self.packed_tableau = self.space.broadcast_from_root(
-                lambda: tableau.pack(tableau.build(*problem))
+                lambda: tableau.pack(tableau.build(self.order, self.problem))
             )
-        *self.levels, self.last = tableau.unpack(self.packed_tableau)
-        self.tau_B, self.tau_A = self.tau * self.B, self.tau * self.A
+        *self.levels, self.last = tableau.unpack(self.packed_tableau, len(equation.masses))
+        self.tables = Tables(self.tau * self.B, self.tau * equation.A(self.k2), equation.carriers)
+        self.to_gamma = -1 / self.B if equation.damped else None
 
     def carried(self) -> Carried:
         return Carried(self.packed_tableau)
 
     def level(self, q: int) -> tableau.Level:
-        return tableau.level(q, self.equation.degree, self.c, self.dt)
+        return tableau.level(q, self.problem)
 
     def step(self, u: Field) -> None:
         self.advance(u, self.levels, self.last)
@@ -50,13 +52,17 @@ class Fitted(Scheme):
         self.space.assign(u, self.end(last, u, f))
 
     def iterate(self, rule: Quadrature, u: Field, f: Result | None) -> Result:
-        """f at the nodes of one level, from f at those of the level before."""
-        z = Duhamel(rule, u, f, self.tau_B, self.tau_A, real=True)
-        return self.equation.force(self.space, z)
+        """f at the nodes of one level, from f at those of the level before.
+
+        The weights that end the step also integrate the power, whose harmonics are among theirs.
+        """
+        z = Duhamel(rule, u, f, self.tables, 1 + self.equation.damped, self.to_gamma)
+        weights = self.tau * self.last.weights[0, 0].real if rule is self.levels[-1] else None
+        return self.equation.force(self.space, z, Stage(self.tau * rule.new[:, 0], weights))
 
     def end(self, rule: Quadrature, u: Field, f: Result | None) -> Duhamel:
         """u at the end of the step, from f at the nodes of one level."""
-        return Duhamel(rule, u, f, self.tau_B, self.tau_A, real=False)
+        return Duhamel(rule, u, f, self.tables, parts=2)
 
 
 def _of_order(p: int, filter_cut: float) -> type[Fitted]:

@@ -46,8 +46,9 @@ def choose(goal: Goal, problem: Problem, grid: Grid, threads: int, components: i
         return best
     kind = best.next_scheme
     # The true cost takes a second to find, which a small run would notice.
-    nodes = tableau.most_nodes(kind.order + 1, equation.degree)  # a gauge can take one more level
-    generous = Cost(stages=((nodes, nodes),), spectra=8, kept=0, tables=8)
+    # A gauge can take one more level.
+    nodes = tableau.most_nodes(kind.order + 1, equation.harmonics) * (1 + equation.damped)
+    generous = Cost(stages=((nodes, nodes),), spectra=8, kept=equation.fixed_arrays, tables=8)
     if not shortage(problem, generous, grid, threads, components):
         return best
     cost = on_root(grid.comm, lambda: trial_cost(best.next_method, equation, best.span))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from fractions import Fraction
 
@@ -87,8 +88,10 @@ def _finish_trial(search: Search, trials: Trials, solver: Solver) -> Trial:
 
 def conclude(search: Search, state: State) -> dict[str, float]:
     """The estimates of an accepted trial, with a warning for each that exceeds the tolerance."""
-    grid, field = state.grid, state.field()
-    of_grid = norms(grid, field, edge_only=True).L2 / (l2_norm(grid, field) or 1)
+    grid, fields = state.grid, map(state.values, state.equation.names)
+    sizes = [(norms(grid, field, edge_only=True).L2, l2_norm(grid, field)) for field in fields]
+    edge, whole = (math.hypot(*each) for each in zip(*sizes, strict=True))
+    of_grid = edge / (whole or 1)
     if search.estimate > search.tolerance:
         warn_once(
             grid.comm,

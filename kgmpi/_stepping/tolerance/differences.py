@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from ..._equations.state import State
     from ..._fields.grid import Grid
 
-Earlier = Callable[[str], NDArray[Any]]  # this rank's block of a trial's "field" or "velocity"
+Earlier = Callable[[str], NDArray[Any]]  # this rank's block of a trial's field or velocity
 
 _PHASE_ROUNDING = 5e-16  # relative, in the phase At of a mode
 
@@ -31,18 +31,25 @@ def relative_difference(grid: Grid, field: NDArray[Any], other: NDArray[Any]) ->
         return relative(l2_norm(grid, field - other), l2_norm(grid, field))
 
 
+def _change(state: State, names: Sequence[str], earlier: Earlier, symbol: Reals) -> float:
+    blocks = [state.values(name) for name in names]
+    with np.errstate(all="ignore"):
+        for name, block in zip(names, blocks, strict=True):
+            block -= earlier(name)
+        return state.space.weighted_size(state.space.to_modes(*blocks), symbol)
+
+
+def difference_of_fields(state: State, earlier: Earlier) -> float:
+    """|δz|/|z|."""
+    z = _change(state, state.equation.names, earlier, np.ones_like(state.space.k2))
+    return relative(z, state.space.sizes(state.u)[0])
+
+
 def difference_of_states(state: State, earlier: Earlier) -> float:
     """|δz|/|z|, or |δu|/(√2 |z|) if that is larger: z alone can agree by chance."""
-    space, c = state.space, state.equation.c
-
-    def change(name: str, symbol: Reals) -> float:
-        block = getattr(state, name)()
-        block -= earlier(name)
-        return space.weighted_size(space.to_modes(block), symbol)
-
-    with np.errstate(all="ignore"):
-        z = change("field", np.ones_like(space.k2))
-        rate = change("velocity", 1 / (c**2 * state.inverse_B))
+    space, equation = state.space, state.equation
+    z = _change(state, equation.names, earlier, np.ones_like(space.k2))
+    rate = _change(state, equation.velocity_names, earlier, 1 / (equation.c**2 * state.inverse_B))
     size = space.sizes(state.u)[0]
     return max(relative(z, size), relative(math.hypot(z, rate) / math.sqrt(2), size))
 

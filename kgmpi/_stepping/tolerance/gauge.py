@@ -54,6 +54,7 @@ class Gauge(Stepper):
         self.error = carried.fields["gauge"] if self.has_error else space.field()
         self._gain, self._start = space.field(), space.field()
         self.amplifier: int = carried.values.get("amplifier", AMPLIFIERS[0])
+        self._phase = equation.phase(dt, space.k2)
         self.mismatch, self._linear = 0.0, self.flow(1, 0.0)
         self._seventh: Result | None = None  # f on the last level of the last step
 
@@ -147,7 +148,7 @@ class Gauge(Stepper):
     def flow(self, steps: int, shift: float) -> Multiplier:
         """So many steps of the linear equation, each with this much more phase."""
         return self.space.multiplier(
-            np.exp(1j * steps * (self.scheme.phase + self.scheme.tau_A + shift))
+            np.exp(1j * steps * (self._phase + self.scheme.tables.omega + shift))
         )
 
     def _projection(self, v: Sum, onto: Sum) -> complex:

@@ -50,7 +50,7 @@ class GaugedSearch(Search):
     def __init__(self, goal: Goal, trials: Sequence[Trial] = (), peak: float = 0.0) -> None:
         super().__init__(goal._replace(scheme=goal.scheme or GAUGED_SCHEME), trials)
         self.method, self._peak = Gauge, peak
-        self._steep_from = goal.equation.c**2 * float(goal.span) / _STEEP_BELOW  # steps
+        self._steep_from = goal.equation.frequency * float(goal.span) / _STEEP_BELOW  # steps
         self._forecast = math.inf  # of the estimate at the end of the trial under way
 
     @classmethod

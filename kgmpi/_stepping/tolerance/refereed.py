@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Self
 
 from ..._schemes.base import Scheme
-from .differences import Earlier, relative_difference
+from .differences import Earlier, difference_of_fields
 from .search import Goal, Search, Trial, steps_without_gain
 
 if TYPE_CHECKING:
@@ -32,7 +32,9 @@ class RefereedSearch(Search):
         super().__init__(goal, trials)
         of_referee = goal._replace(tolerance=_SHARE * goal.tolerance, scheme=REFEREE)
         self._referee = Search(of_referee, trials[:referee_trials])
-        self._resolving = goal.equation.c**2 * goal.span  # so many steps resolve the oscillation
+        self._resolving = (
+            goal.equation.frequency * goal.span
+        )  # so many steps resolve the oscillation
 
     @classmethod
     def from_notes(cls, goal: Goal, trials: Sequence[Trial], notes: dict[str, Any]) -> Self:
@@ -54,7 +56,7 @@ class RefereedSearch(Search):
         if solver.scheme.name == REFEREE:
             return self._referee.difference(solver, finest)
         # The referee's result is accurate, so compare z only.
-        return relative_difference(solver.grid, solver.state.field(), finest("field"))
+        return difference_of_fields(solver.state, finest)
 
     def add(self, solver: Solver, trial: Trial) -> None:
         super().add(solver, trial)

@@ -11,14 +11,23 @@ from ..._storage.atomic import writing
 from ..._storage.diagnostics_csv import read_columns
 from ..._storage.directory import RunDirectory, make_directory
 from ..._storage.pictures import save_figures, style
+from ..._storage.record import read_record
 from ..._studies.figures import figures as figures_of_study
 from ..._support.errors import InputError
 from . import fields, series
 
 
+def _fields_of(path: Path) -> list[tuple[str, str]]:
+    """Each field's name, and the prefix of its other pictures."""
+    record = read_record(path)
+    names = record.names[: len(record.widths)]
+    return [(name, f"{name}-" if len(names) > 1 else "") for name in names]
+
+
 def _of_state(path: Path, prefix: str = "") -> Iterator[tuple[str, Figure]]:
-    yield f"{prefix}field", fields.field_figure(path)
-    yield f"{prefix}spectrum", series.spectrum_figure(path)
+    for number, (name, own) in enumerate(_fields_of(path)):
+        yield f"{prefix}{name}", fields.field_figure(path, number)
+        yield f"{prefix}{own}spectrum", series.spectrum_figure(path, number)
 
 
 def _of_run(directory: RunDirectory) -> Iterator[tuple[str, Figure]]:
@@ -50,7 +59,8 @@ def plot(path: Path, output: Path | None = None, suffix: str = "png") -> list[Pa
     make_directory(output)
     pictures = save_figures(figures, output, suffix)
     if len(snapshots) > 1:
-        pictures.append(output / "animation.gif")
-        with style(), writing(output):
-            fields.animate(snapshots, pictures[-1])
+        for number, (_, own) in enumerate(_fields_of([*run.states_to_resume(), *snapshots][0])):
+            pictures.append(output / f"{own}animation.gif")
+            with style(), writing(output):
+                fields.animate(snapshots, pictures[-1], number)
     return pictures

@@ -39,11 +39,11 @@ class Frame(NamedTuple):
         return max(float(abs(cut.values).max()) for cut in self.cuts)
 
 
-def read_frame(path: Path) -> Frame:
+def read_frame(path: Path, number: int = 0) -> Frame:
     """Reads the cuts alone, thinned to what a picture can show."""
     record, cuts = read_record(path), []
     with opened(path) as file:
-        field = field_of(file, record)
+        field = field_of(file, record, number)
         names, shape = "xyz"[: field.ndim], field.shape
         most = _MOST_PIXELS if field.ndim > 1 else 64 * _MOST_PIXELS
         for axes in itertools.combinations(names, min(2, field.ndim)):
@@ -60,7 +60,8 @@ def read_frame(path: Path) -> Frame:
                     caption,
                 )
             )
-    title = f"c = {record.c:g}, {record.scheme}, t = {float(record.time):.4g}"
+    title = f"{record.names[number]}: " * (len(record.widths) > 1)
+    title += f"c = {record.c:g}, {record.scheme}, t = {float(record.time):.4g}"
     return Frame(
         title + ": the last good state of a failed run" * ("failure" in record.notes), cuts
     )
@@ -133,24 +134,24 @@ def _stage(first: Frame, size: float) -> tuple[Figure, Callable[[Frame], None]]:
     return figure, show
 
 
-def field_figure(path: Path) -> Figure:
-    frame = read_frame(path)
+def field_figure(path: Path, number: int = 0) -> Figure:
+    frame = read_frame(path, number)
     return _stage(frame, frame.size)[0]
 
 
-def animate(snapshots: Sequence[Path], target: Path) -> None:
+def animate(snapshots: Sequence[Path], target: Path, number: int = 0) -> None:
     """One scale serves all frames. Each is read twice, so that they need not all be held."""
     sizes = {}
     for path in snapshots[:: -(-len(snapshots) // _MOST_FRAMES)]:
         try:
-            sizes[path] = read_frame(path).size
+            sizes[path] = read_frame(path, number).size
         except InputError as error:
             warnings.warn(f"A snapshot is left out of the animation. {error}", KgmpiWarning, 1)
     chosen = list(sizes) or snapshots[:1]  # if none is whole, reading one says why
-    figure, show = _stage(read_frame(chosen[0]), max(sizes.values()))
+    figure, show = _stage(read_frame(chosen[0], number), max(sizes.values()))
     writer = PillowWriter(fps=max(4, min(15, len(chosen) // 5)))
     with writer.saving(figure, target, dpi=90):
         for path in chosen:
-            show(read_frame(path))
+            show(read_frame(path, number))
             writer.grab_frame()
             figure.set_layout_engine("none")  # the first frame's layout stays

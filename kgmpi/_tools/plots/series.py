@@ -35,12 +35,12 @@ def diagnostics_figure(columns: dict[str, NDArray[np.float64]]) -> Figure:
     return figure
 
 
-def spectrum_figure(path: Path) -> Figure:
+def spectrum_figure(path: Path, number: int = 0) -> Figure:
     """The spectrum along each axis, averaged over a sample of lines, so the field is not loaded."""
     record, figure = read_record(path), Figure((6.4, 4.4))
     axes = figure.add_subplot(xlabel="|k|", ylabel="root mean square of the Fourier coefficient")
     with opened(path) as file:
-        field = field_of(file, record)
+        field = field_of(file, record, number)
         for axis, (n, (low, high)) in enumerate(zip(field.shape, record.domain, strict=True)):
             where = [
                 slice(None, None, 1 if a == axis else -(-m // _LINES))
@@ -58,6 +58,7 @@ def spectrum_figure(path: Path) -> Figure:
                 linewidth=0.8,
                 label=f"along {'xyz'[axis]}",
             )
-    axes.set_title(f"spectrum of the field at t = {float(record.time):.4g}")
+    name = record.names[number] if len(record.widths) > 1 else "the field"
+    axes.set_title(f"spectrum of {name} at t = {float(record.time):.4g}")
     axes.legend()
     return figure

@@ -1,0 +1,47 @@
+"""The multiples of the fast frequency that a force holds. docs/fitted.md has the reasons."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+from .._support.exact_time import exact
+
+_MOST_MULTIPLE = 6
+
+
+class Harmonics(NamedTuple):
+    """Field a oscillates like exp(±i nₐ μc²t), and the force holds exp(inμc²t) for these n."""
+
+    carriers: tuple[int, ...]  # the nₐ, one for each different mass
+    reach: int  # the largest n of the force itself
+    growth: int  # what each nesting of the force adds to that
+    stride: int  # 2 if only odd n occur, else 1
+    tail: tuple[float, ...] = ()  # for a force that is no polynomial: the sizes of the n beyond
+
+    def size(self, n: int, depth: int) -> float:
+        beyond = (abs(n) - self.reach - depth * self.growth) // self.stride
+        return 1.0 if beyond <= 0 else self.tail[beyond - 1] if beyond <= len(self.tail) else 0.0
+
+    def at_depth(self, depth: int) -> range:
+        top = self.reach + depth * self.growth + self.stride * len(self.tail)
+        return range(-top, top + 1, self.stride)
+
+
+def of_polynomial(degree: int, carriers: tuple[int, ...] = (1,), odd: bool = True) -> Harmonics:
+    stride = 2 if odd and all(n % 2 for n in carriers) else 1
+    return Harmonics(carriers, degree * max(carriers), (degree - 1) * max(carriers), stride)
+
+
+def common_unit(masses: Sequence[float]) -> tuple[Fraction, tuple[int, ...]]:
+    """The largest μ of which each mass is a small whole multiple, and those multiples.
+
+    If there is none, it is the largest mass, and the multiples are only the nearest.
+    """
+    heaviest = exact(max(masses))
+    for count in range(1, _MOST_MULTIPLE + 1):
+        multiples = [mass * count / max(masses) for mass in masses]
+        if all(abs(n - round(n)) < 1e-12 for n in multiples):
+            return heaviest / count, tuple(map(round, multiples))
+    return heaviest, tuple(round(mass / max(masses)) for mass in masses)
