@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from ._equations.klein_gordon import KleinGordon
     from ._fields.grid import Grid
     from ._initial.random_field import RandomField
+    from ._initial.soliton import Soliton
     from ._initial.solutions import ExactSolution
     from ._initial.stored_field import StoredField
     from ._run.api import resume, run
@@ -38,6 +39,7 @@ __all__ = [
     "Recorder",
     "Scheme",
     "Simulation",
+    "Soliton",
     "Solution",
     "Stopped",
     "StoredField",
@@ -58,6 +60,7 @@ _HOMES = {
     "RandomField": "_initial.random_field",
     "Recorder": "_stepping.recorder",
     "Simulation": "_stepping.simulation",
+    "Soliton": "_initial.soliton",
     "Solution": "_stepping.solve",
     "StoredField": "_initial.stored_field",
     "converge": "_studies.api",

@@ -175,3 +175,58 @@ def dop853_general(c, masses, force, phi, gamma, end, damping=lambda x, t: 0):
     start = np.array([phi, gamma]).ravel()
     result = solve_ivp(rate, (0, end), start, "DOP853", t_eval=[end], rtol=3e-14, atol=1e-14)
     return result.y.reshape(2, -1, size)[0]
+
+
+def analysis_by_numpy(z, z_t, c, sides, point):
+    """Of whole arrays on a box from 0, for the cubic: what kgmpi finds without gathering them."""
+    numbers = [np.fft.fftfreq(n, 1 / n) for n in z.shape]
+    k = np.ix_(*(2 * np.pi * m / side for m, side in zip(numbers, sides, strict=True)))
+    inside = [2 * abs(m) < m.size for m in np.ix_(*numbers)]
+    modes, volume = np.fft.fftn(z, norm="forward"), np.prod(sides)
+    gradient = [
+        np.fft.ifftn(1j * a * b * modes, norm="forward") for a, b in zip(k, inside, strict=True)
+    ]
+    waves = [
+        np.where(b, np.exp(1j * a * x), np.cos(a * x))
+        for a, b, x in zip(k, inside, point, strict=True)
+    ]
+    shell = (
+        np.floor(np.sqrt(sum(a**2 for a in k)) * max(sides) / (2 * np.pi) + 0.5).astype(int).ravel()
+    )
+    counts = np.bincount(shell)
+    return {
+        "gradient": np.array(gradient),
+        "energy": abs(z_t / c) ** 2
+        + sum(abs(g) ** 2 for g in gradient)
+        + abs(c * z) ** 2
+        - abs(z) ** 4 / 2,
+        "charge": (z.conj() * z_t).imag / c**2,
+        "momentum": [-2 * volume * np.mean((z_t.conj() * g).real) / c**2 for g in gradient],
+        "probe": functools.reduce(np.multiply, waves, modes).sum(),
+        "k": 2 * np.pi / max(sides) * np.flatnonzero(counts),
+        "power": volume
+        * np.bincount(shell, abs(modes.ravel()) ** 2)[counts > 0]
+        / counts[counts > 0],
+        "modes": counts[counts > 0],
+    }
+
+
+def assert_analysis_agrees(shape, imaginary, **options):
+    sides, point = (5.0, 7.3, 3.1)[: len(shape)], (0.77, 6.1, 2.9)[: len(shape)]
+    z, z_t = np.random.default_rng(0).normal(size=(2, *shape, 2)) @ (1, imaginary)
+    grid = kgmpi.Grid(shape, [(-1, side - 1) for side in sides], **options)
+    mine, expected = grid.local_slices, analysis_by_numpy(z, z_t, 3, sides, point)
+    run = kgmpi.Simulation(kgmpi.KleinGordon(3), grid, z[mine], z_t[mine], dt=1)
+    found = {
+        "gradient": (run.gradient(), expected["gradient"][(slice(None), *mine)]),
+        "energy": (run.energy_density, expected["energy"][mine]),
+        "charge": (run.charge_density, expected["charge"][mine]),
+        "momentum": (
+            [getattr(run.diagnostics, f"momentum_{a}") for a in "xyz"[: len(shape)]],
+            expected["momentum"],
+        ),
+        "probe": (run.probe(np.array(point) - 1), expected["probe"]),
+    }
+    found |= {key: (values, expected[key]) for key, values in run.spectrum()._asdict().items()}
+    for key, (ours, theirs) in found.items():
+        np.testing.assert_allclose(ours, theirs, rtol=1e-11, atol=1e-11, err_msg=key)

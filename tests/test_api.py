@@ -19,7 +19,7 @@ def test_public_names():
         *("BlowUpError", "InputError", "KgmpiError", "KgmpiWarning"),
         *("Diagnostics", "ExactSolution", "Grid", "KleinGordon", "RandomField", "Recorder"),
         *("Simulation", "Solution", "StoredField", "load", "save", "solve"),
-        *("Scheme", "Stopped", "converge", "pointwise", "resume", "run"),
+        *("Scheme", "Soliton", "Stopped", "converge", "pointwise", "resume", "run"),
     }
     assert all(getattr(kgmpi, name).__doc__ for name in kgmpi.__all__)
 

@@ -37,7 +37,7 @@ from kgmpi._stepping.saving import restore
 from kgmpi._stepping.simulation import simulation_of
 from kgmpi._storage import lock
 from kgmpi._storage.directory import RunDirectory
-from kgmpi._tools.plots.fields import read_frame
+from kgmpi._tools.plots.cuts import View, read_frame
 
 OUTPUT = settings("output.checkpoint_every=2", "output.snapshot_every=3")
 NOW = ("--wall-time", "0")  # stops after one step
@@ -93,7 +93,7 @@ def test_a_checkpoint_is_drawn_like_the_result(cli, shape):
         f"grid.shape={shape}", "initial.field={seed = 1, regularity = 0, complex = true}"
     )
     cli("run", config_file(), "-o", "out", *problem)
-    ours, theirs = read_frame(RUN.states_to_resume()[0]), read_frame(RUN.final)
+    ours, theirs = (read_frame(path, View()) for path in (RUN.states_to_resume()[0], RUN.final))
     for a, b in zip(ours.cuts, theirs.cuts, strict=True):
         np.testing.assert_allclose(a.values, b.values, atol=1e-14)
     assert "spectrum" in cli("plot", RUN.states_to_resume()[0]).out

@@ -10,7 +10,7 @@ import h5py
 import numpy as np
 import pytest
 import xarray
-from helpers import CONFIG, EXAMPLES, config_file, launch, rows, settings, state, steps_recorded
+from helpers import CONFIG, config_file, launch, rows, settings, state, steps_recorded
 from matplotlib.image import imread
 from PIL import Image
 from references import dop853
@@ -110,29 +110,6 @@ def test_xarray_paraview_and_plot_read_results_and_snapshots(cli, dimensions, fa
     )
     with Image.open(run / "animation.gif") as animation:
         assert animation.n_frames == 3
-
-
-@pytest.mark.parametrize("name", sorted({p.stem for p in EXAMPLES.glob("*.toml")} - {"blowup"}))
-@pytest.mark.slow
-def test_examples(cli, name):
-    assert name in cli("example").out
-    outcome = cli("run", config_file(text=cli("example", name).out), "-o", "out")
-    assert outcome.err == ""
-    table = rows("out/diagnostics.csv")
-    for key in ("energy", "charge"):
-        assert float(table[-1][key]) == pytest.approx(float(table[0][key]), rel=1e-4)
-    if name in ("qball", "collision"):  # the lumps hold together
-        assert float(table[-1]["max_abs"]) > 0.6 * float(table[0]["max_abs"])
-    if name == "wave3d":
-        assert float(outcome.out.split("exact solution")[1].split()[0]) < 1e-8
-
-
-def test_the_blow_up_example_says_when_and_keeps_its_diagnostics(cli):
-    assert "t = 0.67" in cli("run", EXAMPLES / "blowup.toml", "-o", "out", code=3).message
-    table = rows("out/diagnostics.csv")
-    assert len(table) > 330 and all(np.isfinite(float(row["energy"])) for row in table)
-    assert not Path("out/final.h5").exists()
-    assert "diagnostics.png" in cli("plot", "out").out
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+FURTHER = ("momentum_x", "momentum_y", "momentum_z", "work")  # which not every table has
+DENSITIES = ("energy_density", "charge_density")
+
 
 @dataclass(frozen=True)
 class Diagnostics:
@@ -19,5 +22,9 @@ class Diagnostics:
     """∫ |∇z|²."""
     potential_energy: float
     """∫ 2U, which for a coupling is −∫ Σ λₚ|z|²ᵖ⁺²/(p + 1)."""
+    momentum_x: float = 0.0
+    """−2c⁻² ∫ Re(z̄_t ∂z/∂x), which is the energy times v/c² for a lump of speed v."""
+    momentum_y: float = 0.0
+    momentum_z: float = 0.0
     work: float = 0.0
     """The energy that damping and a potential that changes in time have put in since the start."""

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._equations.state import State
+from .._fft.layout import axes_of
 from .._jit.compiler import summing_kernel
 from .._support.arrays import Complexes, Indices, Reals
-from .diagnostics import Diagnostics
+from .diagnostics import FURTHER, Diagnostics
 
 
 @summing_kernel
@@ -22,21 +24,24 @@ def _spectral_sums(
     offsets: Indices,
     masses: Reals,
     partners: Indices,
+    kx: Reals,
+    ky: Reals,
+    kz: Reals,
     weight: Reals,
     high_row: NDArray[np.bool_],
     high_column: NDArray[np.bool_],
 ) -> Reals:
-    """Σ of m²|ẑ|² + |γ̂|², |k|²|ẑ|², the charge, |û|², and |û|² in the highest modes.
+    """Σ of m²|ẑ|² + |γ̂|², |k|²|ẑ|², the charge, |û|², that in the highest modes, the momentum.
 
     A component's partner is the other one of its complex field, or else itself.
     """
     components, width = u.shape[1] // 2, weight.shape[1]
-    totals = np.zeros(5)
+    totals = np.zeros(8)
     for tile in range(len(u)):
         for a in range(components):
             p, q, other = u[tile, a], u[tile, components + a], u[tile, components + partners[a]]
             inverse_B, m2 = inverse_Bs[offsets[a] :], masses[a] ** 2
-            rest = gradient = charge = power = tail = 0.0
+            rest = gradient = charge = power = tail = px = py = pz = 0.0
             for row in range(len(high_row)):
                 for column in range(np.uintp(width)):
                     j = np.uintp(row * width) + column
@@ -50,10 +55,16 @@ def _spectral_sums(
                         * inverse_B[entry]
                         * (p[j].real * other[j].real + p[j].imag * other[j].imag)
                     )
+                    flux = (
+                        2 * w * inverse_B[entry] * (p[j].real * q[j].imag - p[j].imag * q[j].real)
+                    )
+                    px += kx[row] * flux
+                    py += ky[tile, column] * flux
+                    pz += kz[tile, column] * flux
                     power += pp + qq
                     tail += (high_row[row] | high_column[tile, column]) * (pp + qq)
             sign = a - np.intp(partners[a])
-            for n, value in enumerate((rest, gradient, sign * charge, power, tail)):
+            for n, value in enumerate((rest, gradient, sign * charge, power, tail, px, py, pz)):
                 totals[n] += value
     return totals
 
@@ -69,7 +80,7 @@ def measure(state: State) -> Diagnostics:
         blocks[x.start] = equation.potential(space, x, values)
 
     space.visit(u.real, add, fine=True)
-    masks = (modes.weight, modes.high_row, modes.high_column)
+    masks: tuple[Any, ...] = (*modes.derivatives, modes.weight, modes.high_row, modes.high_column)
     ends = np.cumsum(space.widths)
     partners = [
         a
@@ -77,15 +88,21 @@ def measure(state: State) -> Diagnostics:
         for a in range(end - 1, end - n - 1, -1)
     ]
     masses = np.repeat(equation.statement.mass, space.widths).astype(float)
-    of_components = (space.offsets, masses, np.array(partners, np.uint32))
+    of_components: tuple[Any, ...] = (space.offsets, masses, np.array(partners, np.uint32))
     sums = _spectral_sums(u.data, modes.index, space.k2, state.inverse_B, *of_components, *masks)
     with np.errstate(all="ignore"):
         local = np.array([*sums, blocks[:, 0].sum(), blocks[:, 1].max(initial=0)])
         ranks = np.empty((grid.comm.size, len(local)))
         grid.comm.Allgather(local, ranks)
-        rest, gradient, charge, power, tail, potential, _ = ranks.sum(axis=0) * grid.volume
+        rest, gradient, charge, power, tail, *momentum, potential, _ = (
+            ranks.sum(axis=0) * grid.volume
+        )
         potential /= math.prod(layout.points)
+        along = dict(
+            zip(FURTHER, (float(momentum[a]) + 0.0 for a in axes_of(grid.shape)), strict=False)
+        )
         return Diagnostics(
+            **along,
             energy=float(equation.c**2 * rest + gradient + potential),
             charge=float(charge) + 0.0,
             max_abs=float(np.sqrt(ranks[:, -1].max())),

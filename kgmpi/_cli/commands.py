@@ -70,6 +70,8 @@ def run(arguments: Namespace, console: Console) -> None:
 
     output = arguments.output or Path("runs", arguments.config.stem)
     start(config, output, Launch(comm, console, arguments.threads, deadline), arguments.overwrite)
+    if arguments.plot:
+        plot(Namespace(path=output, output=None, format="png", quantity=None, slice=None), console)
 
 
 def resume(arguments: Namespace, console: Console) -> None:
@@ -174,8 +176,10 @@ def sweep(arguments: Namespace, console: Console) -> None:
 @_on_one_rank
 def plot(arguments: Namespace, console: Console) -> None:
     from .._tools.plots import plot
+    from .._tools.plots.cuts import View
 
-    for picture in plot(arguments.path, arguments.output, arguments.format):
+    view = View.parse(arguments.quantity, arguments.slice)
+    for picture in plot(arguments.path, arguments.output, arguments.format, view):
         console.say(str(picture))
 
 

@@ -129,7 +129,8 @@ def build_parser() -> argparse.ArgumentParser:
             )
         return add
 
-    command("run", "Run one simulation.", "config", "set", "output", "threads", "wall-time")
+    add = command("run", "Run one simulation.", "config", "set", "output", "threads", "wall-time")
+    add("--plot", action="store_true", help="draw the run once it is done")
 
     add = command(
         "resume", "Go on from the newest whole checkpoint.", "set", "threads", "wall-time"
@@ -189,6 +190,12 @@ def build_parser() -> argparse.ArgumentParser:
     add("path", type=_path, metavar="PATH")
     add("--output", "-o", type=_path, metavar="DIR", help="default: beside the data")
     add("--format", choices=("png", "pdf", "svg"), default="png")
+    add(
+        "--quantity",
+        metavar="NAME",
+        help="modulus, phase, real, imag, energy_density or charge_density",
+    )
+    add("--slice", metavar="AXIS=VALUE", help="the plane of a 3D field to show, such as z=0")
 
     add = command(
         "plan",

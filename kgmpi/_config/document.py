@@ -21,6 +21,7 @@ Document = dict[str, Any]
 
 MOST_BYTES = 65536
 _MOST_BRACKETS = 20
+_OWN_NAMES = ("probes", "integrals")  # tables whose keys head columns, as the user wrote them
 STEP_KEYS = ("steps", "dt", "tolerance", "local_tolerance")
 _STRING_OR_COMMENT = r'''("""[\s\S]*?"""|"(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#.*)'''
 _TYPOGRAPHY = str.maketrans(
@@ -60,7 +61,12 @@ def _lowered(table: Document, where: str) -> Document:
         name = key.strip().lower().replace("-", "_")
         if name in result:
             raise InputError(f"{where} has '{name}' twice, spelled differently. Remove one.")
-        result[name] = _lowered(value, where) if isinstance(value, dict) else value
+        if isinstance(value, list):
+            value = [_lowered(each, where) if isinstance(each, dict) else each for each in value]
+        own_names = name in _OWN_NAMES
+        result[name] = (
+            _lowered(value, where) if isinstance(value, dict) and not own_names else value
+        )
     return result
 
 
@@ -112,7 +118,8 @@ def key_and_value(setting: Setting) -> tuple[str, Any]:
     if "=" not in setting or not 1 <= key.count(".") <= 3 or len(setting) > MOST_BYTES:
         raise InputError(f"--set {setting[:60]!r} is not section.key=value, as in time.end=2.")
     try:
-        return key, parse(f"value = {value}", "--set")["value"]
+        name = "probes" if key.endswith(_OWN_NAMES) else "value"
+        return key, parse(f"{name} = {value}", "--set")[name]
     except InputError:
         return key, value.strip()
 
@@ -151,7 +158,8 @@ def from_python(value: Any, where: str = "The config") -> Any:
     if isinstance(value, Mapping):
         items = {str(key): v for key, v in value.items() if v is not None}
         inside = "" if where == "The config" else f"{where}."
-        return _lowered({key: from_python(v, inside + key) for key, v in items.items()}, where)
+        plain = {key: from_python(v, inside + key) for key, v in items.items()}
+        return plain if where.endswith(_OWN_NAMES) else _lowered(plain, where)
     if isinstance(value, range) and len(value) > 10**6:
         raise InputError(f"{where} has {len(value)} items. Give fewer.")
     if isinstance(value, np.ndarray | np.bool_ | np.integer):

@@ -9,12 +9,13 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
-from .._equations.klein_gordon import KleinGordon
+from .._equations.klein_gordon import KleinGordon, field_number
 from .._fields.grid import Domain, Grid
-from .._initial.data import Data, looks_complex
+from .._initial.data import Data, looks_complex, sample
 from .._initial.formats import SUFFIXES
 from .._initial.formula import Formula
 from .._initial.random_field import RandomField
+from .._initial.soliton import Soliton
 from .._initial.solutions import NAMES, ExactSolution
 from .._initial.stored_field import StoredField
 from .._initial.stored_state import StoredState
@@ -37,6 +38,7 @@ class Initial:
     velocities: tuple[Data, ...] = (0.0,)
     solution: ExactSolution | None = None
     state: StoredState | None = None
+    solitons: tuple[Soliton, ...] = ()  # which are added to the fields
 
     def data(self, equation: KleinGordon, grid: Grid, time: Fraction) -> Sequence[Data]:
         """Of each field, and then of each one's velocity."""
@@ -44,7 +46,13 @@ class Initial:
             return self.solution.state(equation, grid, time)
         if self.state:
             return self.state.data(equation, grid)
-        return self.fields + self.velocities
+        data = list(self.fields + self.velocities)
+        for soliton in self.solitons:
+            number = field_number(equation, soliton.field)
+            places = zip((number, len(self.fields) + number), ("field", "velocity"), strict=True)
+            for (place, name), block in zip(places, soliton.state(equation, grid), strict=True):
+                data[place] = block + sample(data[place], grid, name)
+        return data
 
     @property
     def files(self) -> list[Path]:
@@ -60,7 +68,9 @@ class Initial:
             if isinstance(data, Formula):
                 return data.mean_square(shape, domain)
             if isinstance(data, RandomField):
-                return data.amplitude * data.amplitude
+                return data.mean * data.mean + (
+                    0 if data.power else data.amplitude * data.amplitude
+                )
             return data * data if isinstance(data, float) else otherwise
 
         pairs = zip(self.fields, self.velocities, strict=True)
@@ -73,7 +83,11 @@ class Initial:
         if self.state:
             return sum(self.state.widths(equation, shape))
         pairs = zip(self.fields, self.velocities, strict=True)
-        return sum(1 + any(looks_complex(data, shape) for data in pair) for pair in pairs)
+        turning = {field_number(equation, soliton.field) for soliton in self.solitons}
+        return sum(
+            1 + (n in turning or any(looks_complex(data, shape) for data in pair))
+            for n, pair in enumerate(pairs)
+        )
 
 
 def anchor_paths(section: dict[str, Any], base: Path) -> None:
@@ -91,7 +105,10 @@ def anchor_paths(section: dict[str, Any], base: Path) -> None:
 
 def _random(table: Table) -> RandomField:
     spectrum = table.expression("spectrum", ["k"], 0)
+    power = table.expression("power", ["k"], 0)
     return RandomField(
+        power=(lambda k: power(k=k)) if "power" in table else None,
+        mean=table.number("mean", 0.0),
         seed=table.integer("seed"),
         regularity=table.number("regularity") if "regularity" in table else None,
         spectrum=(lambda k: spectrum(k=k)) if "spectrum" in table else None,
@@ -116,11 +133,18 @@ def _stored(table: Table, default: str) -> StoredField:
 
 
 def _source(table: Table, key: str, dimensions: int) -> Data:
-    value, where = table.get(key, None if key == "field" else 0), table.where(key)
+    value, where = (
+        table.get(key, None if key == "field" and "solitons" not in table else 0),
+        table.where(key),
+    )
     if isinstance(value, dict) and "file" in value:
         return _stored(table.table(key, ("file", "dataset", "real", "imag", "frame", "axes")), key)
     if isinstance(value, dict):
-        return _random(table.table(key, ("seed", "regularity", "spectrum", "amplitude", "complex")))
+        return _random(
+            table.table(
+                key, ("seed", "regularity", "spectrum", "amplitude", "complex", "power", "mean")
+            )
+        )
     if not isinstance(value, str):
         return number(value, where)
     if file := _FILE.fullmatch(value.strip()):
@@ -142,6 +166,26 @@ def _solution(table: Table) -> ExactSolution:
     )
 
 
+def _solitons(table: Table) -> tuple[Soliton, ...]:
+    def one(values: object) -> Soliton:
+        keys = ("frequency", "position", "speed", "phase", "field")
+        own = Table("initial.solitons", values, keys, constants=table.constants)
+        position, speed = (
+            own.numbers(key) if key in own else None for key in ("position", "speed")
+        )
+        name = own.text("field") if "field" in own else None
+        return Soliton(
+            own.number("frequency"),
+            position=position,
+            speed=speed,
+            phase=own.number("phase", 0),
+            field=name,
+        )
+
+    given = table.get("solitons", [])
+    return tuple(map(one, given if isinstance(given, list) else [given]))
+
+
 def _field_and_velocity(table: Table, dimensions: int) -> tuple[Data, Data]:
     field, velocity = _source(table, "field", dimensions), _source(table, "velocity", dimensions)
     if isinstance(velocity, StoredField) and getattr(field, "path", None) == velocity.path:
@@ -159,19 +203,23 @@ def read_initial(table: Table, names: Sequence[str], dimensions: int) -> Initial
             f"[initial] has both '{ways[0]}' and '{ways[-1]}'. Give either field and velocity, "
             "or a solution, or a file."
         )
+    if "solitons" in table and ("solution" in table or "file" in table):
+        raise InputError(
+            "Solitons are added to field and velocity, and not to a solution or a file."
+        )
     if "solution" in table:
         return Initial(solution=_solution(table))
     if "file" in table:
         return Initial(state=StoredState(Path(table.text("file"))))
-    if len(names) > 1 and not named:
+    if len(names) > 1 and not named and (ways or "solitons" not in table):
         raise InputError(
             f"There are several fields. Put each one's data in a table like [initial.{names[0]}]."
         )
     tables = (
         [table.table(name, _KEYS[:2]) if name in named else None for name in names]
-        if named
+        if named or len(names) > 1
         else [table]
     )
     pairs = [_field_and_velocity(each, dimensions) if each else (0.0, 0.0) for each in tables]
     fields, velocities = zip(*pairs, strict=True)
-    return Initial(fields, velocities)
+    return Initial(fields, velocities, solitons=_solitons(table))

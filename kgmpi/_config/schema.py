@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import math
 import re
 from collections.abc import Sequence
@@ -13,19 +12,19 @@ from typing import TYPE_CHECKING, Any
 
 import tomli_w
 
+from .._analysis.diagnostics import FURTHER
 from .._equations.klein_gordon import KleinGordon
 from .._fields.grid import Domain, checked_domain, checked_shape
 from .._stepping.options import Options, checked_local_tolerance
-from .._stepping.schedule import Schedule, output_times
 from .._storage.diagnostics_csv import COLUMNS
-from .._support.arguments import listed
 from .._support.errors import InputError
 from .._support.exact_time import count_steps, exact
 from .._support.expression import Expression
 from .document import Document, Setting, overridden, read
 from .initial import Initial, anchor_paths, read_initial
+from .output import Output, read_output
 from .parameters import read_parameters
-from .table import Constants, Table, duration, number, sizes
+from .table import Constants, Table, number, sizes
 
 if TYPE_CHECKING:
     from .._equations.base import Equation
@@ -33,7 +32,7 @@ if TYPE_CHECKING:
 KEYS = {
     "equation": ("c", "coupling", "potential", "fields", "mass", "damping", "sponge"),
     "grid": ("shape", "domain", "dealias", "processes"),
-    "initial": ("field", "velocity", "solution", "file"),
+    "initial": ("field", "velocity", "solution", "file", "solitons"),
     "time": (
         "scheme",
         "start",
@@ -52,21 +51,16 @@ KEYS = {
         "snapshot_times",
         "snapshot_stride",
         "snapshot_precision",
+        "spectrum_times",
+        "slice_times",
+        "slices",
+        "probes",
+        "integrals",
         "checkpoint_every",
         "checkpoint_interval",
     ),
 }
 _MOST_STEPS = 10**12
-
-
-@dataclass(frozen=True)
-class Output:
-    diagnostics: Schedule
-    snapshots: Schedule
-    snapshot_stride: int
-    snapshot_single: bool
-    checkpoint_every: int
-    checkpoint_interval: float  # seconds
 
 
 @dataclass(frozen=True)
@@ -136,10 +130,9 @@ class Config:
 
 
 def _equation(table: Table) -> KleinGordon:
-    def numbers(key: str) -> list[float]:
-        return [number(each, table.where(key), table.constants) for each in listed(table.get(key))]
-
-    given: dict[str, Any] = {key: numbers(key) for key in ("coupling", "mass") if key in table}
+    given: dict[str, Any] = {
+        key: table.numbers(key) for key in ("coupling", "mass") if key in table
+    }
     given |= {key: table.get(key) for key in ("potential", "damping", "fields") if key in table}
     if "sponge" in table:
         sponge = table.table("sponge", ("width", "strength"))
@@ -157,26 +150,6 @@ def _domain(value: object, dimensions: int, constants: Constants) -> Domain:
         )
 
     return checked_domain(bounds(value), dimensions)  # type: ignore[arg-type]
-
-
-def _output(table: Table, start: Fraction, end: Fraction) -> Output:
-    def schedule(name: str, default: int, last: bool) -> Schedule:
-        """Times replace the default count of steps, and add to one that is given."""
-        key = f"{name}_times"
-        value = functools.partial(number, constants=table.constants)
-        times = output_times(table.get(key, []), start, end, table.where(key), value)
-        return Schedule(table.integer(f"{name}_every", 0 if key in table else default), times, last)
-
-    interval = table.get("checkpoint_interval", "10m")
-    return Output(
-        diagnostics=schedule("diagnostics", 1, last=True),
-        snapshots=schedule("snapshot", 0, last=False),
-        snapshot_stride=table.integer("snapshot_stride", 1, least=1),
-        snapshot_single=table.choice("snapshot_precision", ("double", "single"), "double")
-        == "single",
-        checkpoint_every=table.integer("checkpoint_every", 0),
-        checkpoint_interval=duration(interval, "output.checkpoint_interval"),
-    )
 
 
 def _interval(time: Table) -> tuple[Fraction, Fraction]:
@@ -228,12 +201,12 @@ def _stop_when(time: Table) -> Expression | None:
             "time.tolerance holds at a fixed end, so it cannot have stop_when. Use "
             "time.local_tolerance."
         )
-    condition = time.expression("stop_when", [*COLUMNS, "t"])
+    condition = time.expression("stop_when", [*COLUMNS, *FURTHER, "t"])
     if not re.search("[<>≤≥]", condition.text):
         raise InputError(
             'time.stop_when compares nothing. Give a condition, such as "max_abs > 1e6".'
         )
-    condition(**dict.fromkeys([*COLUMNS, "t"], 1.0))  # a function may refuse its argument
+    condition(**dict.fromkeys([*COLUMNS, *FURTHER, "t"], 1.0))  # a function may refuse its argument
     return condition
 
 
@@ -266,7 +239,7 @@ def check(document: Document, built_in_python: bool = False) -> Config:
     start, end = _interval(time)
     dt, tolerance = _step(time, end - start)
     options = Options(time.flag("filter"), _local_tolerance(time))
-    output = _output(output_table, start, end)
+    output = read_output(output_table, equation, domain, start, end)
 
     # These come last, because they load the compiler, and refusals should be quick.
     from .. import _schemes

@@ -81,6 +81,10 @@ class Table:
     def number(self, key: str, default: float | None = None) -> float:
         return number(self.get(key, default), self.where(key), self.constants)
 
+    def numbers(self, key: str) -> list[float]:
+        """A list of them, or one alone."""
+        return [number(each, self.where(key), self.constants) for each in listed(self.get(key))]
+
     def positive(self, key: str) -> float:
         value = self.number(key)
         if value <= 0:

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._fields.algebra import Expression, Result, Space, Sum
 from .._support.arrays import Complexes, Reals
@@ -127,6 +128,16 @@ class Equation(ABC):
 
         The block holds the planes x as values[component, point], and may be overwritten.
         """
+
+    @abstractmethod
+    def potential_density(
+        self, fields: Sequence[NDArray[Any]], place: Sequence[Reals], time: float
+    ) -> Reals:
+        """2U by NumPy, for values of each field at some coordinates."""
+
+    @abstractmethod
+    def radial(self, number: int) -> Callable[[Reals], tuple[Reals, Reals]]:
+        """F and U of one field's modulus, with the others 0. Refuses if they depend on more."""
 
     @abstractmethod
     def stiffness(self, amplitude: float) -> float:

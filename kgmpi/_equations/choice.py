@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import math
 from typing import TYPE_CHECKING
 
 from .base import Equation
@@ -15,7 +14,7 @@ if TYPE_CHECKING:
 
 
 @functools.lru_cache(maxsize=16)
-def equation_of(statement: KleinGordon, domain: Domain = ((0.0, 2 * math.pi),) * 3) -> Equation:
+def equation_of(statement: KleinGordon, domain: Domain) -> Equation:
     """It takes the fields to be real, until `for_data` says otherwise."""
     if is_plain(statement):
         return Polynomial(statement)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from .._support.arguments import listed, real
-from .._support.errors import InputError
+from .._support.errors import InputError, suggest
 from .._support.expression import PLACE_AND_TIME, Expression, checked_name
 
 MOST_COUPLINGS = MOST_FIELDS = 8
@@ -105,6 +105,16 @@ def arguments_of(equation: KleinGordon) -> dict[str, Any]:
 def is_plain(equation: KleinGordon) -> bool:
     """Whether it is one field of mass 1 with a coupling, and nothing else."""
     return equation.mass == (1,) and not (equation.potential or equation.damping or equation.sponge)
+
+
+def field_number(equation: KleinGordon, name: str | None) -> int:
+    """A single field needs no name."""
+    names = equation.fields
+    if name is None and len(names) > 1:
+        raise InputError(f"There are several fields. Name one, as in field='{names[0]}'.")
+    if name is not None and str(name).lower() not in names:
+        raise InputError(f"There is no field '{name}'. {suggest(str(name), names)}")
+    return 0 if name is None else names.index(str(name).lower())
 
 
 def stored_names(fields: Sequence[str]) -> tuple[list[str], list[str]]:

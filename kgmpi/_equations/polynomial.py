@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._fields.algebra import Expression, Result, Space
 from .._jit.compiler import summing_kernel
@@ -33,6 +35,18 @@ class Polynomial(Equation):
 
     def potential(self, space: GridSpace, x: range, values: Reals) -> tuple[float, float]:
         return _potential(values, space.components, len(x) * space.fine_plane, self._of_potential)
+
+    def potential_density(
+        self, fields: Sequence[NDArray[Any]], place: Sequence[Reals], time: float
+    ) -> Reals:
+        square = (fields[0] * fields[0].conj()).real
+        return np.polyval(self._of_potential[::-1], square) * square**2
+
+    def radial(self, number: int) -> Callable[[Reals], tuple[Reals, Reals]]:
+        return lambda f: (
+            np.polyval(self._coupling[::-1], f**2) * f**3,
+            self.potential_density([f], [], 0) / 2,
+        )
 
     def stiffness(self, amplitude: float) -> float:
         square = min(amplitude, 1e15) ** 2

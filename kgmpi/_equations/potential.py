@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import copy
 import math
-from typing import TYPE_CHECKING, Self
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._fields.algebra import Expression, Result, Space, Sum
 from .._support.arrays import Reals
 from .._support.errors import InputError
+from .._support.expression import PLACE_AND_TIME
 from .._support.parallel import warn_once
 from .base import Equation, Stage
 from .derivation import derivation
@@ -83,6 +86,34 @@ class Potential(Equation):
         numbers = self._terms.numbers(np.array([space.time]))[0]
         return loop.loop(values, space.fixed_arrays(loop, x), count, 1.0, numbers), float(largest)
 
+    def potential_density(
+        self, fields: Sequence[NDArray[Any]], place: Sequence[Reals], time: float
+    ) -> Reals:
+        pairs = zip(fields, self._shape[0], strict=True)
+        rows = np.array([part for z, width in pairs for part in (z.real, z.imag)[:width]])
+        return 2 * self._terms.sample(rows, list(place), time)["U"]
+
+    def radial(self, number: int) -> Callable[[Reals], tuple[Reals, Reals]]:
+        widths, domain = self._shape
+        form = self.for_data((*widths[:number], 2, *widths[number + 1 :]), domain)
+        return form._of_modulus(sum(widths[:number]), number)
+
+    def _of_modulus(self, row: int, number: int) -> Callable[[Reals], tuple[Reals, Reals]]:
+        (widths, domain), lent = self._shape, self._lent * (self.statement.mass[number] == 0)
+        if self._terms.expression.names & set(PLACE_AND_TIME) or not self._probe.ignores_phase():
+            raise InputError(
+                "A soliton needs a potential of the field's modulus alone, such as "
+                '"-abs(phi)**4/4", with no phase, place or time in it.'
+            )
+
+        def at(f: Reals) -> tuple[Reals, Reals]:
+            values = np.zeros((sum(widths), len(f)))
+            values[row] = f
+            found = self._terms.sample(values, [np.zeros(1)] * len(domain), 0.0)
+            return found["F"][row] - (lent * self.c) ** 2 * f, found["U"]
+
+        return at
+
     def stiffness(self, amplitude: float) -> float:
         return float(self._probe.slopes(amplitude).mean())
 
@@ -138,7 +169,7 @@ class Potential(Equation):
             )
         if 1e-11 < noise < math.inf:
             return (
-                f"Terms of the force cancel, which leaves it a rounding error of about {noise:.0e}. "
+                f"Terms of the force cancel, which leaves a rounding error of about {noise:.0e}. "
                 "For more digits, write the potential as its series."
             )
         return None

@@ -35,6 +35,11 @@ def embed(shape: Sequence[int]) -> Triple:
     return (shape[0] if len(shape) > 1 else 1, shape[1] if len(shape) > 2 else 1, shape[-1])
 
 
+def axes_of(shape: Sequence[int]) -> tuple[int, ...]:
+    """Which of those three axes stand for this shape's."""
+    return ((2,), (0, 2), (0, 1, 2))[len(shape) - 1]
+
+
 def is_fast(size: int) -> bool:
     """Whether it is 1, or even with no prime factor above 5."""
     return size == 1 or (size % 2 == 0 and pow(2 * 3 * 5, size.bit_length(), size) == 0)

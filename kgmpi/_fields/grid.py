@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
 Domain = tuple[tuple[float, float], ...]
+
+_SLAB_POINTS = 2**16
 
 
 def checked_shape(shape: int | Sequence[int]) -> tuple[int, ...]:
@@ -141,6 +143,14 @@ def local_block(grid: Grid, values: ArrayLike, name: str) -> NDArray[Any]:
         f"{name} has shape {block.shape}, but rank {grid.comm.rank} holds a block of shape "
         f"{grid.local_shape}. Build it from grid.coordinates."
     )
+
+
+def slabs(grid: Grid) -> Iterator[tuple[slice, list[NDArray[np.float64]]]]:
+    """This rank's block in slabs of x, with their coordinates, so that temporaries stay small."""
+    x, *others = grid.coordinates
+    planes = max(1, _SLAB_POINTS // math.prod(grid.local_shape[1:]))
+    for start in range(0, len(x), planes):
+        yield slice(start, start + planes), [x[start : start + planes], *others]
 
 
 def block_of(grid: Grid, shape: Sequence[int]) -> tuple[slice, ...]:

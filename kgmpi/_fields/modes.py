@@ -1,5 +1,6 @@
 """The Fourier modes that one rank holds, tile by tile."""
 
+import functools
 import math
 
 import numpy as np
@@ -34,6 +35,14 @@ class Columns:
         # |k|² = unit · (across + along). In a cube both are integers, and equal sums are equal.
         lengths = [high - low for low, high in domain]
         rx, ry, rz = ((max(lengths) / lengths[a]) ** 2 for a in (0, len(lengths) // 2, -1))
+        sides = [lengths[a] for a in (0, len(lengths) // 2, -1)]
+        numbers = list(zip((self.mx, self.my, self.mz), layout.modes, sides, strict=True))
+        self.wavenumbers = [2 * math.pi / side * m for m, _, side in numbers]
+        self.is_nyquist = [2 * abs(m) == n for m, n, _ in numbers]
+        # A Nyquist mode is a cosine whose derivative vanishes at every point.
+        self.derivatives = [
+            k * ~flag for k, flag in zip(self.wavenumbers, self.is_nyquist, strict=True)
+        ]
         self.unit = (2 * math.pi / max(lengths)) ** 2
         self.across, self.entry = np.unique(ry * self.my**2 + rz * self.mz**2, return_inverse=True)
         self.along = rx * np.arange(n0 // 2 + 1) ** 2
@@ -60,3 +69,11 @@ class Modes(Columns):
         starts = np.arange(0, self.index.shape[1], 4, dtype=np.uint32).reshape(layout.modes[0], -1)
         kx = np.arange(len(self.along))
         self.lines = np.column_stack([starts[kx].ravel(), starts[-kx].ravel()])
+
+    @functools.cached_property
+    def counts(self) -> NDArray[np.float64]:
+        """How many modes of the whole spectrum this rank's stand for, at each of `k2`."""
+        counts = np.zeros(len(self.k2))
+        for index, weight in zip(self.index, self.weight, strict=True):
+            np.add.at(counts, index, np.tile(weight, len(self.mx)))
+        return counts

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._fft.fftw import zeros
-from .._fft.layout import Layout, dealiased, embed
+from .._fft.layout import Layout, axes_of, dealiased, embed
 from .._fft.transform import Transform
 from .._jit.generated import Generated
 from .._jit.pointwise import Formula
@@ -159,7 +159,7 @@ class GridSpace(Space):
     def _place(self, x: range) -> list[Reals]:
         """The coordinates of some planes of the fine grid."""
         layout, domain = self.fine_layout, self.grid.domain
-        axes = {1: (2,), 2: (0, 2), 3: (0, 1, 2)}[len(domain)]
+        axes = axes_of(self.grid.shape)
         parts = (slice(x.start, x.stop), slice(layout.y.start, layout.y.stop), slice(None))
         points = (
             axis_points(layout.points[a], bounds)[parts[a]]

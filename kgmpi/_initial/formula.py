@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._fields.grid import Domain, Grid, axis_points
+from .._fields.grid import Domain, Grid, axis_points, slabs
 from .._support.expression import Expression, position
 from .._support.parallel import together, warn_once
 from .data import Source
-
-_SLAB_POINTS = 2**16
 
 
 @dataclass(frozen=True)
@@ -38,12 +35,9 @@ class Formula(Source):
 
     def _block(self, grid: Grid) -> NDArray[Any]:
         with together(grid.comm):
-            x, *others = grid.coordinates
             block = np.empty(grid.local_shape, complex if self._is_complex(grid.shape) else float)
-            # Slab by slab, so that the temporaries of a long expression stay small.
-            slab = max(1, _SLAB_POINTS // math.prod(grid.local_shape[1:]))
-            for start in range(0, len(block), slab):
-                block[start : start + slab] = self._values(x[start : start + slab], *others)
+            for where, place in slabs(grid):
+                block[where] = self._values(*place)
             largest = max(
                 (abs(part).max() for part in np.array_split(block, 16) if part.size), default=0
             )

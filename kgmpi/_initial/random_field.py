@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -15,6 +15,9 @@ from .._support.arguments import function, real, whole
 from .._support.errors import InputError
 from .._support.parallel import together
 from .data import Source
+
+if TYPE_CHECKING:
+    from .._fields.space import GridSpace
 
 
 def _hash(*keys: ArrayLike) -> NDArray[np.uint64]:
@@ -30,8 +33,11 @@ def _hash(*keys: ArrayLike) -> NDArray[np.uint64]:
 
 @dataclass(frozen=True, kw_only=True)
 class RandomField(Source):
-    """A field whose modes have random phases, and root mean square `amplitude`.
+    """A seeded random field, which is the same on any number of ranks, plus a constant `mean`.
 
+    With `power`, it is Gaussian, with P(|k|) = V⟨|φ̂ₖ|²⟩ for k ≠ 0 in a box of volume V.
+
+    Otherwise its modes have fixed sizes and random phases, and its root mean square is `amplitude`.
     Give either `spectrum`, the size of a mode as a function of |k|, or `regularity` s, which sets
     it to (1 + |k|²)^(−s/2 − d/4) in d dimensions: the field then lies in every Sobolev space below
     Hˢ. A mode's phase depends on the seed and its wavenumber alone, so a finer grid keeps them all.
@@ -43,16 +49,23 @@ class RandomField(Source):
     spectrum: Callable[[NDArray[np.float64]], ArrayLike] | None = None
     amplitude: float = 1.0
     complex: bool = False
+    power: Callable[[NDArray[np.float64]], ArrayLike] | None = None
+    mean: float = 0.0
 
     def __post_init__(self) -> None:
-        if (self.regularity is None) == (self.spectrum is None):
-            raise InputError("A random field needs exactly one of 'regularity' and 'spectrum'.")
+        if [self.regularity, self.spectrum, self.power].count(None) != 2:
+            raise InputError(
+                "A random field needs exactly one of 'regularity', 'spectrum' and 'power'."
+            )
+        if self.power is not None and self.amplitude != 1:
+            raise InputError("A random field's 'power' is absolute. Leave 'amplitude' out.")
+        real(self.mean, "The mean")
         whole(self.seed, "The seed", 0)
         real(self.amplitude, "The amplitude")
-        if self.spectrum is None:
+        if self.regularity is not None:
             real(self.regularity, "The regularity")
         else:
-            function(self.spectrum, "The spectrum")
+            function(self.power if self.spectrum is None else self.spectrum, "The spectrum")
 
     def _is_complex(self, shape: tuple[int, ...]) -> bool:
         return self.complex
@@ -61,6 +74,41 @@ class RandomField(Source):
         from .._fields.space import GridSpace
 
         space = GridSpace(grid, 2 if self.complex else 1)
+        block = self._with_fixed_sizes(space) if self.power is None else self._gaussian(space)
+        block += self.mean
+        return block
+
+    def _gaussian(self, space: GridSpace) -> NDArray[Any]:
+        spectrum, modes, k = space.field(parts=1), space.modes, np.sqrt(space.k2)
+        with together(space.grid.comm), np.errstate(all="ignore"):
+            assert self.power
+            power = np.where(k > 0, self.power(k), 0)
+            if power.dtype.kind == "c" or not (np.isfinite(power) & (power >= 0)).all():
+                raise InputError(
+                    "The random field's power must be finite and not negative at every k > 0."
+                )
+        sizes = np.sqrt(power / (space.grid.volume * space.components))
+        for tile, values in enumerate(spectrum.data):
+            m = np.broadcast_arrays(modes.mx[:, None], modes.my[tile], modes.mz[tile])
+            # Opposite modes get conjugate values. A Nyquist mode is its own along that axis.
+            free = [
+                np.where(2 * abs(k) < n, k, 0) for k, n in zip(m, space.layout.modes, strict=True)
+            ]
+            sign = np.sign(4 * np.sign(free[2]) + 2 * np.sign(free[1]) + np.sign(free[0]))
+            keys = [k - each + sign * each for k, each in zip(m, free, strict=True)]
+            size = sizes[modes.index[tile]].reshape(sign.shape) * (modes.weight[tile] > 0)
+            for component, row in enumerate(values):
+                a, b = (
+                    (_hash(self.seed, component, draw, *keys) >> 11) / 2.0**53 for draw in (1, 2)
+                )
+                value = np.sqrt(-np.log1p(-a)) * np.exp(2j * math.pi * b)  # as Box and Muller do
+                row[:] = (
+                    size * np.where(sign, value.real + 1j * sign * value.imag, 2**0.5 * value.real)
+                ).ravel()
+        return space.to_points(spectrum)
+
+    def _with_fixed_sizes(self, space: GridSpace) -> NDArray[Any]:
+        grid = space.grid
         spectrum, modes, power = space.field(parts=1), space.modes, 0.0
         with together(grid.comm), np.errstate(all="ignore"):
             sizes = np.broadcast_to(self._sizes(space.k2, len(grid.shape)), space.k2.shape)

@@ -9,16 +9,16 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
+from .._config.output import possible_columns
 from .._config.schema import Config
-from .._stepping.recorder import further_columns, row_of
 from .._stepping.saving import write_solver
 from .._stepping.simulation import callbacks
 from .._stepping.solver import Solver
 from .._storage.atomic import write_text
-from .._storage.diagnostics_csv import DiagnosticsFile, Row, number, read_table
+from .._storage.diagnostics_csv import SPECTRA, Row, TableFile, number
 from .._storage.directory import RunDirectory, make_directory
 from .._storage.xdmf import describe
-from .._support.errors import KgmpiError, Stopped
+from .._support.errors import InputError, KgmpiError, Stopped
 from .._support.parallel import on_root, warn_once
 from .launch import Launch
 from .plugins import plugin_options
@@ -42,9 +42,11 @@ class Job:
         self.saving = 0.0  # the longest that a checkpoint has taken
         self.indexing = 0.0  # and the index of the snapshots
         self.saved_at = self._indexed_at = time.monotonic()
-        self._table = DiagnosticsFile(
-            self.directory.diagnostics, further_columns(config.form, hooks.extra)
-        )
+        own = possible_columns(config.output, config.equation.fields)
+        for name in set(own) & set(hooks.extra):
+            raise InputError(f"The column '{name}' exists already. Choose another name.")
+        self.table = TableFile(self.directory.diagnostics, own=[*own, *hooks.extra])
+        self.spectra = TableFile(self.directory.spectra, SPECTRA)
         self._described: dict[str, str] = {}  # the snapshots that the index lacks
 
     def on_root(self, task: Callable[[], T]) -> T:
@@ -64,10 +66,6 @@ class Job:
 
     def write_config(self) -> None:
         self.on_root(lambda: write_text(self.directory.config, self.config.text))
-
-    def record(self, solver: Solver) -> None:
-        row = row_of(solver, self.launch.hooks.extra)
-        self.on_root(lambda: self._table.append(row))
 
     def snapshot(self, path: Path, solver: Solver) -> None:
         output = self.config.output
@@ -104,14 +102,24 @@ class Job:
         Returns whether any row of diagnostics remains.
         """
         directory = self.directory
-        later = self.on_root(lambda: [s.path for s in directory.snapshots() if s.step > step])
+        later = self.on_root(
+            lambda: [
+                s.path
+                for kind in ("snapshot", "slice")
+                for s in directory.snapshots(kind)
+                if s.step > step
+            ]
+        )
         if comes_again:
             self.remove(later)
         else:
             self.set_aside(later, "the run goes on from an earlier time, and may not repeat that")
         self._described.clear()
         self.on_root(self._index_snapshots)
-        return self.on_root(lambda: self._rewind_table(step, comes_again))
+        has_spectra = self.on_root(directory.spectra.exists)
+        if has_spectra or self.config.output.spectra.times:
+            self.on_root(lambda: self._rewind_table(self.spectra, step, comes_again))
+        return self.on_root(lambda: self._rewind_table(self.table, step, comes_again))
 
     def try_to_index_snapshots(self) -> None:
         """Not collective. On the way out of a run, a second failure would hide the first."""
@@ -141,8 +149,8 @@ class Job:
         self._indexed_at = time.monotonic()
         self.indexing = self._indexed_at - started
 
-    def _rewind_table(self, step: int, comes_again: bool) -> bool:
-        path, table = self.directory.diagnostics, read_table(self.directory.diagnostics)
+    def _rewind_table(self, file: TableFile, step: int, comes_again: bool) -> bool:
+        path, table = file.path, file.read()
 
         def is_later(row: Row) -> bool:
             return step < 0 or number(row, "step") > step
@@ -155,4 +163,4 @@ class Job:
         whole = table.faithful
         if not comes_again and any(map(is_later, table.rows)):
             table = table._replace(faithful=False)
-        return bool(self._table.rewrite(table, is_later, keep_copy))
+        return bool(file.rewrite(table, is_later, keep_copy))

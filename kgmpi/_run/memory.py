@@ -23,8 +23,8 @@ if TYPE_CHECKING:
 
 def problem_of(config: Config) -> Problem:
     box, output = (config.shape, config.domain, config.dealias), config.output
-    by_time = bool(output.diagnostics.times or output.snapshots.times)
-    return Problem(config.form.degree or 3, *box, config.tolerance is not None, by_time)
+    by_time, analysed = bool(output.times), bool(output.integrals or output.planes)
+    return Problem(config.form.degree or 3, *box, config.tolerance is not None or analysed, by_time)
 
 
 def goal_of(config: Config) -> Goal:

@@ -1,11 +1,11 @@
-"""The observers of a run: its output, its progress, its checkpoints and its early stop."""
+"""A run's progress, checkpoints and early stop, and the order of all its observers."""
 
 from __future__ import annotations
 
 import time
 
 from .._config.schema import Config
-from .._stepping.loop import Controller, Observer, integrate
+from .._stepping.loop import Controller, Observer, integrate, observe
 from .._stepping.simulation import observe_listed
 from .._stepping.solver import Solver
 from .._stepping.stop_condition import Until
@@ -14,33 +14,12 @@ from .._stepping.watch import Watch
 from .._support.errors import BlowUpError
 from .job import Job
 from .stopping import reason_to_stop
+from .writers import Rows, Slices, Snapshots, Spectra
 
 
 def run_controller(config: Config, solver: Solver) -> Controller:
     steps = controller_for(solver, config.end)
     return Until(config.stop_when, steps) if config.stop_when else steps
-
-
-class Rows(Observer):
-    """Of diagnostics.csv."""
-
-    def __init__(self, job: Job) -> None:
-        self._job, self.schedule = job, job.config.output.diagnostics
-
-    def __call__(self, solver: Solver, last: bool) -> None:
-        self._job.record(solver)
-
-
-class Snapshots(Observer):
-    def __init__(self, job: Job) -> None:
-        self._job, self.schedule = job, job.config.output.snapshots
-        self._step, self._within = -1, 0
-
-    def __call__(self, solver: Solver, last: bool) -> None:
-        step = solver.state.step
-        earlier = self._within if step == self._step else 0
-        self._step, self._within = step, earlier + 1 if solver.between_steps else 0
-        self._job.snapshot(self._job.directory.snapshot(step, self._within), solver)
 
 
 class Progress(Observer):
@@ -81,14 +60,17 @@ class Output:
     """Takes a job's solvers through the loop, with all its observers."""
 
     def __init__(self, job: Job) -> None:
-        self._job, self._rows, self._snapshots = job, Rows(job), Snapshots(job)
+        self._job, self.rows, self._files = (
+            job,
+            Rows(job),
+            [Spectra(job), Snapshots(job), Slices(job)],
+        )
 
     def begin(self, solver: Solver, comes_again: bool = True) -> None:
         """Start the output anew, at the solver's present step."""
         self._job.rewind(-1, comes_again)
-        self._rows(solver, False)
-        if self._snapshots.schedule.is_due(solver.state.step, solver.state.time):
-            self._snapshots(solver, False)
+        self.rows(solver, False)
+        observe(solver, self._files)
 
     def integrate(self, solver: Solver, controller: Controller, callbacks: bool = True) -> None:
         job = self._job
@@ -97,13 +79,13 @@ class Output:
             observe_listed(solver, own)
         if dt := controller.next_step(solver):
             solver.stepper(dt)  # so that building it does not count as the time of a step
-        observers: list[Observer] = [self._rows]
+        observers: list[Observer] = [self.rows]
         # The trials of a tolerance may be poor on purpose, and the search judges them.
         if not job.config.tolerance:
             observers.append(watch := Watch(solver, strict=True))
             watch.look_at_diagnostics(solver)
         # A callback may change the state. Files hold it as it was, and checkpoints as it goes on.
-        observers += [self._snapshots, *own, Progress(job, solver, controller)]
+        observers += [*self._files, *own, Progress(job, solver, controller)]
         try:
             integrate(solver, controller, [*observers, Checkpoints(job)])
         except BlowUpError:

@@ -178,7 +178,7 @@ def _go_on(job: Job, record: Record, under_way: list[Solver]) -> Solver:
     if job.at_start(under_way[0]):
         output.begin(under_way[0], comes_again=unchanged)
     elif not job.rewind(record.step, comes_again=unchanged):
-        job.record(under_way[0])
+        output.rows(under_way[0], False)
     # The changes, and a state that only the result still holds, are secured before it moves.
     if config.text != record.config or not record.in_modes:
         job.checkpoint(under_way[0])

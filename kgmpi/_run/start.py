@@ -25,6 +25,7 @@ from .observers import Output, run_controller
 from .plugins import rehearse
 from .summary import announce, summarise
 from .trials import TrialsOnDisk, new_search, search_of
+from .writers import analysed
 
 
 def build(config: Config, grid: Grid, threads: int = 1) -> Solver:
@@ -122,6 +123,7 @@ def start(config: Config, path: Path, launch: Launch, overwrite: bool = False) -
 
     job.on_root(refuse_a_used_directory)
     under_way = prepare(config, launch)
+    analysed(job, under_way[0])  # an integral may turn out to be complex
     job.on_root(lambda: make_directory(path))
     with holding(launch.comm, directory.lock):
         job.on_root(clear)

@@ -36,7 +36,7 @@ class Problem(NamedTuple):
     shape: tuple[int, ...]
     domain: Domain
     dealias: bool
-    trials: bool  # whether results are compared, for a tolerance
+    trials: bool  # whether whole fields are held beside it, to compare results or for densities
     output_between_steps: bool = False
 
 

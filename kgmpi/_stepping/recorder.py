@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from .._equations.base import Equation
+from .._analysis.diagnostics import FURTHER
 from .._storage.atomic import unused_name, writing
-from .._storage.diagnostics_csv import COLUMNS, DiagnosticsFile, Row, number, read_table
+from .._storage.diagnostics_csv import COLUMNS, Row, TableFile, number, read_table
 from .._support.arguments import function
 from .._support.errors import InputError
 from .._support.parallel import on_root, warn_once
@@ -28,22 +28,23 @@ def checked_extra(extra: Extra | None) -> Extra:
     if not isinstance(extra or {}, Mapping):
         raise InputError(f"extra is {extra!r:.60}. Give a dict of names and functions.")
     for name in extra or {}:
-        if name in (*COLUMNS, "work"):
+        if name in COLUMNS:
             raise InputError(f"The column '{name}' exists already. Choose another name.")
     return {str(name): function(call, f"extra['{name}']") for name, call in (extra or {}).items()}
 
 
-def further_columns(equation: Equation, extra: Extra) -> list[str]:
-    return ["work"] * equation.driven + list(extra)
-
-
-def row_of(solver: Solver, extra: Extra) -> Row:
-    """Collective."""
+def row_of(solver: Solver, momentum: bool = False) -> Row:
+    """Collective. A driven equation has the further column `work`."""
     values, state = asdict(solver.diagnostics), solver.state
     if not all(map(math.isfinite, values.values())):
         raise solver.blow_up()
-    own = {name: _number(name, call(simulation_of(solver))) for name, call in extra.items()}
-    return {"step": state.step, "time": float(state.time)} | values | own
+    further = [*FURTHER[: len(state.grid.shape) * momentum], *["work"] * state.equation.driven]
+    row = {"step": state.step, "time": float(state.time)} | values
+    return {name: row[name] for name in (*COLUMNS, *further)}
+
+
+def own_values(solver: Solver, extra: Extra) -> Row:
+    return {name: _number(name, call(simulation_of(solver))) for name, call in extra.items()}
 
 
 def _number(name: str, value: Any) -> float:
@@ -61,21 +62,20 @@ class Recorder:
 
     def __init__(self, path: str | os.PathLike[str], extra: Extra | None = None) -> None:
         self._extra = checked_extra(extra)
-        self._file, self._started = DiagnosticsFile(Path(path)), False
+        self._path = Path(path)
+        self._file: TableFile | None = None
 
     def __call__(self, simulation: Simulation) -> None:
         solver = solver_of(simulation)
-        if not self._started:
-            self._file = DiagnosticsFile(
-                self._file.path, further_columns(solver.state.equation, self._extra)
-            )
-            on_root(solver.grid.comm, lambda: self._rewind(solver))
-            self._started = True
-        row = row_of(solver, self._extra)
-        on_root(solver.grid.comm, lambda: self._file.append(row))
+        row = row_of(solver) | own_values(solver, self._extra)
+        file = self._file or TableFile(self._path, own=list(row))
+        if self._file is None:
+            on_root(solver.grid.comm, lambda: self._rewind(file, solver, list(row)))
+            self._file = file
+        on_root(solver.grid.comm, lambda: file.append(row))
 
-    def _rewind(self, solver: Solver) -> None:
-        state, path, header = solver.state, self._file.path, self._file.header
+    def _rewind(self, file: TableFile, solver: Solver, header: list[str]) -> None:
+        state, path = solver.state, self._path
 
         def is_later(row: Row) -> bool:
             """Rows from before the simulation's start are another's, whatever their steps."""
@@ -96,4 +96,4 @@ class Recorder:
                 f"{path} does not have the columns {', '.join(header)}. Move it away, and a new "
                 "one is started."
             )
-        self._file.rewrite(table, is_later, keep_copy)
+        file.rewrite(table, is_later, keep_copy)

@@ -3,17 +3,22 @@
 from __future__ import annotations
 
 import weakref
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from .. import _schemes
+from .._analysis import local
 from .._analysis.diagnostics import Diagnostics
+from .._analysis.shells import PowerSpectrum, power_spectrum
 from .._equations.choice import equation_of
-from .._equations.klein_gordon import KleinGordon
+from .._equations.klein_gordon import KleinGordon, field_number
 from .._fields.grid import Grid
 from .._schemes.base import Scheme, is_built_in
-from .._support.arguments import flag, function, instance, thread_count, whole
+from .._support.arguments import flag, function, instance, listed, real, thread_count, whole
 from .._support.errors import InputError
 from .._support.exact_time import exact, rounding
 from .field_copy import FieldCopies, field_copy
@@ -147,6 +152,32 @@ class Simulation:
     @property
     def charge(self) -> float:
         return self.diagnostics.charge
+
+    @property
+    def energy_density(self) -> NDArray[np.float64]:
+        """A new array with this rank's block of the energy's integrand."""
+        return local.Blocks(self._solver.state).energy_density
+
+    @property
+    def charge_density(self) -> NDArray[np.float64]:
+        """A new array with this rank's block of the charge's integrand."""
+        return local.Blocks(self._solver.state).charge_density
+
+    def gradient(self, field: str | None = None) -> tuple[NDArray[Any], ...]:
+        """This rank's blocks of the derivative along each axis. `field` names one of several."""
+        state, number = self._solver.state, field_number(self.equation, field)
+        return tuple(local.derivative(state, axis, number) for axis in range(len(self.grid.shape)))
+
+    def probe(self, point: float | Sequence[float], field: str | None = None) -> Any:
+        """The value at any point, by the Fourier series. It is the same on all ranks."""
+        place, axes = [real(x, "The point") for x in listed(point)], len(self.grid.shape)
+        if len(place) != axes:
+            raise InputError(f"The point is {point}. Give one number for each of the {axes} axes.")
+        return local.probe(self._solver.state, [place])[field_number(self.equation, field)].item()
+
+    def spectrum(self, field: str | None = None) -> PowerSpectrum:
+        """The arrays (k, power, modes) over shells of |k|, which are the same on all ranks."""
+        return power_spectrum(self._solver.state, field_number(self.equation, field))
 
     def advance(
         self,
@@ -296,12 +327,12 @@ def callbacks(
 ) -> list[Observer]:
     """The observer, if any, that a user's arguments describe."""
     steps = int(times is None) if every is None else whole(every, "every", 1)
-    listed = () if times is None else output_times(times, start, end, "times")
+    given = () if times is None else output_times(times, start, end, "times")
     if callback is None and times is not None:
         raise InputError("times says when to call the callback, and there is none. Give one.")
     if callback is None:
         return []
-    return [_Callback(function(callback, "callback"), Schedule(steps, listed, last=steps > 0))]
+    return [_Callback(function(callback, "callback"), Schedule(steps, given, last=steps > 0))]
 
 
 def observe_listed(solver: Solver, observers: list[Observer]) -> None:

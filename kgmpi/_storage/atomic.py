@@ -53,10 +53,14 @@ def writing(path: Path) -> Iterator[None]:
 
 
 def write_text(path: Path, text: str) -> None:
+    write_bytes(path, text.encode())
+
+
+def write_bytes(path: Path, data: bytes) -> None:
     partial = partial_beside(path)
     with writing(path):
         try:
-            partial.write_text(text, encoding="utf-8", newline="")
+            partial.write_bytes(data)
             commit(partial, path)
         finally:
             partial.unlink(missing_ok=True)

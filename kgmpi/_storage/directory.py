@@ -45,6 +45,7 @@ class RunDirectory:
         self.config = path / "kgmpi-run.toml"
         self.lock = path / "kgmpi.lock"
         self.diagnostics = path / "diagnostics.csv"
+        self.spectra = path / "spectra.csv"
         self.final = path / "final.h5"
         self.last_good = path / "last-good.h5"  # of a run that blew up or went unstable
         self.aside = path / "set-aside"
@@ -52,10 +53,10 @@ class RunDirectory:
     def checkpoint(self, generation: int) -> Path:
         return self.path / "checkpoints" / f"checkpoint-{generation:06d}.h5"
 
-    def snapshot(self, step: int, number: int = 0) -> Path:
+    def snapshot(self, step: int, number: int = 0, kind: str = "snapshot") -> Path:
         """Those that lie within a step are numbered from 1, and sort before the one at its end."""
         within = f"-{number:06d}" if number else ""
-        return self.path / "snapshots" / f"snapshot-{step:08d}{within}.h5"
+        return self.path / f"{kind}s" / f"{kind}-{step:08d}{within}.h5"
 
     def trial(self, number: int) -> Path:
         """The end of a trial of the search for a tolerance. Number 0 is their common start."""
@@ -64,11 +65,11 @@ class RunDirectory:
     def checkpoints(self) -> dict[int, Path]:
         return _numbered(self.path / "checkpoints", "checkpoint")
 
-    def snapshots(self) -> list[Snapshot]:
-        """In the order of time."""
-        folder = self.path / "snapshots"
+    def snapshots(self, kind: str = "snapshot") -> list[Snapshot]:
+        """In the order of time. The other `kind` is a slice."""
+        folder = self.path / f"{kind}s"
         names = (
-            re.fullmatch(r"snapshot-(\d+)(?:-(\d+))?\.h5", name)
+            re.fullmatch(rf"{kind}-(\d+)(?:-(\d+))?\.h5", name)
             for name in (os.listdir(folder) if folder.is_dir() else ())
         )
         found = (Snapshot(int(n[1]), not n[2], int(n[2] or 0), folder / n[0]) for n in names if n)
@@ -82,13 +83,14 @@ class RunDirectory:
         results = [self.final, self.last_good, *_numbered(self.path, "final").values()]
         states = [
             *self.checkpoints().values(),
-            *(each.path for each in self.snapshots()),
+            *(each.path for each in self.snapshots() + self.snapshots("slice")),
             *self.trials().values(),
         ]
         others = [
             self.path / "final.xdmf",
             self.path / "snapshots.xdmf",
             self.diagnostics,
+            self.spectra,
             self.config,
         ]
         return [path for path in (*results, *states, *others) if os.path.exists(path)]
@@ -116,7 +118,7 @@ class RunDirectory:
 
     def sweep(self) -> None:
         """Remove the half-written files of a killed job."""
-        for directory in ("", "checkpoints", "snapshots", "trials"):
+        for directory in ("", "checkpoints", "snapshots", "slices", "trials"):
             for path in (self.path / directory).glob(f"{PARTIAL}*"):
                 with suppress(OSError):
                     path.unlink()
@@ -134,8 +136,8 @@ class RunDirectory:
         return [*reversed(self.checkpoints().values()), *[self.final][: self.final.exists()]]
 
     def sync_diagnostics(self) -> None:
-        if self.diagnostics.exists():
-            with writing(self.diagnostics), self.diagnostics.open("rb") as file:
+        for path in filter(os.path.exists, (self.diagnostics, self.spectra)):
+            with writing(path), path.open("rb") as file:
                 os.fsync(file.fileno())
 
     def index_snapshots(self, known: dict[str, str]) -> list[InputError]:

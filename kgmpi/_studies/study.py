@@ -102,7 +102,10 @@ class Study:
         """A case writes no output. It is compared with the reference where snapshots would be."""
         spacing = {"count": self.times + 1}
         times = spacing if self.times > 1 else []
-        return [("output.diagnostics_times", []), ("output.snapshot_times", times)]
+        return [
+            *((f"output.{name}_times", []) for name in ("diagnostics", "spectrum")),
+            ("output.snapshot_times", times),
+        ]
 
     def config(self, case: Case) -> Config:
         return self.base.changed(

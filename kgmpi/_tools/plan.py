@@ -22,6 +22,8 @@ def _disk(config: Config, components: int, steps: int, checkpoint: int) -> float
     total = 3 * checkpoint + 4 * (config.tolerance is not None) * state * math.prod(config.shape)
     points = math.prod(math.ceil(n / output.snapshot_stride) for n in config.shape)
     total += output.snapshots.count(steps) * points * state // (1 + output.snapshot_single)
+    planes = sum(math.prod(config.shape) // config.shape[axis] for axis, _ in output.planes)
+    total += len(output.slices.times) * planes * 4 * (components + 2)
     return total + 150 * output.diagnostics.count(steps)
 
 
@@ -49,8 +51,7 @@ def _column(
     output, dt = config.output, config.span / steps
     rows = min(output.diagnostics.count(steps), steps + len(output.diagnostics.times))
     # A time between two steps costs one more.
-    times = {*output.diagnostics.times, *output.snapshots.times}
-    between = sum((time - config.start) % dt != 0 for time in times) if config.dt else 0
+    between = sum((time - config.start) % dt != 0 for time in output.times) if config.dt else 0
     step = (computing + talking) * (1 + (2 * rows / cost.transforms + between) / steps)
     column = {
         "ranks": str(ranks),

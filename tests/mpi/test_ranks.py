@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 from helpers import CONFIG, state, steps_recorded
 from mpi4py import MPI
-from references import Wave, slope
+from references import Wave, assert_analysis_agrees, slope
 
 import kgmpi
 from kgmpi._analysis.norms import norms
@@ -29,6 +29,7 @@ from kgmpi._stepping.simulation import solver_of
 from kgmpi._storage import writers
 from kgmpi._storage.directory import RunDirectory
 from kgmpi._storage.reading import verify
+from kgmpi._storage.slices import read_slices
 from kgmpi._support.errors import Stopped
 
 pytestmark = [pytest.mark.mpi(min_size=6), pytest.mark.filterwarnings("ignore::kgmpi.KgmpiWarning")]
@@ -417,3 +418,39 @@ def test_two_fields_on_pencils_equal_one_rank_and_resume_on_three(shared_path, s
             assert vars(ours.diagnostics) == pytest.approx(
                 vars(alone.diagnostics), rel=1e-11, abs=1e-12
             )
+
+
+@pytest.mark.parametrize("imaginary", [0, 1j])
+@pytest.mark.parametrize("shape", [(9,), (13, 11), (7, 9, 10)], ids=str)
+def test_probes_densities_and_spectra_agree_with_numpy(shape, imaginary):
+    assert_analysis_agrees(shape, imaginary, processes=(2, 3) if len(shape) == 3 else None)
+
+
+def test_a_runs_analysis_and_its_random_data_are_those_of_one_rank(shared_path):
+    config = {
+        "equation": {"c": 1, "coupling": [2, -1.5]},
+        "grid": {"shape": [9, 10, 8], "domain": [-5, 5]},
+        "initial": {
+            "field": {"seed": 1, "power": "0.01/k"},
+            "solitons": [{"frequency": 0.9, "speed": [0.1, 0.2, 0]}],
+        },
+        "time": {"end": 0.1, "steps": 1},
+        "output": {
+            "probes": {"p": [0.1, 2, -3]},
+            "integrals": {"e": "x * y * energy_density + charge_density"},
+            "spectrum_times": [0.1],
+            "slice_times": [0.1],
+            "slices": {"x": 1, "y": -2, "z": 3},
+        },
+    }
+    ours, alone = shared_path / "all", shared_path / f"alone{WORLD.rank}"
+    kgmpi.run(config, ours, settings={"grid.processes": [2, 3]})
+    kgmpi.run(config, alone, comm=MPI.COMM_SELF)
+    for name in ("diagnostics.csv", "spectra.csv"):
+        tables = (
+            np.genfromtxt(path / name, delimiter=",", skip_header=1) for path in (ours, alone)
+        )
+        np.testing.assert_allclose(*tables, rtol=1e-10, atol=1e-12)
+    planes = (read_slices(next(path.glob("slices/*")))[1] for path in (ours, alone))
+    for a, b in zip(*planes, strict=True):
+        assert max(abs(a.values[name] - b.values[name]).max() for name in b.values) < 1e-6

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterator
 from pathlib import Path
 
 from matplotlib.figure import Figure
 
+from ..._analysis.diagnostics import DENSITIES
 from ..._storage.atomic import writing
 from ..._storage.diagnostics_csv import read_columns
 from ..._storage.directory import RunDirectory, make_directory
@@ -14,53 +16,80 @@ from ..._storage.pictures import save_figures, style
 from ..._storage.record import read_record
 from ..._studies.figures import figures as figures_of_study
 from ..._support.errors import InputError
-from . import fields, series
+from . import analysis, cuts, fields, series
+from .cuts import View
 
 
-def _fields_of(path: Path) -> list[tuple[str, str]]:
-    """Each field's name, and the prefix of its other pictures."""
-    record = read_record(path)
-    names = record.names[: len(record.widths)]
-    return [(name, f"{name}-" if len(names) > 1 else "") for name in names]
+def _views(state: Path, view: View) -> Iterator[tuple[str, str, View]]:
+    """For each field, or once for a density: its picture's name, and the prefix of its others."""
+    record = read_record(state)
+    names, quantity = record.names[: len(record.widths)], view.quantity
+    if quantity in DENSITIES:
+        yield quantity, f"{quantity}-", view
+        return
+    for number, name in enumerate(names):
+        prefix = f"{name}-" * (len(names) > 1) + (f"{quantity}-" if quantity else "")
+        yield prefix[:-1] or name, prefix, view._replace(number=number)
 
 
-def _of_state(path: Path, prefix: str = "") -> Iterator[tuple[str, Figure]]:
-    for number, (name, own) in enumerate(_fields_of(path)):
-        yield f"{prefix}{name}", fields.field_figure(path, number)
-        yield f"{prefix}{own}spectrum", series.spectrum_figure(path, number)
+def _of_state(path: Path, view: View, prefix: str = "") -> Iterator[tuple[str, Figure]]:
+    for name, own, each in _views(path, view):
+        yield f"{prefix}{name}", fields.field_figure(cuts.read_frame(path, each))
+        if not view.quantity:
+            yield f"{prefix}{own}spectrum", series.spectrum_figure(path, each.number)
 
 
-def _of_run(directory: RunDirectory) -> Iterator[tuple[str, Figure]]:
+def _of_run(
+    directory: RunDirectory, state: Path | None, view: View
+) -> Iterator[tuple[str, Figure]]:
     if columns := read_columns(directory.diagnostics):
         yield "diagnostics", series.diagnostics_figure(columns)
-    if directory.last_good.exists():
-        yield from _of_state(directory.last_good)
-    elif states := directory.states_to_resume():
-        yield from _of_state(directory.final if directory.final in states else states[0])
+        yield from analysis.figures_of_columns(columns, read_record(state)) if state else ()
+    if spectra := analysis.spectra_figure(directory.spectra):
+        yield "spectra", spectra
+    # A checkpoint holds no densities. The animation then shows them alone.
+    if state and not (
+        view.quantity in DENSITIES and read_record(state).in_modes and _frames(directory, view)[0]
+    ):
+        yield from _of_state(state, view)
 
 
-def plot(path: Path, output: Path | None = None, suffix: str = "png") -> list[Path]:
+def _frames(directory: RunDirectory, view: View) -> tuple[list[Path], bool]:
+    """The files to animate, and whether they are slices. Snapshots can be cut anywhere."""
+    snapshots, slices = (
+        [each.path for each in directory.snapshots(kind)] for kind in ("snapshot", "slice")
+    )
+    from_slices = len(slices) > 1 and not (view.plane and len(snapshots) > 1)
+    chosen = slices if from_slices else snapshots
+    return chosen if len(chosen) > 1 else [], from_slices
+
+
+def _plot_run(directory: RunDirectory, output: Path, suffix: str, view: View) -> list[Path]:
+    newest = [directory.last_good, directory.final, *directory.states_to_resume()]
+    state = next((path for path in newest if path.exists()), None)
+    pictures = save_figures(_of_run(directory, state, view), output, suffix)
+    frames, from_slices = _frames(directory, view)
+    read = cuts.read_slices_frame if from_slices else cuts.read_frame
+    for _, own, each in _views(state, view) if state and frames else ():
+        pictures.append(output / f"{own}animation.gif")
+        with style(), writing(output):
+            fields.animate(frames, functools.partial(read, view=each), pictures[-1])
+    return pictures
+
+
+def plot(path: Path, output: Path | None, suffix: str, view: View) -> list[Path]:
     """Draw what the path holds. Returns the pictures."""
-    snapshots: list[Path] = []
+    run, is_study = RunDirectory(path), (path / "convergence.csv").exists()
     if not path.exists():
         raise InputError(f"There is no {path}. Check the path.")
-    if path.is_file():
-        figures = _of_state(path, f"{path.stem}-")
-    elif (path / "convergence.csv").exists():
-        figures = figures_of_study(path)
-    elif (run := RunDirectory(path)).states_to_resume() or run.diagnostics.exists():
-        figures, snapshots = _of_run(run), [each.path for each in run.snapshots()]
-    else:
+    if not (path.is_file() or is_study or run.states_to_resume() or run.diagnostics.exists()):
         raise InputError(
             f"{path} holds nothing to draw. Give a run's directory, an HDF5 state, or a study "
             "that has been finished or merged."
         )
-    output = output or (path.parent if path.is_file() else path)
-    make_directory(output)
-    pictures = save_figures(figures, output, suffix)
-    if len(snapshots) > 1:
-        for number, (_, own) in enumerate(_fields_of([*run.states_to_resume(), *snapshots][0])):
-            pictures.append(output / f"{own}animation.gif")
-            with style(), writing(output):
-                fields.animate(snapshots, pictures[-1], number)
-    return pictures
+    make_directory(output := output or (path.parent if path.is_file() else path))
+    if path.is_file():
+        return save_figures(_of_state(path, view, f"{path.stem}-"), output, suffix)
+    if is_study:
+        return save_figures(figures_of_study(path), output, suffix)
+    return _plot_run(run, output, suffix, view)

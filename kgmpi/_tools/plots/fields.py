@@ -1,79 +1,37 @@
-"""The field itself: lines in 1D, an image in 2D, three slices in 3D, and their animation."""
+"""Draws a frame: lines in 1D, an image in 2D, slices in 3D, and their animation."""
 
 from __future__ import annotations
 
-import itertools
+import math
 import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from matplotlib.animation import PillowWriter
 from matplotlib.figure import Figure
-from numpy.typing import NDArray
 
-from ..._storage.modes import field_of
-from ..._storage.record import opened, read_record
-from ..._support.errors import InputError, KgmpiWarning
+from ..._storage.record import DamagedError
+from ..._support.errors import KgmpiWarning
+from .cuts import Frame
 
-_MOST_PIXELS = 1024
 _MOST_FRAMES = 120
 
-
-class Cut(NamedTuple):
-    """A line or plane through the middle of the box."""
-
-    axes: str
-    coordinates: list[NDArray[np.float64]]
-    values: NDArray[Any]
-    caption: str
+Range = tuple[float, float]
 
 
-class Frame(NamedTuple):
-    title: str
-    cuts: list[Cut]
-
-    @property
-    def size(self) -> float:
-        return max(float(abs(cut.values).max()) for cut in self.cuts)
-
-
-def read_frame(path: Path, number: int = 0) -> Frame:
-    """Reads the cuts alone, thinned to what a picture can show."""
-    record, cuts = read_record(path), []
-    with opened(path) as file:
-        field = field_of(file, record, number)
-        names, shape = "xyz"[: field.ndim], field.shape
-        most = _MOST_PIXELS if field.ndim > 1 else 64 * _MOST_PIXELS
-        for axes in itertools.combinations(names, min(2, field.ndim)):
-            where = {
-                a: slice(None, None, -(-n // most)) if a in axes else n // 2
-                for a, n in zip(names, shape, strict=True)
-            }
-            caption = "".join(f"{a} = {file[a][where[a]]:.3g}" for a in names if a not in axes)
-            cuts.append(
-                Cut(
-                    "".join(axes),
-                    [file[a][where[a]] for a in axes],
-                    field[tuple(where.values())],
-                    caption,
-                )
-            )
-    title = f"{record.names[number]}: " * (len(record.widths) > 1)
-    title += f"c = {record.c:g}, {record.scheme}, t = {float(record.time):.4g}"
-    return Frame(
-        title + ": the last good state of a failed run" * ("failure" in record.notes), cuts
-    )
-
-
-def _lines(figure: Figure, cut: Cut, size: float) -> Callable[[Frame], None]:
-    axes = figure.add_subplot(xlabel="x", ylabel="field", ylim=(-1.05 * size, 1.05 * size))
-    parts: dict[str, Any] = {"Re z": np.real, "Im z": np.imag, "|z|": np.abs}
-    parts = parts if cut.values.dtype.kind == "c" else {"z": np.real}
+def _lines(figure: Figure, first: Frame, limits: Range) -> Callable[[Frame], None]:
+    cut, (low, high) = first.cuts[0], limits
+    parts: dict[str, Any] = {first.label: np.real}
+    if cut.values.dtype.kind == "c":
+        parts, low = {"real part": np.real, "imaginary part": np.imag, "modulus": np.abs}, -high
+    margin = 0.05 * (high - low) or 1
+    axes = figure.add_subplot(xlabel="x", ylabel=first.label, ylim=(low - margin, high + margin))
     lines = [axes.plot([], [], label=name)[0] for name in parts]
     axes.set_xlim(cut.coordinates[0][0], cut.coordinates[0][-1] + 1e-300)
-    figure.legend(loc="outside right center")
+    if len(lines) > 1:
+        figure.legend(loc="outside lower center", ncols=3)
 
     def show(frame: Frame) -> None:
         for line, part in zip(lines, parts.values(), strict=True):
@@ -82,11 +40,19 @@ def _lines(figure: Figure, cut: Cut, size: float) -> Callable[[Frame], None]:
     return show
 
 
-def _images(figure: Figure, cuts: Sequence[Cut], size: float) -> Callable[[Frame], None]:
+def _colours(label: str, limits: Range) -> dict[str, Any]:
+    low, high = limits
+    if label.startswith("arg "):
+        return {"cmap": "twilight", "vmin": -math.pi, "vmax": math.pi}
+    size = max(-low, high) or 1
+    if low >= -1e-3 * size:
+        return {"cmap": "magma", "vmin": 0, "vmax": size}
+    return {"cmap": "RdBu_r", "vmin": -size, "vmax": size}
+
+
+def _images(figure: Figure, first: Frame, limits: Range) -> Callable[[Frame], None]:
+    cuts, colours = first.cuts, _colours(first.label, limits)
     is_complex = cuts[0].values.dtype.kind == "c"
-    colours: dict[str, Any] = (
-        {"cmap": "magma", "vmin": 0} if is_complex else {"cmap": "RdBu_r", "vmin": -size}
-    )
     images = []
     for number, cut in enumerate(cuts, 1):
         axes = figure.add_subplot(
@@ -103,12 +69,15 @@ def _images(figure: Figure, cuts: Sequence[Cut], size: float) -> Callable[[Frame
                 origin="lower",
                 extent=(left, right, bottom, top),
                 aspect=aspect,
-                vmax=size,
+                interpolation_stage="rgba",
                 **colours,
             )
         )
     figure.colorbar(
-        images[0], ax=figure.axes, label="|field|" if is_complex else "field", shrink=0.85
+        images[0],
+        ax=figure.axes,
+        label=f"|{first.label}|" if is_complex else first.label,
+        shrink=0.85,
     )
 
     def show(frame: Frame) -> None:
@@ -118,13 +87,9 @@ def _images(figure: Figure, cuts: Sequence[Cut], size: float) -> Callable[[Frame
     return show
 
 
-def _stage(first: Frame, size: float) -> tuple[Figure, Callable[[Frame], None]]:
-    figure, cut = Figure((10, 3.4) if len(first.cuts) == 3 else (6.4, 4.4)), first.cuts[0]
-    draw = (
-        _lines(figure, cut, size or 1)
-        if len(cut.axes) == 1
-        else _images(figure, first.cuts, size or 1)
-    )
+def _stage(first: Frame, limits: Range) -> tuple[Figure, Callable[[Frame], None]]:
+    figure = Figure((10, 3.4) if len(first.cuts) > 1 else (6.4, 4.4))
+    draw = (_lines if len(first.cuts[0].axes) == 1 else _images)(figure, first, limits)
 
     def show(frame: Frame) -> None:
         draw(frame)
@@ -134,24 +99,24 @@ def _stage(first: Frame, size: float) -> tuple[Figure, Callable[[Frame], None]]:
     return figure, show
 
 
-def field_figure(path: Path, number: int = 0) -> Figure:
-    frame = read_frame(path, number)
-    return _stage(frame, frame.size)[0]
+def field_figure(frame: Frame) -> Figure:
+    return _stage(frame, frame.range)[0]
 
 
-def animate(snapshots: Sequence[Path], target: Path, number: int = 0) -> None:
+def animate(paths: Sequence[Path], read: Callable[[Path], Frame], target: Path) -> None:
     """One scale serves all frames. Each is read twice, so that they need not all be held."""
-    sizes = {}
-    for path in snapshots[:: -(-len(snapshots) // _MOST_FRAMES)]:
+    ranges = {}
+    for path in paths[:: -(-len(paths) // _MOST_FRAMES)]:
         try:
-            sizes[path] = read_frame(path, number).size
-        except InputError as error:
-            warnings.warn(f"A snapshot is left out of the animation. {error}", KgmpiWarning, 1)
-    chosen = list(sizes) or snapshots[:1]  # if none is whole, reading one says why
-    figure, show = _stage(read_frame(chosen[0], number), max(sizes.values()))
+            ranges[path] = read(path).range
+        except DamagedError as error:
+            warnings.warn(f"A frame is left out of the animation. {error}", KgmpiWarning, 1)
+    chosen = list(ranges) or paths[:1]  # if none is whole, reading one says why
+    first, (lows, highs) = read(chosen[0]), zip(*ranges.values(), strict=True)
+    figure, show = _stage(first, (min(lows), max(highs)))
     writer = PillowWriter(fps=max(4, min(15, len(chosen) // 5)))
     with writer.saving(figure, target, dpi=90):
         for path in chosen:
-            show(read_frame(path, number))
+            show(read(path))
             writer.grab_frame()
             figure.set_layout_engine("none")  # the first frame's layout stays

@@ -1,0 +1,35 @@
+"""The densities of the energy and the charge, from values at points. Needs no MPI."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._equations.base import Equation
+from .._support.arrays import Reals
+
+Values = NDArray[Any]
+
+
+def square(z: Values) -> Reals:
+    return np.asarray(z.real**2 + z.imag**2 if z.dtype.kind == "c" else z * z)
+
+
+def charge_density(c: float, z: Values, z_t: Values) -> Reals:
+    return np.asarray((z.real * z_t.imag - z.imag * z_t.real) / c**2)
+
+
+def energy_without_gradient(
+    equation: Equation,
+    fields: Sequence[Values],
+    velocities: Sequence[Values],
+    place: Sequence[Reals],
+    time: float,
+) -> Reals:
+    c, density = equation.c, equation.potential_density(fields, place, time)
+    for z, z_t, mass in zip(fields, velocities, equation.statement.mass, strict=True):
+        density = density + square(z_t) / c**2 + (mass * c) ** 2 * square(z)
+    return density

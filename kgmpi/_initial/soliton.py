@@ -1,0 +1,126 @@
+"""Stationary solitons, such as Q-balls: placed, boosted and put on a grid."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .._equations.klein_gordon import KleinGordon, field_number
+from .._fields.grid import Domain, Grid, slabs
+from .._support.arguments import instance, listed, real, whole
+from .._support.arrays import Reals
+from .._support.errors import InputError
+from .._support.exact_time import exact
+from .._support.parallel import on_root, together, warn_once
+
+if TYPE_CHECKING:
+    from .profile import Profile
+
+_ALL_SPACE = (-1e9, 1e9)
+_NEGLIGIBLE = 1e-3  # of the soliton's size, at the faces of the box and beyond the grid's modes
+
+
+@dataclass(frozen=True)
+class Soliton:
+    """f(r) exp(i(ωt + phase)) at rest, with f the lowest stationary profile of the frequency ω.
+
+    It is centred at `position` and boosted to `speed`, with one number for each axis and a speed
+    below c. A negative frequency gives the opposite charge. `field` names one of several fields.
+    """
+
+    frequency: float
+    _: KW_ONLY
+    position: float | Sequence[float] | None = None
+    speed: float | Sequence[float] | None = None
+    phase: float = 0.0
+    field: str | None = None
+
+    def profile(self, equation: KleinGordon, dimensions: int, r: ArrayLike) -> NDArray[np.float64]:
+        """f at these distances from the centre."""
+        found = self._profile(equation, (_ALL_SPACE,) * whole(dimensions, "dimensions", 1, 3))
+        return found(np.abs(np.array(r, float, ndmin=1))).reshape(np.shape(r))
+
+    def state(self, equation: KleinGordon, grid: Grid) -> tuple[NDArray[Any], NDArray[Any]]:
+        """This rank's blocks of z and ∂z/∂t, which can be added to others. Collective."""
+        d, c, omega = len(instance(grid, "grid", Grid).shape), equation.c, self.frequency
+        centre, v = self._vector("position", d), self._vector("speed", d)
+        if (speed := math.hypot(*v)) >= c:
+            raise InputError(f"A soliton's speed is {speed:g}. It must be below c = {c:g}.")
+        f = on_root(grid.comm, lambda: self._profile(equation, grid.domain))
+        g, along = 1 / math.sqrt(1 - (speed / c) ** 2), v / (speed or 1)
+        self._check_fit(f, grid, g * omega * v / c**2, np.sqrt(1 + (g**2 - 1) * along**2))
+        with together(grid.comm):
+            z, z_t = np.empty((2, *grid.local_shape), complex)
+            for where, place in slabs(grid):
+                # From the nearest of its periodic images.
+                sides = [high - low for low, high in grid.domain]
+                x = [
+                    (p - p0 + L / 2) % L - L / 2
+                    for p, p0, L in zip(place, centre, sides, strict=True)
+                ]
+                ahead = sum(n * each for n, each in zip(along, x, strict=True))
+                r = np.sqrt(sum(each**2 for each in x) + (g**2 - 1) * ahead**2)
+                turn = np.exp(
+                    1j * (real(self.phase, "The phase") - g * omega * speed * ahead / c**2)
+                )
+                z[where] = f(r) * turn
+                moving = -(g**2) * speed * f(r, 1) * ahead / np.where(r > 0, r, 1)
+                z_t[where] = 1j * g * omega * z[where] + moving * turn
+        return z, z_t
+
+    def _vector(self, name: str, dimensions: int) -> Reals:
+        given = getattr(self, name)
+        values = [0.0] if given is None else [real(x, f"A soliton's {name}") for x in listed(given)]
+        if len(values) != dimensions and values != [0]:
+            raise InputError(
+                f"A soliton's {name} is {given}. Give one number for each of the {dimensions} axes."
+            )
+        return np.zeros(dimensions) + values
+
+    def _profile(self, equation: KleinGordon, domain: Domain) -> Profile:
+        number = field_number(instance(equation, "equation", KleinGordon), self.field)
+        return _solved(equation, number, abs(real(self.frequency, "The frequency")), domain)
+
+    def _check_fit(self, f: Profile, grid: Grid, wave: Reals, shrink: Reals) -> None:
+        """Along each axis, on which it has this wavenumber and is narrower by this factor."""
+        for axis, (n, (low, high)) in enumerate(zip(grid.shape, grid.domain, strict=True)):
+            x = np.linspace(low - high, high - low, 2**14, endpoint=False) / 2
+            line = f(abs(x) * shrink[axis])
+            spectrum, k = abs(np.fft.fft(line)), 2 * np.pi * np.fft.fftfreq(len(x), x[1] - x[0])
+            lost = spectrum[abs(k + wave[axis]) > np.pi * n / (high - low)].max(initial=0)
+            name = f"The soliton of frequency {self.frequency:g}"
+            if (edge := line[0] / line.max()) > _NEGLIGIBLE:
+                said = f"{name} has {edge:.1e} of its size half a box away. Widen the box."
+                return warn_once(grid.comm, said)
+            if lost > _NEGLIGIBLE * spectrum.max():
+                said = f"{name} is too fine for the grid along {'xyz'[axis]}. Raise grid.shape."
+                return warn_once(grid.comm, said)
+
+
+@functools.lru_cache(maxsize=32)
+def _solved(equation: KleinGordon, number: int, omega: float, domain: Domain) -> Profile:
+    from .._equations.choice import equation_of
+    from .profile import limits, solve_profile
+
+    radial, c = equation_of(equation, domain).radial(number), equation.c
+    rest = exact(equation.mass[number]) * exact(c) ** 2
+    kappa2 = float((rest**2 - exact(omega) ** 2) / exact(c) ** 2)  # exactly, since the two cancel
+    least, most = limits(radial)
+    if least < kappa2 < most:
+        return solve_profile(radial, kappa2, len(domain))
+    slowest, fastest = (math.sqrt(max(float(rest) ** 2 - c**2 * each, 0)) for each in (most, least))
+    if most <= least + 1e-9 or not fastest:
+        raise InputError(
+            "This equation has no soliton: its force never attracts enough to bind one."
+        )
+    digits = 6 + max(0, round(2 * math.log10(c)))
+    raise InputError(
+        f"There is no soliton of frequency {omega:.{digits}g}. This equation has them between "
+        f"{slowest:.{digits}g} and {fastest:.{digits}g}, and at the negatives of those."
+    )
