@@ -16,7 +16,19 @@ from kgmpi._support.parallel import launched
 
 @pytest.mark.slow
 def test_slabs_and_pencils_across_hosts_give_one_ranks_answer(cli):
-    probe = ["unshare", "--net", "--pid", "--fork", "ip", "link", "add", "a", "type", "veth"]
+    probe = [
+        "unshare",
+        "--net",
+        "--pid",
+        "--fork",
+        "ip",
+        "link",
+        "add",
+        "name",
+        "one",
+        "type",
+        "veth",
+    ]
     if subprocess.run(probe, capture_output=True).returncode:
         pytest.skip("the test cluster needs root and network namespaces, which are not to be had")
     problem = settings(

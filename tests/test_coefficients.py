@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import kgmpi
-from kgmpi._equations.choice import equation_of
 from kgmpi._equations.harmonics import of_polynomial
+from kgmpi._equations.polynomial import Polynomial
 from kgmpi._jit.elementary import cis
 from kgmpi._schemes.fitted import nodes, tableau
 from kgmpi._schemes.fitted.basis import Basis
@@ -131,5 +131,5 @@ def test_tableau_survives_packing():
 
 
 def build(order, degree, c, dt):
-    equation = equation_of(kgmpi.KleinGordon(c, [1] * (degree // 2)))
+    equation = Polynomial(kgmpi.KleinGordon(c, [1] * (degree // 2)))
     return tableau.build(order, tableau.Problem.of(equation, dt))

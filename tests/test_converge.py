@@ -213,6 +213,7 @@ def test_a_reused_reference_counts_its_grid_when_it_judges_other_grids(cli):
 
 
 @pytest.mark.parametrize("more", [(), ("--over-time", "3", "--norm", "energy")], ids=str)
+@pytest.mark.slow
 def test_a_study_finishes_in_jobs_of_one_step(cli, more):
     study = (
         "converge",

@@ -11,8 +11,7 @@ from references import WAVES, advanced, dop853, general_data, general_solution, 
 from scipy.special import ellipj, ellipk
 
 import kgmpi
-from kgmpi._equations.choice import equation_of
-from kgmpi._equations.polynomial import nonlinearity
+from kgmpi._equations.polynomial import Polynomial, nonlinearity
 from kgmpi._schemes import SCHEMES
 from kgmpi._schemes.cost import cost_of
 from kgmpi._schemes.fitted import tableau
@@ -37,7 +36,7 @@ def points(count):
 
 
 def search_for(c, coupling, end, tolerance, **options):
-    equation = equation_of(kgmpi.KleinGordon(c, coupling))
+    equation = Polynomial(kgmpi.KleinGordon(c, coupling))
     return GaugedSearch(Goal(equation, Fraction(0), Fraction(end), tolerance), **options)
 
 
@@ -358,7 +357,7 @@ def test_a_trial_that_no_longer_fits_gives_way_to_a_leaner_scheme(cli, monkeypat
 @pytest.mark.parametrize("coupling", [1, (1, 1)])
 @pytest.mark.parametrize("c", [1, 10, 1000])
 def test_the_gauge_costs_five_levels_at_most_and_none_exceeds_its_bound(c, coupling):
-    equation, dt = equation_of(kgmpi.KleinGordon(c, coupling)), Fraction(1, 8)
+    equation, dt = Polynomial(kgmpi.KleinGordon(c, coupling)), Fraction(1, 8)
     with_gauge, fourth, seventh, eighth = (
         cost_of(kind, equation, dt) for kind in (Gauge, *(SCHEMES[f"fitted{p}"] for p in "478"))
     )

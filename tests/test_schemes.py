@@ -20,8 +20,7 @@ from references import (
 )
 
 import kgmpi
-from kgmpi._equations.choice import equation_of
-from kgmpi._equations.polynomial import nonlinearity
+from kgmpi._equations.polynomial import Polynomial, nonlinearity
 from kgmpi._schemes import SCHEMES, ua1, ua2
 from kgmpi._schemes.cost import cost_of
 
@@ -192,15 +191,13 @@ def test_a_step_allocates_no_field(scheme):
 @pytest.mark.parametrize("formula", [ua1._terms, ua2._products, nonlinearity])
 def test_a_generated_loop_points_at_its_formula(formula):
     """numba tokenises the source from that line on, which fails inside a docstring."""
-    loop = formula.loop(1, 1, 0, ()).py_func
+    loop = formula.loop(1, 1, 0, (), np.dtype(float)).py_func
     assert inspect.getsource(loop) == inspect.getsource(formula.function)
 
 
 def test_transforms_a_step():
     counts = {
-        name: cost_of(
-            SCHEMES[name], equation_of(kgmpi.KleinGordon(100)), Fraction(1, 32)
-        ).transforms
+        name: cost_of(SCHEMES[name], Polynomial(kgmpi.KleinGordon(100)), Fraction(1, 32)).transforms
         for name in SCHEMES
     }
     assert [counts[name] for name in ("ua1", "ua2", "nls-strang", "splitting")] == [6, 28, 4, 2]

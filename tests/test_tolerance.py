@@ -9,7 +9,7 @@ from helpers import CONFIG, EXAMPLES, config_file, megabytes, settings, state, s
 from references import WAVES, advanced, dop853, general_data, general_solution, rms, solved
 
 import kgmpi
-from kgmpi._equations.choice import equation_of
+from kgmpi._equations.polynomial import Polynomial
 from kgmpi._stepping import memory as _memory
 from kgmpi._stepping.simulation import solver_of
 from kgmpi._stepping.tolerance.choice import resumed
@@ -242,7 +242,7 @@ def test_a_refereed_search_resumes_in_either_half(cli):
 
 def test_a_stored_referee_stands_though_its_long_steps_would_not_pass_now():
     goal, referee = (
-        Goal(equation_of(kgmpi.KleinGordon(10)), 0, Fraction(1), 1e-3, "ua2"),
+        Goal(Polynomial(kgmpi.KleinGordon(10)), 0, Fraction(1), 1e-3, "ua2"),
         [[1], [2, 1.2e-4]],
     )
     under_way, finished = (

@@ -19,8 +19,8 @@ if TYPE_CHECKING:
 
     from .._config.document import Document
     from .._config.schema import Config
+    from .._fft.model import Machine
     from .._studies.study import Study
-    from .._tools.model import Machine
 
 Command = Callable[[Namespace, Console], int | None]
 
@@ -103,9 +103,9 @@ def _study(arguments: Namespace, document: Document) -> Study:
 
 
 def _machine(arguments: Namespace) -> Machine:
-    from .._tools.model import Machine
+    from .._tools.machine import describe
 
-    return Machine.describe(
+    return describe(
         arguments.measured, arguments.bandwidth, arguments.latency, arguments.ranks_per_node
     )
 

@@ -14,8 +14,8 @@ import tomli_w
 
 from .._analysis.diagnostics import FURTHER
 from .._equations.klein_gordon import KleinGordon
-from .._fields.grid import Domain, checked_domain, checked_shape
-from .._stepping.options import Options, checked_local_tolerance
+from .._fields.grid import Domain, Grid, checked_domain, checked_precision, checked_shape
+from .._stepping.options import Options, check_against_floor, checked_local_tolerance
 from .._storage.diagnostics_csv import COLUMNS
 from .._support.errors import InputError
 from .._support.exact_time import count_steps, exact
@@ -27,11 +27,13 @@ from .parameters import read_parameters
 from .table import Constants, Table, number, sizes
 
 if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
     from .._equations.base import Equation
 
 KEYS = {
     "equation": ("c", "coupling", "potential", "fields", "mass", "damping", "sponge"),
-    "grid": ("shape", "domain", "dealias", "processes"),
+    "grid": ("shape", "domain", "dealias", "processes", "precision"),
     "initial": ("field", "velocity", "solution", "file", "solitons"),
     "time": (
         "scheme",
@@ -72,6 +74,7 @@ class Config:
     domain: Domain
     dealias: bool
     processes: tuple[int, ...] | None
+    precision: str
     initial: Initial  # of zeros, for a simulation that was built in Python
     scheme: str | None  # None leaves the choice to the tolerance
     start: Fraction
@@ -107,6 +110,10 @@ class Config:
     @property
     def built_in_python(self) -> bool:
         return "initial" not in self.document
+
+    def grid(self, comm: Intracomm) -> Grid:
+        box = (self.shape, self.domain)
+        return Grid(*box, comm=comm, processes=self.processes, precision=self.precision)
 
     def steps_from(self, time: Fraction) -> int:
         return count_steps(self.end - time, self.dt) if self.dt else 1
@@ -239,6 +246,9 @@ def check(document: Document, built_in_python: bool = False) -> Config:
     start, end = _interval(time)
     dt, tolerance = _step(time, end - start)
     options = Options(time.flag("filter"), _local_tolerance(time))
+    precision = checked_precision(grid.get("precision", "double"), "grid.precision")
+    check_against_floor(tolerance, "time.tolerance", precision)
+    check_against_floor(options.local_tolerance, "time.local_tolerance", precision)
     output = read_output(output_table, equation, domain, start, end)
 
     # These come last, because they load the compiler, and refusals should be quick.
@@ -255,7 +265,7 @@ def check(document: Document, built_in_python: bool = False) -> Config:
     if tolerance:
         Search(Goal(form, start, end - start, tolerance, scheme))  # refuses unsuitable schemes
     return Config(
-        document, constants, equation, shape, domain, grid.flag("dealias"), processes,
+        document, constants, equation, shape, domain, grid.flag("dealias"), processes, precision,
         initial, scheme, start, end, dt, tolerance, options, _stop_when(time), output,
     )  # fmt: skip
 

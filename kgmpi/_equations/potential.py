@@ -79,12 +79,15 @@ class Potential(Equation):
         return result
 
     def potential(self, space: GridSpace, x: range, values: Reals) -> tuple[float, float]:
-        count, loop, largest, row = len(x) * space.fine_plane, self._terms.energy, 0.0, 0
+        count, energy, largest, row = len(x) * space.fine_plane, self._terms.energy, 0.0, 0
         for width in space.widths:
             rows, row = values[row : row + width, :count], row + width
             largest = np.maximum(largest, np.einsum("cj,cj->j", rows, rows).max())
         numbers = self._terms.numbers(np.array([space.time]))[0]
-        return loop.loop(values, space.fixed_arrays(loop, x), count, 1.0, numbers), float(largest)
+        total = energy.loop(values.dtype)(
+            values, space.fixed_arrays(energy, x), count, 1.0, numbers
+        )
+        return total, float(largest)
 
     def potential_density(
         self, fields: Sequence[NDArray[Any]], place: Sequence[Reals], time: float

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from .._jit.compiler import kernel, memory_fence, prefetch
+from .._jit.compiler import kernel, kernel_by_type, memory_fence, prefetch
 from .._support.arrays import Indices, Reals
 
 _AHEAD = 8  # rows; the hardware does not foresee jumps from one row to the next
 
 
-@kernel
+@kernel_by_type
 def move_tile(tile: Reals, work: Reals, slot: int, start: int, back: bool) -> None:
     """Load tile[s, x, :] from work[slot + s, x, start:], or store it there."""
     slots, rows, width = tile.shape
@@ -16,7 +16,7 @@ def move_tile(tile: Reals, work: Reals, slot: int, start: int, back: bool) -> No
     for s in range(slots):
         for x in range(rows):
             ahead = ((slot + s) * rows + x + _AHEAD) * pitch + start
-            for line in range(0, min(width, 128), 8):
+            for line in range(0, min(width, 128), 64 // work.itemsize):
                 prefetch(work, ahead + line)
             if back:
                 for j in range(np.uintp(width)):
@@ -26,7 +26,7 @@ def move_tile(tile: Reals, work: Reals, slot: int, start: int, back: bool) -> No
                     tile[s, x, j] = work[slot + s, x, np.uintp(start) + j]
 
 
-@kernel
+@kernel_by_type
 def move_planes(
     block: Reals,
     work: Reals,
@@ -58,3 +58,10 @@ def move_planes(
 @kernel
 def fence() -> None:
     memory_fence()
+
+
+@kernel_by_type
+def convert(target: Reals, source: Reals) -> None:
+    """Between the precisions. Its variants are by the target's type."""
+    for j in range(np.uintp(len(source))):
+        target[j] = source[j]

@@ -16,9 +16,20 @@ from numpy.typing import DTypeLike, NDArray
 
 from .._jit.cache import cache_directory
 from .._jit.compiler import processor
+from .._support.errors import InputError
 
-_LIBRARY = fftw.get_fftw_lib(np.float64)
 _OWN_MAPPING = 2**22  # bytes
+
+
+def library_for(dtype: DTypeLike) -> Any:
+    """mpi4py-fft wraps only the precisions of FFTW that it found when it was built."""
+    if (library := fftw.get_fftw_lib(dtype)) is None:
+        raise InputError(
+            "Mixed precision needs FFTW's single-precision library, libfftw3f, and mpi4py-fft was "
+            'built without it. Use precision = "double", or install it and then run '
+            "'pip install --force-reinstall --no-deps --no-cache-dir mpi4py-fft'."
+        )
+    return library
 
 
 def zeros(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
@@ -40,11 +51,11 @@ def _wisdom_file(problem: object) -> Path | None:
     return directory and directory / hashlib.sha256(repr(problem).encode()).hexdigest()[:24]
 
 
-def _save_wisdom(path: Path) -> None:
+def _save_wisdom(library: Any, path: Path) -> None:
     """A cache that cannot be written is no failure."""
     partial = path.with_name(f"{path.name}.{uuid.uuid4().hex}")
     with suppress(OSError):
-        if _LIBRARY.export_wisdom(os.fsencode(partial)):
+        if library.export_wisdom(os.fsencode(partial)):
             partial.replace(path)
         partial.unlink(missing_ok=True)
 
@@ -60,6 +71,7 @@ def plan(
 
     Planning leaves the arrays as they are; running the plan may destroy the source.
     """
+    library = library_for(source.real.dtype)
     if source.dtype != target.dtype:
         kind = fftw.C2R if backward else fftw.R2C
     else:
@@ -76,12 +88,12 @@ def plan(
         return build(fftw.FFTW_MEASURE, fftw.FFTW_WISDOM_ONLY)
     arrays = [(each.shape, each.strides, each.dtype.str) for each in (source, target)]
     path = _wisdom_file((arrays, axes, kind, np.may_share_memory(source, target)))
-    if path and _LIBRARY.import_wisdom(os.fsencode(path)):
+    if path and library.import_wisdom(os.fsencode(path)):
         with suppress(RuntimeError):
             return build(fftw.FFTW_MEASURE, fftw.FFTW_WISDOM_ONLY)
     saved = source.copy(), target.copy()
     transform = build(fftw.FFTW_MEASURE)
     source[...], target[...] = saved
     if path:
-        _save_wisdom(path)
+        _save_wisdom(library, path)
     return transform

@@ -12,9 +12,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from .._support.errors import InputError
-from .._support.units import shape_text
-
 Triple = tuple[int, int, int]
 
 _TILE_MODES = 4096  # a few tiles fit in a core's own cache
@@ -54,56 +51,6 @@ def dealiased(shape: Sequence[int], degree: int) -> Triple:
             size += 1
         sizes.append(size)
     return embed(sizes)
-
-
-def rank_limits(shape: Sequence[int]) -> tuple[int, int]:
-    """The largest P₀ and P₁ that leave every rank some points and some modes."""
-    n0, n1, n2 = embed(shape)
-    half = n2 // 2 + 1
-    return (min(n0, n1), min(n1, half)) if len(shape) == 3 else (min(n0, half), 1)
-
-
-def _process_grids(shape: Sequence[int], ranks: int) -> list[tuple[int, int]]:
-    most = rank_limits(shape)
-    divisors = (p for p in range(1, min(ranks, most[0]) + 1) if ranks % p == 0)
-    return [(p, ranks // p) for p in divisors if ranks // p <= most[1]]
-
-
-def _relative_cost(shape: Sequence[int], processes: tuple[int, int]) -> float:
-    """The busiest rank's work, with a quarter more for each exchange, and its messages."""
-    n0, n1, n2 = embed(shape)
-    p0, p1 = processes
-    planes = math.ceil(n0 / p0)
-    points = planes * max(math.ceil(n1 / p1) * n2, n1 * 2 * math.ceil((n2 // 2 + 1) / p1))
-    return points * (1 + 0.25 * (p0 > 1) + 0.26 * (p1 > 1)) + 200 * (p0 + p1)
-
-
-def choose_processes(
-    shape: Sequence[int], ranks: int, wanted: Sequence[int] | None = None
-) -> tuple[int, int]:
-    """The process grid: the wanted one if it fits, else the cheapest. 1D takes one rank."""
-    if len(shape) == 1:
-        return (1, 1)
-    size = shape_text(shape)
-    possible = _process_grids(shape, ranks)
-    if not possible:
-        most = rank_limits(shape)
-        fewer = next(
-            p for p in range(min(ranks, math.prod(most)), 0, -1) if _process_grids(shape, p)
-        )
-        raise InputError(
-            f"A {size} grid cannot be divided among {ranks} ranks: it takes a process grid of at "
-            f"most {most[0]} × {most[1]}. Use {fewer} or fewer ranks, or a larger grid."
-        )
-    if wanted is None:
-        return min(possible, key=lambda processes: _relative_cost(shape, processes))
-    for processes in possible:
-        if (*wanted, 1, 1)[:3] == (*processes, 1) and len(wanted) <= 3:
-            return processes
-    raise InputError(
-        f"processes = {list(wanted)} does not divide a {size} grid among {ranks} ranks. Leave it "
-        f"out, or choose from: {', '.join(str(list(p)) for p in possible)}."
-    )
 
 
 @dataclass(frozen=True)
@@ -193,6 +140,11 @@ class Layout:
     @cached_property
     def rounds(self) -> int:
         return math.ceil(len(self.x_of(0)) / self.round)
+
+    @property
+    def buffers(self) -> int:
+        """Rounds under way at once: one arrives, one is computed, and one returns."""
+        return min(3, self.rounds)
 
     def fields_per_message(self, slots: int) -> int:
         """The fields of a stage travel together, unless each is long enough alone.

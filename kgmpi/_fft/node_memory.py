@@ -7,18 +7,33 @@ which containers have little. An anonymous file goes with its last user, even a 
 import math
 import mmap
 import os
+import socket
 import uuid
 from contextlib import ExitStack, suppress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from mpi4py import MPI
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
+
+from .._support.parallel import split
 
 
-def shared_zeros(comm: MPI.Intracomm, shape: tuple[int, ...]) -> NDArray[np.float64] | None:
+def ranks_on_node(comm: MPI.Intracomm) -> tuple[MPI.Intracomm, list[int]]:
+    """Collective. Those that have this rank's host name: their communicator, and their numbers."""
+    if comm.size == 1:
+        return comm, [0]
+    hosts = comm.allgather(socket.gethostname())
+    near = [rank for rank, host in enumerate(hosts) if host == hosts[comm.rank]]
+    return split(comm, tuple(hosts), near[0]), near
+
+
+def shared_zeros(
+    comm: MPI.Intracomm, shape: tuple[int, ...], dtype: DTypeLike = float
+) -> NDArray[Any] | None:
     """Collective. None on all ranks if any of them cannot reach it."""
-    size, offer, pages = 8 * math.prod(shape), None, None
+    size, offer, pages = np.dtype(dtype).itemsize * math.prod(shape), None, None
     with ExitStack() as opened:
         if comm.rank == 0:
             with suppress(OSError, AttributeError):
@@ -36,4 +51,4 @@ def shared_zeros(comm: MPI.Intracomm, shape: tuple[int, ...]) -> NDArray[np.floa
                     with link.open("r+b") as file:
                         pages = mmap.mmap(file.fileno(), size)
         everywhere = comm.allreduce(pages is not None, MPI.LAND)
-    return np.frombuffer(pages).reshape(shape) if pages and everywhere else None
+    return np.frombuffer(pages, dtype).reshape(shape) if pages and everywhere else None

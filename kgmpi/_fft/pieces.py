@@ -17,7 +17,7 @@ from mpi4py import MPI
 from mpi4py_fft.pencil import Transfer
 from numpy.typing import NDArray
 
-from .copies import move_tile
+from .copies import convert, move_tile
 from .exchange import Exchange
 from .fftw import plan, zeros
 from .layout import Layout
@@ -44,28 +44,29 @@ def _run(program: Program) -> None:
 
 
 class TileTransform:
-    """Along x, between the work array and the tiles `results` and `inputs`."""
+    """Along x, between the work array and the tiles `results` and `inputs`, which are in double."""
 
-    def __init__(self, layout: Layout, work: NDArray[np.complex128]) -> None:
-        self._layout, self._work = layout, work.view(float)
+    def __init__(self, layout: Layout, work: NDArray[Any]) -> None:
+        self._layout, self._work = layout, work.view(work.real.dtype)
+        self._move = move_tile(self._work.dtype)
         self._large = math.prod(layout.points) > _SMALL
         self._group = 1 if self._large else len(work)
         shape = (len(work), layout.modes[0], layout.width)
         self._tiles = {False: zeros(shape, complex), True: zeros(shape, complex)}
         self.results = self._tiles[False].reshape(len(work), -1)
         self.inputs = self._tiles[True].reshape(len(work), -1)
-        self._padded = zeros((self._group, layout.points[0], layout.width), complex)
+        self._staged = zeros((self._group, layout.points[0], layout.width), work.dtype)
         self._programs: dict[tuple[int, bool], list[tuple[int, NDArray[Any], Program]]] = {}
 
     def receive(self, tile: int, slots: int) -> None:
         for slot, staged, program in self._groups(slots, False):
-            move_tile(staged, self._work, slot, 2 * tile * self._layout.width, False)
+            self._move(staged, self._work, slot, 2 * tile * self._layout.width, False)
             _run(program)
 
     def send(self, tile: int, slots: int) -> None:
         for slot, staged, program in self._groups(slots, True):
             _run(program)
-            move_tile(staged, self._work, slot, 2 * tile * self._layout.width, True)
+            self._move(staged, self._work, slot, 2 * tile * self._layout.width, True)
 
     def _groups(self, slots: int, backward: bool) -> list[tuple[int, NDArray[Any], Program]]:
         if (slots, backward) not in self._programs:
@@ -77,14 +78,17 @@ class TileTransform:
         return self._programs[slots, backward]
 
     def _program(self, tiles: NDArray[Any], backward: bool) -> tuple[NDArray[Any], Program]:
-        size = self._layout.modes[0]
-        if size == self._layout.points[0]:
+        size, staged = self._layout.modes[0], self._staged[: len(tiles)]
+        if (staged.shape, staged.dtype) == (tiles.shape, tiles.dtype):
             return tiles.view(float), [plan(tiles, tiles, 1, backward, self._large)]
-        padded = self._padded[: len(tiles)]
-        transform = plan(padded, padded, 1, backward, self._large)
-        if backward:
-            return padded.view(float), [partial(_resize, padded, tiles, 1, size, False), transform]
-        return padded.view(float), [transform, partial(_resize, tiles, padded, 1, size, False)]
+        source, target = (tiles, staged) if backward else (staged, tiles)
+        if staged.shape == tiles.shape:
+            flat = [each.view(each.real.dtype).reshape(-1) for each in (target, source)]
+            copy = partial(convert(flat[0].dtype), *flat)
+        else:
+            copy = partial(_resize, target, source, 1, size, False)
+        program: Program = [copy, plan(staged, staged, 1, backward, self._large)]
+        return staged.view(self._work.dtype), program if backward else program[::-1]
 
 
 def _destroy(transfers: list[Transfer]) -> None:
@@ -97,20 +101,29 @@ class BlockTransform:
     """Along y and z, between the exchange and `values[slot, point]`.
 
     On pencils, mpi4py-fft's Transfer turns lines along y into lines along z between the two,
-    for all fields at once.
+    for all fields at once. The piece of the main thread `polls` the messages that are under way.
     """
 
-    def __init__(self, layout: Layout, exchange: Exchange, comm: MPI.Intracomm, slots: int) -> None:
+    def __init__(
+        self,
+        layout: Layout,
+        exchange: Exchange,
+        comm: MPI.Intracomm,
+        slots: int,
+        dtype: np.dtype[Any],
+        polls: bool,
+    ) -> None:
+        self._polls = polls and layout.processes[0] > 1
         self._layout, self._exchange, self._comm = layout, exchange, comm
         self._large = math.prod(layout.points) > _SMALL
         self._group = 1 if self._large and comm.size == 1 else slots
         self._shape = (layout.block, len(layout.y), layout.points[2])
         # Rows a power of two apart would all compete for the same places in the cache.
-        gap = 72 if self._group == 1 else 0
-        self.values = zeros((slots, math.prod(self._shape) + gap), float)
+        gap = 576 // dtype.itemsize if self._group == 1 else 0
+        self.values = zeros((slots, math.prod(self._shape) + gap), dtype)
 
-        def spectrum(y: int, z: int) -> NDArray[np.complex128]:
-            return zeros((self._group, layout.block, y, z), complex)
+        def spectrum(y: int, z: int) -> NDArray[Any]:
+            return zeros((self._group, layout.block, y, z), np.result_type(dtype, 1j))
 
         (_, n1, n2), (_, m1, m2), kz = layout.modes, layout.points, len(layout.kz)
         self._columns = spectrum(n1, kz)
@@ -143,7 +156,9 @@ class BlockTransform:
             for slot in range(0, slots, self._group):
                 count = min(self._group, slots - slot)
                 columns = self._columns[:count].reshape(count, self._layout.block, -1)
-                groups.append((slot, columns.view(float), self._program(slot, count, backward)))
+                groups.append(
+                    (slot, columns.view(self.values.dtype), self._program(slot, count, backward))
+                )
             self._programs[slots, backward] = groups
         return self._programs[slots, backward]
 
@@ -170,7 +185,9 @@ class BlockTransform:
             program += plans(along_y, along_y, 2)
         if self._comm.size > 1:
             shape = (*along_y.shape[:3], along_kz.shape[3])
-            transfer = Transfer(self._comm, shape, complex, along_y.shape, 2, along_kz.shape, 3)
+            transfer = Transfer(
+                self._comm, shape, along_y.dtype, along_y.shape, 2, along_kz.shape, 3
+            )
             self._transfers.append(transfer)
             turn = transfer.forward if backward else transfer.backward
             program.append(partial(turn, *travel(along_y, along_kz)))
@@ -178,5 +195,5 @@ class BlockTransform:
             source, target = travel(along_kz, padded)
             program.append(partial(_resize, target, source, 3, n2, True))
         source, target = travel(padded, points.reshape(count, *self._shape))
-        program += plans(source, target, 3)
+        program += plans(source, target, 3) + [self._exchange.poll] * self._polls
         return program if backward else program[::-1]

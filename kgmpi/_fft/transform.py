@@ -12,6 +12,7 @@ import functools
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
+from typing import Any
 
 import numpy as np
 from mpi4py import MPI
@@ -19,13 +20,13 @@ from numpy.typing import NDArray
 
 from .._support.errors import InputError
 from .._support.parallel import across
-from .exchange import exchange_for
+from .exchange import Exchange
 from .fftw import zeros
 from .layout import Layout, share
 from .pieces import BlockTransform, TileTransform
 
 TileAction = Callable[[int, NDArray[np.complex128], NDArray[np.complex128]], None]
-BlockAction = Callable[[range, NDArray[np.float64], int], None]
+BlockAction = Callable[[range, NDArray[Any], int], None]
 
 
 @functools.cache
@@ -37,9 +38,11 @@ os.register_at_fork(after_in_child=_pool.cache_clear)  # a forked process has no
 
 
 class Transform:
-    """Unnormalised real transforms of up to `slots` fields at a time."""
+    """Unnormalised real transforms of up to `slots` fields at a time, in this precision."""
 
-    def __init__(self, comm: MPI.Intracomm, layout: Layout, slots: int) -> None:
+    def __init__(
+        self, comm: MPI.Intracomm, layout: Layout, slots: int, dtype: np.dtype[Any]
+    ) -> None:
         self.layout, self.slots = layout, slots
         if (
             layout.processes[1] > 1
@@ -50,13 +53,15 @@ class Transform:
                 "Threads on pencils need an MPI with MPI_THREAD_MULTIPLE, which this one lacks. "
                 "Use one thread, or slabs (processes = [P, 1])."
             )
-        work = zeros((slots, layout.points[0], layout.pitch), complex)
-        self._exchange = exchange_for(across(comm, layout.processes, 0), layout, work)
+        self.work = work = zeros((slots, layout.points[0], layout.pitch), np.result_type(dtype, 1j))
+        self._exchange = Exchange(across(comm, layout.processes, 0), layout, work)
         self._tiles, self._blocks = [], []
         for thread in range(layout.threads):
             across_y = across(comm, layout.processes, 1, thread)
             self._tiles.append(TileTransform(layout, work))
-            self._blocks.append(BlockTransform(layout, self._exchange, across_y, slots))
+            self._blocks.append(
+                BlockTransform(layout, self._exchange, across_y, slots, dtype, polls=not thread)
+            )
 
     def sweep_tiles(self, received: int, action: TileAction, sent: int) -> None:
         """Call action(tile, results, inputs) with `received` slots in, and `sent` slots out."""
@@ -91,11 +96,8 @@ class Transform:
                             piece.values[member * stored :][:stored] = rows[:stored]
                     piece.store(x, first * stored, batch * stored)
 
-        for round_ in range(layout.rounds):
-            planes = range(len(layout.x))[round_ * layout.round : (round_ + 1) * layout.round]
-            self._exchange.fetch(round_, loaded * repeat)
+        for planes in self._exchange.rounds(loaded * repeat, stored * repeat):
             self._on_threads(functools.partial(work, planes))
-            self._exchange.send_back(round_, stored * repeat)
 
     def _on_threads(self, work: Callable[[int], None]) -> None:
         threads = self.layout.threads

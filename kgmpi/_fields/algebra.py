@@ -20,6 +20,8 @@ from .multiply import multiply
 
 T = TypeVar("T")
 
+_ONE = np.ones(1, complex)
+
 
 class Tile(NamedTuple):
     number: int
@@ -57,6 +59,10 @@ class Term(NamedTuple):
 
     def times(self, table: Complexes) -> Term:
         return self._replace(table=table if self.table is None else table * self.table)
+
+    def on(self, tile: Tile) -> tuple[Any, ...]:
+        """Its rows, its table and its sign, as `multiply` takes them."""
+        return self.source.rows(tile), _ONE if self.table is None else self.table, self.sign
 
     def conjugate(self) -> Term:
         return Term(None if self.table is None else self.table.conj(), self.source, -self.sign)
@@ -138,16 +144,15 @@ class Sum(Expression):
         return self * Multiplier(1 / _table(factor))
 
     def write(self, tile: Tile, out: Complexes) -> None:
-        for position, (table, source, sign) in enumerate(self.terms):
-            rows = source.rows(tile)
-            if table is None and position == 0 and (sign == 1 or self.parts == 1):
-                out[...] = rows[: len(out)]
-                continue
-            table = np.ones(1, complex) if table is None else table
-            entries, offsets = tile.entries, tile.offsets
-            if len(table) == 1:
-                entries, offsets = np.zeros_like(entries), np.zeros_like(offsets)
-            multiply(out, rows, table, entries, tile.lines, offsets, sign, position > 0)
+        terms, add = self.terms, False
+        table, source, sign = terms[0]
+        if table is None and (sign == 1 or self.parts == 1) and len(terms) % 2:
+            out[...], terms, add = source.rows(tile)[: len(out)], terms[1:], True
+        for first in range(0, len(terms), 2):
+            factors = [each for term in terms[first : first + 2] for each in term.on(tile)]
+            if len(factors) == 3:
+                factors += [factors[0][:0], *factors[1:]]
+            multiply(out, tile.entries, tile.lines, tile.offsets, add or first > 0, *factors)
 
 
 class Spectrum(Sum):
@@ -165,14 +170,25 @@ class Spectrum(Sum):
 
 
 class Field(Spectrum):
-    """A field that keeps its modes from one stage to the next."""
+    """A field that keeps its modes from one stage to the next.
+
+    While an assignment to it waits for the next sweep, `settle` would carry that out.
+    """
 
     def __init__(self, data: Complexes, parts: int) -> None:
         super().__init__(parts)
-        self.data = data
+        self.tiles = data
+        self.settle: Callable[[], None] | None = None
+
+    @property
+    def data(self) -> Complexes:
+        """As [tile, part × component, mode], and up to date."""
+        if self.settle:
+            self.settle()
+        return self.tiles
 
     def rows(self, tile: Tile) -> Complexes:
-        return self.data[tile.number]
+        return self.tiles[tile.number]
 
     def _refuse_in_place(self, _: object) -> NoReturn:
         raise TypeError("A field is changed by assign(field, value) alone.")
@@ -248,7 +264,7 @@ class Space(ABC):
                 "A field's new value cannot mix the field with its own real part or conjugate. "
                 "Assign that to another field first."
             )
-        table = np.asarray(sum(np.ones(1, complex) if t.table is None else t.table for t in own))
+        table = np.asarray(sum(_ONE if t.table is None else t.table for t in own))
         others = [term for term in value.terms if term.source is not target]
         return Sum([own[0]._replace(table=table), *others], value.parts)
 

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._fft.layout import choose_processes, share
+from .._fft.layout import share
+from .._fft.processes import choose_processes
 from .._support.arguments import listed, whole
 from .._support.errors import InputError
 from .._support.parallel import abort_on_uncaught, split, together, world
@@ -48,6 +49,12 @@ def checked_domain(domain: ArrayLike, ndim: int) -> Domain:
     return tuple((low, high) for low, high in bounds.tolist())
 
 
+def checked_precision(precision: object, name: str) -> str:
+    if not isinstance(precision, str) or precision.strip().lower() not in ("double", "mixed"):
+        raise InputError(f'{name} is {precision!r:.60}. Give "double" or "mixed".')
+    return precision.strip().lower()
+
+
 def axis_points(size: int, bounds: tuple[float, float]) -> NDArray[np.float64]:
     low, high = bounds
     return low + np.arange(size) * (high - low) / size
@@ -58,7 +65,8 @@ class Grid:
 
     `domain` is (low, high) for all axes, or one such pair for each. `processes` is the number of
     ranks along x and along y; by default the faster of slabs and pencils is chosen. A 1D grid
-    lives on rank 0, and the other ranks hold empty blocks.
+    lives on rank 0, and the other ranks hold empty blocks. With `precision="mixed"`, a step's
+    transforms and messages are in single precision, while the state and all results are double.
     """
 
     def __init__(
@@ -68,9 +76,11 @@ class Grid:
         *,
         comm: Intracomm | None = None,
         processes: Sequence[int] | None = None,
+        precision: str = "double",
     ) -> None:
         self.shape = checked_shape(shape)
         self.domain = checked_domain(domain, len(self.shape))
+        self.precision = checked_precision(precision, "precision")
         self.comm = world() if comm is None else comm
         abort_on_uncaught()
         wanted = (
@@ -125,7 +135,8 @@ class Grid:
         return whole
 
     def __repr__(self) -> str:
-        return f"Grid({self.shape}, {self.domain}, processes={self.processes})"
+        mixed = ", precision='mixed'" * (self.precision == "mixed")
+        return f"Grid({self.shape}, {self.domain}, processes={self.processes}{mixed})"
 
 
 def local_block(grid: Grid, values: ArrayLike, name: str) -> NDArray[Any]:

@@ -1,52 +1,73 @@
 """Compiled loops between one tile of modes and the tables over the distinct |k|²."""
 
+from typing import Any
+
 import numpy as np
 
-from .._jit.compiler import kernel, prefetch
+from .._jit.compiler import inline, kernel, prefetch
 from .._jit.lanes import lanes, load, store
 from .._support.arrays import Complexes, Indices, Reals
 
 _LINES_AHEAD = 16
 
 
+@inline
+def _look_up(table: Complexes, index: Indices, at: np.intp, ahead: np.intp) -> tuple[Any, Any]:
+    """The real and the imaginary parts of a table, at four modes. One value serves them all."""
+    if len(table) == 1:
+        return lanes((table[0].real,)), lanes((table[0].imag,))
+    prefetch(table, np.intp(index[ahead]))
+    prefetch(table, np.intp(index[ahead + 3]))
+    a, b = table[index[at]], table[index[at + 1]]
+    c, d = table[index[at + 2]], table[index[at + 3]]
+    return lanes((a.real, b.real, c.real, d.real)), lanes((a.imag, b.imag, c.imag, d.imag))
+
+
 @kernel
 def multiply(
     out: Complexes,
-    source: Complexes,
-    tables: Complexes,
     index: Indices,
     lines: Indices,
     offsets: Indices,
-    sign: float,
     add: bool,
+    first: Complexes,
+    first_tables: Complexes,
+    first_sign: float,
+    second: Complexes,
+    second_tables: Complexes,
+    second_sign: float,
 ) -> None:
-    """out = m (p + sign·iq), or out += it, where m = tables[offset + index] and source = (p, q).
+    """out = Σ m (p + sign·iq) over two sources (p, q), or out += it. m = tables[offset + index].
 
     p and q are the spectra of two real fields, so the i here is not the i inside them. A source
-    without q has sign 0, and an out without room for both parts takes the real one.
+    without q has sign 0, and an out without room for both parts takes the real one. The second
+    source may be empty.
     """
-    components = len(offsets)
-    modes, both = len(index), len(out) > components
-    to_q, to_imaginary = (len(source) - components) * modes, components * modes
+    components, modes = len(offsets), len(index)
+    both, two = len(out) > components, len(second) > 0
+    to_q, to_s = (len(first) - components) * modes, (len(second) - components) * modes
     # One component at a time: their rows together would overfill a set of the cache.
     for component in range(components):
-        table = tables[offsets[component] :]
+        table = first_tables[min(np.intp(offsets[component]), len(first_tables) - 1) :]
+        other = second_tables[min(np.intp(offsets[component]), len(second_tables) - 1) :]
         for line in range(len(lines)):
             at, mirror = np.intp(lines[line, 0]), np.intp(lines[line, 1])
-            ahead = lines[min(line + _LINES_AHEAD, len(lines) - 1), 0]
-            for mode in range(4):
-                prefetch(table, np.intp(index[ahead + mode]))
-            a, b = table[index[at]], table[index[at + 1]]
-            c, d = table[index[at + 2]], table[index[at + 3]]
-            real = lanes((a.real, b.real, c.real, d.real))
-            imag = lanes((a.imag, b.imag, c.imag, d.imag))
+            ahead = lines[min(line + _LINES_AHEAD, len(lines) - 1)]
+            a, b = c, d = _look_up(table, index, at, np.intp(ahead[0]))
+            if two:
+                c, d = _look_up(other, index, at, np.intp(ahead[0]))
             for side in range(1 + (mirror != at)):
                 start = component * modes + (mirror if side else at)
-                p, q = load(source, start), sign * load(source, start + to_q)
-                x = real * p - imag * q
+                prefetch(first, component * modes + np.intp(ahead[side]))
+                prefetch(first, component * modes + np.intp(ahead[side]) + to_q)
+                p, q = load(first, start), first_sign * load(first, start + to_q)
+                x, y = a * p - b * q, b * p + a * q
+                if two:
+                    r, s = load(second, start), second_sign * load(second, start + to_s)
+                    x, y = x + c * r - d * s, y + d * r + c * s
                 store(out, start, x + load(out, start) if add else x)
                 if both:
-                    y, start = imag * p + real * q, start + to_imaginary
+                    start += components * modes
                     store(out, start, y + load(out, start) if add else y)
 
 

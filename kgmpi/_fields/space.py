@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from .._fft.fftw import zeros
+from .._fft.fftw import library_for, zeros
 from .._fft.layout import Layout, axes_of, dealiased, embed
 from .._fft.transform import Transform
 from .._jit.generated import Generated
@@ -25,6 +25,7 @@ from .multiply import add_power, scale_rows
 T = TypeVar("T")
 
 _NOTHING = np.zeros((0, 0))
+_DOUBLE = np.dtype(float)
 
 
 class GridSpace(Space):
@@ -32,7 +33,8 @@ class GridSpace(Space):
 
     Assignments wait in a queue and run in the next sweep over the tiles. With `dealias`, the
     degree of the nonlinearity, formulas are evaluated on a grid fine enough for that degree. Fields
-    of different `groups` have different multipliers.
+    of different `groups` have different multipliers. In mixed precision, only the fields that
+    formulas take and give are single: whatever reads or writes the state does so in double.
     """
 
     def __init__(
@@ -54,18 +56,23 @@ class GridSpace(Space):
         self.k2 = np.tile(self.modes.k2, max(groups) + 1) if max(groups) else self.modes.k2
         self.offsets = (np.repeat(groups, self.widths) * len(self.modes.k2)).astype(np.uint32)
         self._fixed: dict[object, Reals] = {}
-        self._transforms: dict[Layout, Transform] = {}
+        self.dtype = np.dtype(
+            np.float32 if grid.precision == "mixed" else float
+        )  # of formulas' fields
+        library_for(self.dtype)
+        self._transforms: dict[tuple[Layout, np.dtype[Any]], Transform] = {}
         self._queue: list[tuple[Field, Expression]] = []
         self._results: tuple[Result, ...] = ()
         self.filter: Reals | None = None  # over k2: 1 where formulas' results pass, and 0 elsewhere
+        self._results_filter: Reals | None = None  # as it was when the latest results were made
 
     def reserve(self, parts: int) -> None:
         """Make room for stages of so many real fields a component."""
-        present = self._transforms.get(self.fine_layout)
+        present = self._transforms.get((self.fine_layout, self.dtype))
         if not present or present.slots < parts * self.components:
             self.flush()
             self._expire()
-            self._transform(self.fine_layout, parts)
+            self._transform(self.fine_layout, parts, self.dtype)
 
     def field(self, parts: int = 2) -> Field:
         shape = (self.layout.tiles, parts * self.components, self.modes.index.shape[1])
@@ -75,10 +82,11 @@ class GridSpace(Space):
         layout = self.fine_layout
         blocks = math.ceil(len(layout.x) / layout.block)
         points = layout.block * len(layout.y) * layout.points[2]
-        return Kept(count, zeros((blocks, 2 * count * self.components, points + 8), float))
+        return Kept(count, zeros((blocks, 2 * count * self.components, points + 16), self.dtype))
 
     def assign(self, target: Field, value: Expression) -> None:
         self._queue.append((target, self.assignable(target, value)))
+        target.settle = self.flush
 
     def evaluate(
         self,
@@ -89,16 +97,19 @@ class GridSpace(Space):
         reuse: Kept | None = None,
     ) -> tuple[Result, ...]:
         layout, width = self.fine_layout, formula.parts * self.components
-        loop = formula.loop(self.components, len(inputs), reuse.count if reuse else 0, constants)
+        loop = formula.loop(
+            self.components, len(inputs), reuse.count if reuse else 0, constants, self.dtype
+        )
+        nothing = _NOTHING.astype(self.dtype)
         plane, scale = len(layout.y) * layout.points[2], 1 / math.prod(layout.points)
 
         def apply(x: range, values: Reals, _: int) -> None:
             block, count = x.start // layout.block, len(x) * plane
             if keep:
                 keep.data[block, :, :count] = values[: keep.count * width, :count]
-            loop(values, reuse.data[block] if reuse else _NOTHING, count, scale, constants)
+            loop(values, reuse.data[block] if reuse else nothing, count, scale, constants)
 
-        transform = self._transforms[layout]
+        transform = self._transforms[layout, self.dtype]
         self._sweep(transform, [self.checked(value, formula.parts) for value in inputs])
         transform.sweep_blocks(len(inputs) * width, apply, formula.results * width)
         self._results = tuple(
@@ -109,13 +120,14 @@ class GridSpace(Space):
     def evaluate_each(
         self, formula: Formula, fields: Expression, constants: tuple[Any, ...]
     ) -> Result:
-        layout, loop = self.fine_layout, formula.loop(self.components, 1, 0, constants)
+        layout, loop = self.fine_layout, formula.loop(self.components, 1, 0, constants, self.dtype)
+        nothing = _NOTHING.astype(self.dtype)
         plane, scale = len(layout.y) * layout.points[2], 1 / math.prod(layout.points)
 
         def apply(x: range, values: Reals, _: int) -> None:
-            loop(values, _NOTHING, len(x) * plane, scale, constants)
+            loop(values, nothing, len(x) * plane, scale, constants)
 
-        transform = self._transforms[layout]
+        transform = self._transforms[layout, self.dtype]
         self._sweep(transform, [fields])
         transform.sweep_blocks(self.components, apply, self.components, repeat=fields.parts)
         self._results = (Result(0, fields.parts),)
@@ -124,7 +136,7 @@ class GridSpace(Space):
     def evaluate_generated(
         self, formula: Generated, fields: Expression, numbers: Reals
     ) -> tuple[Result, Reals]:
-        layout, loop = self.fine_layout, formula.loop
+        layout, loop = self.fine_layout, formula.loop(self.dtype)
         scale, sums = 1 / math.prod(layout.points), np.zeros((len(layout.x), len(numbers)))
         self.fixed_arrays(formula, range(0))  # before threads ask for them
 
@@ -132,7 +144,7 @@ class GridSpace(Space):
             arrays, count = self.fixed_arrays(formula, x), len(x) * self.fine_plane
             sums[x.start, n] = loop(values, arrays, count, scale, numbers[n])
 
-        transform = self._transforms[layout]
+        transform = self._transforms[layout, self.dtype]
         self._sweep(transform, [fields])
         transform.sweep_blocks(formula.inputs, apply, formula.outputs, repeat=len(numbers))
         self._results = (Result(0, len(numbers)),)
@@ -187,8 +199,25 @@ class GridSpace(Space):
 
     def flush(self) -> None:
         """Carry out the waiting assignments."""
-        if self._queue:
+        if self._queue and self._results:
+            self._sweep(self._transforms[self.fine_layout, self.dtype], [])
+        elif self._queue:
             self._sweep(self._transform(self.fine_layout, 1), [])
+
+    def is_finite(self, field: Field) -> bool:
+        """Whether this rank's part is, or will be once the waiting assignments are carried out.
+
+        A transform spreads one bad value over all modes, so a few of them tell.
+        """
+        if not (self._queue and self._results):
+            return bool(np.isfinite(field.data[:1, :, :4]).all())
+        slots = sum(result.parts for result in self._results) * self.components
+        results = self._transforms[self.fine_layout, self.dtype].work[:slots, :, 0]
+        return bool(np.isfinite(field.tiles[:1, :, :4]).all() and np.isfinite(results).all())
+
+    def is_torn(self, field: Field) -> bool:
+        """Whether an exception has cut short an assignment to it."""
+        return field.settle is not None and all(target is not field for target, _ in self._queue)
 
     def forget(self) -> None:
         """Drop what a step that was cut short has left waiting."""
@@ -282,12 +311,12 @@ class GridSpace(Space):
             value.write(Tile(number, self.offsets, entries, rows[:0], self.modes.lines), rows)
         return rows.view(float).reshape(value.parts, -1, 2 * self.layout.width)
 
-    def _transform(self, layout: Layout, parts: int) -> Transform:
-        slots = parts * self.components
-        if layout not in self._transforms or self._transforms[layout].slots < slots:
-            self._transforms.pop(layout, None)
-            self._transforms[layout] = Transform(self.grid.comm, layout, slots)
-        return self._transforms[layout]
+    def _transform(self, layout: Layout, parts: int, dtype: np.dtype[Any] = _DOUBLE) -> Transform:
+        slots, key = parts * self.components, (layout, dtype)
+        if key not in self._transforms or self._transforms[key].slots < slots:
+            self._transforms.pop(key, None)
+            self._transforms[key] = Transform(self.grid.comm, layout, slots, dtype)
+        return self._transforms[key]
 
     def _sweep(self, transform: Transform, inputs: Sequence[Expression]) -> None:
         queue, self._queue = self._queue, []
@@ -295,10 +324,10 @@ class GridSpace(Space):
 
         def compute(number: int, results: Complexes, out: Complexes) -> None:
             tile = Tile(number, self.offsets, index[number], results, lines)
-            if received and self.filter is not None:
-                scale_rows(results[:received], self.filter, index[number], self.offsets)
+            if received and self._results_filter is not None:
+                scale_rows(results[:received], self._results_filter, index[number], self.offsets)
             for target, value in queue:
-                value.write(tile, target.data[number])
+                value.write(tile, target.tiles[number])
             for value in inputs:
                 value.write(tile, out[: value.parts * components])
                 out = out[value.parts * components :]
@@ -306,7 +335,10 @@ class GridSpace(Space):
         needed = any(value.reads_results for value in [*inputs, *(value for _, value in queue)])
         received = sum(result.parts for result in self._results) * components if needed else 0
         transform.sweep_tiles(received, compute, sum(value.parts for value in inputs) * components)
+        for target, _ in queue:
+            target.settle = None
         if inputs:  # they take the results' slots
+            self._results_filter = self.filter
             self._expire()
 
     def _expire(self) -> None:

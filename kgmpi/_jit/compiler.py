@@ -9,6 +9,7 @@ that the kernel is made from. Each has one signature, so ranks that race write t
 import functools
 import hashlib
 import sys
+import types
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -92,6 +93,18 @@ def kernel(function: F, **options: Any) -> F:
             finally:
                 config.CACHE_DIR = before
     return cast(F, compiled)
+
+
+def kernel_by_type(function: F) -> Callable[[object], F]:
+    """A kernel for each type of number, each under a name of its own in the cache."""
+
+    @functools.cache
+    def variant(dtype: object) -> F:
+        copy = types.FunctionType(function.__code__, function.__globals__)
+        copy.__qualname__ = f"{function.__qualname__}_{dtype}"
+        return kernel(cast(F, copy))
+
+    return variant
 
 
 def summing_kernel(function: F) -> F:

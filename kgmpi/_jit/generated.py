@@ -9,7 +9,6 @@ from __future__ import annotations
 import hashlib
 import math
 from collections.abc import Callable, Sequence
-from functools import cached_property
 from typing import Any
 
 import numba
@@ -93,6 +92,7 @@ class Generated:
     ) -> None:
         self.lines, self.inputs, self.outputs, self.arrays = list(lines), inputs, outputs, arrays
         self._numbers, self._sums = numbers, any(line.startswith("summand") for line in lines)
+        self._loops: dict[np.dtype[Any], Callable[..., float]] = {}
 
     def by_numpy(
         self, values: Sequence[Any], arrays: Sequence[Any], numbers: Sequence[Any]
@@ -108,11 +108,15 @@ class Generated:
             exec("\n".join(self.lines), scope)
         return scope
 
-    @cached_property
-    def loop(self) -> Callable[..., float]:
-        """loop(block, arrays, count, scale, numbers), which overwrites the block."""
+    def loop(self, dtype: np.dtype[Any]) -> Callable[..., float]:
+        """loop(block, arrays, count, scale, numbers), which overwrites a block of this type."""
+        if dtype not in self._loops:
+            self._loops[dtype] = self._compile(dtype)
+        return self._loops[dtype]
+
+    def _compile(self, dtype: np.dtype[Any]) -> Callable[..., float]:
         results = [f"r{n}" for n in range(self.outputs)] + ["summand"] * self._sums
-        body = [f"v{n} = block[{n}, j]" for n in range(self.inputs)]
+        body = [f"v{n} = np.float64(block[{n}, j])" for n in range(self.inputs)]
         body += [f"a{n} = arrays[{n}, j]" for n in range(len(self.arrays))] + self.lines
         body += [f"strip[np.uintp({n * _STRIP}) + i] = {name}" for n, name in enumerate(results)]
         pieces = {
@@ -121,7 +125,7 @@ class Generated:
             "body": "\n            ".join(body),
             "summing": f"total += _sum(strip, {self.outputs * _STRIP}, length)" * self._sums,
         }
-        name = "loop_" + hashlib.sha256(repr(pieces).encode()).hexdigest()[:16]
+        name = f"loop_{dtype}_" + hashlib.sha256(repr(pieces).encode()).hexdigest()[:16]
         source = _TEMPLATE.format(name=name, rows=self.outputs, strip=_STRIP, **pieces)
         scope: dict[str, Any] = _SHARED | _COMPILED
         scope |= {"np": np, "numba": numba, "stack_doubles": stack_doubles}

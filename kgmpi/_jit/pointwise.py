@@ -40,19 +40,33 @@ class Formula:
         self._loops: dict[tuple[object, ...], Callable[..., None]] = {}
 
     def loop(
-        self, components: int, fresh: int, kept: int, constants: tuple[Any, ...]
+        self,
+        components: int,
+        fresh: int,
+        kept: int,
+        constants: tuple[Any, ...],
+        dtype: np.dtype[Any],
     ) -> Callable[..., None]:
-        """The compiled loop(block, kept, count, scale, constants), which overwrites the block."""
+        """The compiled loop(block, kept, count, scale, constants), which overwrites the block.
+
+        It computes in double, whatever the `dtype` of the block.
+        """
         sizes = tuple(len(c) if isinstance(c, tuple) else type(c) for c in constants)
-        key = (components, fresh, kept, sizes)
+        key = (components, fresh, kept, sizes, dtype)
         if key not in self._loops:
-            self._loops[key] = self._compile(components, fresh, kept, str(numba.typeof(constants)))
+            self._loops[key] = self._compile(
+                components, fresh, kept, f"{numba.typeof(constants)} {dtype}"
+            )
         return self._loops[key]
 
     def _compile(self, components: int, fresh: int, kept: int, types: str) -> Callable[..., None]:
         width = self.parts * components
-        fields = [[f"kept[{f * width + r}, j]" for r in range(width)] for f in range(kept)]
-        fields += [[f"block[{f * width + r}, j]" for r in range(width)] for f in range(fresh)]
+        fields = [
+            [f"np.float64(kept[{f * width + r}, j])" for r in range(width)] for f in range(kept)
+        ]
+        fields += [
+            [f"np.float64(block[{f * width + r}, j])" for r in range(width)] for f in range(fresh)
+        ]
         write = _twisted_body if self.parts == 2 else _plain_body
         lines, values = write(fields, components, self.results)
         lines += [f"strip[np.uintp({r * _STRIP}) + i] = {value}" for r, value in enumerate(values)]

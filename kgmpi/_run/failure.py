@@ -7,7 +7,6 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from .._equations.state import State
-from .._fields.grid import Grid
 from .._stepping.loop import Observer, integrate
 from .._stepping.saving import restore
 from .._stepping.solver import Solver
@@ -38,7 +37,7 @@ def _last_good(job: Job) -> Solver:
     """It is found by going over the steps since the checkpoint again, so a run keeps no copy."""
     config, launch = job.config, job.launch
     assert job.last_good
-    grid = Grid(config.shape, config.domain, comm=launch.comm, processes=config.processes)
+    grid = config.grid(launch.comm)
     solver = restore(job.last_good, grid, threads=launch.threads)
     if job.failed_at is not None:
         begin_watching(solver)

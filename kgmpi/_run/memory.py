@@ -24,7 +24,13 @@ if TYPE_CHECKING:
 def problem_of(config: Config) -> Problem:
     box, output = (config.shape, config.domain, config.dealias), config.output
     by_time, analysed = bool(output.times), bool(output.integrals or output.planes)
-    return Problem(config.form.degree or 3, *box, config.tolerance is not None or analysed, by_time)
+    return Problem(
+        config.form.degree or 3,
+        *box,
+        config.tolerance is not None or analysed,
+        by_time,
+        4 if config.precision == "mixed" else 8,
+    )
 
 
 def goal_of(config: Config) -> Goal:

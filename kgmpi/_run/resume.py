@@ -9,7 +9,6 @@ from pathlib import Path
 
 from .._config.document import Document, Setting, parse
 from .._config.schema import Config, check
-from .._fields.grid import Grid
 from .._stepping.saving import restore
 from .._stepping.simulation import simulation_of
 from .._stepping.solver import Solver
@@ -132,11 +131,7 @@ def _refuse_to_fail_again(job: Job) -> None:
 def _restore(job: Job, path: Path, record: Record) -> Solver:
     config, launch, own = job.config, job.launch, job.launch.hooks.simulation
     rehearse(config, launch.comm)
-    grid = (
-        own.grid
-        if own
-        else Grid(config.shape, config.domain, comm=launch.comm, processes=config.processes)
-    )
+    grid = own.grid if own else config.grid(launch.comm)
     refuse_unless_it_fits(config, grid, launch.threads, record.components)
     if config.tolerance:
         search, lean = search_of(config, record.notes), search_of(config, {})

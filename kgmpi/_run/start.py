@@ -62,7 +62,7 @@ def prepare(config: Config, launch: Launch) -> list[Solver]:
         if not config.options.local_tolerance:
             solver.dt = (config.end - solver.state.time) / config.steps
     else:
-        grid = Grid(config.shape, config.domain, comm=launch.comm, processes=config.processes)
+        grid = config.grid(launch.comm)
         refuse_unless_it_fits(config, grid, launch.threads)
         solver = build(config, grid, launch.threads)
         if not config.tolerance:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._equations.base import Equation
+from .._fft.model import Passes
 from .._fields.algebra import Expression, Field, Kept, Multiplier, Result, Space, Sum
 from .._jit.generated import Generated
 from .._jit.pointwise import Formula
@@ -34,6 +35,9 @@ class Cost:
     @property
     def transforms(self) -> int:
         return sum(map(sum, self.stages))
+
+    def passes(self, components: int, itemsize: int) -> Passes:
+        return Passes(tuple(components * n for stage in self.stages for n in stage), itemsize)
 
     @property
     def slots(self) -> int:

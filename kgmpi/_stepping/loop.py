@@ -48,6 +48,7 @@ def integrate(solver: Solver, controller: Controller, observers: Sequence[Observ
             _observe_within_step(solver, before, sorted(inside), observers)
             del before
         observe(solver, observers, last=controller.next_step(solver) is None)
+    solver.state.space.flush()
 
 
 def observe(solver: Solver, observers: Sequence[Observer], last: bool = False) -> None:

@@ -38,6 +38,7 @@ class Problem(NamedTuple):
     dealias: bool
     trials: bool  # whether whole fields are held beside it, to compare results or for densities
     output_between_steps: bool = False
+    itemsize: int = 8  # the bytes of a real number in a step's transforms
 
 
 def layout_of(problem: Problem, processes: tuple[int, int], threads: int = 1) -> Layout:
@@ -65,13 +66,14 @@ def footprint(problem: Problem, cost: Cost, layout: Layout, components: int) -> 
     p0, p1 = layout.processes
     modes = layout.tiles * layout.width * layout.modes[0]
     plane = len(layout.y) * layout.points[2]
-    work = 16 * layout.pitch * (layout.points[0] + (p0 - 1) * layout.round)
+    work = 2 * layout.pitch * (layout.points[0] + (p0 - 1) * layout.round * layout.buffers)
     pieces = 32 * layout.width * layout.modes[0] + 8 * layout.block * plane * (3 if p1 > 1 else 1)
     block = 8 * math.prod(problem.shape) / (p0 * p1)
     stepping = (
         16 * modes * cost.spectra
-        + 8 * len(layout.x) * plane * cost.kept
-        + cost.slots * (work + layout.threads * pieces)
+        + problem.itemsize * len(layout.x) * plane * cost.kept
+        + cost.slots * (problem.itemsize * work + layout.threads * pieces)
+        + 8 * work * (problem.itemsize < 8)  # output is transformed in double
         + block * (1 + problem.dealias + 3 * problem.trials)
     )
     if problem.output_between_steps:  # two copies of u, and the fields of a shorter step

@@ -5,6 +5,8 @@ from typing import NamedTuple
 from .._support.arguments import real
 from .._support.errors import InputError
 
+MIXED_FLOOR = 1e-7  # a bound on the relative error of mixed precision, for each radian of the force
+
 
 class Options(NamedTuple):
     filter: bool = False  # whether the modes that a step does not resolve get no force
@@ -15,3 +17,11 @@ def checked_local_tolerance(value: object, name: str) -> float:
     if not 1e-14 <= (tolerance := real(value, name)) < 1:
         raise InputError(f"{name} is {value}. Give a relative error from 1e-14 to 1, such as 1e-9.")
     return tolerance
+
+
+def check_against_floor(tolerance: float | None, name: str, precision: str) -> None:
+    if tolerance and precision == "mixed" and tolerance < MIXED_FLOOR:
+        raise InputError(
+            f"{name} is {tolerance:g}, and mixed precision cannot be trusted below "
+            f'{MIXED_FLOOR:g}. Loosen it, or use precision = "double".'
+        )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import tomllib
 from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -35,7 +36,8 @@ def document_of(solver: Solver) -> dict[str, Any]:
     equation = arguments_of(state.equation.statement)
     return ({"parameters": equation.pop("parameters")} if "parameters" in equation else {}) | {
         "equation": equation,
-        "grid": {"shape": list(grid.shape), "domain": domain, "dealias": dealias},
+        "grid": {"shape": list(grid.shape), "domain": domain, "dealias": dealias}
+        | ({"precision": "mixed"} if grid.precision == "mixed" else {}),
         "time": {"scheme": solver.scheme.name, "dt": float(solver.dt)}
         | {key: value for key, value in solver.options._asdict().items() if value},
     }
@@ -95,5 +97,6 @@ def load(
             f"{path} holds only one point in {record.stride} along each axis. Load a checkpoint, "
             "or start anew from it with StoredField."
         )
-    grid = Grid(record.shape, record.domain, comm=comm)
+    precision = tomllib.loads(record.config).get("grid", {}).get("precision", "double")
+    grid = Grid(record.shape, record.domain, comm=comm, precision=precision)
     return simulation_of(restore(Path(path), grid, threads=thread_count(threads)))

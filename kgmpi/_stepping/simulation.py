@@ -239,7 +239,7 @@ class Simulation:
         options |= {"dealias": bool(state.space.dealias), "threads": state.space.layout.threads}
         options |= solver.options._asdict()
         data = (self.field, self.velocity)
-        box = (self.grid.shape, self.grid.domain)
+        box = {name: getattr(self.grid, name) for name in ("shape", "domain", "precision")}
         return _unpickle, (self.equation, box, data, options, (state.start, state.step, state.work))
 
     def __repr__(self) -> str:
@@ -286,7 +286,7 @@ def _unpickle(
 ) -> Simulation:
     from mpi4py import MPI
 
-    run = Simulation(equation, Grid(*box, comm=MPI.COMM_SELF), *data, **options)
+    run = Simulation(equation, Grid(**box, comm=MPI.COMM_SELF), *data, **options)
     state = solver_of(run).state
     state.start, state.step, state.work = clock
     return run

@@ -21,7 +21,7 @@ from .fixed_steps import FixedSteps
 from .interrupts import Interrupts
 from .loop import Controller, integrate
 from .memory import Problem
-from .options import Options
+from .options import Options, check_against_floor
 from .schedule import Times
 from .simulation import Simulation, callbacks, observe_listed, simulation_of
 from .solver import Solver
@@ -96,6 +96,7 @@ def solve(
     form = equation_of(
         instance(equation, "equation", KleinGordon), instance(grid, "grid", Grid).domain
     )
+    check_against_floor(real(tolerance, "tolerance"), "tolerance", grid.precision)
     goal = Goal(form, start, end - start, real(tolerance, "tolerance"), scheme)
     observers, threads = callbacks(callback, every, times, start, end), thread_count(threads)
     problem = Problem(

@@ -80,6 +80,8 @@ class Solver:
     def state(self) -> State:
         if self._unfinished:
             self._undo_step(self._unfinished)
+        elif (state := self._state).space.is_torn(state.u):  # at the end of the last step
+            self._undo_step(_Clock(state.time, state.step, state.work))
         return self._state
 
     @property
@@ -156,8 +158,8 @@ class Solver:
         work = self.grid.comm.allreduce(state.space.work) if state.equation.driven else 0.0
         state.time, state.step, state.work = end, state.step + 1, state.work + work
         self._unfinished = None
-        # A transform spreads one bad value over all modes, so a few of them tell.
-        if self.grid.comm.allreduce(int(not np.isfinite(state.u.data[:1, :, :4]).all())):
+        if self.grid.comm.allreduce(int(not state.space.is_finite(state.u))):
+            state.space.flush()
             raise self.blow_up()
 
     def within_last_step(self, before: State, time: Fraction) -> Solver:
@@ -208,6 +210,7 @@ class Solver:
                 self._prepared = [each for each in self._prepared if each is not found[0]] + found
             else:
                 # The old steppers' fields go before the new one's come.
+                space.flush()
                 self._prepared = self._prepared[1 - _MOST_STEPPERS :] if self._small else []
                 stepper = self.method(space, equation, dt, carried)
                 # Counting prepares the scheme again, which is quick only on the rank that built it.
@@ -235,13 +238,13 @@ class Solver:
         return (equation.A(k2) <= limit).astype(float) if self.options.filter else None
 
     def _move(self, state: State, stepper: Stepper, time: Fraction, dt: Fraction) -> None:
+        """Its last assignments wait: unless u is read first, they join the next step's sweep."""
         space, u = state.space, state.u
         space.time, space.step_length, space.work = float(time), float(dt), 0.0
         space.filter = self._prepared[-1].filter
         stepper.step(u)
         if stepper.dt != dt:  # over a rounding of the time, only the linear flow can be seen
             space.assign(u, state.equation.flow(dt - stepper.dt, space.k2) * u)
-        space.flush()
 
     def _back_up(self, dt: Fraction) -> None:
         state, old = self._state, self._backup
@@ -262,7 +265,7 @@ class Solver:
                 "Go on from a saved state. One Ctrl-C is safe: it waits for the step to end."
             )
         state.space.forget()
-        state.u.data[...] = backup.u
+        state.u.tiles[...], state.u.settle = backup.u, None
         stepper = self.stepper(self.latest.dt)
         stepper.restart()
         for left in range(clock.step - backup.step, 0, -1):

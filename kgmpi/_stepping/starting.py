@@ -16,7 +16,7 @@ from .._initial.data import Data, components_of, sample
 from .._schemes.base import Scheme
 from .._support.errors import InputError, suggest
 from .._support.parallel import warn_once
-from .options import Options
+from .options import Options, check_against_floor
 from .solver import Solver
 
 FieldData = Data | Mapping[str, Data]
@@ -64,6 +64,7 @@ def new_solver(
     threads: int,
 ) -> Solver:
     """Collective. The data are those of each field, and then of each one's velocity."""
+    check_against_floor(options.local_tolerance, "local_tolerance", grid.precision)
     blocks = sampled(equation, grid, data)
     form, widths = equation.in_limit(scheme.limit), widths_of(grid, blocks)
     state = State.zero(form, grid, widths, time, dealias=dealias, threads=threads)

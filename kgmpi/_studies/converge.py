@@ -22,9 +22,7 @@ from .worker import Worker
 
 
 def _try_out(study: Study, group: Launch) -> None:
-    """Whatever would refuse the study does so now, before any file is touched."""
-    for scheme in study.schemes:
-        rehearse(study.config(study.hardest(study.c[0])._replace(scheme=scheme)), group.comm)
+    """Data that would refuse the study do so now, before any file is touched."""
     for c in study.c:
         config = study.config(Case(c, study.shapes[0], study.schemes[0], study.steps[0]))
         build(config, Grid(config.shape, config.domain, comm=group.comm))
@@ -61,6 +59,8 @@ def converge(study: Study, path: Path, launch: Launch, share: Share, overwrite: 
     sizes = group_sizes(
         [*study.shapes, study.reference_shape], len(study.cases), comm.size, share.ranks_per_case
     )
+    for scheme in study.schemes:
+        rehearse(study.config(study.hardest(study.c[0])._replace(scheme=scheme)), comm)
     crew = Crew(launch, sizes, [study.config(case) for case in study.largest_runs])
     crew.each_group(lambda: _try_out(study, crew.group))
     worker = Worker(study, directory, crew.group)

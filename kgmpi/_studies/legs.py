@@ -140,7 +140,7 @@ class Legs:
 
     def _begin(self, job: Job) -> tuple[Solver, Notes]:
         config, launch = job.config, job.launch
-        grid = Grid(config.shape, config.domain, comm=launch.comm)
+        grid = Grid(config.shape, config.domain, comm=launch.comm, precision=config.precision)
         job.on_root(job.directory.sweep)
         for path in reversed(job.on_root(job.directory.checkpoints).values()):
             with suppress(DamagedError):

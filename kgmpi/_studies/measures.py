@@ -106,16 +106,21 @@ class Measure:
             sizes = self.size(Sample(other.grid, tuple(a - b for a, b in pairs)))
         return sizes if all(map(math.isfinite, sizes.values())) else self.all_equal(math.inf)
 
-    def rounding(self, grid: Grid, size: Sizes) -> Sizes:
+    def rounding(self, grid: Grid, size: Sizes, relative: float = 4e-15) -> Sizes:
         """Rounding spreads over all modes, so the norms with derivatives amplify it."""
         axes = zip(grid.shape, grid.domain, strict=True)
         k2 = sum((math.pi * n / (high - low)) ** 2 for n, (low, high) in axes) / 3
         L2, H1, H2, own = (
-            4e-15 * size["L2"] * math.sqrt(w)
+            relative * size["L2"] * math.sqrt(w)
             for w in self._weights(np.array(k2), max(self.equation.mass))
         )
-        own = max(own, 4e-15 * size[self.norm])
-        return {self.norm: own} | {"L2": L2, "H1": H1, "H2": H2, "max": 1e-14 * size["max"]}
+        own = max(own, relative * size[self.norm])
+        return {self.norm: own} | {
+            "L2": L2,
+            "H1": H1,
+            "H2": H2,
+            "max": 2.5 * relative * size["max"],
+        }
 
     def _weights(self, k2: Reals, mass: float) -> list[Reals]:
         own = (

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from .._config.schema import Config
-from .._fft.layout import choose_processes
+from .._fft.processes import choose_processes
 from .._fields.grid import Grid
 from .._run.launch import Launch
 from .._run.memory import lack_of_memory

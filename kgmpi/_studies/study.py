@@ -130,6 +130,7 @@ class Study:
                 "initial": document["initial"],
             }
             | ({"start": document["time"]["start"]} if base.start else {})
+            | ({"precision": "mixed"} if base.precision == "mixed" else {})
             | ({"filter": True} if base.options.filter else {})
             | {
                 key: value

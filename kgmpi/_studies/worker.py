@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, TypeVar
 from .._fields.grid import Grid
 from .._run.launch import Launch
 from .._stepping.solver import Solver
+from .._stepping.tolerance.differences import rounding_of_force
 from .._storage.atomic import commit, partial_beside, writing
 from .._storage.record import DamagedError
 from .._support.errors import BlowUpError, InputError
@@ -48,9 +49,13 @@ class Worker:
         def compare(number: int, solver: Solver, notes: Notes) -> None:
             error = measure.distance(measure.sample(solver.state), reference.at(number))
             notes["error"] = largest(error, notes.get("error", error))
+            notes["rounding"] = rounding_of_force(solver.state)
 
         folder = self._directory.run_of(case)
         outcome = self._legs.run(self._study.config(case), folder, compare)
+        if rounding := outcome.notes.get("rounding"):  # which no error may be mistaken for
+            floor = measure.rounding(self._grid(case.shape), reference.size, rounding)
+            reference = reference._replace(error=largest(reference.error, floor))
         self._store_case(
             case, outcome, outcome.notes.get("error", measure.all_equal(math.inf)), reference
         )
@@ -90,9 +95,10 @@ class Worker:
         self._on_root(lambda: self._directory.add_result(case, values, work))
 
     def _kept(self, case: Case) -> tuple[Outcome, Solution]:
-        """A run that serves the reference, and so stays on the disk until that is done."""
+        """A run that serves the reference, in double. It stays on the disk until that is done."""
         folder, grid = self._directory.run_for_reference(case), self._grid(case.shape)
-        outcome, measure = self._legs.keep(self._study.config(case), folder), self._measure(case.c)
+        config = self._study.config(case).changed("grid.precision=double")
+        outcome, measure = self._legs.keep(config, folder), self._measure(case.c)
         if outcome.failure:
             return outcome, lambda _: None
         return outcome, lambda number: read_sample(sample_file(folder, number), grid, measure)
@@ -141,7 +147,7 @@ class Worker:
             return self._assess(c, at, self._make_reference(c, grid), edges)
 
     def _make_reference(self, c: float, grid: Grid) -> Sizes:
-        """Its runs also give the result of the hardest case."""
+        """Its runs also give the result of the hardest case, unless that is in mixed precision."""
         directory, hardest = self._directory, self._study.hardest(c)
         outcome, probe = self._kept(hardest)
         case, reference, change, enough = self._refine(hardest, probe, grid)
@@ -160,9 +166,9 @@ class Worker:
             )
 
         self._on_root(install)
-        self._store_case(
-            hardest, outcome, error, reference._replace(error=largest(reference.error, change))
-        )
+        if self._study.base.precision == "double":
+            reference = reference._replace(error=largest(reference.error, change))
+            self._store_case(hardest, outcome, error, reference)
         return change
 
     def _refine(

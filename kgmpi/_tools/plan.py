@@ -6,14 +6,14 @@ import math
 from collections.abc import Sequence
 
 from .._config.schema import Config
-from .._fft.layout import choose_processes
+from .._fft.model import Machine, traffic
+from .._fft.processes import choose_processes
 from .._run.memory import goal_of, problem_of, step_cost
 from .._run.risk import resonance_risk
 from .._stepping.memory import IDLE_BYTES, footprint, layout_of
 from .._stepping.tolerance.choice import preferred
 from .._support.errors import InputError
 from .._support.units import bytes_text, seconds_text, shape_text, table_text
-from .model import Machine, traffic
 
 
 def _disk(config: Config, components: int, steps: int, checkpoint: int) -> float:
@@ -45,8 +45,8 @@ def _column(
         arrays = max(arrays, footprint(problem, first, layout, components))
     carried = len(search.method.carries) if search else 0
     checkpoint = 16 * (1 + carried) * components * math.prod(config.shape)
-    computing, talking = machine.step_seconds(layout, cost, components)
-    sent = traffic(layout, cost, components)
+    passes = cost.passes(components, problem.itemsize)
+    (computing, talking), sent = machine.step_seconds(layout, passes), traffic(layout, passes)
     # The default diagnostics cost about two transforms.
     output, dt = config.output, config.span / steps
     rows = min(output.diagnostics.count(steps), steps + len(output.diagnostics.times))

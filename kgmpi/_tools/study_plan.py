@@ -5,13 +5,13 @@ from __future__ import annotations
 import functools
 import math
 
-from .._fft.layout import choose_processes
+from .._fft.model import Machine
+from .._fft.processes import choose_processes
 from .._run.memory import problem_of, step_cost
 from .._stepping.memory import IDLE_BYTES, footprint, layout_of
 from .._studies.sharing import group_sizes
 from .._studies.study import Case, Study
 from .._support.units import bytes_text, seconds_text, table_text
-from .model import Machine
 
 _LIMIT_STEPS = (16, 32, 64, 128, 256, 512, 1024)  # at least the first three are taken
 _MOST_COUNTED = 200  # different steps; counting one builds its tableau
@@ -29,10 +29,12 @@ def plan_study(
     def needs(case: Case) -> tuple[float, float]:
         """A rank's bytes, and the seconds of a step."""
         config = study.config(case)
+        if case.scheme not in study.schemes:  # a reference
+            config = config.changed("grid.precision=double")
         problem, cost = problem_of(config)._replace(trials=True), step_cost(config)
         layout = layout_of(problem, choose_processes(case.shape, size), threads)
         return footprint(problem, cost, layout, components), sum(
-            machine.step_seconds(layout, cost, components)
+            machine.step_seconds(layout, cost.passes(components, problem.itemsize))
         )
 
     def seconds(cases: list[Case]) -> float:

@@ -108,11 +108,14 @@ def test_grids_dealiasing_and_threads(shape, dealias, threads):
     assert_all_agree(shape, "fitted2", True, dealias, threads)
 
 
-@pytest.fixture
-def on_two_nodes(monkeypatch):
-    """All but two ranks find another process's file where their first offers its memory."""
-    if WORLD.rank not in (0, 5):
+@pytest.fixture(params=["one node", "three nodes", "no shared memory"])
+def nodes(request, monkeypatch):
+    if request.param == "three nodes":
+        monkeypatch.setattr(node_memory.socket, "gethostname", lambda: "aabcbb"[WORLD.rank % 6])
+    # Most ranks find another process's file where the first offers its memory.
+    if request.param == "no shared memory" and WORLD.rank not in (0, 5):
         monkeypatch.setattr(node_memory.Path, "readlink", lambda _: "/dev/null")
+    return request.param
 
 
 def test_ranks_on_one_node_share_memory_and_leave_no_file_open():
@@ -137,20 +140,17 @@ def test_many_shared_arrays_leave_room_to_open_files():
         resource.setrlimit(resource.RLIMIT_NOFILE, limits)
 
 
-@pytest.mark.usefixtures("on_two_nodes")
-def test_ranks_on_two_nodes_all_use_messages():
-    assert node_memory.shared_zeros(WORLD, (8,)) is None
+def test_ranks_share_memory_within_their_node_alone(nodes):
+    run = simulate(kgmpi.Grid((12, 12, 12), processes=(6, 1)), "ua1", False)
+    (transform,) = solver_of(run).state.space._transforms.values()
+    expected = {"one node": [5] * 6, "three nodes": [1, 1, 2, 0, 2, 2], "no shared memory": [0] * 6}
+    assert WORLD.allgather(len(transform._exchange._near)) == expected[nodes]
     assert_all_agree((41, 35, 30), "ua2", True, threads=2)
 
 
-@pytest.mark.parametrize("one_node", [True, False])
 @pytest.mark.parametrize(("block", "message", "round_"), [(1, 1, 1), (300, 200, 1), (1, 64, 300)])
-def test_many_rounds_and_every_kind_of_exchange(
-    monkeypatch, request, one_node, block, message, round_
-):
+def test_many_rounds_and_every_kind_of_exchange(monkeypatch, nodes, block, message, round_):
     """What large grids do, brought about on a small one."""
-    if not one_node:
-        request.getfixturevalue("on_two_nodes")
     for name, value in {
         "_BLOCK_POINTS": block,
         "_MESSAGE_MODES": message,
@@ -160,6 +160,11 @@ def test_many_rounds_and_every_kind_of_exchange(
     for shape in ((37, 12, 10), (43, 20)):
         assert_all_agree(shape, "ua2", True)
         assert_all_agree(shape, "fitted2", False, dealias=True)
+    double = simulate(kgmpi.Grid((37, 12, 10), comm=MPI.COMM_SELF), "fitted3", True)
+    for processes in ((6, 1), (3, 2)):
+        grid = kgmpi.Grid((37, 12, 10), processes=processes, precision="mixed")
+        mixed = simulate(grid, "fitted3", True)
+        assert 1e-12 < grid.maximum(abs(mixed.field - double.field[grid.local_slices])) < 1e-7
 
 
 @pytest.mark.parametrize(

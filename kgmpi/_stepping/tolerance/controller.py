@@ -97,7 +97,9 @@ def conclude(search: Search, state: State) -> dict[str, float]:
             grid.comm,
             f"The tolerance {search.tolerance:g} cannot be met: shorter steps stopped helping at "
             f"an error of about {search.estimate:.1e}. That is rounding, which a long or "
-            "unstable run amplifies. The result is the best one found.",
+            "unstable run amplifies. The result is the best one found."
+            + ' Use precision = "double" for more.'
+            * (grid.precision == "mixed"),
         )
     if of_grid > max(search.tolerance, search.estimate):
         warn_once(

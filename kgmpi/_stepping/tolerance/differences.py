@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from ..._analysis.norms import l2_norm
 from ..._support.arrays import Reals
+from ..options import MIXED_FLOOR
 
 if TYPE_CHECKING:
     from ..._equations.state import State
@@ -52,6 +53,14 @@ def difference_of_states(state: State, earlier: Earlier) -> float:
     rate = _change(state, equation.velocity_names, earlier, 1 / (equation.c**2 * state.inverse_B))
     size = space.sizes(state.u)[0]
     return max(relative(z, size), relative(math.hypot(z, rate) / math.sqrt(2), size))
+
+
+def rounding_of_force(state: State) -> float:
+    """The relative error of z from mixed precision. It grows with the force's phase."""
+    if state.grid.precision != "mixed":
+        return 0.0
+    phase = float(state.time - state.start) * state.equation.stiffness(state.amplitude())
+    return min(MIXED_FLOOR * max(1.0, phase), 0.5)
 
 
 def rounding_of_phases(state: State) -> float:

@@ -17,7 +17,7 @@ from ..._equations.base import Equation
 from ..._schemes.base import Scheme
 from ..._schemes.stepper import Stepper
 from ..._support.errors import BlowUpError, InputError, KgmpiError
-from .differences import Earlier, difference_of_states, rounding_of_phases
+from .differences import Earlier, difference_of_states, rounding_of_force, rounding_of_phases
 
 if TYPE_CHECKING:
     from ..solver import Solver
@@ -46,7 +46,7 @@ class Trial(NamedTuple):
     failed_at: float | None = None  # the time at which it stopped being finite
     abandoned_after: int | None = None  # the steps it took, if it was given up
     gauged: float | None = None  # its own estimate of its error at the end, if it has a gauge
-    floor: float = 0.0  # the error of its phases, which neither gauge nor comparison need reveal
+    floor: float = 0.0  # its rounding, which neither gauge nor comparison need reveal
 
     @property
     def completed(self) -> bool:
@@ -128,7 +128,8 @@ class Search:
 
     def add(self, solver: Solver, trial: Trial) -> None:
         """Take note of the trial that this solver ran."""
-        floor = rounding_of_phases(solver.state) if trial.completed else 0.0
+        state = solver.state
+        floor = rounding_of_phases(state) + rounding_of_force(state) if trial.completed else 0.0
         self.trials.append(trial._replace(floor=floor))
 
     def finest(self, among: int | None = None) -> int:

@@ -13,11 +13,18 @@ from ..._support.errors import InputError, suggest
 from ..._support.parallel import on_root, world
 from ..._support.units import table_text
 from ..._support.versions import versions
-from . import launches, resources, speed
+from . import launches, network, peer, resources, speed
 from .tools import Bench, Row
 
 # Each part: what it shows, how it is measured, and its grid unless one is given.
 _PARTS: dict[str, tuple[str, Callable[[Bench], list[Row]], int]] = {
+    "stage": ("A stage of a splitting against a script on mpi4py-fft and numba", peer.stage, 128),
+    "script": (
+        "Time to a relative error of 1e-6 against that script, on one rank",
+        peer.time_to_error,
+        64,
+    ),
+    "mixed": ("Mixed precision against double", resources.mixed, 128),
     "step": ("A step against its transforms alone, by bare FFTW on one rank", speed.step, 128),
     "plain": (
         "ua2 against the same scheme in NumPy with a default PFFT, on one rank",
@@ -30,6 +37,7 @@ _PARTS: dict[str, tuple[str, Callable[[Bench], list[Row]], int]] = {
         128,
     ),
     "ranks": ("More ranks against the fewest that hold the grid", launches.ranks, 128),
+    "network": ("A step on several hosts against the time of its bytes", network.network, 128),
     "memory": (
         "Peak bytes for each point, all ranks together, above the idle process",
         resources.memory,
@@ -84,7 +92,12 @@ def bench(
                 + "\n"
             )
         else:
-            say("Not measured: it needs a launch without mpirun, and an mpirun on the PATH.\n")
+            needs = (
+                "several hosts"
+                if part == "network"
+                else "a launch without mpirun, and an mpirun on the PATH"
+            )
+            say(f"Not measured: it needs {needs}.\n")
         results[part] = rows
         if output:
             on_root(comm, lambda: write_text(output, json.dumps(results, indent=1) + "\n"))

@@ -30,16 +30,21 @@ def ranks(bench: Bench) -> list[Row]:
     """Strong scaling by powers of two. One rank launches two, or tries its threads against one."""
     if bench.comm.size > 1 or bench.threads > 1:
         return [row for scheme in ("ua1", "ua2", "fitted4") for row in _scaling(bench, scheme)]
-    if not shutil.which("mpirun") or "OMPI_COMM_WORLD_SIZE" in os.environ:
+    return relaunched(bench, "ranks")
+
+
+def relaunched(bench: Bench, part: str, *options: str) -> list[Row]:
+    """The rows of a part on two ranks, if this launch is no MPI job and can start one."""
+    if bench.comm.size > 1 or not shutil.which("mpirun") or "OMPI_COMM_WORLD_SIZE" in os.environ:
         return []
     with bench.directory() as path:
-        command = ["mpirun", "-n", "2", *_KGMPI, "bench", "--only", "ranks"]
-        command += ["--grid", bench.grid_name, "--json", str(path / "out")]
+        command = ["mpirun", "-n", "2", *options, *_KGMPI, "bench", "--only", part]
+        command += ["--grid", bench.grid_name, "--json", str(path.absolute() / "out")]
         done = subprocess.run(command, env=_environment(), capture_output=True, text=True)
         if done.returncode:
             said = " ".join(done.stderr.replace("--", "").split())[:300]
             raise KgmpiError(f"'mpirun -n 2' failed; see 'kgmpi doctor'. It said: {said}")
-        return json.loads((path / "out").read_text())["ranks"]
+        return json.loads((path / "out").read_text())[part]
 
 
 def _stepper(bench: Bench, config: Config, size: int, threads: int) -> Task | None:

@@ -12,12 +12,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ..._fft.layout import choose_processes
+from ..._fft.processes import choose_processes
 from ..._run.launch import Launch
 from ..._run.memory import problem_of, step_cost
 from ..._run.start import start
 from ..._stepping.memory import footprint, layout_of
 from ..._stepping.saving import write_solver
+from ..._stepping.tolerance.differences import relative_difference
 from .tools import Bench, Row, median, nothing
 
 
@@ -25,9 +26,11 @@ def _status(name: str) -> int:
     return 1024 * int(re.findall(rf"{name}:\s*(\d+)", Path("/proc/self/status").read_text())[0])
 
 
-def _peak_of_a_run(bench: Bench, scheme: str) -> int:
+def _peak_of_a_run(bench: Bench, scheme: str, precision: str = "double") -> int:
     """This rank's peak above its idle size, over a whole run of two steps with its output."""
-    config = bench.config(scheme).changed("time.end=0.0625", "time.steps=2")
+    config = bench.config(scheme).changed(
+        "time.end=0.0625", "time.steps=2", f"grid.precision={precision}"
+    )
     with bench.directory() as path:
         ctypes.CDLL(None).malloc_trim(0)
         Path("/proc/self/clear_refs").write_text("5")  # resets the peak
@@ -39,7 +42,7 @@ def _peak_of_a_run(bench: Bench, scheme: str) -> int:
 def memory(bench: Bench) -> list[Row]:
     rows, ranks, points = [], bench.comm.size, math.prod(bench.shape)
     small = replace(bench, shape=tuple(min(n, max(32, 2 * ranks)) for n in bench.shape))
-    for scheme in ("ua1", "ua2", "fitted4"):
+    for scheme in ("splitting4", "ua2", "fitted4"):
         with warnings.catch_warnings(action="ignore"):
             _peak_of_a_run(small, scheme)  # loads the kernels, which belong to the idle process
         peaks, config = bench.comm.allgather(_peak_of_a_run(bench, scheme)), bench.config(scheme)
@@ -51,6 +54,31 @@ def memory(bench: Bench) -> list[Row]:
             "plan/measured": planned / max(*peaks, 1),
         }
         rows.append({"grid": bench.grid_name, "scheme": scheme} | figures)
+    return rows
+
+
+def mixed(bench: Bench) -> list[Row]:
+    rows, both = [], ("double", "mixed")
+    small = replace(bench, shape=tuple(min(n, max(32, 2 * bench.comm.size)) for n in bench.shape))
+    for scheme in ("ua2", "fitted4"):
+        with warnings.catch_warnings(action="ignore"):
+            for precision in both:
+                _peak_of_a_run(small, scheme, precision)
+        peaks = [bench.comm.allreduce(_peak_of_a_run(bench, scheme, each)) for each in both]
+        double, single = (
+            bench.solver(bench.config(scheme).changed(f"grid.precision={each}")) for each in both
+        )
+        laps = bench.race({"double": double.take_step, "mixed": single.take_step})
+        fields = double.state.field(), single.state.field()
+        rows.append({
+            "grid": bench.grid_name,
+            "scheme": scheme,
+            "times faster": median(laps["double"] / laps["mixed"]),
+            "share of the memory": peaks[1] / max(peaks[0], 1),
+            "steps": double.state.step,
+            "difference": relative_difference(double.grid, *fields),
+        })  # fmt: skip
+        del double, single, fields
     return rows
 
 

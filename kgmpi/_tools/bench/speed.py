@@ -11,12 +11,13 @@ from numpy.typing import NDArray
 from ..._fft.fftw import plan, zeros
 from ..._fft.layout import is_fast
 from ..._run.memory import step_cost
+from ..._schemes import SCHEMES
 from ..._stepping.fixed_steps import FixedSteps
 from ..._stepping.loop import integrate
 from ..._stepping.solver import Solver
 from ..._stepping.tolerance.differences import relative_difference
 from .plain import PlainUA2
-from .tools import Bench, Row, Task, median, nothing
+from .tools import Bench, Row, Task, median, nothing, steps_for
 
 _FLOOR_PAIRS = 2
 
@@ -122,15 +123,16 @@ def reference_field(bench: Bench, c: float) -> NDArray[Any]:
 def fewest_steps(
     bench: Bench, scheme: str, c: float, goal: float, reference: NDArray[Any]
 ) -> tuple[Solver, float]:
-    """A run that just meets the goal, and its error. It is approached from below."""
-    steps = 1
-    while True:
+    """A run that just meets the goal, and its error."""
+    found: list[tuple[Solver, float]] = []
+
+    def error_with(steps: int) -> float:
         solver = _finished(bench, scheme, steps, c)
-        error = relative_difference(solver.grid, solver.state.field(), reference)
-        if error <= goal:
-            return solver, error
-        factor = (error / goal) ** (1 / solver.scheme.order)
-        steps = math.ceil(steps * (1.01 * factor if steps > 30 else min(factor**0.7, 4)))
+        found[:] = [(solver, relative_difference(solver.grid, solver.state.field(), reference))]
+        return found[0][1]
+
+    steps_for(error_with, SCHEMES[scheme].order, goal)
+    return found[0]
 
 
 def accuracy(bench: Bench) -> list[Row]:

@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 
 from ..._config.schema import Config, check
-from ..._fields.grid import Grid
 from ..._run.start import build
 from ..._stepping.solver import Solver
 from ..._storage.scratch import scratch_directory
@@ -22,6 +22,7 @@ from ..._support.units import shape_name
 
 Row = dict[str, Any]
 Task = Callable[[], object]
+Name = TypeVar("Name")
 
 _FIELD = "(cos(x) * sin(y) + cos(z)) / (3 - cos(x - z))"
 _VELOCITY = "c**2 * sin(x) * cos(y + z) / (3 - cos(y))"
@@ -60,7 +61,7 @@ class Bench:
         )
 
     def solver(self, config: Config) -> Solver:
-        return build(config, Grid(self.shape, comm=self.comm), self.threads)
+        return build(config, config.grid(self.comm), self.threads)
 
     def directory(self) -> AbstractContextManager[Path]:
         return scratch_directory(self.comm, self.scratch)
@@ -77,10 +78,10 @@ class Bench:
         return list(self.comm.bcast(rows))
 
     def race(
-        self, tasks: Mapping[str, Task], seconds: float = 20.0
-    ) -> dict[str, NDArray[np.float64]]:
+        self, tasks: Mapping[Name, Task], seconds: float = 20.0
+    ) -> dict[Name, NDArray[np.float64]]:
         """Times of tasks that take turns, on the slowest rank, after one turn to warm up."""
-        laps: dict[str, list[float]] = {name: [] for name in tasks}
+        laps: dict[Name, list[float]] = {name: [] for name in tasks}
         for turn in range(26):
             for name, task in tasks.items():
                 self.comm.Barrier()
@@ -99,3 +100,12 @@ def median(values: NDArray[np.float64]) -> float:
 
 def nothing() -> None:
     """The task of a rank that sits a turn out."""
+
+
+def steps_for(error_with: Callable[[int], float], order: int, goal: float, first: int = 1) -> int:
+    """Steps that just meet the goal, which is approached from below."""
+    steps = first
+    while (error := error_with(steps)) > goal:
+        factor = (error / goal) ** (1 / order)
+        steps = math.ceil(steps * max(1.03, min(factor**0.7, 4)))
+    return steps
