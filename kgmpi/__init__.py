@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from ._stepping.solve import Solution, solve
     from ._studies.api import converge
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "BlowUpError",

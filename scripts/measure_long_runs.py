@@ -33,7 +33,7 @@ def growth_rates(scheme: str, c: float, dt: float = 0.125, span: float = 20) -> 
         run.advance(time)
         sizes.append(np.hypot(abs(np.fft.fft(run.field)), abs(np.fft.fft(run.velocity)) / omega))
     rates = np.log(sizes[1] / sizes[0]) / span / 0.5
-    turn = dt * (omega - c**2 * (scheme != "splitting")) / math.pi
+    turn = dt * (omega - c**2 * (not scheme.startswith("splitting"))) / math.pi
     return [float(rates[abs(turn - m) < 0.25].max()) for m in MULTIPLES]
 
 
@@ -42,7 +42,7 @@ def cuts() -> None:
     for name, scheme in SCHEMES.items():
         if name == "gautschi":  # its kick is infinite at τω = π
             continue
-        values = (1.0,) if name == "splitting" else (30.0, 300.0, 1e4)
+        values = (1.0,) if name.startswith("splitting") else (30.0, 300.0, 1e4)
         worst = np.max([growth_rates(name, c) for c in values], axis=0)
         rows.append([name, str(scheme.filter_cut), *(f"{rate:.3f}" for rate in worst)])
     print(table_text(rows))

@@ -1,5 +1,6 @@
 import csv
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -112,3 +113,7 @@ def flip_byte(path, dataset="modes/field_re", at=11):
     data = bytearray(Path(path).read_bytes())
     data[offset] ^= 0x10
     Path(path).write_bytes(data)
+
+
+def manual_blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)

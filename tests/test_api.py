@@ -1,11 +1,8 @@
 """The Python interface."""
 
-import re
-import sys
-
 import numpy as np
 import pytest
-from helpers import ROOT, launch, rows
+from helpers import rows
 from references import advanced, dop853, general_data, rms, wavenumbers
 
 import kgmpi
@@ -22,15 +19,6 @@ def test_public_names():
         *("Scheme", "Soliton", "Stopped", "converge", "pointwise", "resume", "run"),
     }
     assert all(getattr(kgmpi, name).__doc__ for name in kgmpi.__all__)
-
-
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/own-scheme.md"])
-@pytest.mark.slow
-def test_python_in_the_docs_runs_on_two_ranks(page, tmp_path):
-    blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
-    assert blocks
-    (tmp_path / "page.py").write_text("\n".join(blocks))
-    launch(2, "page.py", program=[sys.executable], cwd=tmp_path)
 
 
 @pytest.mark.parametrize(

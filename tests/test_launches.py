@@ -9,7 +9,17 @@ import sys
 from contextlib import suppress
 
 import pytest
-from helpers import KGMPI, ROOT, config_file, environment, launch, mpirun, settings, state
+from helpers import (
+    KGMPI,
+    ROOT,
+    config_file,
+    environment,
+    launch,
+    manual_blocks,
+    mpirun,
+    settings,
+    state,
+)
 
 
 @pytest.mark.timeout(1500)
@@ -149,7 +159,7 @@ def test_it_runs_where_no_cache_can_be_written(tmp_path):
 def test_installed_from_a_wheel_and_from_git_with_the_stock_h5py(tmp_path):
     source, fresh = tmp_path / "source", tmp_path / "fresh"
     shutil.copytree(ROOT / "kgmpi", source / "kgmpi", ignore=shutil.ignore_patterns("__pycache__"))
-    for name in ("pyproject.toml", "README.md"):
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, source)
 
     def run(*command, ranks=0, cwd=tmp_path):
@@ -172,17 +182,10 @@ def test_installed_from_a_wheel_and_from_git_with_the_stock_h5py(tmp_path):
     for number, origin in enumerate([next(tmp_path.glob("kgmpi-*.whl")), f"git+{source.as_uri()}"]):
         run(*pip, "uninstall", "-y", "kgmpi")
         run(*pip, "install", origin)
-        config_file(tmp_path, run(kgmpi, "example", "demo"))
-        run(
-            kgmpi,
-            "run",
-            "config.toml",
-            *settings("time.end=0.1", "time.steps=10"),
-            "-o",
-            number,
-            ranks=2,
-        )
+        assert "[equation]" in run(kgmpi, "example", "demo")
+        config_file(tmp_path, *manual_blocks("docs/tutorial-first.md", "toml"))
+        run(kgmpi, "run", "config.toml", "-o", number, ranks=2)
         assert "writer mpi-io" in run(kgmpi, "info", number)
         assert "field.png" in run(kgmpi, "plot", number)
-    launch(3, "resume", "0", "--set", "time.end=0.2", cwd=tmp_path)  # each h5py reads the other's
-    assert "t = 0.3" in run(kgmpi, "resume", "0", "--set", "time.end=0.3", ranks=2)
+    launch(3, "resume", "0", "--set", "time.end=0.6", cwd=tmp_path)  # each h5py reads the other's
+    assert "t = 0.7" in run(kgmpi, "resume", "0", "--set", "time.end=0.7", ranks=2)

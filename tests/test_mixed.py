@@ -12,7 +12,10 @@ import kgmpi
 from kgmpi._schemes import SCHEMES
 
 MIXED = settings("grid.precision=mixed")
-pytestmark = pytest.mark.filterwarnings("ignore::kgmpi.KgmpiWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::kgmpi.KgmpiWarning"),
+    pytest.mark.usefixtures("cli"),
+]
 
 
 def simulation(precision, equation, factor=1, dt=0.05, **options):

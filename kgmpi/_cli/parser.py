@@ -231,7 +231,8 @@ def build_parser() -> argparse.ArgumentParser:
     add(
         "--only",
         metavar="LIST",
-        help="some of: step, plain, growth, ranks, memory, checkpoint, accuracy, start",
+        help="some of: stage, script, mixed, step, plain, growth, ranks, network, memory, "
+        "checkpoint, accuracy, start",
     )
     add("--json", type=_path, metavar="FILE", help="also write the figures here")
     add(

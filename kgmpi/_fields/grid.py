@@ -67,6 +67,8 @@ class Grid:
     ranks along x and along y; by default the faster of slabs and pencils is chosen. A 1D grid
     lives on rank 0, and the other ranks hold empty blocks. With `precision="mixed"`, a step's
     transforms and messages are in single precision, while the state and all results are double.
+
+    This rank's block is `local_slices` of the whole `shape`, and has the shape `local_shape`.
     """
 
     def __init__(
@@ -99,6 +101,7 @@ class Grid:
 
     @property
     def volume(self) -> float:
+        """That of the whole box."""
         return math.prod(high - low for low, high in self.domain)
 
     def integrate(self, values: ArrayLike) -> Any:

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+import weakref
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -86,7 +88,7 @@ class GridSpace(Space):
 
     def assign(self, target: Field, value: Expression) -> None:
         self._queue.append((target, self.assignable(target, value)))
-        target.settle = self.flush
+        target.settle = partial(GridSpace.flush, weakref.proxy(self))  # a cycle would hold memory
 
     def evaluate(
         self,

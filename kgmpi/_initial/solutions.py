@@ -26,10 +26,10 @@ State = tuple[NDArray[Any], NDArray[Any]]
 class ExactSolution:
     """A solution known in closed form, whose largest |z| is `amplitude`.
 
-    plane-wave  a exp(i(k·x − ωt)), for any couplings
-    sn-wave     a sn(k·x − ωt | m), for the cubic with 0 < λa² < c²
-    cn-wave     a cn(k·x − ωt | m), for the cubic with λ < 0
-    soliton     a sech(μ(x − centre)) exp(iωt), for the cubic with 0 < λa² < 2c², on a wide box
+    - plane-wave: a exp(i(k·x − ωt)), for any couplings
+    - sn-wave: a sn(k·x − ωt | m), for the cubic with 0 < λa² < c²
+    - cn-wave: a cn(k·x − ωt | m), for the cubic with λ < 0
+    - soliton: a sech(μ(x − centre)) exp(iωt), for the cubic with 0 < λa² < 2c², on a wide box
 
     `mode` counts the periods of a wave along each axis; the default is one along each.
     """

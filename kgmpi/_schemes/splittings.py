@@ -34,7 +34,7 @@ class Splitting(Scheme):
     def caveat(cls, equation: Equation, tau: float) -> str | None:
         if (theta := equation.frequency * tau) <= cls.longest:
             return None
-        other = "fitted4" if equation.cubic is None else "ua2"
+        other = "fitted4" if equation.cubic is None or cls.order > 2 else "ua2"
         what = "c²·dt" if equation.masses == [1] else "m·c²·dt"
         return (
             f"{cls.name} is accurate only for {what} < {cls.longest}, and here {what} = "

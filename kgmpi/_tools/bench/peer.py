@@ -8,6 +8,7 @@ from dataclasses import replace
 from functools import partial
 
 from ..._config.schema import Config
+from ..._fields.grid import Grid
 from ..._schemes import SCHEMES
 from ..._schemes.splittings import Splitting
 from ..._stepping.fixed_steps import FixedSteps
@@ -21,7 +22,6 @@ from .tools import Bench, Row, median, steps_for
 _GOAL = 1e-6
 _ENDS = {1: 10, 10: 1, 100: 1}  # for each c
 _SPLITTINGS, _FITTED = ("splitting4", "splitting6"), ("fitted3", "fitted4", "fitted5", "fitted6")
-_SMALL = 16  # points along an axis, for counting the script's steps where it needs thousands
 
 
 def _start(script: Script, bench: Bench, config: Config) -> Script:
@@ -36,7 +36,7 @@ def stage(bench: Bench) -> list[Row]:
     """On the ranks of the launch. One rank also launches two."""
     rows = []
     with closing(Script(bench.comm, bench.shape)) as script:
-        for scheme, stages in (("splitting", 1), ("splitting4", 6)):
+        for scheme in ("splitting", "splitting4"):
             config = bench.config(scheme, c=1).changed(
                 "equation.coupling=-1", f"grid.processes={bench.comm.size}"
             )
@@ -53,8 +53,8 @@ def stage(bench: Bench) -> list[Row]:
                 "grid": bench.grid_name,
                 "scheme": scheme,
                 "ranks": bench.comm.size,
-                "script, ms": 1e3 * median(laps["script"]) / stages,
-                "kgmpi, ms": 1e3 * median(laps["double"]) / stages,
+                "script, ms": 1e3 * median(laps["script"]) / _stages(scheme),
+                "kgmpi, ms": 1e3 * median(laps["double"]) / _stages(scheme),
                 "times faster": median(laps["script"] / laps["double"]),
                 "the same, mixed": median(laps["script"] / laps["mixed"]),
                 "difference": double.grid.maximum(abs(script.field() - double.state.field())),
@@ -67,26 +67,27 @@ def time_to_error(bench: Bench) -> list[Row]:
     return bench.on_one_rank(lambda alone: [row for c in _ENDS for row in _time_to_error(alone, c)])
 
 
-def _time_to_error(bench: Bench, c: int) -> list[Row]:
-    """Each side's fewest steps times the time of a step, so that the sides can take turns."""
+def _config(bench: Bench, c: int, scheme: str, steps: int, precision: str = "double") -> Config:
+    settings = ("equation.coupling=-1", f"time.end={_ENDS[c]}", f"grid.precision={precision}")
+    return bench.config(scheme, steps, c=c).changed(*settings)
 
-    def config(on: Bench, scheme: str, steps: int, precision: str = "double") -> Config:
-        settings = ("equation.coupling=-1", f"time.end={_ENDS[c]}", f"grid.precision={precision}")
-        return on.config(scheme, steps, c=c).changed(*settings)
 
-    def ours(on: Bench, scheme: str, precision: str, steps: int) -> Reals:
-        solver = on.solver(problem := config(on, scheme, steps, precision))
-        integrate(solver, FixedSteps(solver, problem.end))
+def _fewest_steps(bench: Bench, c: int) -> dict[tuple[str, str], int]:
+    """For each scheme, by the script and by kgmpi in either precision."""
+
+    def ours(scheme: str, precision: str, steps: int) -> Reals:
+        solver = bench.solver(config := _config(bench, c, scheme, steps, precision))
+        integrate(solver, FixedSteps(solver, config.end))
         return solver.state.field()
 
     def theirs(scheme: str, steps: int) -> Reals:
-        _start(script, small, config(small, scheme, steps))
+        _start(script, bench, _config(bench, c, scheme, steps))
         for _ in range(steps):
             script.step()
         return script.field()
 
     def fewest(scheme: str, field: Callable[[int], Reals]) -> int:
-        first = max(c**2 * _ENDS[c] // 3, _ENDS[c]) if scheme in _SPLITTINGS else _ENDS[c]
+        first = max(c**2 // 3 if scheme in _SPLITTINGS else 1, 1) * _ENDS[c]
         return steps_for(
             lambda n: relative_difference(grid, field(n), exact),
             SCHEMES[scheme].order,
@@ -94,41 +95,46 @@ def _time_to_error(bench: Bench, c: int) -> list[Row]:
             first,
         )
 
-    small = replace(bench, shape=tuple(min(n, _SMALL * (1 + (c == 1))) for n in bench.shape))
-    grid, exact = (
-        config(small, "fitted8", 1).grid(bench.comm),
-        ours(small, "fitted8", "double", 40 * _ENDS[c]),
-    )
-    with closing(Script(bench.comm, small.shape)) as script:
+    grid, exact = Grid(bench.shape, comm=bench.comm), ours("fitted8", "double", 40 * _ENDS[c])
+    with closing(Script(bench.comm, bench.shape)) as script:
         steps = {(name, "script"): fewest(name, partial(theirs, name)) for name in _SPLITTINGS}
-    for name in _FITTED[c == 1 :] + _SPLITTINGS * (c == 1):
+    for name in _SPLITTINGS if c == 1 else _FITTED:
         for precision in ("double", "mixed"):
-            steps[name, precision] = fewest(name, partial(ours, small, name, precision))
-    tasks, scripts = {}, [Script(bench.comm, bench.shape) for _ in _SPLITTINGS]
-    for name, script in zip(_SPLITTINGS, scripts, strict=True):
-        tasks[name, "script"] = _start(
-            script, bench, config(bench, name, steps[name, "script"])
-        ).step
-    for (name, side), count in steps.items():
-        if side != "script":
-            tasks[name, side] = bench.solver(config(bench, name, count, side)).take_step
-    seconds = {key: steps[key] * laps for key, laps in bench.race(tasks).items()}
-    for script in scripts:
-        script.close()
-    best = [
-        min((key for key in seconds if key[1] == side), key=lambda key: median(seconds[key]))
-        for side in ("script", "double", "mixed")
-    ]
+            steps[name, precision] = fewest(name, partial(ours, name, precision))
+    return steps
+
+
+def _time_to_error(bench: Bench, c: int) -> list[Row]:
+    """Each side's fewest steps times the time of a step, so that the sides can take turns."""
+    small = tuple(min(n, 32 if c == 1 else 16) for n in bench.shape)  # the script takes thousands
+    steps = _fewest_steps(replace(bench, shape=small), c)
+    peer = min(_SPLITTINGS, key=lambda name: steps[name, "script"] * _stages(name))
+    count, rows = steps[peer, "script"], list[Row]()
+    with closing(Script(bench.comm, bench.shape)) as script:
+        _start(script, bench, _config(bench, c, peer, count))
+        for (name, side), own in steps.items():
+            if side != "script":
+                ours = bench.solver(_config(bench, c, name, own, side)).take_step
+                laps = bench.race({"ours": ours, "script": script.step}, seconds=4)
+                rows.append({
+                    "grid": bench.grid_name,
+                    "c": c,
+                    "precision": side,
+                    "scheme": name,
+                    "steps": own,
+                    "seconds": own * median(laps["ours"]),
+                    "script's scheme": peer,
+                    "its steps": count,
+                    "times faster": median(laps["script"] / laps["ours"]) * count / own,
+                })  # fmt: skip
+                del ours
     return [
-        {
-            "grid": bench.grid_name,
-            "c": c,
-            "end": _ENDS[c],
-            "by": key[1] if key is best[0] else f"kgmpi, {key[1]}",
-            "scheme": key[0],
-            "steps": steps[key],
-            "seconds": median(seconds[key]),
-            "times faster": median(seconds[best[0]] / seconds[key]),
-        }
-        for key in best
+        max((row for row in rows if row["precision"] == side), key=lambda row: row["times faster"])
+        for side in ("double", "mixed")
     ]
+
+
+def _stages(name: str) -> int:
+    scheme = SCHEMES[name]
+    assert issubclass(scheme, Splitting)
+    return len(scheme.flows)

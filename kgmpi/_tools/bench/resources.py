@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes
+import gc
 import math
 import os
 import re
@@ -28,10 +29,11 @@ def _status(name: str) -> int:
 
 def _peak_of_a_run(bench: Bench, scheme: str, precision: str = "double") -> int:
     """This rank's peak above its idle size, over a whole run of two steps with its output."""
-    config = bench.config(scheme).changed(
+    config = bench.config(scheme, c=1 if scheme == "splitting4" else 100).changed(
         "time.end=0.0625", "time.steps=2", f"grid.precision={precision}"
     )
     with bench.directory() as path:
+        gc.collect()
         ctypes.CDLL(None).malloc_trim(0)
         Path("/proc/self/clear_refs").write_text("5")  # resets the peak
         idle = _status("VmRSS")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from numpy.typing import NDArray
@@ -37,13 +38,19 @@ def step(bench: Bench) -> list[Row]:
     return [_step_row(bench, scheme, floor, points) for scheme in ("ua1", "ua2", "fitted4")]
 
 
+def _whole_step(solver: Solver) -> None:
+    """With its last sweep, which would otherwise be charged to the diagnostics."""
+    solver.take_step()
+    solver.state.space.flush()
+
+
 def _step_row(bench: Bench, scheme: str, floor: Task, points: int) -> Row:
     real, both = (bench.solver(bench.config(scheme, is_complex=kind)) for kind in (False, True))
-    tasks = {
+    tasks: dict[str, Task] = {
         "floor": floor,
-        "real": real.take_step,
+        "real": partial(_whole_step, real),
         "diagnostics": lambda: real.diagnostics,
-        "complex": both.take_step,
+        "complex": partial(_whole_step, both),
     }
     laps, count = bench.race(tasks), step_cost(bench.config(scheme)).transforms
     return {
