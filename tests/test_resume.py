@@ -266,7 +266,13 @@ def test_a_newer_format_is_refused_and_not_replaced(cli, stopped):
 
 
 @pytest.mark.parametrize(
-    "name", ["1/run", "1/tolerance", "1/automatic", "2/gauged", "2/run", "2/refereed", "2/compared"]
+    "name",
+    ["1/run", "1/tolerance", "1/automatic"]
+    + [
+        f"{version}/{run}"
+        for version in (2, 3)
+        for run in ("gauged", "run", "refereed", "compared")
+    ],
 )
 def test_runs_of_every_format_resume(cli, name):
     shutil.copytree(ROOT / f"tests/data/format-{name}", "old")
@@ -278,7 +284,19 @@ def test_runs_of_every_format_resume(cli, name):
     assert abs(run.field - exact).max() < 1e-6
 
 
-@pytest.mark.parametrize("version", [1, 2])
+def test_a_stored_run_of_several_fields_with_its_analysis_resumes(cli):
+    shutil.copytree(ROOT / "tests/data/format-3/fields", "old")
+    cli("run", "old/kgmpi-run.toml", "-o", "new")
+    assert "Resuming from" in cli("resume", "old").out
+    old, new = (kgmpi.load(f"{name}/final.h5") for name in ("old", "new"))
+    assert all(abs(old.field[name] - new.field[name]).max() < 1e-6 for name in ("phi", "chi"))
+    for table in ("diagnostics.csv", "spectra.csv"):
+        rows = [np.genfromtxt(f"{name}/{table}", delimiter=",")[1:] for name in ("old", "new")]
+        np.testing.assert_allclose(*rows, rtol=1e-5, atol=1e-5)
+    assert sorted(os.listdir("old/slices")) == sorted(os.listdir("new/slices"))
+
+
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_studies_of_every_format_open(cli, version):
     shutil.copytree(ROOT / f"tests/data/format-{version}", "old")
     study = (

@@ -14,7 +14,8 @@ from .risk import resonance_risk
 
 def announce(job: Job, solver: Solver) -> None:
     config, launch = job.config, job.launch
-    kind = " and ".join(("real", "complex")[width - 1] for width in solver.state.space.widths)
+    widths = sorted(set(solver.state.space.widths))
+    kind = " and ".join(("real", "complex")[width - 1] for width in widths)
     p0, p1 = solver.grid.processes
     division = f"{p0} × {p1} pencils" if p1 > 1 else f"{p0} slabs" if p0 > 1 else "one rank"
     threads = f" with {launch.threads} threads each" if launch.threads > 1 else ""

@@ -46,9 +46,8 @@ class Simulation:
     """
 
     _solver: Solver
-    _interrupted: (
-        FixedSteps | VariableSteps | None
-    )  # the steps of a call of advance that did not end
+    # The steps of a call of advance that did not end.
+    _interrupted: FixedSteps | VariableSteps | None
 
     def __init__(
         self,
