@@ -58,9 +58,8 @@ class GridSpace(Space):
         self.k2 = np.tile(self.modes.k2, max(groups) + 1) if max(groups) else self.modes.k2
         self.offsets = (np.repeat(groups, self.widths) * len(self.modes.k2)).astype(np.uint32)
         self._fixed: dict[object, Reals] = {}
-        self.dtype = np.dtype(
-            np.float32 if grid.precision == "mixed" else float
-        )  # of formulas' fields
+        # The type in which transforms work, and in which formulas see their fields.
+        self.dtype = np.dtype(np.float32 if grid.precision == "mixed" else float)
         library_for(self.dtype)
         self._transforms: dict[tuple[Layout, np.dtype[Any]], Transform] = {}
         self._queue: list[tuple[Field, Expression]] = []

@@ -167,9 +167,8 @@ class Solver:
         side = Solver(before, self.scheme, time - before.time, self.options, self.scheme)
         side.amplitude = self.amplitude
         side.take_step()
-        view = Solver(
-            before, self.scheme, self.dt, self.options
-        )  # which holds no stepper, should a user keep it
+        # A new solver holds no stepper, and so little memory, should a user keep it.
+        view = Solver(before, self.scheme, self.dt, self.options)
         view.between_steps = True
         return view
 

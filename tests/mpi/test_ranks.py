@@ -242,9 +242,8 @@ def test_a_run_resumed_from_4_ranks_on_3_and_on_1(shared_path, monkeypatch, writ
         ),
     )
     calm, run = RunDirectory(shared_path / "calm"), RunDirectory(shared_path / "run")
-    monkeypatch.setattr(
-        writers, "_MOST_BYTES", 1000
-    )  # as if blocks were larger than one call moves
+    # As if blocks were larger than one call moves.
+    monkeypatch.setattr(writers, "_MOST_BYTES", 1000)
     monkeypatch.setenv("KGMPI_WRITER", writer)
     with first(4) as comm:
         if comm:

@@ -32,9 +32,8 @@ class RefereedSearch(Search):
         super().__init__(goal, trials)
         of_referee = goal._replace(tolerance=_SHARE * goal.tolerance, scheme=REFEREE)
         self._referee = Search(of_referee, trials[:referee_trials])
-        self._resolving = (
-            goal.equation.frequency * goal.span
-        )  # so many steps resolve the oscillation
+        # The number of steps that resolves the oscillation.
+        self._resolving = goal.equation.frequency * goal.span
 
     @classmethod
     def from_notes(cls, goal: Goal, trials: Sequence[Trial], notes: dict[str, Any]) -> Self:
