@@ -4,6 +4,7 @@ import json
 import sys
 import tomllib
 from pathlib import Path
+from types import SimpleNamespace
 from xml.etree import ElementTree
 
 import h5py
@@ -16,6 +17,9 @@ from PIL import Image
 from references import dop853
 from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkIOXdmf2 import vtkXdmfReader
+
+from kgmpi._run import console
+from kgmpi._support.units import seconds_text
 
 SHAPES = {1: "grid.shape=[12]", 2: "grid.shape=[12, 10]", 3: "grid.shape=[12, 10, 9]"}
 FIELDS = {1: "cos(x)", 2: "cos(x) * sin(2*y)", 3: "cos(x) * sin(2*y) + sin(z)"}
@@ -162,3 +166,21 @@ def test_bench_reports_every_part_and_feeds_plan(cli):
     assert (
         cli("plan", config_file(), "--measured", "bench.json").out != cli("plan", "config.toml").out
     )
+
+
+def test_a_slow_first_step_does_not_count_towards_the_time_to_go(monkeypatch, capsys):
+    clock = SimpleNamespace(monotonic=lambda: now, strftime=lambda _: "")
+    monkeypatch.setattr(console, "time", clock)
+    monkeypatch.setattr(console, "_on_terminal", lambda: False)
+    now = 0
+    reporter = console.Console()
+    reporter.begin(100, "step")
+    for step in range(1, 81):
+        now += 60 if step == 1 else 1
+        reporter.progress(step, "")
+    first, *later = capsys.readouterr().out.splitlines()
+    assert "to go" not in first
+    assert later
+    for line in later:
+        done = int(line.split()[1].split("/")[0])
+        assert line.endswith(f"{seconds_text(100 - done)} to go")

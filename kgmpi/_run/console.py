@@ -32,7 +32,7 @@ class Console(Reporter):
         self.speaks = launched()[0] == 0
         self._bar, self._bar_shown = _on_terminal(), False
         self._warnings: set[str] = set()
-        self.begin(0, 1, "")
+        self.begin(1, "")
 
     def _write(self, stream: TextIO, text: str) -> None:
         if self.speaks:
@@ -60,21 +60,25 @@ class Console(Reporter):
             self._warnings.add(str(message))
             self.tell(f"kgmpi: warning: {message}")
 
-    def begin(self, done: int, total: int, unit: str) -> None:
-        self._first, self._total, self._unit = done, total, unit
+    def begin(self, total: int, unit: str) -> None:
+        self._total, self._unit = total, unit
         self._started, self._shown = time.monotonic(), -_LOG_PAUSE
+        self._first: tuple[int, float] | None = None
 
     def progress(self, done: int, detail: str, total: int | None = None) -> None:
         self._total = total or self._total
         elapsed = time.monotonic() - self._started
+        # The first step may have to compile kernels, so the pace counts from its end.
+        first, first_elapsed = self._first = self._first or (done, elapsed)
         # A week's log stays readable: its lines thin out to one in ten minutes.
         pause = _BAR_PAUSE if self._bar else min(600, max(_LOG_PAUSE, elapsed / 20))
         if elapsed < self._shown + pause and done < self._total:
             return
         self._shown = elapsed
-        left = elapsed * (self._total - done) / max(done - self._first, 1)
         text = f"{self._unit} {done}/{self._total}, {detail}, {seconds_text(elapsed)}"
-        text += f", {seconds_text(left)} to go" if done < self._total else ""
+        if first < done < self._total:
+            left = (elapsed - first_elapsed) * (self._total - done) / (done - first)
+            text += f", {seconds_text(left)} to go"
         if not self._bar:
             self.say(f"{time.strftime('%Y-%m-%d %H:%M:%S')}  {text}")
             return

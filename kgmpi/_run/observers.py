@@ -25,7 +25,7 @@ def run_controller(config: Config, solver: Solver) -> Controller:
 class Progress(Observer):
     def __init__(self, job: Job, solver: Solver, controller: Controller) -> None:
         self._reporter, self._controller = job.launch.reporter, controller
-        self._reporter.begin(solver.state.step, controller.last_step(solver), "step")
+        self._reporter.begin(controller.last_step(solver), "step")
 
     def __call__(self, solver: Solver, last: bool) -> None:
         state, total = solver.state, self._controller.last_step(solver)

@@ -7,7 +7,7 @@ class Reporter:
     def say(self, text: str) -> None:
         """A line of information."""
 
-    def begin(self, done: int, total: int, unit: str) -> None:
+    def begin(self, total: int, unit: str) -> None:
         """Start counting progress."""
 
     def progress(self, done: int, detail: str, total: int | None = None) -> None:

@@ -126,7 +126,7 @@ class Crew:
     ) -> None:
         def own_share() -> None:
             reporter = self._launch.reporter
-            reporter.begin(0, len(tasks), unit)
+            reporter.begin(len(tasks), unit)
             for turn, task in enumerate(self.own(tasks), 1):
                 do(task)
                 reporter.progress(min(turn * self.groups, len(tasks)), name(task))
