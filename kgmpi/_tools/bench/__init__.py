@@ -22,7 +22,7 @@ _PARTS: dict[str, tuple[str, Callable[[Bench], list[Row]], int]] = {
     "script": (
         "Time to a relative error of 1e-6 against that script, on one rank",
         peer.time_to_error,
-        64,
+        128,
     ),
     "mixed": ("Mixed precision against double", resources.mixed, 128),
     "step": ("A step against its transforms alone, by bare FFTW on one rank", speed.step, 128),
