@@ -10,7 +10,7 @@ from .layout import Layout
 
 _WITHIN_NODE = 4e9  # bytes a second for each rank
 _SECOND_THREAD = 0.5  # what each further thread is assumed to add, against the first
-_SINGLE = 0.7  # the time of a step in mixed precision, against double
+_SINGLE = 0.8  # the time of a step in mixed precision, against double
 _IN_BLOCKS = 0.55  # the share of the computing that is done while messages travel
 
 
