@@ -14,4 +14,5 @@ def pytest_runtest_logreport(report):
 
 @pytest.fixture
 def shared_path(tmp_path):
-    return MPI.COMM_WORLD.bcast(tmp_path)
+    yield MPI.COMM_WORLD.bcast(tmp_path)
+    MPI.COMM_WORLD.Barrier()  # rank 0's pytest may delete the directory once it has finished
