@@ -30,7 +30,8 @@ def test_a_rank_holds_and_visits_only_its_share(n, ranks):
     layout = Layout(shape, shape, choose_processes(shape, ranks))
     assert layout.tiles * layout.width * n < 0.6 * share
     assert len(layout.x) * len(layout.y) * n < 1.15 * share
-    assert footprint(Problem(3, shape, BOX, False, False), cost("ua2"), layout, 1) < 450 * share
+    # On the smallest shares, one round carries all planes, and its buffer doubles the work arrays.
+    assert footprint(Problem(3, shape, BOX, False, False), cost("ua2"), layout, 1) < 500 * share
     if ranks in (512, 4096):  # the tables of the modes are all that is not a field
         tracemalloc.start()
         Modes(BOX, layout)
