@@ -2,14 +2,17 @@ import signal
 import warnings
 from pathlib import Path
 
+import mpmath
 import pytest
-from helpers import Outcome
+from common.stopped_runs import OUTPUT, RUN
+from helpers import NOW, Outcome, config_file, state
 
 from kgmpi._cli.main import main
+from kgmpi._schemes import SCHEMES
 
 
 def pytest_ignore_collect(collection_path, config):
-    """tests/mpi runs under mpirun, which test_launches.py starts, and is never just skipped."""
+    """tests/mpi runs under mpirun, which test_mpi.py starts, and is never just skipped."""
     return (
         True
         if collection_path == Path(__file__).parent / "mpi" and not config.option.with_mpi
@@ -39,3 +42,38 @@ def cli(capsys, tmp_path, monkeypatch):
     yield call
     for number, handler in handlers.items():
         signal.signal(number, handler)
+
+
+@pytest.fixture(autouse=True)
+def built_in_schemes_only():
+    before = dict(SCHEMES)
+    yield
+    SCHEMES.clear()
+    SCHEMES.update(before)
+
+
+@pytest.fixture
+def many_digits():
+    with mpmath.workdps(60):
+        yield
+
+
+@pytest.fixture
+def calm(cli):
+    cli("run", config_file(), "-o", "calm", *OUTPUT)
+    return state("calm")
+
+
+@pytest.fixture
+def stopped(cli, calm):
+    """A run that stopped at step 4. Returns its two checkpoints, the newest first."""
+    cli("run", "config.toml", "-o", "out", *OUTPUT, *NOW, code=75)
+    for _ in range(3):
+        cli("resume", "out", *NOW, code=75)
+    return RUN.states_to_resume()
+
+
+@pytest.fixture
+def clean(cli):
+    cli("run", config_file(), "--output", "clean", "--set", "output.snapshot_every=99")
+    return state("clean")

@@ -12,6 +12,7 @@ import numpy as np
 ROOT = Path(__file__).parents[1]
 EXAMPLES = ROOT / "kgmpi" / "examples"
 KGMPI = [sys.executable, "-m", "kgmpi"]
+NOW = ("--wall-time", "0")  # stops after one step
 
 CONFIG = """\
 [equation]

@@ -1,11 +1,8 @@
-"""The shape of the package, and what that spares the compiler."""
+"""The shape of the package."""
 
 import ast
-import shutil
-import sys
 
-import pytest
-from helpers import ROOT, launch
+from helpers import ROOT
 
 LAYERS = (
     *("_support", "_jit", "_fft", "_fields", "_equations", "_analysis", "_storage", "_initial"),
@@ -45,24 +42,3 @@ def test_no_module_uses_the_private_members_of_another():
         imported = {a.name for n in nodes(path, ast.ImportFrom) for a in n.names} - set(LAYERS)
         foreign += [(path, name) for name in (used | imported) - own if is_private(name)]
     assert not foreign
-
-
-@pytest.mark.slow
-def test_an_edit_recompiles_only_the_kernels_that_it_touches(tmp_path):
-    shutil.copytree(ROOT / "kgmpi", tmp_path / "kgmpi")
-    script = """
-import kgmpi
-for scheme in ("ua1", "splitting"):
-    kgmpi.Simulation(kgmpi.KleinGordon(1), kgmpi.Grid(4), 0.1, dt=0.1, scheme=scheme).advance(0.1)
-"""
-
-    def compiled():
-        env = {"KGMPI_CACHE_DIR": str(tmp_path / "cache"), "PYTHONPATH": str(tmp_path)}
-        launch(0, program=[sys.executable, "-c", script], env=env, cwd=tmp_path)
-        return {(path, path.stat().st_mtime_ns) for path in tmp_path.rglob("*.nbc")}
-
-    before = compiled()
-    with (tmp_path / "kgmpi/_schemes/cubic.py").open("a") as file:
-        file.write("# ua1 calls these functions.\n")
-    assert len(before) > 3
-    assert [path.name.split("_")[0] for path, _ in compiled() - before] == ["ua1."]

@@ -1,0 +1,27 @@
+"""Problems for the tests of the gauge."""
+
+from fractions import Fraction
+
+import numpy as np
+
+import kgmpi
+from kgmpi._equations.polynomial import Polynomial
+from kgmpi._stepping.simulation import solver_of
+from kgmpi._stepping.tolerance.gauged import GaugedSearch
+from kgmpi._stepping.tolerance.search import Goal
+
+
+def points(count):
+    return np.arange(count) * 2 * np.pi / count
+
+
+def search_for(c, coupling, end, tolerance, **options):
+    equation = Polynomial(kgmpi.KleinGordon(c, coupling))
+    return GaugedSearch(Goal(equation, Fraction(0), Fraction(end), tolerance), **options)
+
+
+def inner(run):
+    return solver_of(run).state
+
+
+STRONG = (1, (-3,), np.array([3.5, 1.5, -0.5, -0.5]), np.zeros(4))

@@ -1,0 +1,67 @@
+"""Files of every format open and go on."""
+
+import os
+import shutil
+
+import h5py
+import numpy as np
+import pytest
+from common.stopped_runs import RUN
+from helpers import ROOT
+
+import kgmpi
+
+
+def test_a_newer_format_is_refused_and_not_replaced(cli, stopped):
+    with h5py.File(stopped[0], "r+") as file:
+        file.attrs["format_version"] = 99
+    for command in ("resume", "info"):
+        assert "Upgrade" in cli(command, "out", code=2).message
+    assert RUN.states_to_resume() == stopped
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["1/run", "1/tolerance", "1/automatic"]
+    + [
+        f"{version}/{run}"
+        for version in (2, 3)
+        for run in ("gauged", "run", "refereed", "compared")
+    ],
+)
+def test_runs_of_every_format_resume(cli, name):
+    shutil.copytree(ROOT / f"tests/data/format-{name}", "old")
+    assert f"format version {name[0]}" in cli("info", "old").out
+    outcome = cli("resume", "old")
+    assert "Resuming from" in outcome.out and "starts again" not in outcome.out and not outcome.err
+    run = kgmpi.load("old/final.h5")
+    exact = kgmpi.ExactSolution("plane-wave").state(run.equation, run.grid, 1)[0]
+    assert abs(run.field - exact).max() < 1e-6
+
+
+def test_a_stored_run_of_several_fields_with_its_analysis_resumes(cli):
+    shutil.copytree(ROOT / "tests/data/format-3/fields", "old")
+    cli("run", "old/kgmpi-run.toml", "-o", "new")
+    assert "Resuming from" in cli("resume", "old").out
+    old, new = (kgmpi.load(f"{name}/final.h5") for name in ("old", "new"))
+    assert all(abs(old.field[name] - new.field[name]).max() < 1e-6 for name in ("phi", "chi"))
+    for table in ("diagnostics.csv", "spectra.csv"):
+        rows = [np.genfromtxt(f"{name}/{table}", delimiter=",")[1:] for name in ("old", "new")]
+        np.testing.assert_allclose(*rows, rtol=1e-5, atol=1e-5)
+    assert sorted(os.listdir("old/slices")) == sorted(os.listdir("new/slices"))
+
+
+@pytest.mark.parametrize("version", [1, 2, 3])
+def test_studies_of_every_format_open(cli, version):
+    shutil.copytree(ROOT / f"tests/data/format-{version}", "old")
+    study = (
+        "converge",
+        "old/run/kgmpi-run.toml",
+        "--steps",
+        "2,4",
+        "--c",
+        "10,100",
+        "-o",
+        "old/study",
+    )
+    assert "0 to do" in cli(*study).out
