@@ -134,7 +134,8 @@ class Job:
             how = "Go on with kgmpi.resume, or kgmpi.run(..., resume=True), and the same callbacks."
         return Stopped(
             f"Stopped by {reason} at step {solver.state.step}, t = {float(solver.state.time):.6g}, "
-            f"with a checkpoint. {how}"
+            f"with a checkpoint. {how}",
+            reason,
         )
 
     def finish(self, solver: Solver) -> None:

@@ -118,6 +118,8 @@ def start(config: Config, path: Path, launch: Launch, overwrite: bool = False) -
 
     def clear() -> None:
         refuse_a_used_directory()  # another job may have come and gone
+        if directory.contents():
+            directory.remove_pictures(config.equation.fields)
         directory.remove([file for file in directory.contents() if not directory.is_input(file)])
         directory.sweep()
 

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from .._support.errors import InputError
 from .atomic import PARTIAL, unused_name, writing
+from .drawn import remove_pictures
 from .xdmf import describe, read_descriptions, still_describes, write_xdmf
 
 
@@ -105,6 +106,10 @@ class RunDirectory:
             with writing(path):
                 path.unlink(missing_ok=True)
         return kept
+
+    def remove_pictures(self, fields: Sequence[str]) -> None:
+        for folder in ("", "checkpoints", "snapshots", "slices"):
+            remove_pictures(self.path / folder, fields)
 
     def set_aside(self, paths: Sequence[Path], copy: bool = False) -> list[Path]:
         """Move files to where kgmpi never deletes anything. Returns their new places."""

@@ -1,24 +1,73 @@
-"""Writes figures to files, all in one style. Needs no display."""
+"""Writes figures to files, all in one style that is fit for a journal. Needs no display."""
 
+import math
 from collections.abc import Iterable
 from contextlib import AbstractContextManager
 from pathlib import Path
+from typing import Any
 
 import matplotlib
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .atomic import writing
+from .drawn import note_picture
 
-_STYLE = {
-    "savefig.dpi": 150,
+_STYLE: dict[Any, Any] = {
+    "figure.figsize": [3.4, 2.6],  # inches: one column of a page of two
     "figure.constrained_layout.use": True,
+    "figure.labelsize": "medium",
+    "figure.titlesize": "medium",
+    "axes.titlesize": "medium",
+    "font.size": 8,
+    "grid.alpha": 0.25,
     "legend.frameon": False,
-    "font.size": 9,
+    "lines.linewidth": 1,
+    "lines.markersize": 3.5,
+    "pdf.fonttype": 42,  # TrueType, since publishers refuse Type 3
+    "ps.fonttype": 42,
+    "savefig.dpi": 200,
 }
+_MARKERS = "osD^vP<>ph*"
+_GUTTER = 0.2  # inches between the two columns of a page
 
 
 def style() -> AbstractContextManager[None]:
-    return matplotlib.rc_context(_STYLE)  # type: ignore[arg-type]
+    """Whatever the user has set, in a matplotlibrc or in rcParams, comes first."""
+    own = matplotlib.rc_params_from_file(matplotlib.matplotlib_fname(), use_default_template=False)
+    return matplotlib.rc_context(
+        {
+            key: value
+            for key, value in _STYLE.items()
+            if key not in own and matplotlib.rcParams[key] == matplotlib.rcParamsDefault[key]
+        }
+    )
+
+
+def panels(
+    count: int = 1, *, sharex: bool = True, sharey: bool = True
+) -> tuple[Figure, list[Axes]]:
+    """One panel is a column wide. Several take the width of the page, up to three in a row."""
+    width, height = matplotlib.rcParams["figure.figsize"]
+    columns = 2 if count == 4 else min(count, 3)
+    rows = math.ceil(count / columns)
+    page = (2 * width + _GUTTER, height * (0.25 + 0.75 * rows))
+    figure = Figure(page if count > 1 else (width, height))
+    axes = list(figure.subplots(rows, columns, sharex=sharex, sharey=sharey, squeeze=False).flat)
+    for number in range(count, len(axes)):
+        axes[number].remove()
+        axes[number - columns].xaxis.set_tick_params(labelbottom=True)
+    return figure, axes[:count]
+
+
+def marker(number: int) -> str:
+    """A shape for each curve, so that a figure can be read without its colours."""
+    return _MARKERS[number % len(_MARKERS)]
+
+
+def literal(text: str) -> str:
+    """A user's text as a label, which matplotlib is not to read as mathematics."""
+    return text.replace("$", r"\$")
 
 
 def save_figures(
@@ -29,5 +78,6 @@ def save_figures(
     with style(), writing(folder):
         for name, figure in figures:
             pictures.append(folder / f"{name}.{suffix}")
+            note_picture(pictures[-1])
             figure.savefig(pictures[-1])
     return pictures

@@ -168,7 +168,7 @@ def sweep(
         except BlowUpError as error:
             warn_once(group.comm, f"{member.name} failed. {error}")
         except Stopped as stop:
-            raise stopped(str(stop).split(" at step")[0].removeprefix("Stopped by ")) from None
+            raise stopped(stop.reason) from None
         finally:
             for each in (each for each in caught if each.category is KgmpiWarning):
                 warn_once(group.comm, f"{member.name}: {each.message}")

@@ -20,11 +20,12 @@ class Stopped(KgmpiError, SystemExit):
     """The work ended early and in good order, and can be resumed.
 
     A script that does not catch it ends with exit code 75, on which a batch job is requeued.
+    `reason` names the signal or the limit that stopped it.
     """
 
-    def __init__(self, message: str) -> None:
+    def __init__(self, message: str, reason: str = "") -> None:
         super().__init__(message)
-        self.code = 75
+        self.code, self.reason = 75, reason
 
 
 class KgmpiWarning(UserWarning):

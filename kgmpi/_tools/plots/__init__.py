@@ -12,6 +12,7 @@ from ..._analysis.diagnostics import DENSITIES
 from ..._storage.atomic import writing
 from ..._storage.diagnostics_csv import read_columns
 from ..._storage.directory import RunDirectory, make_directory
+from ..._storage.drawn import note_picture
 from ..._storage.pictures import save_figures, style
 from ..._storage.record import read_record
 from ..._studies.figures import figures as figures_of_study
@@ -73,6 +74,7 @@ def _plot_run(directory: RunDirectory, output: Path, suffix: str, view: View) ->
     for _, own, each in _views(state, view) if state and frames else ():
         pictures.append(output / f"{own}animation.gif")
         with style(), writing(output):
+            note_picture(pictures[-1])
             fields.animate(frames, functools.partial(read, view=each), pictures[-1])
     return pictures
 
