@@ -15,7 +15,7 @@ from mpi4py_fft import fftw
 from numpy.typing import DTypeLike, NDArray
 
 from .._jit.cache import cache_directory
-from .._jit.compiler import processor
+from .._jit.kernel_cache import processor
 from .._support.errors import InputError
 
 _OWN_MAPPING = 2**22  # bytes

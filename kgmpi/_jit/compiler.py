@@ -1,28 +1,16 @@
-"""Compilation with numba, and a disk cache that many ranks can share.
-
-numba's own cache sits beside the source, overlooks changes to the functions a kernel calls, and
-can mix up entries when processes save different signatures of one function at the same moment.
-Here it lies in the user's cache, in a directory named after numba, the processor and the sources
-that the kernel is made from. Each has one signature, so ranks that race write the same thing.
-"""
+"""Compilation with numba, with the options and the few intrinsics that kernels need."""
 
 import functools
-import hashlib
-import sys
 import types
 from collections.abc import Callable
-from contextlib import suppress
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import llvmlite.binding
 import numba
 from llvmlite import ir
 from numba.core import cgutils
-from numba.core.caching import FunctionCache
-from numba.extending import intrinsic, is_jitted
+from numba.extending import intrinsic
 
-from .cache import cache_directory
+from .kernel_cache import keep_on_disk
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -35,68 +23,15 @@ _OPTIONS: dict[str, Any] = {
 _ANY_ORDER = {"reassoc", "contract", "nsz"}
 
 
-@functools.cache
-def processor() -> str:
-    """A short name for the kind of processor, since nodes of many kinds share one home."""
-    features = llvmlite.binding.get_host_cpu_features().flatten()
-    digest = hashlib.sha256(features.encode()).hexdigest()[:8]
-    return f"{llvmlite.binding.get_host_cpu_name()}-{digest}"
-
-
-@functools.cache
-def _toolchain() -> str:
-    """A name for all that every kernel depends on."""
-    here = Path(__file__).parent
-    digest = hashlib.sha256(f"{numba.__version__} {sys.version} {here}".encode())
-    for source in sorted(here.glob("*.py")):
-        digest.update(source.read_bytes())
-    return f"{processor()}-{digest.hexdigest()[:16]}"
-
-
-def _sources(function: Callable[..., Any]) -> list[Path]:
-    """The function's file, and those of all compiled functions that it could call."""
-    found, waiting = {function}, [function]
-    while waiting:
-        names = waiting.pop().__globals__
-        called = {value.py_func for value in list(names.values()) if is_jitted(value)} - found
-        found |= called
-        waiting += called
-    return sorted({Path(each.__code__.co_filename) for each in found})
-
-
-class _Cache(FunctionCache):  # type: ignore[misc]
-    """A cache that is full, damaged or changing under our hands is a miss, never a failure."""
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            return super().load_overload(signature, context)
-        except Exception:
-            with suppress(OSError):
-                self.flush()  # a damaged index would also keep the new entry from being saved
-            return None
-
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        with suppress(Exception):
-            super().save_overload(signature, compiled)
-
-
 def kernel(function: F, **options: Any) -> F:
-    """Compile a loop that Python calls, always with the same argument types."""
+    """Compile a loop that Python calls, and keep it for later runs."""
     compiled = numba.njit(**_OPTIONS | options)(function)
-    config: Any = numba.config
-    with suppress(OSError, RuntimeError):  # no source file, or nowhere to write
-        digest = hashlib.sha256(b"".join(path.read_bytes() for path in _sources(function)))
-        if directory := cache_directory(f"kernels/{_toolchain()}/{digest.hexdigest()[:16]}"):
-            before, config.CACHE_DIR = config.CACHE_DIR, str(directory)
-            try:
-                compiled._cache = _Cache(function)  # as enable_caching() does with its own class
-            finally:
-                config.CACHE_DIR = before
+    keep_on_disk(compiled)
     return cast(F, compiled)
 
 
 def kernel_by_type(function: F) -> Callable[[object], F]:
-    """A kernel for each type of number, each under a name of its own in the cache."""
+    """A kernel for each type of number, so that a call need not choose among them."""
 
     @functools.cache
     def variant(dtype: object) -> F:
