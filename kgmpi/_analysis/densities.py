@@ -1,4 +1,4 @@
-"""The densities of the energy and the charge, from values at points. Needs no MPI."""
+"""Densities and amplitudes, from the values of fields at points. Needs no MPI."""
 
 from __future__ import annotations
 
@@ -20,6 +20,19 @@ def square(z: Values) -> Reals:
 
 def charge_density(c: float, z: Values, z_t: Values) -> Reals:
     return np.asarray((z.real * z_t.imag - z.imag * z_t.real) / c**2)
+
+
+def mass_density(c: float, mass: float, z: Values, z_t: Values) -> Reals:
+    return (square(z_t) / c**4 + mass**2 * square(z)) / 2
+
+
+def amplitude(c: float, mass: float, z: Values, z_t: Values) -> Reals:
+    """The largest |z cos θ + (γ/m) sin θ| over θ. A massless field has no such fast period."""
+    if not mass:
+        return np.asarray(abs(z))
+    later = z_t / (mass * c**2)  # the value a quarter of a period later
+    now2, later2 = square(z), square(later)
+    return np.sqrt((now2 + later2) / 2 + np.hypot((now2 - later2) / 2, (z.conj() * later).real))
 
 
 def energy_without_gradient(

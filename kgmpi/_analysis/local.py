@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,8 +18,8 @@ from .._support.arrays import Complexes, Reals
 from .._support.errors import InputError
 from .._support.expression import Expression, position
 from .._support.parallel import together
-from .densities import charge_density, energy_without_gradient, square
-from .diagnostics import DENSITIES
+from .densities import energy_without_gradient, square
+from .quantities import PointValues, Quantity
 
 _TILES_AT_ONCE = 16
 
@@ -66,11 +66,12 @@ def derivative(state: State, axis: int, number: int = 0) -> NDArray[Any]:
     return state.space.to_points(_Derivative(state, axis), number)
 
 
-class Blocks:
+class Blocks(PointValues):
     """This rank's blocks of a state's fields and densities, each computed at most once."""
 
     def __init__(self, state: State) -> None:
         self._state, self._numbers = state, range(len(state.space.widths))
+        self.statement = state.equation.statement
 
     @functools.cached_property
     def fields(self) -> list[NDArray[Any]]:
@@ -80,14 +81,8 @@ class Blocks:
     def velocities(self) -> list[NDArray[Any]]:
         return list(map(self._state.velocity, self._numbers))
 
-    @functools.cached_property
-    def charge_density(self) -> Reals:
-        state, density = self._state, np.zeros(self._state.grid.local_shape)
-        for number in (n for n in self._numbers if state.space.widths[n] == 2):
-            density += charge_density(
-                state.equation.c, self.fields[number], self.velocities[number]
-            )
-        return density
+    def derivative(self, number: int, axis: int) -> NDArray[Any]:
+        return derivative(self._state, axis, number)
 
     @functools.cached_property
     def energy_density(self) -> Reals:
@@ -103,32 +98,45 @@ class Blocks:
                     density[where] += square(slope[where])
         return density
 
-    def named(self, name: str) -> NDArray[Any] | None:
-        """What a name in an integral's expression stands for, if it is a block."""
-        fields = self._state.equation.statement.fields
-        if name in DENSITIES:
-            return getattr(self, name)
-        if name in fields or name == "field":
-            return self.fields[fields.index(name) if name in fields else 0]
-        stem = name.removesuffix("_velocity")
-        if stem in fields or name == "velocity":
-            return self.velocities[fields.index(stem) if stem in fields else 0]
-        return None
+    def by_slab(
+        self, expressions: Iterable[Expression], known: Mapping[str, Quantity]
+    ) -> Iterator[tuple[slice, list[NDArray[Any]]]]:
+        """The values of some expressions on each slab. Only this call is collective."""
+        expressions, time = list(expressions), float(self._state.time)
+        names = sorted({name for each in expressions for name in each.names} & set(known))
+        blocks = {name: self[known[name]] for name in names}
+
+        def on_slab(expression: Expression, where: slice, place: list[Reals]) -> NDArray[Any]:
+            values = {name: block[where] for name, block in blocks.items()}
+            found = expression(**values, **position(expression, place), t=time)
+            return np.broadcast_arrays(found, *place)[0]
+
+        return (
+            (where, [on_slab(each, where, place) for each in expressions])
+            for where, place in slabs(self._state.grid)
+        )
+
+    def of_expression(self, expression: Expression, known: Mapping[str, Quantity]) -> NDArray[Any]:
+        grid, values = self._state.grid, self.by_slab([expression], known)
+        with together(grid.comm):
+            parts = [part for _, (part,) in values]
+            return np.concatenate(parts) if parts else np.zeros(grid.local_shape)
 
 
-def integrals(state: State, expressions: Mapping[str, Expression]) -> dict[str, float]:
-    grid, blocks, totals = state.grid, Blocks(state), np.zeros(len(expressions))
-    names = sorted({name for each in expressions.values() for name in each.names})
-    given = {name: block for name in names if (block := blocks.named(name)) is not None}
+def integrals(
+    state: State, expressions: Mapping[str, Expression], known: Mapping[str, Quantity]
+) -> dict[str, float]:
+    grid, totals = state.grid, np.zeros(len(expressions))
+    integrands = Blocks(state).by_slab(expressions.values(), known)
     with together(grid.comm):
-        for where, place in slabs(grid):
-            values = {name: block[where] for name, block in given.items()}
-            for number, (name, expression) in enumerate(expressions.items()):
-                found = expression(**values, **position(expression, place), t=float(state.time))
-                if np.iscomplexobj(found) and abs(found.imag).max() > 1e-12 * abs(found).max():
+        for _, values in integrands:
+            for number, (name, found) in enumerate(zip(expressions, values, strict=True)):
+                if np.iscomplexobj(found) and (
+                    abs(found.imag).max(initial=0) > 1e-12 * abs(found).max(initial=0)
+                ):
                     raise InputError(
                         f"The integral '{name}' is complex. Take real, imag or abs of it."
                     )
-                totals[number] += np.broadcast_arrays(np.real(found), *place)[0].sum()
+                totals[number] += found.real.sum()
     totals = grid.comm.allreduce(totals) * grid.volume / np.prod(grid.shape, dtype=float)
     return dict(zip(expressions, totals.tolist(), strict=True))

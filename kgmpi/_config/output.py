@@ -6,11 +6,13 @@ import functools
 from dataclasses import dataclass
 from fractions import Fraction
 
-from .._analysis.diagnostics import DENSITIES, FURTHER
+from .._analysis.diagnostics import FURTHER
+from .._analysis.quantities import Quantity, quantities, spectra_named
 from .._equations.klein_gordon import KleinGordon
 from .._fields.grid import Domain
 from .._stepping.schedule import Schedule, output_times
 from .._storage.diagnostics_csv import COLUMNS
+from .._support.arguments import listed
 from .._support.errors import InputError
 from .._support.expression import Expression
 from .table import Table, duration, number
@@ -31,6 +33,8 @@ class Output:
     planes: tuple[tuple[int, float], ...]  # of the slices: each one's axis and coordinate
     probes: dict[str, list[float]]
     integrals: dict[str, Expression]
+    spectra_of: dict[str, Quantity | Expression]  # by their labels in spectra.csv
+    quantities: dict[str, Quantity]  # what the names in those expressions stand for
 
     @property
     def times(self) -> set[Fraction]:
@@ -97,6 +101,28 @@ def _planes(table: Table, domain: Domain) -> tuple[tuple[int, float], ...]:
     return planes
 
 
+def _spectra(
+    table: Table, fields: tuple[str, ...], known: dict[str, Quantity], variables: list[str]
+) -> dict[str, Quantity | Expression]:
+    if "spectra" in table and "spectrum_times" not in table:
+        raise InputError("output.spectra needs output.spectrum_times, such as {every = 1}. Add it.")
+    texts, found = listed(table.get("spectra", "field")), dict[str, Quantity | Expression]()
+    if not 0 < len(texts) <= _MOST_NAMES or not all(isinstance(text, str) for text in texts):
+        raise InputError(
+            f"output.spectra is {texts!r:.60}. Give from 1 to {_MOST_NAMES} quantities, such as "
+            '["field", "density"].'
+        )
+    for text in texts:
+        if named := spectra_named(text, fields, known):
+            found |= named
+            continue
+        expression = Expression(text, variables, "output.spectra", table.constants)
+        if not expression.names & set(known):
+            raise expression.refusal('It holds no field. Give a quantity, such as "density".')
+        found[" ".join(text.split())] = expression
+    return found
+
+
 def read_output(
     table: Table, equation: KleinGordon, domain: Domain, start: Fraction, end: Fraction
 ) -> Output:
@@ -107,12 +133,8 @@ def read_output(
         return Schedule(table.integer(f"{name}_every", 0 if key in table else default), times, last)
 
     probes, integrals, fields = _named(table, "probes"), _named(table, "integrals"), equation.fields
-    values = [
-        *fields,
-        *(f"{name}_velocity" for name in fields),
-        *["field", "velocity"] * (len(fields) == 1),
-    ]
-    variables = [*values, *DENSITIES, *"xyz"[: len(domain)], "r", "t"]
+    known = quantities(fields, len(domain), table.constants)
+    variables = [*known, *"xyz"[: len(domain)], "r", "t"]
     output = Output(
         diagnostics=schedule("diagnostics", 1, last=True),
         snapshots=schedule("snapshot"),
@@ -128,6 +150,8 @@ def read_output(
         planes=_planes(table, domain),
         probes={name: _point(probes, name, domain) for name in probes.values},
         integrals={name: integrals.expression(name, variables) for name in integrals.values},
+        spectra_of=_spectra(table, fields, known, variables),
+        quantities=known,
     )
     columns = [name.lower() for name in possible_columns(output, fields)]
     for name in (name for name in columns if columns.count(name) > 1):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -12,24 +11,23 @@ from typing import TYPE_CHECKING, Any
 
 import tomli_w
 
-from .._analysis.diagnostics import FURTHER
 from .._equations.klein_gordon import KleinGordon
 from .._fields.grid import Domain, Grid, checked_domain, checked_precision, checked_shape
 from .._stepping.options import Options, check_against_floor, checked_local_tolerance
-from .._storage.diagnostics_csv import COLUMNS
 from .._support.errors import InputError
 from .._support.exact_time import count_steps, exact
-from .._support.expression import Expression
 from .document import Document, Setting, overridden, read
 from .initial import Initial, anchor_paths, read_initial
 from .output import Output, read_output
 from .parameters import read_parameters
+from .stop_when import read_stop_when
 from .table import Constants, Table, number, sizes
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
     from .._equations.base import Equation
+    from .._stepping.stop_condition import StopCondition
 
 KEYS = {
     "equation": ("c", "coupling", "potential", "fields", "mass", "damping", "sponge"),
@@ -54,6 +52,7 @@ KEYS = {
         "snapshot_stride",
         "snapshot_precision",
         "spectrum_times",
+        "spectra",
         "slice_times",
         "slices",
         "probes",
@@ -82,7 +81,7 @@ class Config:
     dt: Fraction | None  # the longest step, or None with a tolerance
     tolerance: float | None
     options: Options
-    stop_when: Expression | None
+    stop_when: StopCondition | None
     output: Output
 
     @property
@@ -142,8 +141,8 @@ def _equation(table: Table) -> KleinGordon:
     }
     given |= {key: table.get(key) for key in ("potential", "damping", "fields") if key in table}
     if "sponge" in table:
-        sponge = table.table("sponge", ("width", "strength"))
-        given["sponge"] = {key: sponge.number(key) for key in ("width", "strength")}
+        sponge = table.table("sponge", ("width", "strength", "axes"))
+        given["sponge"] = sponge.values | {key: sponge.number(key) for key in ("width", "strength")}
     parameters = {k: v for k, v in table.constants.items() if k not in ("c", "lx", "ly", "lz")}
     return KleinGordon(table.positive("c"), **given, parameters=parameters)
 
@@ -200,23 +199,6 @@ def _local_tolerance(time: Table) -> float | None:
     return checked_local_tolerance(time.number("local_tolerance"), "time.local_tolerance")
 
 
-def _stop_when(time: Table) -> Expression | None:
-    if time.get("stop_when", False) in (False, ""):
-        return None
-    if "tolerance" in time:
-        raise InputError(
-            "time.tolerance holds at a fixed end, so it cannot have stop_when. Use "
-            "time.local_tolerance."
-        )
-    condition = time.expression("stop_when", [*COLUMNS, *FURTHER, "t"])
-    if not re.search("[<>≤≥]", condition.text):
-        raise InputError(
-            'time.stop_when compares nothing. Give a condition, such as "max_abs > 1e6".'
-        )
-    condition(**dict.fromkeys([*COLUMNS, *FURTHER, "t"], 1.0))  # a function may refuse its argument
-    return condition
-
-
 def check(document: Document, built_in_python: bool = False) -> Config:
     """Check every value. Files that the config names are not opened yet."""
     everywhere = [f"{section}.{key}" for section, keys in KEYS.items() for key in keys]
@@ -264,9 +246,10 @@ def check(document: Document, built_in_python: bool = False) -> Config:
     scheme = _schemes.find(time.text("scheme", default), form).name if named else None
     if tolerance:
         Search(Goal(form, start, end - start, tolerance, scheme))  # refuses unsuitable schemes
+    stop_when = read_stop_when(time, output, equation.fields)
     return Config(
         document, constants, equation, shape, domain, grid.flag("dealias"), processes, precision,
-        initial, scheme, start, end, dt, tolerance, options, _stop_when(time), output,
+        initial, scheme, start, end, dt, tolerance, options, stop_when, output,
     )  # fmt: skip
 
 

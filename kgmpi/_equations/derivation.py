@@ -123,13 +123,19 @@ def _expressions(statement: KleinGordon, domain: Domain) -> tuple[Expression, Ex
     damping = statement.damping or "0"
     if statement.sponge:
         width, strength = statement.sponge
-        if 2 * width > min(high - low for low, high in domain):
+        if missing := sorted(set(statement.sponge_axes or "") - set(axes)):
+            raise InputError(
+                f"The sponge's axes name {missing[0]}, which a {len(domain)}D grid lacks. Leave "
+                "it out."
+            )
+        lined = {axis: axes[axis] for axis in statement.sponge_axes or axes}
+        if 2 * width > min(high - low for low, high in lined.values()):
             raise InputError(
                 f"A sponge of width {width:g} fills the box. Make it narrower, or widen the box."
             )
         depths = (
             f"maximum(0, abs({axis} - {(low + high) / 2!r}) - {(high - low) / 2 - width!r})"
-            for axis, (low, high) in axes.items()
+            for axis, (low, high) in lined.items()
         )
         layers = " + ".join(f"sin(pi / 2 * {depth} / {width!r})**2" for depth in depths)
         damping = f"(\n{damping}\n) + {strength!r} * ({layers})"

@@ -24,7 +24,8 @@ class KleinGordon:
     `coupling` is λ₁, or the list [λ₁, λ₂, …]; 0 gives the linear equation. In its place,
     `potential` is U, as an expression in the `fields`, x, y, z, r, t, c and the `parameters`.
     `mass` is m, for all fields or for each. `damping` is Γ, a number or such an expression without
-    the fields, and `sponge = {"width": 5, "strength": 2}` adds to it near the faces of the box.
+    the fields, and `sponge = {"width": 5, "strength": 2}` adds to it near the faces of the box,
+    or with `"axes": "xz"` near those across some axes only.
     """
 
     c: float
@@ -34,6 +35,7 @@ class KleinGordon:
     mass: tuple[float, ...]
     damping: str | None
     sponge: tuple[float, float] | None  # its width and strength
+    sponge_axes: str | None  # None for all
     parameters: tuple[tuple[str, float], ...]  # those that it uses
 
     def __init__(
@@ -45,7 +47,7 @@ class KleinGordon:
         fields: str | Sequence[str] = "phi",
         mass: float | Sequence[float] = 1.0,
         damping: float | str = 0.0,
-        sponge: Mapping[str, float] | None = None,
+        sponge: Mapping[str, Any] | None = None,
         parameters: Mapping[str, float] | None = None,
     ) -> None:
         if not 1e-12 <= real(c, "c") <= 1e12:
@@ -72,6 +74,7 @@ class KleinGordon:
             "fields": names,
             "mass": _masses(mass, len(names)),
             "sponge": _sponge(sponge),
+            "sponge_axes": _sponge_axes(sponge),
             "parameters": tuple(sorted(item for item in known.items() if item[0] in used)),
         }
         for name, value in (values | texts).items():
@@ -88,7 +91,9 @@ class KleinGordon:
 
 def arguments_of(equation: KleinGordon) -> dict[str, Any]:
     """What builds it again, without the defaults. But for parameters, they are keys of a config."""
-    sponge = equation.sponge and dict(zip(("width", "strength"), equation.sponge, strict=True))
+    sponge: Any = equation.sponge and dict(zip(("width", "strength"), equation.sponge, strict=True))
+    if sponge and equation.sponge_axes:
+        sponge["axes"] = equation.sponge_axes
     values = {
         "c": equation.c,
         "coupling": None if equation.potential else list(equation.coupling),
@@ -168,10 +173,21 @@ def _masses(mass: float | Sequence[float], count: int) -> tuple[float, ...]:
     return tuple(values * (count // len(values)))
 
 
-def _sponge(sponge: Mapping[str, float] | None) -> tuple[float, float] | None:
+def _sponge_axes(sponge: Mapping[str, Any] | None) -> str | None:
+    if sponge is None or "axes" not in sponge:
+        return None
+    axes = set("".join(map(str, listed(sponge["axes"]))).lower()) - set(", ")
+    if not axes or axes - set("xyz"):
+        raise InputError(
+            f'The sponge\'s axes are {sponge["axes"]!r:.60}. Give some of x, y and z, such as "xz".'
+        )
+    return "".join(sorted(axes))
+
+
+def _sponge(sponge: Mapping[str, Any] | None) -> tuple[float, float] | None:
     if sponge is None:
         return None
-    if isinstance(sponge, Mapping) and set(sponge) == {"width", "strength"}:
+    if isinstance(sponge, Mapping) and set(sponge) - {"axes"} == {"width", "strength"}:
         width, strength = (
             real(sponge[key], f"The sponge's {key}") for key in ("width", "strength")
         )

@@ -80,6 +80,8 @@ def amended(
     )
     config = with_settings(before, settings, step)
     _refuse_another_problem(old, config)
+    if config.shape != old.shape:
+        _check_new_grid(old, config, is_asked_for=given is None or "grid.shape" in _keys(settings))
     if old.tolerance and not config.tolerance and not on_root(launch.comm, directory.final.exists):
         raise InputError(
             "This run is still among the trials for its tolerance, whose states are not accurate. "
@@ -105,13 +107,27 @@ def _keys(settings: Sequence[Setting]) -> set[str]:
     return {key_and_value(setting)[0] for setting in settings}
 
 
+def _check_new_grid(old: Config, config: Config, is_asked_for: bool) -> None:
+    change = f"Changing grid.shape from {old.shape} to {config.shape}"
+    if config.tolerance:
+        raise InputError(
+            f"{change} would spoil the trials for time.tolerance, which share one grid. Start a "
+            "new run, or let this one finish and go on with --set time.dt=... as well."
+        )
+    if not is_asked_for:  # a config that is run again must not mix two grids in silence
+        raise InputError(
+            f"{change} would make this run a different problem. Start a new run, or change its "
+            "grid from here on with 'kgmpi resume --set grid.shape=...'."
+        )
+
+
 def _refuse_another_problem(old: Config, config: Config) -> None:
     fixed = {
         **{
             f"equation.{key}": (value, getattr(config.equation, key))
             for key, value in vars(old.equation).items()
         },
-        "grid.shape": (old.shape, config.shape),
+        "the number of axes of grid.shape": (len(old.shape), len(config.shape)),
         "grid.domain": (old.domain, config.domain),
         "grid.dealias": (old.dealias, config.dealias),
         "time.start": (float(old.start), float(config.start)),

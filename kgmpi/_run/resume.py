@@ -25,6 +25,7 @@ from .launch import Launch, holding
 from .memory import refuse_unless_it_fits
 from .observers import Output
 from .plugins import rehearse
+from .regridding import warn_of_lost_modes
 from .start import conclude, from_the_start, prepare, to_the_end
 from .summary import announce
 from .trials import TrialsOnDisk, can_go_on, has_same_goal, new_search, search_of
@@ -51,12 +52,13 @@ def resume(
                 job = Job(amended(directory, record, given, settings, launch), path, launch)
                 if _is_complete(job, record):
                     job.on_root(directory.index_final)
-                    launch.reporter.say(f"{path} is complete. To extend it, add --set time.end=...")
+                    launch.reporter.say(f"{path} is complete. {_how_to_extend(job)}")
                     return None
                 _refuse_to_fail_again(job)
                 started = time.monotonic()
                 under_way = [_restore(job, state, record)]
                 job.saving = time.monotonic() - started  # a guess, until it has written one
+                warn_of_lost_modes(state, record, under_way[0].state)
             except DamagedError as error:
                 damaged.append(error)
                 continue
@@ -114,6 +116,16 @@ def _is_complete(job: Job, newest: Record) -> bool:
     same_goal = not config.tolerance or has_same_goal(config, result.notes)
     stopped = config.stop_when and result.notes.get("stopped_when") == config.stop_when.text
     return bool(stopped) or (result.time == config.end and same_goal)
+
+
+def _how_to_extend(job: Job) -> str:
+    result, config = job.on_root(lambda: read_record(job.directory.final)), job.config
+    if not (config.stop_when and result.notes.get("stopped_when") == config.stop_when.text):
+        return "To extend it, add --set time.end=..."
+    return (
+        f"It ended at t = {float(result.time):.6g} because {config.stop_when.text}. To go on, add "
+        "--set time.stop_when=false, or give another condition."
+    )
 
 
 def _refuse_to_fail_again(job: Job) -> None:

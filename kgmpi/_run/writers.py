@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from pathlib import Path
 
 from .._analysis import local
-from .._analysis.diagnostics import DENSITIES
 from .._analysis.planes import gather_plane, nearest_plane
-from .._analysis.shells import power_spectrum
+from .._analysis.quantities import Quantity, quantities
+from .._analysis.shells import spectrum
 from .._config.output import probe_columns
 from .._fields.grid import axis_points
 from .._stepping.loop import Observer
@@ -32,7 +33,9 @@ def analysed(job: Job, solver: Solver) -> Row:
             row |= (
                 {re: value.real, im: value.imag} if isinstance(value, complex) else {whole: value}
             )
-    return row | (local.integrals(solver.state, output.integrals) if output.integrals else {})
+    if output.integrals:
+        row |= local.integrals(solver.state, output.integrals, output.quantities)
+    return row
 
 
 class Rows(Observer):
@@ -52,11 +55,13 @@ class Spectra(Observer):
 
     def __call__(self, solver: Solver, last: bool) -> None:
         job, state, rows = self._job, solver.state, list[Row]()
-        for number, name in enumerate(job.config.equation.fields):
+        for name, quantity in job.config.output.spectra_of.items():
             about: Row = {"time": float(state.time), "field": name, "step": state.step}
-            shells = zip(*(each.tolist() for each in power_spectrum(state, number)), strict=True)
+            found = spectrum(state, quantity, job.config.output.quantities)
+            shells = zip(*(each.tolist() for each in found), strict=True)
             rows += [about | {"k": k, "power": power, "modes": modes} for k, power, modes in shells]
-        job.on_root(lambda: job.spectra.append(*rows))
+        if rows:
+            job.on_root(lambda: job.spectra.append(*rows))
 
 
 class _Numbered(Observer):
@@ -90,21 +95,33 @@ class Slices(_Numbered):
         self.schedule = job.config.output.slices
 
     def write(self, path: Path, solver: Solver) -> None:
-        state, grid, blocks, planes = solver.state, solver.grid, local.Blocks(solver.state), []
-        named = dict(zip(state.equation.names, blocks.fields, strict=True))
-        named |= {name: getattr(blocks, name) for name in DENSITIES}
+        state, grid, blocks = solver.state, solver.grid, local.Blocks(solver.state)
         points = dict(zip("xyz", map(axis_points, grid.shape, grid.domain), strict=True))
         nearest = (
             (a, nearest_plane(grid.shape[a], grid.domain[a], x))
             for a, x in self._job.config.output.planes
         )
-        for axis, index in dict.fromkeys(nearest):
-            values = {name: gather_plane(grid, block, axis, index) for name, block in named.items()}
+        planes: dict[tuple[int, int], Plane] = {}
+        for axis, index in nearest:
             own = {name: each for name, each in points.items() if name != "xyz"[axis]}
-            found = {name: each for name, each in values.items() if each is not None}
-            planes.append(Plane("xyz"[axis], points["xyz"[axis]][index], own, found))
+            planes[axis, index] = Plane("xyz"[axis], points["xyz"[axis]][index], own, {})
+        for name, quantity in _sliced(state.equation.names, blocks.statement.fields).items():
+            block = blocks[quantity]
+            for place, plane in planes.items():
+                if (values := gather_plane(grid, block, *place)) is not None:
+                    plane.values[name] = values
         about = {"time": float(state.time), "step": state.step, "c": state.equation.c}
         self._job.on_root(lambda: make_directory(path.parent))
         self._job.on_root(
-            lambda: write_slices(path, about | {"scheme": solver.scheme.name}, planes)
+            lambda: write_slices(path, about | {"scheme": solver.scheme.name}, [*planes.values()])
         )
+
+
+def _sliced(datasets: Sequence[str], fields: Sequence[str]) -> dict[str, Quantity]:
+    """The fields come first, under the names that they have in every file."""
+    found = {name: Quantity("field", number) for number, name in enumerate(datasets)}
+    for name, quantity in quantities(fields, 3).items():
+        is_twin = len(fields) == 1 and quantity == Quantity("amplitude", 0)
+        if quantity.kind not in ("field", "velocity") and not is_twin:
+            found[name] = quantity
+    return found

@@ -74,6 +74,8 @@ def restore(
     state.equation = state.equation.for_amplitude(solver.amplitude)
     if record.limit == kind.limit:  # or else its energy is another
         solver.watched = stored.get("watched", {})
+        if solver.watched and grid.shape != tuple(record.shape):  # whose bands of modes differ
+            solver.watched["early"] = []
     if len(coefficients) and (kind.name, dt) == (record.scheme, record.dt):
         wanted = solver.method.carries
         solver.stepper(dt, read_carried(path, record, coefficients, state.space, wanted))

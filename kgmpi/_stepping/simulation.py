@@ -13,13 +13,14 @@ from numpy.typing import NDArray
 from .. import _schemes
 from .._analysis import local
 from .._analysis.diagnostics import Diagnostics
-from .._analysis.shells import PowerSpectrum, power_spectrum
+from .._analysis.quantities import quantities, spectra_named
+from .._analysis.shells import PowerSpectrum, spectrum
 from .._equations.choice import equation_of
 from .._equations.klein_gordon import KleinGordon, field_number
 from .._fields.grid import Grid
 from .._schemes.base import Scheme, is_built_in
 from .._support.arguments import flag, function, instance, listed, real, thread_count, whole
-from .._support.errors import InputError
+from .._support.errors import InputError, suggest
 from .._support.exact_time import exact, rounding
 from .field_copy import FieldCopies, field_copy
 from .fixed_steps import FixedSteps
@@ -162,6 +163,16 @@ class Simulation:
         """A new array with this rank's block of the charge's integrand."""
         return local.Blocks(self._solver.state).charge_density
 
+    @property
+    def density(self) -> NDArray[np.float64]:
+        """A new array with this rank's block of the mass density, Σ ½(|∂z/∂t|²/c⁴ + m²|z|²)."""
+        return local.Blocks(self._solver.state).density
+
+    @property
+    def amplitude(self) -> NDArray[np.float64]:
+        """A new array with this rank's block of the largest |z| of a fast period, of any field."""
+        return local.Blocks(self._solver.state).amplitude(None)
+
     def gradient(self, field: str | None = None) -> tuple[NDArray[Any], ...]:
         """This rank's blocks of the derivative along each axis. `field` names one of several."""
         state, number = self._solver.state, field_number(self.equation, field)
@@ -175,8 +186,19 @@ class Simulation:
         return local.probe(self._solver.state, [place])[field_number(self.equation, field)].item()
 
     def spectrum(self, field: str | None = None) -> PowerSpectrum:
-        """The arrays (k, power, modes) over shells of |k|, which are the same on all ranks."""
-        return power_spectrum(self._solver.state, field_number(self.equation, field))
+        """The arrays (k, power, modes) over shells of |k|, which are the same on all ranks.
+
+        `field` names a field, or another quantity such as "density" or "phi_occupation".
+        """
+        names = self.equation.fields
+        known = quantities(names, len(self.grid.shape))
+        found = spectra_named("field" if field is None else str(field), names, known)
+        if len(found) > 1:
+            first = next(iter(found))
+            raise InputError(f"There are several fields. Name one, as in field='{first}'.")
+        if not found:
+            raise InputError(f"There is no field '{field}'. {suggest(str(field), known)}")
+        return spectrum(self._solver.state, found.popitem()[1], known)
 
     def advance(
         self,

@@ -1,23 +1,58 @@
-"""A controller that ends a run early, on a condition in its diagnostics."""
+"""A controller that ends a run early, on a condition in its diagnostics, probes or integrals."""
 
 from __future__ import annotations
 
-from dataclasses import asdict
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
 from fractions import Fraction
+from typing import Any, NamedTuple
 
+from .._analysis import local
+from .._analysis.quantities import Quantity
 from .._support.expression import Expression
 from .loop import Controller
 from .solver import Solver
 
 
-def holds(condition: Expression, solver: Solver) -> bool:
-    time = float(solver.state.time)
-    clock = {"step": solver.state.step, "time": time, "t": time}
-    return bool(condition(**clock, **asdict(solver.diagnostics)))
+class ProbeValue(NamedTuple):
+    point: list[float]
+    number: int  # of the field
+    part: str | None  # "real", "imag", or None for the value itself
+
+
+@dataclass
+class StopCondition:
+    """An expression, with those probes and integrals that it names."""
+
+    expression: Expression
+    probes: Mapping[str, ProbeValue]
+    integrals: Mapping[str, Expression]
+    quantities: Mapping[str, Quantity]
+    # The loop asks several times a step. A solver's diagnostics are new whenever its state is.
+    last_answer: tuple[object, bool] = field(default=(None, False), compare=False)
+
+    @property
+    def text(self) -> str:
+        return self.expression.text
+
+
+def holds(condition: StopCondition, solver: Solver) -> bool:
+    """Collective."""
+    diagnostics, state = solver.diagnostics, solver.state
+    if condition.last_answer[0] is not diagnostics:
+        time = float(state.time)
+        values: dict[str, Any] = asdict(diagnostics) | {"step": state.step, "time": time, "t": time}
+        for name, (point, number, part) in condition.probes.items():
+            value = local.probe(state, [point])[number][0]
+            values[name] = getattr(value, part) if part else value
+        if condition.integrals:
+            values |= local.integrals(state, condition.integrals, condition.quantities)
+        condition.last_answer = diagnostics, bool(condition.expression(**values))
+    return condition.last_answer[1]
 
 
 class Until(Controller):
-    def __init__(self, condition: Expression, steps: Controller) -> None:
+    def __init__(self, condition: StopCondition, steps: Controller) -> None:
         self._condition, self._steps = condition, steps
 
     def next_step(self, solver: Solver) -> Fraction | None:

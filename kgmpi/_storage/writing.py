@@ -141,6 +141,10 @@ def _lay_out(
                 dataset.dims, "" if record.in_modes else "xyz", strict=False
             ):
                 dimension.attach_scale(file[axis])
+        if not record.in_modes and "time" not in record.names:  # a scalar coordinate, for xarray
+            file["time"] = float(record.time)
+            for name in record.names:
+                file[name].attrs["coordinates"] = "time"
         offsets = {
             name: file[name].id.get_offset() for name in (*record.datasets, "restart/checksums")
         }

@@ -147,7 +147,7 @@ def test_the_step_and_the_scheme_can_change(cli, stopped):
     [
         "equation.c=99",
         "equation.coupling=2",
-        "grid.shape=[8, 8]",
+        "grid.shape=[8, 8, 8]",
         "grid.domain=[0, 1]",
         "grid.dealias=true",
         "initial.field=0",
