@@ -17,6 +17,7 @@ dependencies:
   - sympy>=1.12
   - threadpoolctl>=3.5
   - tomli-w>=1.0
+  - xarray>=2024.7
   - pip
   - pip:
       - .

@@ -1,6 +1,7 @@
 """Uniformly accurate, MPI-parallel solvers for the nonlinear Klein–Gordon equation.
 
-The names in `__all__` are the whole public interface. Importing kgmpi does not start MPI.
+The names in `__all__` are the whole public interface, with `open`, which is left out of it so that
+`from kgmpi import *` does not hide Python's own. Importing kgmpi does not start MPI.
 """
 
 import importlib
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from ._stepping.simulation import Simulation
     from ._stepping.solve import Solution, solve
     from ._studies.api import converge
+    from ._tools.datasets import open as open
 
 __version__ = "0.2.0"
 
@@ -64,6 +66,7 @@ _HOMES = {
     "Solution": "_stepping.solve",
     "StoredField": "_initial.stored_field",
     "converge": "_studies.api",
+    "open": "_tools.datasets",
     "load": "_stepping.saving",
     "pointwise": "_schemes.base",
     "resume": "_run.api",
@@ -81,4 +84,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+    return [*__all__, "open", "__version__"]

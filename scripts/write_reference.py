@@ -20,7 +20,7 @@ PAGES = {
     "reference-running.md": (
         "Python names: running it",
         sorted(
-            set(kgmpi.__all__) - set(OF_PROBLEMS),
+            {*kgmpi.__all__, "open"} - set(OF_PROBLEMS),
             key=lambda name: (name != "Simulation", name.lower()),
         ),
     ),

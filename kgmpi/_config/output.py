@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import re
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -80,6 +81,13 @@ def _point(probes: Table, name: str, domain: Domain) -> list[float]:
             f"{[list(bounds) for bounds in domain]}, with one number for each axis."
         )
     return point
+
+
+def parse_plane(text: str, where: str) -> tuple[int, float]:
+    """The axis and the coordinate in the likes of z=0."""
+    if not (found := re.fullmatch(r"\s*([xyz])\s*=(.+)", text.lower())):
+        raise InputError(f"{where} is {text!r:.40}. Give an axis and a coordinate, such as z=0.")
+    return "xyz".index(found[1]), number(found[2], where)
 
 
 def _planes(table: Table, domain: Domain) -> tuple[tuple[int, float], ...]:
