@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from problems import Problem, distance, report
 
 import kgmpi
-from kgmpi._equations.polynomial import Polynomial
+from kgmpi._equations.choice import equation_of
 from kgmpi._schemes import SCHEMES
 from kgmpi._schemes.cost import cost_of
 
@@ -19,7 +19,7 @@ def nodes() -> list[list[str]]:
     rows = [["scheme", "transforms a step", "fields at once"]]
     for name in (name for name in SCHEMES if name.startswith("fitted")):
         costs = [
-            cost_of(SCHEMES[name], Polynomial(kgmpi.KleinGordon(c)), Fraction(1, 32))
+            cost_of(SCHEMES[name], equation_of(kgmpi.KleinGordon(c), ((0, 1),)), Fraction(1, 32))
             for c in (1, 3, 10, 30, 100, 1000, 10000)
         ]
         spans = ([cost.transforms for cost in costs], [cost.slots for cost in costs])

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from problems import PROBLEMS, Problem, demanding_case, distance, random_case, report
 
 import kgmpi
-from kgmpi._equations.polynomial import Polynomial
+from kgmpi._equations.choice import equation_of
 from kgmpi._schemes import SCHEMES
 from kgmpi._schemes.cost import cost_of
 from kgmpi._support.exact_time import exact
@@ -55,7 +55,7 @@ def reference_for(problem: Problem, c: float, runs: list[kgmpi.Simulation]) -> N
 
 def least_work(problem: Problem, c: float, reference: NDArray[Any], own: Any, wanted: Any) -> Any:
     """For each wanted error: of fixed steps with the scheme that its search chose, and with any."""
-    equation, steps = Polynomial(kgmpi.KleinGordon(c, problem.coupling)), 1
+    equation, steps = equation_of(kgmpi.KleinGordon(c, problem.coupling), ((0, 1),)), 1
     same, overall = np.full((2, len(wanted)), math.inf)
     rivals = set(RIVALS)
     while rivals:

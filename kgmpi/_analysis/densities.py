@@ -42,7 +42,7 @@ def energy_without_gradient(
     place: Sequence[Reals],
     time: float,
 ) -> Reals:
-    c, density = equation.c, equation.potential_density(fields, place, time)
+    c, density = equation.c, equation.pointwise.potential_density(fields, place, time)
     for z, z_t, mass in zip(fields, velocities, equation.statement.mass, strict=True):
         density = density + square(z_t) / c**2 + (mass * c) ** 2 * square(z)
     return density

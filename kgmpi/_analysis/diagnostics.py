@@ -17,7 +17,7 @@ class Diagnostics:
     max_abs: float
     """The largest |z|."""
     spectral_tail: float
-    """The share of Σ|û|² in modes that lie in the top third of any axis."""
+    """The share of Σ|û|² in modes that lie in the top third of any axis, for the worst field."""
     gradient_energy: float
     """∫ |∇z|²."""
     potential_energy: float

@@ -14,6 +14,8 @@ from .._jit.compiler import summing_kernel
 from .._support.arrays import Complexes, Indices, Reals
 from .diagnostics import FURTHER, Diagnostics
 
+_ROUNDING = 1e-13
+
 
 @summing_kernel
 def _spectral_sums(
@@ -23,6 +25,7 @@ def _spectral_sums(
     inverse_Bs: Reals,
     offsets: Indices,
     masses: Reals,
+    zero_weight: float,
     partners: Indices,
     kx: Reals,
     ky: Reals,
@@ -33,10 +36,11 @@ def _spectral_sums(
 ) -> Reals:
     """Σ of m²|ẑ|² + |γ̂|², |k|²|ẑ|², the charge, |û|², that in the highest modes, the momentum.
 
-    A component's partner is the other one of its complex field, or else itself.
+    Each component has a row of them. Its partner is the other one of its complex field, or else
+    itself. In |û|², `zero_weight` takes the huge factor out of a massless field's mean.
     """
     components, width = u.shape[1] // 2, weight.shape[1]
-    totals = np.zeros(8)
+    totals = np.zeros((components, 8))
     for tile in range(len(u)):
         for a in range(components):
             p, q, other = u[tile, a], u[tile, components + a], u[tile, components + partners[a]]
@@ -61,23 +65,29 @@ def _spectral_sums(
                     px += kx[row] * flux
                     py += ky[tile, column] * flux
                     pz += kz[tile, column] * flux
-                    power += pp + qq
+                    power += pp + (zero_weight if m2 + k2[entry] == 0 else 1.0) * qq
                     tail += (high_row[row] | high_column[tile, column]) * (pp + qq)
             sign = a - np.intp(partners[a])
             for n, value in enumerate((rest, gradient, sign * charge, power, tail, px, py, pz)):
-                totals[n] += value
+                totals[a, n] += value
     return totals
+
+
+def _worst_tail(powers: Reals, tails: Reals) -> float:
+    """Field by field, except for one that may be nothing but the rounding of the others."""
+    judged = ~(powers <= _ROUNDING**2 * powers.sum())
+    return float((tails[judged] / powers[judged]).max(initial=0))
 
 
 def measure(state: State) -> Diagnostics:
     """Collective. With dealiasing, the potential and max |z| come from the finer grid."""
     space, equation, u = state.space, state.equation, state.u
     grid, layout, modes = space.grid, space.fine_layout, space.modes
-    space.time = float(state.time)
+    time = float(state.time)
     blocks = np.zeros((len(layout.x), 2))
 
     def add(x: range, values: Reals) -> None:
-        blocks[x.start] = equation.potential(space, x, values)
+        blocks[x.start] = equation.pointwise.potential(space, x, values, time)
 
     space.visit(u.real, add, fine=True)
     masks: tuple[Any, ...] = (*modes.derivatives, modes.weight, modes.high_row, modes.high_column)
@@ -88,16 +98,21 @@ def measure(state: State) -> Diagnostics:
         for a in range(end - 1, end - n - 1, -1)
     ]
     masses = np.repeat(equation.statement.mass, space.widths).astype(float)
-    of_components: tuple[Any, ...] = (space.offsets, masses, np.array(partners, np.uint32))
+    of_components: tuple[Any, ...] = (
+        space.offsets, masses, equation.weight_of_massless_mean**2, np.array(partners, np.uint32)
+    )
     sums = _spectral_sums(u.data, modes.index, space.k2, state.inverse_B, *of_components, *masks)
     with np.errstate(all="ignore"):
-        local = np.array([*sums, blocks[:, 0].sum(), blocks[:, 1].max(initial=0)])
+        of_fields = np.add.reduceat(sums[:, 3:5], ends - space.widths).ravel()
+        local = np.array([*sums.sum(axis=0), *of_fields, blocks[:, 0].sum(), blocks[:, 1].max(initial=0)])
         ranks = np.empty((grid.comm.size, len(local)))
         grid.comm.Allgather(local, ranks)
-        rest, gradient, charge, power, tail, *momentum, potential, _ = (
-            ranks.sum(axis=0) * grid.volume
+        totals = ranks.sum(axis=0) * grid.volume
+        rest, gradient, charge, _, _, *momentum = totals[:8]
+        potential = totals[-2] / math.prod(layout.points)
+        potential += sum(
+            term.nonlocal_energy(space, u.real, time, state.scalars) for term in equation.others
         )
-        potential /= math.prod(layout.points)
         along = dict(
             zip(FURTHER, (float(momentum[a]) + 0.0 for a in axes_of(grid.shape)), strict=False)
         )
@@ -106,8 +121,8 @@ def measure(state: State) -> Diagnostics:
             energy=float(equation.c**2 * rest + gradient + potential),
             charge=float(charge) + 0.0,
             max_abs=float(np.sqrt(ranks[:, -1].max())),
-            spectral_tail=float(tail / power) if power else 0.0,
+            spectral_tail=_worst_tail(totals[8:-2:2], totals[9:-2:2]),
             gradient_energy=float(gradient),
             potential_energy=float(potential),
-            work=state.work,
+            work=float(state.scalars.get("work", 0.0)),
         )

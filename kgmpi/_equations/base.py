@@ -1,92 +1,160 @@
-"""All that schemes, diagnostics and storage ask of an equation."""
+"""An equation: the dispersion of its fields, and the terms of its right side."""
 
 from __future__ import annotations
 
 import copy
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Sequence
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .._fields.algebra import Expression, Result, Space, Sum
+from .._fields.algebra import Space
 from .._support.arrays import Complexes, Reals
 from .._support.errors import InputError
 from .._support.exact_time import exact, reduced
-from .harmonics import Harmonics, common_unit
-from .klein_gordon import KleinGordon, stored_names
+from .harmonics import Harmonics, common_unit, joined
+from .klein_gordon import KleinGordon, is_plain, stored_names
+from .polynomial import Polynomial
+from .terms import Multiplied, PointwiseTerm, Term, TotalForce
 
 if TYPE_CHECKING:
     from .._fields.grid import Domain
-    from .._fields.space import GridSpace
+
+Variables = Literal["standard", "limit", "plug-in", "lent"]
+"""Which B defines u. It is 1 in the Schrödinger limit. The others differ only for a massless
+field, whose B = c/|k| is infinite at k = 0:
+
+standard  That mode has a |k| so tiny that it is 0 to rounding. Its Im u is huge, and so must never
+          be added to Re u.
+plug-in   A user's scheme cannot promise that. So the mode's |k| is only small, and a term of the
+          equation takes back what that adds.
+lent      In checkpoints up to format 3, the whole field had a mass.
+"""
 
 
-class Stage(NamedTuple):
-    """Where the values that a force is given lie within a step. Only a driven equation asks."""
-
-    times: Sequence[float] | Reals = (0.0,)  # of each, from the step's start
-    weights: Sequence[float] | Reals | None = None  # of each, in the integral of the power
-    kick: float = 0.0  # how long the force will act alone, if it is a splitting's
-
-
-class Equation(ABC):
+class Equation:
     """u′ = i(nμc² + A)u − iB f, for each field's u = φ − iBγ, with γ = c⁻² ∂φ/∂t.
 
-    `statement` is what the user wrote. Fields of one mass form a group, and an array over a
-    space's `k2` holds each group's values in turn. With `limit`, A and B are those of c → ∞.
+    `statement` is what the user wrote, and `widths` has 1 for a real field and 2 for a complex one.
+    Fields of one mass form a group, and an array over a space's `k2` holds each group's values in
+    turn. f is the sum of the `pointwise` term and the `others`.
     """
 
-    harmonics: Harmonics
-    degree: int | None  # of the force, if it is a polynomial
-    can_blow_up: bool  # false if the energy bounds the solution
-    cubic: float | None = None  # λ, if the force is λ|z|²z and nothing else differs from the paper
-    damped = False  # the force then needs γ after each φ
-    driven = False  # by damping, or a potential that depends on time
-    has_balance = True  # whether the energy changes by the integral of a finite power
-    keeps_charge = True
-    fixed_arrays = 0  # of the size of the grid, which the force reads
-
-    def __init__(self, statement: KleinGordon) -> None:
-        self.statement, self.c, self.limit = statement, statement.c, False
+    def __init__(
+        self,
+        statement: KleinGordon,
+        widths: tuple[int, ...],
+        domain: Domain,
+        others: Sequence[Term] = (),
+    ) -> None:
+        self.statement, self.widths, self.domain, self.c = statement, widths, domain, statement.c
+        self.variables: Variables = "standard"
         self.names, self.velocity_names = stored_names(statement.fields)
-        # B is singular for a massless field. So that is given a mass, which the force takes back.
-        lent = min(filter(None, statement.mass), default=min(1.0, 1 / self.c))
-        self.field_masses = [mass or lent for mass in statement.mass]
-        self.masses = sorted(set(self.field_masses))
-        self.groups = tuple(map(self.masses.index, self.field_masses))
+        self.masses = sorted(set(statement.mass))
+        self.groups = tuple(map(self.masses.index, statement.mass))
         self.unit, self.carriers = common_unit(self.masses)
         self.frequency = max(self.masses) * self.c**2  # the fastest of a field at rest
+        self.least_k = 2 * math.pi / max(high - low for low, high in domain)
+        self.pointwise, self.others = _pointwise_term(self), tuple(others)
 
-    def in_limit(self, limit: bool) -> Self:
+        terms = (self.pointwise, *others)
+        degrees = [term.degree for term in terms if term.degree is not None]
+        self.degree = max(degrees) if len(degrees) == len(terms) else None
+        self.cubic = None if others else self.pointwise.cubic
+        self.scalars = {name: value for term in terms for name, value in term.scalars.items()}
+        self.can_blow_up = any(term.can_blow_up for term in terms)
+        self.damped = any(term.damped for term in terms)
+        self.driven = any(term.driven for term in terms)
+        self.has_balance = all(term.has_balance for term in terms)
+        self.keeps_charge = all(term.keeps_charge for term in terms)
+        self.fixed_arrays = sum(term.fixed_arrays for term in terms)
+
+    def in_variables(self, variables: Variables) -> Self:
         other = copy.copy(self)
-        other.limit = limit
+        other.variables = variables
         return other
 
-    def for_data(self, widths: tuple[int, ...], domain: Domain) -> Self:
-        """The form for fields of so many components each, on this box."""
-        return self
+    def for_data(self, widths: tuple[int, ...]) -> Equation:
+        """The equation, specialised to real or complex fields."""
+        if widths == self.widths:
+            return self
+        other = Equation(self.statement, widths, self.domain, self.others)
+        return other.in_variables(self.variables)
 
     def for_amplitude(self, amplitude: float) -> Self:
-        """The form whose harmonics serve a solution of this size."""
-        return self
+        """The equation, with the harmonics that a solution of this size gives its force."""
+        if (pointwise := self.pointwise.for_amplitude(amplitude)) is self.pointwise:
+            return self
+        other = copy.copy(self)
+        other.pointwise = pointwise
+        vars(other).pop("harmonics", None)
+        return other
+
+    @cached_property
+    def harmonics(self) -> Harmonics:
+        return joined(self.pointwise.harmonics, *(t.harmonics for t in self.others if t.harmonics))
+
+    @property
+    def limit(self) -> bool:
+        """Whether A and B are those of c → ∞."""
+        return self.variables == "limit"
+
+    @property
+    def has_massless_field(self) -> bool:
+        return self.masses[0] == 0
+
+    def total_force(self, space: Space, passes: Reals | None = None) -> TotalForce:
+        others = self.others
+        if self.has_massless_field and self.variables == "plug-in":
+            others = (*others, Multiplied(lambda k2: self._raised(k2, self._zero_k) - k2))
+        return TotalForce(space, self.pointwise, others, passes)
 
     def by_group(self, values: Sequence[Any], k2: Reals) -> Any:
         """One value for each group, as an array over k2, or as a number if there is one group."""
         return values[0] if len(values) == 1 else np.repeat(values, len(k2) // len(values))
 
     def A(self, k2: Reals) -> Reals:
-        """c√(m²c² + |k|²) − nμc², in a form that does not cancel."""
+        """c√(m²c² + |k|²) − nμc², in a form that does not cancel. Without a mass, it is c|k|."""
         if self.limit:
             return k2 / 2
-        mc = self.by_group(self.masses, k2) * self.c
+        mc, k2 = self.by_group(self.masses, k2) * self.c, self._raised(k2, self._zero_k)
         return self.c * k2 / (np.sqrt(mc**2 + k2) + mc) + self.by_group(self.detunings, k2)
 
     def B(self, k2: Reals) -> Reals:
         if self.limit:
             return np.ones_like(k2)
-        return self.c / np.sqrt((self.by_group(self.masses, k2) * self.c) ** 2 + k2)
+        if self.variables == "lent":
+            lent = min(filter(None, self.masses), default=min(1.0, 1 / self.c))
+            return self._B([mass or lent for mass in self.masses], k2)
+        return self._B(self.masses, self._raised(k2, self._zero_k))
+
+    def B_for_norms(self, k2: Reals) -> Reals:
+        """B, except that the mean of a massless field is weighed like its longest wave."""
+        return self.B(self._raised(k2, self.least_k))
+
+    @property
+    def weight_of_massless_mean(self) -> float:
+        """`B_for_norms` over B, in that mode."""
+        return self._zero_k / self.least_k
+
+    def _B(self, masses: Sequence[float], k2: Reals) -> Reals:
+        return self.c / np.sqrt((self.by_group(masses, k2) * self.c) ** 2 + k2)
+
+    @property
+    def _zero_k(self) -> float:
+        """The |k| that stands for 0 in a massless field."""
+        if self.variables == "plug-in":
+            return 0.01 * min(self.least_k, 1 / self.c)
+        return 1e-30 * min(self.least_k, 1 / self.c)
+
+    def _raised(self, k2: Reals, k: float) -> Reals:
+        """With this |k| in the place of 0, for the massless fields."""
+        if not self.has_massless_field:
+            return k2
+        return np.where((k2 == 0) & (self.by_group(self.masses, k2) == 0), k**2, k2)
 
     @property
     def detunings(self) -> list[float]:
@@ -106,42 +174,24 @@ class Equation(ABC):
         """What the linear equation multiplies u by."""
         return np.exp(1j * self.phase(time, k2)) * np.exp(1j * float(time) * self.A(k2))
 
-    def caveat(self, amplitude: float, tau: float) -> str | None:
-        """A warning if no scheme can be accurate with this step, or at all."""
-        return None
-
-    def check_data(self, space: GridSpace, z: Sum) -> None:  # noqa: B027
-        """Refuse initial data at which the equation makes no sense. Collective."""
-
     @property
     def epsilon(self) -> float:
         """The size of the fast part of a solution, which is at most 1."""
-        return min(1.0, self.c**-2 / float(self.unit))
+        return min(1.0, self.c**-2 / float(self.unit)) if self.unit else 1.0
 
-    @abstractmethod
-    def force(self, space: Space, z: Expression, stage: Stage) -> Result:
-        """f of each φ that an expression holds. It adds to the space's `work`, given weights."""
+    @property
+    def slow_rate(self) -> float:
+        """How fast the solution changes, apart from the fast phase. Massless waves move at c."""
+        return max(1.0, self.c * self.least_k) if self.has_massless_field else 1.0
 
-    @abstractmethod
-    def potential(self, space: GridSpace, x: range, values: Reals) -> tuple[float, float]:
-        """The sum of the potential energy's density, and the largest |φ|², over a block.
 
-        The block holds the planes x as values[component, point], and may be overwritten.
-        """
+def _pointwise_term(equation: Equation) -> PointwiseTerm:
+    if is_plain(equation.statement):
+        return Polynomial(equation.statement)
+    from .potential import Potential  # which loads SymPy
 
-    @abstractmethod
-    def potential_density(
-        self, fields: Sequence[NDArray[Any]], place: Sequence[Reals], time: float
-    ) -> Reals:
-        """2U by NumPy, for values of each field at some coordinates."""
-
-    @abstractmethod
-    def radial(self, number: int) -> Callable[[Reals], tuple[Reals, Reals]]:
-        """F and U of one field's modulus, with the others 0. Refuses if they depend on more."""
-
-    @abstractmethod
-    def stiffness(self, amplitude: float) -> float:
-        """About |f(φ)/φ| for a solution of this size."""
+    carriers = tuple(equation.carriers[group] for group in equation.groups)
+    return Potential(equation.statement, equation.widths, equation.domain, carriers)
 
 
 def dealiasing_degree(equation: Equation) -> int:

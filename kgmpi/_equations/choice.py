@@ -6,8 +6,7 @@ import functools
 from typing import TYPE_CHECKING
 
 from .base import Equation
-from .klein_gordon import KleinGordon, is_plain
-from .polynomial import Polynomial
+from .klein_gordon import KleinGordon
 
 if TYPE_CHECKING:
     from .._fields.grid import Domain
@@ -16,8 +15,4 @@ if TYPE_CHECKING:
 @functools.lru_cache(maxsize=16)
 def equation_of(statement: KleinGordon, domain: Domain) -> Equation:
     """It takes the fields to be real, until `for_data` says otherwise."""
-    if is_plain(statement):
-        return Polynomial(statement)
-    from .potential import Potential  # which loads SymPy
-
-    return Potential(statement, (1,) * len(statement.fields), domain)
+    return Equation(statement, (1,) * len(statement.fields), domain)

@@ -23,14 +23,13 @@ _JUMPS = re.compile(r"where|heaviside|sign|floor|ceil|[<>%]")
 
 
 class Derivation:
-    """For fields of so many components each, to which the masses `lent` have been lent."""
+    """For fields of so many components each."""
 
     def __init__(
         self,
         statement: KleinGordon,
         widths: tuple[int, ...],
         domain: Domain,
-        lent: tuple[float, ...],
     ) -> None:
         count = sum(widths)
         phi = sympy.symbols(f"v0:{count}", real=True)
@@ -48,15 +47,13 @@ class Derivation:
         self.damped, self.of_time = Gamma.re != 0, [s for s in translate.of_time if U.re.has(s)]
         self.jumps_in_time = bool(self.of_time and _JUMPS.search(self.expression.text))
         self._functions, self._arrays = translate.numbers, tuple(translate.arrays.values())
-        self._constants = [statement.c**2, *((mass * statement.c) ** 2 for mass in lent)]
+        self._constants = [statement.c**2]
 
-        # After the user's numbers come their rates of change, c², each (mc)² lent, and the kick.
+        # After the user's numbers come their rates of change, c², and the kick.
         first, extra = len(self._functions), len(self.of_time) + len(self._constants) + 1
         numbers = iter(sympy.symbols(f"n{first}:{first + extra}", real=True))
         rates, c2 = [next(numbers) for _ in self.of_time], next(numbers)
-        back = [next(numbers) * int(mass > 0) for mass in lent]
-        back = [each for each, n in zip(back, widths, strict=True) for _ in range(n)]
-        F = [b * v - U.re.diff(v) for b, v in zip(back, phi, strict=True)]
+        F = [-U.re.diff(v) for v in phi]
         power = 2 * sum(U.re.diff(s) * rate for s, rate in zip(self.of_time, rates, strict=True))
         self.degree = degree_in(sympy.Add(*F, evaluate=False), phi)
 

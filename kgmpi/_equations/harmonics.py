@@ -34,12 +34,22 @@ def of_polynomial(degree: int, carriers: tuple[int, ...] = (1,), odd: bool = Tru
     return Harmonics(carriers, degree * max(carriers), (degree - 1) * max(carriers), stride)
 
 
+def joined(first: Harmonics, *others: Harmonics) -> Harmonics:
+    """Those of a sum of forces, of which only the first can have a tail."""
+    every = (first, *others)
+    stride = min(each.stride for each in every)
+    tail = tuple(size for size in first.tail for _ in range(first.stride // stride))
+    reach, growth = max(each.reach for each in every), max(each.growth for each in every)
+    return Harmonics(first.carriers, reach, growth, stride, tail)
+
+
 def common_unit(masses: Sequence[float]) -> tuple[Fraction, tuple[int, ...]]:
     """The largest μ of which each mass is a small whole multiple, and those multiples.
 
     If there is none, it is the largest mass, and the multiples are only the nearest.
     """
-    heaviest = exact(max(masses))
+    if not (heaviest := exact(max(masses))):
+        return heaviest, (0,)
     for count in range(1, _MOST_MULTIPLE + 1):
         multiples = [mass * count / max(masses) for mass in masses]
         if all(abs(n - round(n)) < 1e-12 for n in multiples):

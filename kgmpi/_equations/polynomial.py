@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,27 +13,28 @@ from .._jit.compiler import summing_kernel
 from .._jit.elementary import abs2, horner
 from .._jit.pointwise import formula_of_z
 from .._support.arrays import Reals
-from .base import Equation, Stage
 from .harmonics import of_polynomial
 from .klein_gordon import KleinGordon
+from .terms import PointwiseTerm, Stage
 
 if TYPE_CHECKING:
     from .._fields.space import GridSpace
 
 
-class Polynomial(Equation):
+class Polynomial(PointwiseTerm):
     def __init__(self, statement: KleinGordon) -> None:
-        super().__init__(statement)
         self._coupling, self.degree = statement.coupling, statement.degree
         self.harmonics = of_polynomial(statement.degree)
         self.cubic = self._coupling[0] if self.degree == 3 else None
         self.can_blow_up = self._coupling[-1] > 0
         self._of_potential = np.array([-value / (p + 2) for p, value in enumerate(self._coupling)])
 
-    def force(self, space: Space, z: Expression, stage: Stage) -> Result:
-        return space.evaluate_each(nonlinearity, z, (self._coupling[::-1],))
+    def force(
+        self, space: Space, values: Expression, stage: Stage
+    ) -> tuple[Result, Mapping[str, Reals]]:
+        return space.evaluate_each(nonlinearity, values, (self._coupling[::-1],)), {}
 
-    def potential(self, space: GridSpace, x: range, values: Reals) -> tuple[float, float]:
+    def potential(self, space: GridSpace, x: range, values: Reals, time: float) -> tuple[float, float]:
         return _potential(values, space.components, len(x) * space.fine_plane, self._of_potential)
 
     def potential_density(

@@ -11,25 +11,34 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from .._fields.algebra import Field, Sum
+from .._fields.algebra import Field, Space, Sum
 from .._fields.grid import Grid
+from .._fields.multiply import scale_rows
 from .._fields.space import GridSpace
 from .._support.arrays import Reals
 from .._support.parallel import together
-from .base import Equation, dealiasing_degree
+from .base import Equation, Variables, dealiasing_degree
+from .terms import Scalars
+
+
+def for_norms(equation: Equation, space: Space, u: Sum) -> Sum:
+    """A field like u, without the huge factor that Im u has in the mean of a massless field."""
+    if not equation.has_massless_field:
+        return u
+    return u.real + 1j * equation.B_for_norms(space.k2) / equation.B(space.k2) * u.imag
 
 
 @dataclass(eq=False)
 class State:
-    """u = z − iBγ in Fourier space, with its clock. Every method is collective."""
+    """u = z − iBγ in Fourier space, the scalars, and the clock. Every method is collective."""
 
     equation: Equation
     space: GridSpace
     u: Field
     start: Fraction  # the time of step 0
     time: Fraction
+    scalars: Scalars  # such as `work`, the energy that damping and a changing potential put in
     step: int = 0
-    work: float = 0.0  # the energy that damping and a changing potential have put in
 
     @classmethod
     def zero(
@@ -42,11 +51,11 @@ class State:
         dealias: bool = False,
         threads: int = 1,
     ) -> State:
-        equation = equation.for_data(widths, grid.domain)
+        equation = equation.for_data(widths)
         degree = dealiasing_degree(equation) if dealias else 0
         with together(grid.comm):
             space = GridSpace(grid, widths, degree, threads, equation.groups)
-            return cls(equation, space, space.field(), time, time)
+            return cls(equation, space, space.field(), time, time, equation.scalars)
 
     @property
     def grid(self) -> Grid:
@@ -65,6 +74,11 @@ class State:
     def gamma(self) -> Sum:
         return (1j * self.inverse_B * self.u).real
 
+    @property
+    def for_norms(self) -> Sum:
+        """u, in a form whose size means something for a massless field too."""
+        return for_norms(self.equation, self.space, self.u)
+
     def field(self, number: int = 0) -> NDArray[Any]:
         """This rank's block of z."""
         return self.space.to_points(self.u.real, number)
@@ -81,7 +95,7 @@ class State:
 
     def amplitude(self) -> float:
         """About the most that any field reaches within one fast period."""
-        sizes = (self.space.largest(part) for part in (self.u.real, self.u.imag))
+        sizes = (self.space.largest(part) for part in (self.u.real, self.for_norms.imag))
         return math.hypot(*sizes) * math.sqrt(self.space.components)
 
     def fill(self, blocks: Sequence[NDArray[Any]]) -> None:
@@ -93,16 +107,16 @@ class State:
 
     def check(self) -> None:
         """Refuse data at which the equation makes no sense."""
-        self.space.time = float(self.time)
-        given = self.u.real + 1j * self.gamma if self.equation.damped else self.u.real
-        self.equation.check_data(self.space, given)
+        given = self.u.real + 1j * self.gamma if self.equation.pointwise.damped else self.u.real
+        self.equation.pointwise.check_data(self.space, given, float(self.time))
 
-    def convert_from(self, other: Equation) -> None:
-        """Take u to have been defined with the other equation's B, and make it ours."""
-        if other.limit != self.equation.limit:
-            ratio = 1 / (self.inverse_B * other.B(self.space.k2))
-            for tile, index in zip(self.u.data, self.space.modes.index, strict=True):
-                tile[self.space.components :] *= ratio[index]
+    def convert_from(self, variables: Variables) -> None:
+        """Take u to have been defined with the B of other variables, and make it ours."""
+        space, equation = self.space, self.equation
+        if variables != equation.variables:
+            ratio = equation.B(space.k2) / equation.in_variables(variables).B(space.k2)
+            for tile, index in zip(self.u.data, space.modes.index, strict=True):
+                scale_rows(tile[space.components :], ratio, index, space.offsets)
 
     def copy(self) -> State:
         """A state with a u of its own, in the same space."""
@@ -116,4 +130,4 @@ class State:
         space = self.space
         options: dict[str, Any] = {"dealias": bool(space.dealias), "threads": space.layout.threads}
         zero = State.zero(self.equation, self.grid, widths, self.time, **options)
-        return replace(zero, start=self.start, step=self.step, work=self.work)
+        return replace(zero, start=self.start, step=self.step, scalars=self.scalars)

@@ -230,9 +230,6 @@ class Space(ABC):
     """All that a scheme can do with fields. It hides the grid, the ranks and the threads."""
 
     k2: Reals  # the distinct values of |k|², once for each group of fields of one mass
-    time = 0.0  # at the start of the step under way
-    step_length = 1.0
-    work = 0.0  # this rank's share of what a driven equation's energy has gained in that step
 
     def multiplier(self, values: ArrayLike) -> Multiplier:
         """The multiplier that takes these values on `k2`."""
@@ -308,6 +305,17 @@ class Space(ABC):
 
         The second result is this rank's share of the integral of its summand, for each set.
         """
+
+    @abstractmethod
+    def filter_results(self, passes: Reals | None) -> None:
+        """Multiply the results of the latest evaluation by a table over `k2`, if one is given."""
+
+    @abstractmethod
+    def sum_over_ranks(self, shares: Reals) -> Reals: ...
+
+    @abstractmethod
+    def sizes(self, field: Sum) -> list[float]:
+        """The root mean square of each part of a field."""
 
     @abstractmethod
     def inner(self, u: Sum, v: Sum) -> complex:

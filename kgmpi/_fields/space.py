@@ -27,6 +27,7 @@ from .multiply import add_power, scale_rows
 T = TypeVar("T")
 
 _NOTHING = np.zeros((0, 0))
+_NO_RESULTS = np.zeros((0, 0), complex)
 _DOUBLE = np.dtype(float)
 
 
@@ -64,8 +65,7 @@ class GridSpace(Space):
         self._transforms: dict[tuple[Layout, np.dtype[Any]], Transform] = {}
         self._queue: list[tuple[Field, Expression]] = []
         self._results: tuple[Result, ...] = ()
-        self.filter: Reals | None = None  # over k2: 1 where formulas' results pass, and 0 elsewhere
-        self._results_filter: Reals | None = None  # as it was when the latest results were made
+        self._results_filter: Reals | None = None
 
     def reserve(self, parts: int) -> None:
         """Make room for stages of so many real fields a component."""
@@ -191,6 +191,13 @@ class GridSpace(Space):
         self.visit(value, look)
         return float(np.max(self.grid.comm.allgather(np.max(found))))
 
+    def filter_results(self, passes: Reals | None) -> None:
+        self._results_filter = passes
+
+    def sum_over_ranks(self, shares: Reals) -> Reals:
+        total: Reals = self.grid.comm.allreduce(shares)
+        return total
+
     def inner(self, u: Sum, v: Sum) -> complex:
         (re_re, re_im), (im_re, im_im) = self._products(u, v).tolist()
         return complex(re_re + im_im, re_im - im_re)
@@ -272,22 +279,20 @@ class GridSpace(Space):
         return spectrum
 
     def sizes(self, field: Sum) -> list[float]:
-        """The root mean square of each part of a field. Collective."""
         return [math.sqrt(power) for power in self._products(field, field).diagonal()]
 
-    def weighted_size(self, field: Field, symbol: Reals) -> float:
+    def weighted_size(self, field: Sum, symbol: Reals) -> float:
         """The root mean square of a field times a function given at `k2`. Collective."""
         with np.errstate(all="ignore"):
             return math.sqrt(self.grid.comm.allreduce(float(self.power(field) @ symbol**2)))
 
-    def power(self, field: Field) -> Reals:
+    def power(self, field: Sum) -> Reals:
         """This rank's share of the field's mean square, at each of `k2`."""
         self.flush()
         power = np.zeros(len(self.k2))
-        for rows, index, weight in zip(
-            field.data, self.modes.index, self.modes.weight, strict=True
-        ):
-            add_power(power, rows, index, self.offsets, weight)
+        for number, weight in enumerate(self.modes.weight):
+            rows = self._rows(field, number)
+            add_power(power, rows, self.modes.index[number], self.offsets, weight)
         return power
 
     def _products(self, u: Sum, v: Sum) -> Reals:
@@ -304,13 +309,18 @@ class GridSpace(Space):
 
     def _on_tile(self, value: Sum, number: int) -> Reals:
         """As [part, component and kx, column and Re or Im]."""
+        return self._rows(value, number).view(float).reshape(value.parts, -1, 2 * self.layout.width)
+
+    def _rows(self, value: Sum, number: int) -> Complexes:
+        """The modes of one tile, of a sum that holds no result."""
         if isinstance(value, Field):
-            rows = value.data[number]
-        else:
-            entries = self.modes.index[number]
-            rows = np.empty((value.parts * self.components, len(entries)), complex)
-            value.write(Tile(number, self.offsets, entries, rows[:0], self.modes.lines), rows)
-        return rows.view(float).reshape(value.parts, -1, 2 * self.layout.width)
+            return value.rows(self._tile(number))
+        rows = np.empty((value.parts * self.components, self.modes.index.shape[1]), complex)
+        value.write(self._tile(number), rows)
+        return rows
+
+    def _tile(self, number: int) -> Tile:
+        return Tile(number, self.offsets, self.modes.index[number], _NO_RESULTS, self.modes.lines)
 
     def _transform(self, layout: Layout, parts: int, dtype: np.dtype[Any] = _DOUBLE) -> Transform:
         slots, key = parts * self.components, (layout, dtype)
@@ -339,13 +349,12 @@ class GridSpace(Space):
         for target, _ in queue:
             target.settle = None
         if inputs:  # they take the results' slots
-            self._results_filter = self.filter
             self._expire()
 
     def _expire(self) -> None:
         for result in self._results:
             result.expired = True
-        self._results = ()
+        self._results, self._results_filter = (), None
 
 
 def _as_planes(block: NDArray[Any], width: int) -> list[NDArray[Any]]:

@@ -108,7 +108,7 @@ def _solved(equation: KleinGordon, number: int, omega: float, domain: Domain) ->
     from .._equations.choice import equation_of
     from .profile import limits, solve_profile
 
-    radial, c = equation_of(equation, domain).radial(number), equation.c
+    radial, c = equation_of(equation, domain).pointwise.radial(number), equation.c
     rest = exact(equation.mass[number]) * exact(c) ** 2
     kappa2 = float((rest**2 - exact(omega) ** 2) / exact(c) ** 2)  # exactly, since the two cancel
     least, most = limits(radial)

@@ -12,6 +12,6 @@ def resonance_risk(config: Config, mean_square: float, time: Fraction) -> str | 
     if not config.scheme or not config.dt or any(config.options):
         return None
     scheme = SCHEMES[config.scheme]
-    equation = config.form.in_limit(scheme.limit)
+    equation = config.form.in_variables(scheme.variables())
     top, dt = largest_A(equation, config.shape, config.domain), float(config.span / config.steps)
     return forecast(equation, scheme, dt, float(config.end - time), top, mean_square)

@@ -9,8 +9,9 @@ from collections.abc import Callable
 from fractions import Fraction
 from typing import Any, ClassVar
 
-from .._equations.base import Equation, Stage
-from .._fields.algebra import Field, Result, Space, Sum
+from .._equations.base import Equation, Variables
+from .._equations.terms import Stage
+from .._fields.algebra import Field, Kept, Result, Space, Sum
 from .._jit.pointwise import Formula, formula_of_uv
 from .._storage.carried import Carried
 from .._support.arguments import whole
@@ -49,12 +50,22 @@ class Scheme(Stepper):
             _register(cls)
 
     def __init__(
-        self, space: Space, equation: Equation, dt: Fraction, carried: Carried | None = None
+        self,
+        space: Space,
+        equation: Equation,
+        dt: Fraction,
+        carried: Carried | None = None,
+        filtered: bool = False,
     ) -> None:
-        super().__init__(space, equation.in_limit(self.limit), dt)
+        super().__init__(space, equation.in_variables(self.variables()), dt)
         self.c, self.tau, self.k2 = equation.c, float(dt), space.k2
         self.phase = reduced(exact(self.c) ** 2 * dt)
         self.twist = cmath.exp(1j * self.phase)
+        self._passes = None  # over k2: 1 where the modes get a force, and 0 elsewhere
+        if filtered:
+            cut = self.resolved_up_to(equation, self.tau)
+            self._passes = (self.equation.A(space.k2) <= cut).astype(float)
+        self._total_force = self.equation.total_force(space, self._passes)
         self.restart()
         self.prepare()
 
@@ -78,6 +89,10 @@ class Scheme(Stepper):
         return self.equation.cubic
 
     @classmethod
+    def variables(cls) -> Variables:
+        return "limit" if cls.limit else "standard" if is_built_in(cls) else "plug-in"
+
+    @classmethod
     def resolved_up_to(cls, equation: Equation, tau: float) -> float:
         """The A above which a step resonance can occur."""
         return cls.filter_cut / tau
@@ -99,17 +114,20 @@ class Scheme(Stepper):
         """Set u, or a field, to a sum of fields that are each times a number or an array."""
         self.space.assign(target, value)
 
-    def force(self, z: Sum) -> Result:
+    def force(self, z: Sum) -> Sum:
         """f(z). It lasts until the next force or evaluation has read its input."""
-        return self.equation.force(self.space, self.space.checked(z, parts=1), Stage())
+        stage = Stage(self._time, (0.0,), self._scalars, self.tau)
+        return self._total_force(self.space.checked(z, parts=1), stage).on_fields
 
     def evaluate(
-        self, formula: Formula, *inputs: Sum, constants: tuple[Any, ...] = ()
+        self, formula: Formula, *inputs: Sum, constants: tuple[Any, ...] = (), **kept: Kept
     ) -> tuple[Result, ...]:
         """The results of a `pointwise` formula. They last as long as a force does."""
         if not isinstance(formula, Formula):
             raise TypeError("A formula needs the decorator @kgmpi.pointwise(results=...).")
-        return self.space.evaluate(formula, *inputs, constants=constants)
+        results = self.space.evaluate(formula, *inputs, constants=constants, **kept)
+        self.space.filter_results(self._passes)
+        return results
 
 
 def pointwise(results: int) -> Callable[[Callable[..., Any]], Formula]:

@@ -91,6 +91,15 @@ class _Counter(Space):
         self.stages.append((fields.parts, len(numbers)))
         return Result(0, len(numbers)), np.zeros(len(numbers))
 
+    def filter_results(self, passes: Reals | None) -> None:
+        pass
+
+    def sum_over_ranks(self, shares: Reals) -> Reals:
+        return shares
+
+    def sizes(self, field: Sum) -> list[float]:
+        return [0.0] * field.parts
+
     def inner(self, u: Sum, v: Sum) -> complex:
         return 0j
 
@@ -104,7 +113,7 @@ def cost_of(
     """The most that a step after the first costs. It needs no grid and no MPI."""
     counter = _Counter(len(equation.masses))
     u, stepper = counter.field(), method(counter, equation, dt, carried)
-    stepper.step(u)
+    stepper.take_step(u, 0.0, equation.scalars)
     if u not in counter.assigned:
         raise TypeError(
             f"{method.__name__}.step leaves u as it was. End it with self.assign(u, …)."

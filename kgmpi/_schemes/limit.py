@@ -33,7 +33,7 @@ class UA1Simplified(Scheme):
         self.rate = -self.coupling * self.tau / 8
 
     def step(self, u: Field) -> None:
-        (change,) = self.space.evaluate(_rotation, u, constants=(self.rate,))
+        (change,) = self.evaluate(_rotation, u, constants=(self.rate,))
         self.space.assign(u, self.E * u + self.E * change)
 
 
@@ -58,7 +58,7 @@ class NLSStrang(NLSLie):
         self.H, self.twisted_H = self.space.multiplier(H), self.space.multiplier(self.twist * H)
 
     def step(self, u: Field) -> None:
-        (change,) = self.space.evaluate(_rotation, self.H * u, constants=(self.rate,))
+        (change,) = self.evaluate(_rotation, self.H * u, constants=(self.rate,))
         self.space.assign(u, self.E * u + self.twisted_H * change)
 
 
@@ -77,7 +77,7 @@ class NLS4(NLSLie):
 
     def step(self, u: Field) -> None:
         for rate, flow in itertools.zip_longest(self.rates, self.flows):
-            (change,) = self.space.evaluate(_rotation, u, constants=(rate,))
+            (change,) = self.evaluate(_rotation, u, constants=(rate,))
             self.space.assign(u, flow * (u + change) if flow else u + change)
 
 

@@ -9,8 +9,9 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import ClassVar
 
-from .._equations.base import Equation, Stage
-from .._fields.algebra import Field, Result
+from .._equations.base import Equation
+from .._equations.terms import Stage
+from .._fields.algebra import Field, Spectrum
 from .._support.arrays import Reals
 from .base import Scheme
 
@@ -59,7 +60,7 @@ class Splitting(Scheme):
         self.to_gamma = table(-1j / B) if self.equation.damped else None
         times = itertools.accumulate(self.flows, initial=Fraction(0))
         self.moments = [
-            Stage([float(t * self.dt)], [float(b * self.dt)], float(b * self.dt))
+            ((float(t * self.dt),), float(b * self.dt))
             for t, b in zip(times, self.kicks, strict=True)
         ]
         self.f = self.field(real=True)
@@ -67,13 +68,18 @@ class Splitting(Scheme):
     def restart(self) -> None:
         self.has_f = False
 
-    def force_at(self, u: Field, kick: int) -> Result:
+    def force_at(self, u: Field, kick: int) -> Spectrum:
+        """The force of one kick, which also kicks the scalars."""
         given = u.real + self.to_gamma * u.imag if self.to_gamma else u.real
-        return self.equation.force(self.space, given, self.moments[kick])
+        offsets, length = self.moments[kick]
+        f = self._total_force(given, Stage(self._time, offsets, self._scalars, self.tau, length))
+        if f.rates:
+            self._scalars = f.advanced(self._scalars, length)
+        return f.on_fields
 
     def step(self, u: Field) -> None:
         # A kick leaves z alone, so the last f of a step serves the next, unless it needs γ or t.
-        f: Field | Result = self.f if self.has_f else self.force_at(u, 0)
+        f = self.f if self.has_f else self.force_at(u, 0)
         for kick, (flow, kick_and_flow) in enumerate(self.stages, 1):
             self.assign(u, flow * u + kick_and_flow * f)
             f = self.force_at(u, kick)

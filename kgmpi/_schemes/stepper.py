@@ -7,6 +7,7 @@ from fractions import Fraction
 from typing import ClassVar
 
 from .._equations.base import Equation
+from .._equations.terms import Scalars
 from .._fields.algebra import Field, Space
 from .._storage.carried import Carried
 
@@ -17,13 +18,25 @@ class Stepper(ABC):
     carries: ClassVar[tuple[str, ...]] = ()  # the names of the fields that it can carry
 
     def __init__(
-        self, space: Space, equation: Equation, dt: Fraction, carried: Carried | None = None
+        self,
+        space: Space,
+        equation: Equation,
+        dt: Fraction,
+        carried: Carried | None = None,
+        filtered: bool = False,
     ) -> None:
         self.space, self.equation, self.dt = space, equation, dt
+        self._time, self._scalars = 0.0, equation.scalars  # the start of the step under way
+
+    def take_step(self, u: Field, time: float, scalars: Scalars) -> Scalars:
+        """Advance u in place from this time, and return the new scalars."""
+        self._time, self._scalars = time, scalars
+        self.step(u)
+        return self._scalars
 
     @abstractmethod
     def step(self, u: Field) -> None:
-        """Advance u in place."""
+        """Advance u in place, and the scalars."""
 
     def carried(self) -> Carried:
         return Carried()

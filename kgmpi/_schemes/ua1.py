@@ -24,7 +24,7 @@ class UA1(Scheme):
         self.constants = (kappa.imag * tau, phi)
 
     def step(self, u: Field) -> None:
-        rotation, forcing = self.space.evaluate(_terms, u, constants=self.constants)
+        rotation, forcing = self.evaluate(_terms, u, constants=self.constants)
         self.space.assign(u, self.E * u + self.E * rotation + self.BE * forcing)
 
 

@@ -59,7 +59,7 @@ class UA2(Scheme):
 
     def step(self, u: Field) -> None:
         space, B = self.space, self.Bk
-        rotation, n, n0, n2, dn0, dn2 = space.evaluate(
+        rotation, n, n0, n2, dn0, dn2 = self.evaluate(
             _products, self.H * u, u, self.iA * u, constants=self.turns, keep=self.values
         )
         space.assign(
@@ -69,7 +69,7 @@ class UA2(Scheme):
             + self.of_N[-2] * n0.conjugate() + self.of_DN[-2] * dn0.conjugate()
             + self.of_N[-4] * n2.conjugate() + self.of_DN[-4] * dn2.conjugate(),
         )  # fmt: skip
-        slow, fast = space.evaluate(
+        slow, fast = self.evaluate(
             _interactions, B * n, B * n0, B * n2, constants=self.weights, reuse=self.values
         )
         space.assign(u, u + self.of_n * slow + B * fast)

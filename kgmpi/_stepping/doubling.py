@@ -8,6 +8,7 @@ from fractions import Fraction
 from typing import ClassVar
 
 from .._equations.base import Equation
+from .._equations.state import for_norms
 from .._fields.algebra import Field, Space
 from .._schemes.base import Scheme
 from .._schemes.stepper import Stepper
@@ -20,10 +21,15 @@ class Doubled(Stepper):
     scheme: ClassVar[type[Scheme]]
 
     def __init__(
-        self, space: Space, equation: Equation, dt: Fraction, carried: Carried | None = None
+        self,
+        space: Space,
+        equation: Equation,
+        dt: Fraction,
+        carried: Carried | None = None,
+        filtered: bool = False,
     ) -> None:
         super().__init__(space, equation, dt)
-        self._whole, self._half = (self.scheme(space, equation, each) for each in (dt, dt / 2))
+        self._whole, self._half = (self.scheme(space, equation, each, filtered=filtered) for each in (dt, dt / 2))
         self._start, self._coarse = space.field(), space.field()
         self.error = 0.0
 
@@ -32,14 +38,13 @@ class Doubled(Stepper):
         space.assign(self._start, u)
         space.assign(coarse, u)
         self._whole.restart()
-        self._whole.step(coarse)
-        space.work = 0.0
+        self._whole.take_step(coarse, self._time, self._scalars)
         self._half.restart()
-        self._half.step(u)
-        space.time += float(self.dt / 2)
-        self._half.step(u)
+        halfway = self._half.take_step(u, self._time, self._scalars)
+        self._scalars = self._half.take_step(u, self._time + float(self.dt / 2), halfway)
         space.assign(coarse, coarse - u)
-        change, size = space.inner(coarse, coarse).real, space.inner(u, u).real
+        both = (for_norms(self.equation, space, each) for each in (coarse, u))
+        change, size = (space.inner(each, each).real for each in both)
         if math.isfinite(change + size):
             self.error = math.sqrt(change / size) if size else 0.0
         else:  # an overflow only means that the step was too long

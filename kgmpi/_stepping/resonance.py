@@ -37,7 +37,7 @@ def largest_A(equation: Equation, shape: Sequence[int], domain: Domain) -> float
 def nonlinear_rate(equation: Equation, mean_square: float, A: float) -> float:
     """How fast the nonlinearity turns the phase of a mode with this A, given the mean of |u|²."""
     B = equation.c**2 / (min(equation.masses) * equation.c**2 + A)
-    return B * equation.stiffness(math.sqrt(mean_square)) / 2
+    return B * equation.pointwise.stiffness(math.sqrt(mean_square)) / 2
 
 
 def forecast(
@@ -64,7 +64,7 @@ class Spectrum:
         with np.errstate(all="ignore"):
             down = _BANDS_AN_OCTAVE * np.log2(self.top / abs(state.equation.A(space.k2)))
             band = np.clip(down, 0, _BANDS).astype(int)
-            power = grid.comm.allreduce(np.bincount(band, space.power(state.u), _BANDS + 1))
+            power = grid.comm.allreduce(np.bincount(band, space.power(state.for_norms), _BANDS + 1))
             self.mean_square = float(power.sum())
             self.shares: Reals = power / (self.mean_square or 1)
         self.upper = self.top * 2 ** -(np.arange(_BANDS + 1) / _BANDS_AN_OCTAVE)  # edge of each

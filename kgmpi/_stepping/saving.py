@@ -68,15 +68,16 @@ def restore(
     kind, dt = _schemes.find(scheme or record.scheme, equation), dt or record.dt
     stored = record.stepping
     options = options or Options(**{key: stored[key] for key in Options._fields if key in stored})
-    state = read_state(path, record, equation.in_limit(kind.limit), grid, threads)
+    state = read_state(path, record, equation.in_variables(kind.variables()), grid, threads)
     solver = Solver(state, kind, dt, options, method)
     solver.next_dt, solver.amplitude = stored.get("next_dt"), stored.get("amplitude", 0.0)
     state.equation = state.equation.for_amplitude(solver.amplitude)
-    if record.limit == kind.limit:  # or else its energy is another
+    if (record.variables == "limit") == kind.limit:  # or else its energy is another
         solver.watched = stored.get("watched", {})
         if solver.watched and grid.shape != tuple(record.shape):  # whose bands of modes differ
             solver.watched["early"] = []
-    if len(coefficients) and (kind.name, dt) == (record.scheme, record.dt):
+    lent_a_mass = record.variables == "lent" and equation.has_massless_field
+    if len(coefficients) and (kind.name, dt) == (record.scheme, record.dt) and not lent_a_mass:
         wanted = solver.method.carries
         solver.stepper(dt, read_carried(path, record, coefficients, state.space, wanted))
     return solver

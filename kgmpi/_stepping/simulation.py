@@ -261,7 +261,7 @@ class Simulation:
         options |= solver.options._asdict()
         data = (self.field, self.velocity)
         box = {name: getattr(self.grid, name) for name in ("shape", "domain", "precision")}
-        return _unpickle, (self.equation, box, data, options, (state.start, state.step, state.work))
+        return _unpickle, (self.equation, box, data, options, (state.start, state.step, state.scalars))
 
     def __repr__(self) -> str:
         return f"<Simulation of {self.equation} on {self.grid}, {self.scheme}, t = {self.time:g}>"
@@ -303,13 +303,13 @@ def _checked_step(dt: float | Fraction) -> Fraction:
 
 
 def _unpickle(
-    equation: KleinGordon, box: Any, data: Any, options: Any, clock: tuple[Fraction, int, float]
+    equation: KleinGordon, box: Any, data: Any, options: Any, clock: tuple[Fraction, int, Any]
 ) -> Simulation:
     from mpi4py import MPI
 
     run = Simulation(equation, Grid(**box, comm=MPI.COMM_SELF), *data, **options)
     state = solver_of(run).state
-    state.start, state.step, state.work = clock
+    state.start, state.step, state.scalars = clock
     return run
 
 

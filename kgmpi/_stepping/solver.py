@@ -13,12 +13,13 @@ import numpy as np
 from .._analysis.diagnostics import Diagnostics
 from .._analysis.measure import measure
 from .._equations.state import State
+from .._equations.terms import Scalars
 from .._fields.algebra import Field
 from .._schemes.base import Scheme
 from .._schemes.cost import Cost, cost_of
 from .._schemes.stepper import Stepper
 from .._storage.carried import Carried
-from .._support.arrays import Complexes, Reals
+from .._support.arrays import Complexes
 from .._support.errors import BlowUpError, KgmpiError
 from .._support.exact_time import rounding
 from .doubling import doubled
@@ -32,13 +33,12 @@ _STEPS_BETWEEN_BACKUPS = 32
 class _Prepared(NamedTuple):
     stepper: Stepper
     cost: Cost
-    filter: Reals | None
 
 
 class _Clock(NamedTuple):
     time: Fraction
     step: int
-    work: float
+    scalars: Scalars
 
 
 class _Backup(NamedTuple):
@@ -73,7 +73,7 @@ class Solver:
         self._backup: _Backup | None = None
         self._last_dt = min(dt, Fraction(1, 10**9)) if options.local_tolerance else dt
         self._unfinished: _Clock | None = None  # before a step that is under way
-        self._clock_before = _Clock(state.time, state.step, state.work)  # the last step
+        self._clock_before = _Clock(state.time, state.step, state.scalars)  # the last step
         self.amplitude = 0.0  # the largest that the harmonics of the force were chosen for
 
     @property
@@ -81,7 +81,7 @@ class Solver:
         if self._unfinished:
             self._undo_step(self._unfinished)
         elif (state := self._state).space.is_torn(state.u):  # at the end of the last step
-            self._undo_step(_Clock(state.time, state.step, state.work))
+            self._undo_step(_Clock(state.time, state.step, state.scalars))
         return self._state
 
     @property
@@ -152,11 +152,10 @@ class Solver:
         stepper = self.stepper(self.prepared_length(dt, rounding(state.time, end)))
         self._back_up(dt)
         self._last_dt = dt
-        self._clock_before = _Clock(state.time, state.step, state.work)
+        self._clock_before = _Clock(state.time, state.step, state.scalars)
         self._diagnostics, self._unfinished = None, self._clock_before
-        self._move(state, stepper, state.time, dt)
-        work = self.grid.comm.allreduce(state.space.work) if state.equation.driven else 0.0
-        state.time, state.step, state.work = end, state.step + 1, state.work + work
+        scalars = self._move(state, stepper, state.time, dt)
+        state.time, state.step, state.scalars = end, state.step + 1, scalars
         self._unfinished = None
         if self.grid.comm.allreduce(int(not state.space.is_finite(state.u))):
             state.space.flush()
@@ -179,7 +178,7 @@ class Solver:
         self._unfinished = self._clock_before
         restore(state.u)
         state.space.flush()
-        state.time, state.step, state.work = self._clock_before
+        state.time, state.step, state.scalars = self._clock_before
         self._unfinished = None
 
     def blow_up(self, finding: str = "The solution stopped being finite") -> BlowUpError:
@@ -211,11 +210,11 @@ class Solver:
                 # The old steppers' fields go before the new one's come.
                 space.flush()
                 self._prepared = self._prepared[1 - _MOST_STEPPERS :] if self._small else []
-                stepper = self.method(space, equation, dt, carried)
+                stepper = self.method(space, equation, dt, carried, self.options.filter)
                 # Counting prepares the scheme again, which is quick only on the rank that built it.
                 problem = (self.method, equation, dt, Carried(stepper.carried().coefficients))
                 cost = space.broadcast_from_root(lambda: cost_of(*problem))
-                self._prepared.append(_Prepared(stepper, cost, self._filter(dt)))
+                self._prepared.append(_Prepared(stepper, cost))
         space.reserve(self._prepared[-1].cost.slots)
         return self._prepared[-1]
 
@@ -231,19 +230,13 @@ class Solver:
             if carried.fields:
                 self.stepper(self.dt, carried)
 
-    def _filter(self, dt: Fraction) -> Reals | None:
-        equation, k2 = self._state.equation, self._state.space.k2
-        limit = self.scheme.resolved_up_to(equation, float(dt))
-        return (equation.A(k2) <= limit).astype(float) if self.options.filter else None
-
-    def _move(self, state: State, stepper: Stepper, time: Fraction, dt: Fraction) -> None:
+    def _move(self, state: State, stepper: Stepper, time: Fraction, dt: Fraction) -> Scalars:
         """Its last assignments wait: unless u is read first, they join the next step's sweep."""
         space, u = state.space, state.u
-        space.time, space.step_length, space.work = float(time), float(dt), 0.0
-        space.filter = self._prepared[-1].filter
-        stepper.step(u)
+        scalars = stepper.take_step(u, float(time), state.scalars)
         if stepper.dt != dt:  # over a rounding of the time, only the linear flow can be seen
             space.assign(u, state.equation.flow(dt - stepper.dt, space.k2) * u)
+        return scalars
 
     def _back_up(self, dt: Fraction) -> None:
         state, old = self._state, self._backup
@@ -269,5 +262,5 @@ class Solver:
         stepper.restart()
         for left in range(clock.step - backup.step, 0, -1):
             self._move(state, stepper, clock.time - left * backup.dt, backup.dt)
-        state.time, state.step, state.work = clock
+        state.time, state.step, state.scalars = clock
         self._unfinished = None

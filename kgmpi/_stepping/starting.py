@@ -66,7 +66,7 @@ def new_solver(
     """Collective. The data are those of each field, and then of each one's velocity."""
     check_against_floor(options.local_tolerance, "local_tolerance", grid.precision)
     blocks = sampled(equation, grid, data)
-    form, widths = equation.in_limit(scheme.limit), widths_of(grid, blocks)
+    form, widths = equation.in_variables(scheme.variables()), widths_of(grid, blocks)
     state = State.zero(form, grid, widths, time, dealias=dealias, threads=threads)
     state.fill(blocks)
     del blocks
@@ -79,6 +79,6 @@ def warn_of_range(solver: Solver) -> None:
     state, tau = solver.state, 0 if solver.options.local_tolerance else float(solver.dt)
     caveat = solver.scheme.caveat(state.equation, tau) if tau else None
     if not is_plain(state.equation.statement):
-        caveat = caveat or state.equation.caveat(state.amplitude(), tau)
+        caveat = caveat or state.equation.pointwise.caveat(state.amplitude())
     if caveat:
         warn_once(solver.grid.comm, caveat)

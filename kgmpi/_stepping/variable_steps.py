@@ -66,8 +66,9 @@ def _rung(solver: Solver, wanted: float) -> Fraction:
     Few different steps need few tableaux.
     """
     scheme = solver.scheme
-    if scheme.convergent and not scheme.uniform:  # longer steps could agree by resonance
-        wanted = min(wanted, 1 / solver.state.equation.frequency)
+    frequency = solver.state.equation.frequency
+    if scheme.convergent and not scheme.uniform and frequency:
+        wanted = min(wanted, 1 / frequency)  # longer steps could agree by resonance
     halvings = max(0, math.floor(math.log2(solver.dt / wanted)))
     top = solver.dt / Fraction(2**halvings)
     return next((dt for dt in (top, top * 7 / 10) if dt <= wanted * (1 + 1e-9)), top / 2)

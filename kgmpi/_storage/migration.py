@@ -4,7 +4,18 @@ from typing import Any
 
 
 def migrated(record: dict[str, Any]) -> dict[str, Any]:
-    return record if "equation" in record else _from_formats_1_and_2(record)
+    if "equation" not in record:
+        record = _from_formats_1_and_2(record)
+    return record if "variables" in record else _from_format_3(record)
+
+
+def _from_format_3(record: dict[str, Any]) -> dict[str, Any]:
+    """Its only scalar was the work, and it lent a mass to a massless field."""
+    new = {key: value for key, value in record.items() if key not in ("work", "limit")}
+    return new | {
+        "scalars": {"work": record.get("work", 0.0)},
+        "variables": "limit" if record.get("limit") else "lent",
+    }
 
 
 def _from_formats_1_and_2(record: dict[str, Any]) -> dict[str, Any]:

@@ -100,10 +100,11 @@ def read_state(
     state = State.zero(
         equation, grid, tuple(record.widths), record.time, dealias=record.dealias, threads=threads
     )
-    state.start, state.step, state.work = record.start, record.step, record.work
+    state.start, state.step = record.start, record.step
+    state.scalars = {name: record.scalars.get(name, first) for name, first in state.scalars.items()}
     if record.in_modes:
         read_modes(path, record, "modes", state.space, state.u)
-        state.convert_from(equation.in_limit(record.limit))
+        state.convert_from(record.variables)
     else:
         state.fill([read_block(path, name, grid) for name in record.names])
     return state

@@ -20,7 +20,9 @@ from .migration import migrated
 if TYPE_CHECKING:
     import h5py
 
-FORMAT_VERSION = 3
+    from .._equations.base import Variables
+
+FORMAT_VERSION = 4
 
 
 class DamagedError(InputError):
@@ -53,8 +55,8 @@ class Record:
     tableau_crc: int = 0
     notes: dict[str, Any] = field(default_factory=dict)  # the writer's own, such as error estimates
     stepping: dict[str, Any] = field(default_factory=dict)  # how steps are chosen and watched
-    work: float = 0.0
-    limit: bool = False  # whether the modes are those of a u with B = 1
+    scalars: dict[str, float] = field(default_factory=dict)
+    variables: Variables = "standard"  # which B defines the u whose modes a checkpoint holds
     carried_fields: list[str] = field(default_factory=list)  # the stepper's, each in its own group
     carried_values: dict[str, Any] = field(default_factory=dict)
 

@@ -72,11 +72,11 @@ def write_state(
         step=state.step,
         stride=stride,
         widths=list(state.space.widths),
-        work=state.work,
+        scalars=dict(state.scalars),
         in_modes=in_modes,
         versions=versions() | {"platform": platform.platform(), "writer": writer_name()},
         tableau_crc=zlib.crc32(tableau.tobytes()),
-        limit=state.equation.limit,
+        variables=state.equation.variables,
         carried_fields=list(carried.fields),
         carried_values=carried.values,
     )

@@ -5,7 +5,7 @@ from fractions import Fraction
 import numpy as np
 
 import kgmpi
-from kgmpi._equations.polynomial import Polynomial
+from kgmpi._equations.choice import equation_of
 from kgmpi._stepping.simulation import solver_of
 from kgmpi._stepping.tolerance.gauged import GaugedSearch
 from kgmpi._stepping.tolerance.search import Goal
@@ -16,7 +16,7 @@ def points(count):
 
 
 def search_for(c, coupling, end, tolerance, **options):
-    equation = Polynomial(kgmpi.KleinGordon(c, coupling))
+    equation = equation_of(kgmpi.KleinGordon(c, coupling), ((0, 1),))
     return GaugedSearch(Goal(equation, Fraction(0), Fraction(end), tolerance), **options)
 
 

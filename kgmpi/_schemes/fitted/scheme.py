@@ -2,9 +2,11 @@
 
 from fractions import Fraction
 
-from ..._equations.base import Equation, Stage
-from ..._fields.algebra import Field, Result, Space
+from ..._equations.base import Equation
+from ..._equations.terms import Force, Scalars, Stage
+from ..._fields.algebra import Field, Space
 from ..._storage.carried import Carried
+from ..._support.arrays import Complexes
 from ..base import Scheme
 from . import tableau
 from .duhamel import Duhamel, Quadrature, Tables
@@ -19,10 +21,15 @@ class Fitted(Scheme):
     uniform = takes_driven = True
 
     def __init__(
-        self, space: Space, equation: Equation, dt: Fraction, carried: Carried | None = None
+        self,
+        space: Space,
+        equation: Equation,
+        dt: Fraction,
+        carried: Carried | None = None,
+        filtered: bool = False,
     ) -> None:
         self.packed_tableau = (carried or Carried()).coefficients
-        super().__init__(space, equation, dt)
+        super().__init__(space, equation, dt, filtered=filtered)
 
     def prepare(self) -> None:
         equation = self.equation
@@ -42,27 +49,37 @@ class Fitted(Scheme):
         return tableau.level(q, self.problem)
 
     def step(self, u: Field) -> None:
-        self.advance(u, self.levels, self.last)
+        self._scalars = self.advance(u, self.levels, self.last)
 
-    def advance(self, u: Field, levels: list[Quadrature], last: Quadrature) -> None:
+    def begin_step(self, time: float, scalars: Scalars) -> None:
+        """For a stepper that takes this one's levels by itself."""
+        self._time, self._scalars = time, scalars
+
+    def advance(self, u: Field, levels: list[Quadrature], last: Quadrature) -> Scalars:
         """Take u through these levels, and from the last of them to the end of the step."""
         f = None
         for rule in levels:
             f = self.iterate(rule, u, f)
         self.space.assign(u, self.end(last, u, f))
+        return self.scalars_at_end(last, f)
 
-    def iterate(self, rule: Quadrature, u: Field, f: Result | None) -> Result:
-        """f at the nodes of one level, from f at those of the level before.
+    def iterate(self, rule: Quadrature, u: Field, f: Force | None) -> Force:
+        """f at the nodes of one level, from f at those of the level before."""
+        parts = 1 + self.equation.damped
+        z = Duhamel(rule, u, f.on_fields if f else None, self.tables, parts, self.to_gamma)
+        scalars = self._integrated(rule.weights[0], f)
+        return self._total_force(z, Stage(self._time, self.tau * rule.new[:, 0], scalars, self.tau))
 
-        The weights that end the step also integrate the power, whose harmonics are among theirs.
-        """
-        z = Duhamel(rule, u, f, self.tables, 1 + self.equation.damped, self.to_gamma)
-        weights = self.tau * self.last.weights[0, 0].real if rule is self.levels[-1] else None
-        return self.equation.force(self.space, z, Stage(self.tau * rule.new[:, 0], weights))
-
-    def end(self, rule: Quadrature, u: Field, f: Result | None) -> Duhamel:
+    def end(self, rule: Quadrature, u: Field, f: Force | None) -> Duhamel:
         """u at the end of the step, from f at the nodes of one level."""
-        return Duhamel(rule, u, f, self.tables, parts=2)
+        return Duhamel(rule, u, f.on_fields if f else None, self.tables, parts=2)
+
+    def scalars_at_end(self, rule: Quadrature, f: Force | None) -> Scalars:
+        return self._integrated(rule.weights[0, 0], f)
+
+    def _integrated(self, weights: Complexes, f: Force | None) -> Scalars:
+        """The fields' weights serve the scalars too, whose harmonics are among theirs."""
+        return f.advanced(self._scalars, self.tau * weights.real) if f and f.rates else self._scalars
 
 
 def _of_order(p: int, filter_cut: float) -> type[Fitted]:

@@ -39,17 +39,19 @@ class Problem(NamedTuple):
     theta: Fraction
     h: float
     epsilon: float
+    massless: bool = False  # whether the first group is
 
     @classmethod
     def of(cls, equation: Equation, dt: Fraction) -> Problem:
-        return cls(equation.harmonics, equation.angle(dt), min(float(dt), 0.5), equation.epsilon)
+        h = min(float(dt) * equation.slow_rate, 0.5)
+        return cls(equation.harmonics, equation.angle(dt), h, equation.epsilon, equation.has_massless_field)
 
 
 class Level:
     """One Picard level, which is the same in every order that has it."""
 
     def __init__(self, q: int, problem: Problem) -> None:
-        harmonics, theta, h, epsilon = problem
+        harmonics, theta, h, epsilon, self._massless = problem
         self._theta, self.end = float(theta), np.array([[1.0, reduced(theta)]])
         sizes = (q, harmonics, h, epsilon)
         self._bases = [basis.expected(*sizes, carrier) for carrier in harmonics.carriers]
@@ -76,6 +78,8 @@ class Level:
                 weights[group] = scipy.linalg.lstsq(
                     values.T, integrals.T, _ROUNDING, lapack_driver="gelsy"
                 )[0].T
+        if self._massless:  # they are real but for rounding, which B would blow up at k = 0
+            weights[0].imag = 0
         return Quadrature(old, new, weights)
 
 

@@ -33,7 +33,9 @@ def trial_cost(method: type[Stepper], equation: Equation, span: Fraction) -> Cos
 def preferred(goal: Goal) -> Search:
     """The best search, if memory is no object. The plain `Search` needs the least."""
     kind = _schemes.find(goal.scheme or GAUGED_SCHEME, goal.equation)
-    if kind is GAUGED_SCHEME and _GAUGED[0] <= goal.tolerance <= _GAUGED[1]:
+    # The gauge turns its error in the complex plane, which a massless field's mean does not allow.
+    can_gauge = kind is GAUGED_SCHEME and not goal.equation.has_massless_field
+    if can_gauge and _GAUGED[0] <= goal.tolerance <= _GAUGED[1]:
         return GaugedSearch(goal)
     # A scheme that is not uniformly accurate needs no referee: it starts with steps below 1/c².
     return RefereedSearch(goal) if kind.uniform and kind.order <= 2 else Search(goal)

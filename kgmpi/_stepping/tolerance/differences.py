@@ -50,7 +50,8 @@ def difference_of_states(state: State, earlier: Earlier) -> float:
     """|δz|/|z|, or |δu|/(√2 |z|) if that is larger: z alone can agree by chance."""
     space, equation = state.space, state.equation
     z = _change(state, equation.names, earlier, np.ones_like(space.k2))
-    rate = _change(state, equation.velocity_names, earlier, 1 / (equation.c**2 * state.inverse_B))
+    to_u = equation.B_for_norms(space.k2) / equation.c**2
+    rate = _change(state, equation.velocity_names, earlier, to_u)
     size = space.sizes(state.u)[0]
     return max(relative(z, size), relative(math.hypot(z, rate) / math.sqrt(2), size))
 
@@ -59,7 +60,7 @@ def rounding_of_force(state: State) -> float:
     """The relative error of z from mixed precision. It grows with the force's phase."""
     if state.grid.precision != "mixed":
         return 0.0
-    phase = float(state.time - state.start) * state.equation.stiffness(state.amplitude())
+    phase = float(state.time - state.start) * state.equation.pointwise.stiffness(state.amplitude())
     return min(MIXED_FLOOR * max(1.0, phase), 0.5)
 
 

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._equations.base import Equation
-from ..._fields.algebra import Field, Multiplier, Result, Space, Sum
+from ..._equations.terms import Force
+from ..._fields.algebra import Field, Multiplier, Space, Sum
 from ..._schemes.fitted.duhamel import Quadrature
 from ..._schemes.fitted.scheme import FITTED
 from ..._schemes.stepper import Stepper
@@ -44,11 +45,16 @@ class Gauge(Stepper):
     carries = ("gauge",)
 
     def __init__(
-        self, space: Space, equation: Equation, dt: Fraction, carried: Carried | None = None
+        self,
+        space: Space,
+        equation: Equation,
+        dt: Fraction,
+        carried: Carried | None = None,
+        filtered: bool = False,
     ) -> None:
         super().__init__(space, equation, dt)
         carried = carried or Carried()
-        self.scheme = GAUGED_SCHEME(space, equation, dt, carried)
+        self.scheme = GAUGED_SCHEME(space, equation, dt, carried, filtered)
         self.ends, self._eighth, self.blind = space.broadcast_from_root(self._rules)
         self.has_error = "gauge" in carried.fields
         self.error = carried.fields["gauge"] if self.has_error else space.field()
@@ -56,7 +62,7 @@ class Gauge(Stepper):
         self.amplifier: int = carried.values.get("amplifier", AMPLIFIERS[0])
         self._phase = equation.phase(dt, space.k2)
         self.mismatch, self._linear = 0.0, self.flow(1, 0.0)
-        self._seventh: Result | None = None  # f on the last level of the last step
+        self._seventh: Force | None = None  # f on the last level of the last step
 
     def carried(self) -> Carried:
         fields = {"gauge": self.error} if self.has_error else {}
@@ -83,6 +89,7 @@ class Gauge(Stepper):
 
     def step(self, u: Field) -> None:
         assign, E, d, start = self.space.assign, self.error, self._gain, self._start
+        self.scheme.begin_step(self._time, self._scalars)
         assign(start, u)
         if self.has_error:
             assign(E, E + u)
@@ -98,6 +105,7 @@ class Gauge(Stepper):
             assign(E, R * E - R * d)
         assign(d, u)
         assign(u, self.scheme.end(self.scheme.last, start, f))
+        self._scalars = self.scheme.scalars_at_end(self.scheme.last, f)
         self._gain_from(u)
         assign(E, E + d)
         if self.blind:

@@ -91,7 +91,7 @@ class Search:
         self.goal, self.span, self.tolerance, self.scheme = goal, span, tolerance, kind
         self.method: type[Stepper] = kind  # what takes the steps of the trial that is accepted
         self.trials, self._order = list(trials), kind.order
-        self._first = 1 if kind.uniform else math.ceil(equation.frequency * span)
+        self._first = 1 if kind.uniform else max(1, math.ceil(equation.frequency * span))
         self._ratio = max(_LEAST_RATIO, 2.5 ** (1 / kind.order))  # between compared trials
         self._fewest_short = span // _LONG_STEP + 1  # steps, for none to be long
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import kgmpi
-from kgmpi._equations.polynomial import Polynomial
+from kgmpi._equations.choice import equation_of
 from kgmpi._schemes.fitted import tableau
 from kgmpi._support.exact_time import exact
 
@@ -82,5 +82,5 @@ def test_tableau_survives_packing():
 
 
 def build(order, degree, c, dt):
-    equation = Polynomial(kgmpi.KleinGordon(c, [1] * (degree // 2)))
+    equation = equation_of(kgmpi.KleinGordon(c, [1] * (degree // 2)), ((0, 1),))
     return tableau.build(order, tableau.Problem.of(equation, dt))

@@ -9,7 +9,7 @@ from references import WAVES, advanced, dop853, general_data, general_solution, 
 from scipy.special import ellipj, ellipk
 
 import kgmpi
-from kgmpi._equations.polynomial import Polynomial
+from kgmpi._equations.choice import equation_of
 from kgmpi._schemes import SCHEMES
 from kgmpi._schemes.cost import cost_of
 from kgmpi._schemes.fitted import tableau
@@ -184,7 +184,7 @@ def test_levels_on_the_same_nodes_do_not_inflate_the_reading():
 @pytest.mark.parametrize("coupling", [1, (1, 1)])
 @pytest.mark.parametrize("c", [1, 10, 1000])
 def test_the_gauge_costs_five_levels_at_most_and_none_exceeds_its_bound(c, coupling):
-    equation, dt = Polynomial(kgmpi.KleinGordon(c, coupling)), Fraction(1, 8)
+    equation, dt = equation_of(kgmpi.KleinGordon(c, coupling), ((0, 1),)), Fraction(1, 8)
     with_gauge, fourth, seventh, eighth = (
         cost_of(kind, equation, dt) for kind in (Gauge, *(SCHEMES[f"fitted{p}"] for p in "478"))
     )

@@ -9,7 +9,7 @@ from helpers import config_file, megabytes, settings, state, steps_recorded
 from references import solved
 
 import kgmpi
-from kgmpi._equations.polynomial import Polynomial
+from kgmpi._equations.choice import equation_of
 from kgmpi._stepping import memory as _memory
 from kgmpi._stepping.tolerance.choice import resumed
 from kgmpi._stepping.tolerance.search import Goal
@@ -29,7 +29,7 @@ def test_a_refereed_search_resumes_in_either_half(cli):
 
 def test_a_stored_referee_stands_though_its_long_steps_would_not_pass_now():
     goal, referee = (
-        Goal(Polynomial(kgmpi.KleinGordon(10)), 0, Fraction(1), 1e-3, "ua2"),
+        Goal(equation_of(kgmpi.KleinGordon(10), ((0, 1),)), 0, Fraction(1), 1e-3, "ua2"),
         [[1], [2, 1.2e-4]],
     )
     under_way, finished = (

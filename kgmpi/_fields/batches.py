@@ -1,0 +1,47 @@
+"""Expressions for a batch of real fields, such as those at the nodes of a step."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._support.arrays import Complexes, Reals
+from .algebra import Expression, Result, Spectrum, Tile
+from .multiply import scale_rows
+
+
+class Parts(Expression):
+    """All parts of a spectrum, or every so many, times a real table over `k2` if one is given."""
+
+    def __init__(self, source: Spectrum, every: int = 1, table: Reals | None = None) -> None:
+        self._source, self._every, self._table = source, every, table
+        self.parts = source.parts // every
+
+    @property
+    def reads_results(self) -> bool:
+        return isinstance(self._source, Result)
+
+    def times(self, table: Reals) -> Parts:
+        product = table if self._table is None else table * self._table
+        return Parts(self._source, self._every, product)
+
+    def write(self, tile: Tile, out: Complexes) -> None:
+        rows = self._source.rows(tile).reshape(self._source.parts, tile.components, -1)
+        out[...] = rows[:: self._every].reshape(out.shape)
+        if self._table is not None:
+            scale_rows(out, self._table, tile.entries, tile.offsets)
+
+
+class Added(Expression):
+    """The sum of two batches of one size. The first may be the field that it is assigned to."""
+
+    def __init__(self, first: Expression, second: Expression) -> None:
+        self._first, self._second, self.parts = first, second, first.parts
+
+    @property
+    def reads_results(self) -> bool:
+        return self._first.reads_results or self._second.reads_results
+
+    def write(self, tile: Tile, out: Complexes) -> None:
+        self._second.write(tile, second := np.empty_like(out))
+        self._first.write(tile, out)
+        out += second
