@@ -17,12 +17,12 @@ if TYPE_CHECKING:
     from ._initial.soliton import Soliton
     from ._initial.solutions import ExactSolution
     from ._initial.stored_field import StoredField
+    from ._python.recorder import Recorder
+    from ._python.saving import load, save
+    from ._python.simulation import Simulation
+    from ._python.solve import Solution, solve
     from ._run.api import resume, run
     from ._schemes.base import Scheme, pointwise
-    from ._stepping.recorder import Recorder
-    from ._stepping.saving import load, save
-    from ._stepping.simulation import Simulation
-    from ._stepping.solve import Solution, solve
     from ._studies.api import converge
     from ._tools.datasets import open as open
 
@@ -60,20 +60,20 @@ _HOMES = {
     "Grid": "_fields.grid",
     "KleinGordon": "_equations.klein_gordon",
     "RandomField": "_initial.random_field",
-    "Recorder": "_stepping.recorder",
-    "Simulation": "_stepping.simulation",
+    "Recorder": "_python.recorder",
+    "Simulation": "_python.simulation",
     "Soliton": "_initial.soliton",
-    "Solution": "_stepping.solve",
+    "Solution": "_python.solve",
     "StoredField": "_initial.stored_field",
     "converge": "_studies.api",
     "open": "_tools.datasets",
-    "load": "_stepping.saving",
+    "load": "_python.saving",
     "pointwise": "_schemes.base",
     "resume": "_run.api",
     "run": "_run.api",
-    "save": "_stepping.saving",
+    "save": "_python.saving",
     "Scheme": "_schemes.base",
-    "solve": "_stepping.solve",
+    "solve": "_python.solve",
 }
 
 

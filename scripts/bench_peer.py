@@ -16,7 +16,7 @@ import shenfun
 from mpi4py import MPI
 from numpy.typing import NDArray
 
-from kgmpi._stepping.simulation import simulation_of
+from kgmpi._python.simulation import simulation_of
 from kgmpi._support.units import table_text
 from kgmpi._tools.bench.speed import fewest_steps, reference_field
 from kgmpi._tools.bench.tools import Bench, Task, median

@@ -6,7 +6,8 @@ from helpers import ROOT
 
 LAYERS = (
     *("_support", "_jit", "_fft", "_fields", "_equations", "_analysis", "_storage", "_initial"),
-    *("_schemes", "_stepping", "_config", "_run", "_studies", "_tools", "_cli"),
+    *("_schemes", "_stepping", "_checks", "_python", "_config", "_run", "_studies", "_tools"),
+    "_cli",
 )
 MODULES = sorted((ROOT / "kgmpi").glob("_*/**/*.py"))
 

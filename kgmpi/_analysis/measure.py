@@ -99,12 +99,17 @@ def measure(state: State) -> Diagnostics:
     ]
     masses = np.repeat(equation.statement.mass, space.widths).astype(float)
     of_components: tuple[Any, ...] = (
-        space.offsets, masses, equation.weight_of_massless_mean**2, np.array(partners, np.uint32)
+        space.offsets,
+        masses,
+        equation.weight_of_massless_mean**2,
+        np.array(partners, np.uint32),
     )
     sums = _spectral_sums(u.data, modes.index, space.k2, state.inverse_B, *of_components, *masks)
     with np.errstate(all="ignore"):
         of_fields = np.add.reduceat(sums[:, 3:5], ends - space.widths).ravel()
-        local = np.array([*sums.sum(axis=0), *of_fields, blocks[:, 0].sum(), blocks[:, 1].max(initial=0)])
+        local = np.array(
+            [*sums.sum(axis=0), *of_fields, blocks[:, 0].sum(), blocks[:, 1].max(initial=0)]
+        )
         ranks = np.empty((grid.comm.size, len(local)))
         grid.comm.Allgather(local, ranks)
         totals = ranks.sum(axis=0) * grid.volume

@@ -18,7 +18,7 @@ from .._support.exact_time import exact, reduced
 from .harmonics import Harmonics, common_unit, joined
 from .klein_gordon import KleinGordon, is_plain, stored_names
 from .polynomial import Polynomial
-from .terms import Multiplied, PointwiseTerm, Term, TotalForce
+from .terms import Multiplied, PointwiseTerm, Scalars, Term, TotalForce
 
 if TYPE_CHECKING:
     from .._fields.grid import Domain
@@ -64,7 +64,7 @@ class Equation:
         degrees = [term.degree for term in terms if term.degree is not None]
         self.degree = max(degrees) if len(degrees) == len(terms) else None
         self.cubic = None if others else self.pointwise.cubic
-        self.scalars = {name: value for term in terms for name, value in term.scalars.items()}
+        self.scalars: Scalars = {name: x for term in terms for name, x in term.scalars.items()}
         self.can_blow_up = any(term.can_blow_up for term in terms)
         self.damped = any(term.damped for term in terms)
         self.driven = any(term.driven for term in terms)

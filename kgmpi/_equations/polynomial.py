@@ -34,7 +34,9 @@ class Polynomial(PointwiseTerm):
     ) -> tuple[Result, Mapping[str, Reals]]:
         return space.evaluate_each(nonlinearity, values, (self._coupling[::-1],)), {}
 
-    def potential(self, space: GridSpace, x: range, values: Reals, time: float) -> tuple[float, float]:
+    def potential(
+        self, space: GridSpace, x: range, values: Reals, time: float
+    ) -> tuple[float, float]:
         return _potential(values, space.components, len(x) * space.fine_plane, self._of_potential)
 
     def potential_density(

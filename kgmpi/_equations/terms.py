@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
@@ -53,7 +54,7 @@ class Term(ABC):
 
     harmonics: Harmonics | None = None  # None if it is linear, and so adds none
     degree: int | None = 1  # of the force, if it is a polynomial
-    scalars: Scalars = {}  # the scalars that it adds to the state, with their first values
+    scalars: Scalars = MappingProxyType({})  # those it adds to the state, with their first values
     can_blow_up = False  # false if the energy bounds the solution
     damped = False  # whether it needs γ after each φ
     driven = False  # whether it depends on γ, the time or a scalar

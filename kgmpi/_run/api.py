@@ -13,10 +13,10 @@ from typing import TYPE_CHECKING, Any
 from .._config.document import Setting, from_python, key_and_value, overridden
 from .._config.schema import anchored, check, gather
 from .._config.table import duration
-from .._stepping.recorder import Extra, checked_extra
-from .._stepping.saving import document_of, load, restore
+from .._python.recorder import Extra, checked_extra
+from .._python.saving import document_of, load, restore
+from .._python.simulation import Simulation, simulation_of, solver_of
 from .._stepping.schedule import Times
-from .._stepping.simulation import Simulation, simulation_of, solver_of
 from .._stepping.solver import Solver
 from .._storage.directory import RunDirectory
 from .._support.arguments import flag, thread_count

@@ -6,12 +6,12 @@ import traceback
 from collections.abc import Callable
 from contextlib import suppress
 
+from .._checks.watch import begin_watching, has_meaning
 from .._equations.state import State
+from .._python.saving import restore
 from .._stepping.loop import Observer, integrate
-from .._stepping.saving import restore
 from .._stepping.solver import Solver
 from .._stepping.variable_steps import controller_for
-from .._stepping.watch import begin_watching, has_meaning
 from .._support.errors import BlowUpError, Stopped
 from .job import Job
 from .stopping import reason_to_stop

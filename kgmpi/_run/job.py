@@ -11,8 +11,8 @@ from typing import Any, TypeVar
 
 from .._config.output import possible_columns
 from .._config.schema import Config
-from .._stepping.saving import write_solver
-from .._stepping.simulation import callbacks
+from .._python.saving import write_solver
+from .._python.simulation import callbacks
 from .._stepping.solver import Solver
 from .._storage.atomic import write_text
 from .._storage.diagnostics_csv import SPECTRA, Row, TableFile, number

@@ -15,9 +15,9 @@ from .reporter import Reporter
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
-    from .._stepping.recorder import Extra
+    from .._python.recorder import Extra
+    from .._python.simulation import Simulation
     from .._stepping.schedule import Times
-    from .._stepping.simulation import Simulation
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 from .._config.schema import Config
 from .._schemes import SCHEMES
 from .._schemes.cost import Cost, cost_of
+from .._schemes.footprint import Problem, shortage
 from .._schemes.stepper import Stepper
 from .._stepping.doubling import doubled
-from .._stepping.memory import Problem, shortage
 from .._stepping.tolerance.choice import trial_cost
 from .._stepping.tolerance.search import Goal, Search
 from .._support.errors import InputError

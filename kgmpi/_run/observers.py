@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import time
 
+from .._checks.watch import Watch
 from .._config.schema import Config
+from .._python.simulation import observe_listed
 from .._stepping.loop import Controller, Observer, integrate, observe
-from .._stepping.simulation import observe_listed
 from .._stepping.solver import Solver
 from .._stepping.stop_condition import Until
 from .._stepping.variable_steps import controller_for
-from .._stepping.watch import Watch
 from .._support.errors import BlowUpError
 from .job import Job
 from .stopping import reason_to_stop

@@ -67,7 +67,7 @@ def rehearse(config: Config, comm: Intracomm) -> None:
         from mpi4py import MPI
 
         from .._fields.grid import Grid
-        from .._stepping.simulation import Simulation
+        from .._python.simulation import Simulation
 
         grid, dt = (
             Grid([4] * len(config.shape), config.domain, comm=MPI.COMM_SELF),

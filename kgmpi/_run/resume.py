@@ -9,10 +9,10 @@ from pathlib import Path
 
 from .._config.document import Document, Setting, parse
 from .._config.schema import Config, check
-from .._stepping.saving import restore
-from .._stepping.simulation import simulation_of
+from .._python.saving import restore
+from .._python.simulation import simulation_of
+from .._python.starting import warn_of_range
 from .._stepping.solver import Solver
-from .._stepping.starting import warn_of_range
 from .._storage.directory import RunDirectory
 from .._storage.reading import is_exact, verify
 from .._storage.record import DamagedError, Record, read_record

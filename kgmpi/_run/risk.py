@@ -2,9 +2,9 @@
 
 from fractions import Fraction
 
+from .._checks.resonance import forecast, largest_A
 from .._config.schema import Config
 from .._schemes import SCHEMES
-from .._stepping.resonance import forecast, largest_A
 
 
 def resonance_risk(config: Config, mean_square: float, time: Fraction) -> str | None:

@@ -5,14 +5,14 @@ from __future__ import annotations
 import math
 from pathlib import Path
 
+from .._checks.watch import begin_watching
 from .._config.schema import Config
 from .._fields.grid import Grid
+from .._python.simulation import solver_of
+from .._python.starting import new_solver, warn_of_range
 from .._schemes import SCHEMES
-from .._stepping.simulation import solver_of
 from .._stepping.solver import Solver
-from .._stepping.starting import new_solver, warn_of_range
 from .._stepping.stop_condition import holds
-from .._stepping.watch import begin_watching
 from .._storage.directory import make_directory
 from .._storage.writers import writer_name
 from .._support.errors import InputError

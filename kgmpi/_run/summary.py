@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from .._analysis.drift import drifts
 from .._analysis.norms import l2_norm
-from .._stepping.resonance import Spectrum
+from .._checks.resonance import Spectrum
 from .._stepping.solver import Solver
 from .._storage.diagnostics_csv import read_columns
 from .._support.units import shape_text

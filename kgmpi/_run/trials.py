@@ -7,11 +7,11 @@ from typing import Any
 
 from .._config.schema import Config
 from .._fields.grid import Grid
+from .._python.saving import restore
 from .._schemes.base import Scheme
 from .._schemes.stepper import Stepper
 from .._stepping.fixed_steps import FixedSteps
 from .._stepping.loop import Controller
-from .._stepping.saving import restore
 from .._stepping.solver import Solver
 from .._stepping.tolerance.choice import choose, resumed
 from .._stepping.tolerance.controller import Trials, conclude, run_search

@@ -12,8 +12,8 @@ from .._analysis.quantities import Quantity, quantities
 from .._analysis.shells import spectrum
 from .._config.output import probe_columns
 from .._fields.grid import axis_points
+from .._python.recorder import own_values, row_of
 from .._stepping.loop import Observer
-from .._stepping.recorder import own_values, row_of
 from .._stepping.solver import Solver
 from .._storage.diagnostics_csv import Row
 from .._storage.directory import make_directory

@@ -1,1 +1,1 @@
-"""The one loop, with its controllers and observers, and the Simulation that users see."""
+"""The one loop, with the solver and the controllers that it calls."""

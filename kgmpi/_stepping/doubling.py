@@ -29,7 +29,9 @@ class Doubled(Stepper):
         filtered: bool = False,
     ) -> None:
         super().__init__(space, equation, dt)
-        self._whole, self._half = (self.scheme(space, equation, each, filtered=filtered) for each in (dt, dt / 2))
+        self._whole, self._half = (
+            self.scheme(space, equation, each, filtered=filtered) for each in (dt, dt / 2)
+        )
         self._start, self._coarse = space.field(), space.field()
         self.error = 0.0
 

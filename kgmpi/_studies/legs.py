@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 
 from .._config.schema import Config
 from .._fields.grid import Grid
+from .._python.saving import restore
 from .._run.job import Job
 from .._run.launch import Launch
 from .._run.observers import Checkpoints
@@ -23,7 +24,6 @@ from .._run.start import build
 from .._run.stopping import reason_to_stop
 from .._stepping.fixed_steps import FixedSteps
 from .._stepping.loop import Observer, integrate
-from .._stepping.saving import restore
 from .._stepping.schedule import Schedule
 from .._stepping.solver import Solver
 from .._storage.directory import make_directory

@@ -10,7 +10,7 @@ from .._fft.model import Machine, traffic
 from .._fft.processes import choose_processes
 from .._run.memory import goal_of, problem_of, step_cost
 from .._run.risk import resonance_risk
-from .._stepping.memory import IDLE_BYTES, footprint, layout_of
+from .._schemes.footprint import IDLE_BYTES, footprint, layout_of
 from .._stepping.tolerance.choice import preferred
 from .._support.errors import InputError
 from .._support.units import bytes_text, seconds_text, shape_text, table_text

@@ -8,7 +8,7 @@ import math
 from .._fft.model import Machine
 from .._fft.processes import choose_processes
 from .._run.memory import problem_of, step_cost
-from .._stepping.memory import IDLE_BYTES, footprint, layout_of
+from .._schemes.footprint import IDLE_BYTES, footprint, layout_of
 from .._studies.sharing import group_sizes
 from .._studies.study import Case, Study
 from .._support.units import bytes_text, seconds_text, table_text

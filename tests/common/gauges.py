@@ -6,7 +6,7 @@ import numpy as np
 
 import kgmpi
 from kgmpi._equations.choice import equation_of
-from kgmpi._stepping.simulation import solver_of
+from kgmpi._python.simulation import solver_of
 from kgmpi._stepping.tolerance.gauged import GaugedSearch
 from kgmpi._stepping.tolerance.search import Goal
 

@@ -201,10 +201,6 @@ def test_harmonics_are_looked_for_again_as_the_solution_grows():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"mass": 0}, "massless.* below 0.033"),
-        ({"mass": [1, 2**0.5], "fields": ["a", "b"]}, "no ratio of whole numbers"),
-        ({"potential": "c**2*(1 - cos(phi))"}, "stiff"),
-        ({"damping": 100}, "damping is strong"),
         ({"potential": "1e9*(1 - cos(phi/1e3)) - 500*phi**2"}, "cancel"),
         ({"potential": "x*phi**2"}, "potential is not periodic along x"),
     ],

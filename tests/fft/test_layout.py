@@ -8,7 +8,7 @@ from common.large_jobs import BOX, JOBS, cost
 from kgmpi._fft.layout import Layout
 from kgmpi._fft.processes import choose_processes
 from kgmpi._fields.modes import Modes
-from kgmpi._stepping.memory import Problem, footprint
+from kgmpi._schemes.footprint import Problem, footprint
 
 
 @pytest.mark.parametrize(("n", "ranks"), JOBS)

@@ -20,12 +20,12 @@ import kgmpi
 from kgmpi._analysis.norms import norms
 from kgmpi._config.schema import check
 from kgmpi._fft import layout, node_memory
+from kgmpi._python.saving import restore, write_solver
+from kgmpi._python.simulation import solver_of
 from kgmpi._run.launch import Launch
 from kgmpi._run.resume import resume
 from kgmpi._run.start import start
 from kgmpi._schemes import SCHEMES
-from kgmpi._stepping.saving import restore, write_solver
-from kgmpi._stepping.simulation import solver_of
 from kgmpi._storage import writers
 from kgmpi._storage.directory import RunDirectory
 from kgmpi._storage.reading import verify

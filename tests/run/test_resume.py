@@ -12,10 +12,10 @@ from common.stopped_runs import OUTPUT, RUN, assert_finishes, run_to
 from helpers import NOW, ROOT, config_file, flip_byte, launch, rows, settings, state, steps_recorded
 
 import kgmpi
+from kgmpi._python.saving import restore
+from kgmpi._python.simulation import simulation_of
 from kgmpi._schemes import SCHEMES
 from kgmpi._schemes.fitted import tableau
-from kgmpi._stepping.saving import restore
-from kgmpi._stepping.simulation import simulation_of
 from kgmpi._storage import record
 from kgmpi._tools.plots.cuts import View, read_frame
 

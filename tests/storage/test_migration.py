@@ -47,6 +47,8 @@ def test_a_stored_run_of_several_fields_with_its_analysis_resumes(cli):
     assert all(abs(old.field[name] - new.field[name]).max() < 1e-6 for name in ("phi", "chi"))
     for table in ("diagnostics.csv", "spectra.csv"):
         rows = [np.genfromtxt(f"{name}/{table}", delimiter=",")[1:] for name in ("old", "new")]
+        if table == "diagnostics.csv":  # format 3 gave the spectral tail of the fields' sum
+            rows = [np.delete(each, 5, axis=1) for each in rows]
         np.testing.assert_allclose(*rows, rtol=1e-5, atol=1e-5)
     assert sorted(os.listdir("old/slices")) == sorted(os.listdir("new/slices"))
 

@@ -79,7 +79,9 @@ class Fitted(Scheme):
 
     def _integrated(self, weights: Complexes, f: Force | None) -> Scalars:
         """The fields' weights serve the scalars too, whose harmonics are among theirs."""
-        return f.advanced(self._scalars, self.tau * weights.real) if f and f.rates else self._scalars
+        return (
+            f.advanced(self._scalars, self.tau * weights.real) if f and f.rates else self._scalars
+        )
 
 
 def _of_order(p: int, filter_cut: float) -> type[Fitted]:

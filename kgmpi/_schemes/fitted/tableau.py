@@ -44,7 +44,9 @@ class Problem(NamedTuple):
     @classmethod
     def of(cls, equation: Equation, dt: Fraction) -> Problem:
         h = min(float(dt) * equation.slow_rate, 0.5)
-        return cls(equation.harmonics, equation.angle(dt), h, equation.epsilon, equation.has_massless_field)
+        return cls(
+            equation.harmonics, equation.angle(dt), h, equation.epsilon, equation.has_massless_field
+        )
 
 
 class Level:

@@ -9,9 +9,9 @@ from ... import _schemes
 from ..._equations.base import Equation
 from ..._schemes.cost import Cost, cost_of
 from ..._schemes.fitted import tableau
+from ..._schemes.footprint import Problem, shortage
 from ..._schemes.stepper import Stepper
 from ..._support.parallel import on_root, warn_once
-from ..memory import Problem, shortage
 from .gauge import GAUGED_SCHEME
 from .gauged import GaugedSearch
 from .refereed import REFEREE, RefereedSearch

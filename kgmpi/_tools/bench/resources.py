@@ -14,11 +14,11 @@ from pathlib import Path
 import numpy as np
 
 from ..._fft.processes import choose_processes
+from ..._python.saving import write_solver
 from ..._run.launch import Launch
 from ..._run.memory import problem_of, step_cost
 from ..._run.start import start
-from ..._stepping.memory import footprint, layout_of
-from ..._stepping.saving import write_solver
+from ..._schemes.footprint import footprint, layout_of
 from ..._stepping.tolerance.differences import relative_difference
 from .tools import Bench, Row, median, nothing
 

@@ -180,9 +180,7 @@ def _density(
             [charge_density(record.c, *pair) for pair in zip(fields, velocities, strict=True)],
             axis=0,
         )
-    equation = equation_of(KleinGordon(**record.equation), domain).for_data(
-        tuple(record.widths), domain
-    )
+    equation = equation_of(KleinGordon(**record.equation), domain).for_data(tuple(record.widths))
     place = [
         np.broadcast_to(x, file[record.names[0]].shape)[where]
         for x in np.ix_(*(file[axis][:] for axis in "xyz"[: len(domain)]))

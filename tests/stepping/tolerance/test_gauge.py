@@ -10,10 +10,10 @@ from scipy.special import ellipj, ellipk
 
 import kgmpi
 from kgmpi._equations.choice import equation_of
+from kgmpi._python.simulation import solver_of
 from kgmpi._schemes import SCHEMES
 from kgmpi._schemes.cost import cost_of
 from kgmpi._schemes.fitted import tableau
-from kgmpi._stepping.simulation import solver_of
 from kgmpi._stepping.tolerance.gauge import Gauge
 from kgmpi._stepping.tolerance.gauged import gauge_of
 from kgmpi._stepping.tolerance.search import Trial

@@ -11,8 +11,8 @@ from helpers import NOW, config_file, flip_byte, megabytes, settings, state, ste
 from references import WAVES, advanced, dop853, general_data, rms, solved
 
 import kgmpi
-from kgmpi._stepping import memory as _memory
-from kgmpi._stepping.simulation import solver_of
+from kgmpi._python.simulation import solver_of
+from kgmpi._schemes import footprint as _memory
 from kgmpi._stepping.tolerance.gauge import Gauge
 from kgmpi._stepping.tolerance.search import Trial
 from kgmpi._storage.directory import RunDirectory

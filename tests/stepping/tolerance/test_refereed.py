@@ -10,7 +10,7 @@ from references import solved
 
 import kgmpi
 from kgmpi._equations.choice import equation_of
-from kgmpi._stepping import memory as _memory
+from kgmpi._schemes import footprint as _memory
 from kgmpi._stepping.tolerance.choice import resumed
 from kgmpi._stepping.tolerance.search import Goal
 

@@ -9,7 +9,7 @@ from helpers import config_file
 from references import WAVES, advanced, dop853, general_data, general_solution, rms, solved
 
 import kgmpi
-from kgmpi._stepping.simulation import solver_of
+from kgmpi._python.simulation import solver_of
 from kgmpi._stepping.tolerance.differences import difference_of_states
 from kgmpi._support.exact_time import reduced
 

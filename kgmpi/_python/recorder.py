@@ -13,13 +13,13 @@ from typing import Any
 import numpy as np
 
 from .._analysis.diagnostics import FURTHER
+from .._stepping.solver import Solver
 from .._storage.atomic import unused_name, writing
 from .._storage.diagnostics_csv import COLUMNS, Row, TableFile, number, read_table
 from .._support.arguments import function
 from .._support.errors import InputError
 from .._support.parallel import on_root, warn_once
 from .simulation import Simulation, simulation_of, solver_of
-from .solver import Solver
 
 Extra = Mapping[str, Callable[[Simulation], float]]
 

@@ -16,9 +16,9 @@ import psutil
 
 from .._fft.layout import Layout, dealiased, embed
 from .._fields.modes import Columns
-from .._schemes.cost import Cost
 from .._support.parallel import on_root
 from .._support.units import bytes_text
+from .cost import Cost
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm

@@ -14,10 +14,10 @@ from .._equations.state import State
 from .._fields.grid import Grid
 from .._initial.data import Data, components_of, sample
 from .._schemes.base import Scheme
+from .._stepping.options import Options, check_against_floor
+from .._stepping.solver import Solver
 from .._support.errors import InputError, suggest
 from .._support.parallel import warn_once
-from .options import Options, check_against_floor
-from .solver import Solver
 
 FieldData = Data | Mapping[str, Data]
 

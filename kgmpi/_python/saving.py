@@ -15,15 +15,15 @@ from .._equations.choice import equation_of
 from .._equations.klein_gordon import KleinGordon, arguments_of
 from .._fields.grid import Grid
 from .._schemes.stepper import Stepper
+from .._stepping.options import Options
+from .._stepping.solver import Solver
 from .._storage.reading import read_carried, read_small_parts, read_state
 from .._storage.record import read_record
 from .._storage.writing import Labels, write_state
 from .._support.arguments import instance, thread_count
 from .._support.errors import InputError
 from .._support.parallel import on_root, world
-from .options import Options
 from .simulation import Simulation, simulation_of, solver_of
-from .solver import Solver
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm

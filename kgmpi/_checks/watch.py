@@ -7,11 +7,11 @@ import math
 import numpy as np
 
 from .._analysis.drift import size_of_terms
+from .._stepping.loop import Observer
+from .._stepping.solver import Solver
 from .._support.errors import BlowUpError
 from .._support.parallel import warn_once
-from .loop import Observer
 from .resonance import REMEDIES, RISKY_PHASE, Spectrum, largest_A, nonlinear_rate
-from .solver import Solver
 
 _TRANSFORMS_BETWEEN_LOOKS = 400  # a look costs about three
 _DRIFT = 0.01  # of the size of the energy's terms

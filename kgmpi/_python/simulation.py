@@ -15,23 +15,23 @@ from .._analysis import local
 from .._analysis.diagnostics import Diagnostics
 from .._analysis.quantities import quantities, spectra_named
 from .._analysis.shells import PowerSpectrum, spectrum
+from .._checks.watch import Watch
 from .._equations.choice import equation_of
 from .._equations.klein_gordon import KleinGordon, field_number
 from .._fields.grid import Grid
 from .._schemes.base import Scheme, is_built_in
+from .._stepping.fixed_steps import FixedSteps
+from .._stepping.interrupts import Interrupts
+from .._stepping.loop import Observer, integrate
+from .._stepping.options import Options, checked_local_tolerance
+from .._stepping.schedule import Schedule, Times, output_times
+from .._stepping.solver import Solver
+from .._stepping.variable_steps import VariableSteps, controller_for
 from .._support.arguments import flag, function, instance, listed, real, thread_count, whole
 from .._support.errors import InputError, suggest
 from .._support.exact_time import exact, rounding
 from .field_copy import FieldCopies, field_copy
-from .fixed_steps import FixedSteps
-from .interrupts import Interrupts
-from .loop import Observer, integrate
-from .options import Options, checked_local_tolerance
-from .schedule import Schedule, Times, output_times
-from .solver import Solver
 from .starting import FieldData, for_each_field, new_solver, sampled, warn_of_range, widths_of
-from .variable_steps import VariableSteps, controller_for
-from .watch import Watch
 
 
 class Simulation:
@@ -261,7 +261,13 @@ class Simulation:
         options |= solver.options._asdict()
         data = (self.field, self.velocity)
         box = {name: getattr(self.grid, name) for name in ("shape", "domain", "precision")}
-        return _unpickle, (self.equation, box, data, options, (state.start, state.step, state.scalars))
+        return _unpickle, (
+            self.equation,
+            box,
+            data,
+            options,
+            (state.start, state.step, state.scalars),
+        )
 
     def __repr__(self) -> str:
         return f"<Simulation of {self.equation} on {self.grid}, {self.scheme}, t = {self.time:g}>"

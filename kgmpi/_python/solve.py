@@ -13,23 +13,23 @@ from .._equations.choice import equation_of
 from .._equations.klein_gordon import KleinGordon
 from .._fields.grid import Grid
 from .._schemes.base import Scheme
+from .._schemes.footprint import Problem
 from .._schemes.stepper import Stepper
+from .._stepping.fixed_steps import FixedSteps
+from .._stepping.interrupts import Interrupts
+from .._stepping.loop import Controller, integrate
+from .._stepping.options import Options, check_against_floor
+from .._stepping.schedule import Times
+from .._stepping.solver import Solver
+from .._stepping.tolerance.choice import choose
+from .._stepping.tolerance.controller import Trials, conclude, run_search
+from .._stepping.tolerance.differences import Earlier
+from .._stepping.tolerance.search import Goal
 from .._support.arguments import flag, instance, real, thread_count
 from .._support.errors import InputError
 from .._support.exact_time import exact
-from .fixed_steps import FixedSteps
-from .interrupts import Interrupts
-from .loop import Controller, integrate
-from .memory import Problem
-from .options import Options, check_against_floor
-from .schedule import Times
 from .simulation import Simulation, callbacks, observe_listed, simulation_of
-from .solver import Solver
 from .starting import FieldData, for_each_field, new_solver, sampled, widths_of
-from .tolerance.choice import choose
-from .tolerance.controller import Trials, conclude, run_search
-from .tolerance.differences import Earlier
-from .tolerance.search import Goal
 
 
 @dataclass(frozen=True)

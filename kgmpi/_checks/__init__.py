@@ -1,0 +1,1 @@
+"""What tells a user whether a solution can be trusted."""

@@ -1,0 +1,1 @@
+"""The Python interface to the solver: Simulation, solve, save and load."""
