@@ -205,8 +205,12 @@ def info(arguments: Namespace, console: Console) -> int:
 
 
 def doctor(arguments: Namespace, console: Console) -> int:
+    from .._support.parallel import srun_command
     from .._tools.doctor import examine
 
+    if arguments.srun:
+        console.say(srun_command())
+        return 0
     return 0 if examine(arguments.directory, console.say) else 1
 
 

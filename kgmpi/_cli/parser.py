@@ -225,6 +225,7 @@ def build_parser() -> argparse.ArgumentParser:
         metavar="DIR",
         help="where to try writing (default: here)",
     )
+    add("--srun", action="store_true", help="only print the srun command that suits this MPI")
 
     add = command("bench", "Measure speed and memory on this machine.", "threads")
     add("--grid", metavar="LIST", help="such as 128,256,2048x2048 (default: each part's own)")

@@ -50,8 +50,9 @@ class Transform:
             and MPI.Query_thread() < MPI.THREAD_MULTIPLE
         ):
             raise InputError(
-                "Threads on pencils need an MPI with MPI_THREAD_MULTIPLE, which this one lacks. "
-                "Use one thread, or slabs (processes = [P, 1])."
+                "Threads on pencils need MPI_THREAD_MULTIPLE, which this MPI lacks or was started "
+                "without. Set MPI4PY_RC_THREAD_LEVEL=multiple, or use one thread, or slabs "
+                "(processes = [P, 1])."
             )
         self.work = work = zeros((slots, layout.points[0], layout.pitch), np.result_type(dtype, 1j))
         self._exchange = Exchange(across(comm, layout.processes, 0), layout, work)

@@ -14,7 +14,7 @@ from .._fft.layout import share
 from .._fft.processes import choose_processes
 from .._support.arguments import listed, whole
 from .._support.errors import InputError
-from .._support.parallel import abort_on_uncaught, split, together, world
+from .._support.parallel import abort_on_uncaught, launched_size, split, together, world
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -60,6 +60,14 @@ def axis_points(size: int, bounds: tuple[float, float]) -> NDArray[np.float64]:
     return low + np.arange(size) * (high - low) / size
 
 
+def _may_be_pencils(shape: Sequence[int], wanted: Sequence[int] | None) -> bool:
+    """Only on pencils do threads call MPI, and a grid starts MPI before their number is known."""
+    with suppress(InputError):  # which is raised again once the ranks can agree on it
+        if size := launched_size():
+            return choose_processes(shape, size, wanted)[1] > 1
+    return len(shape) == 3
+
+
 class Grid:
     """A uniform periodic grid in 1, 2 or 3 dimensions, divided among the ranks of `comm`.
 
@@ -83,11 +91,11 @@ class Grid:
         self.shape = checked_shape(shape)
         self.domain = checked_domain(domain, len(self.shape))
         self.precision = checked_precision(precision, "precision")
-        self.comm = world() if comm is None else comm
-        abort_on_uncaught()
         wanted = (
             None if processes is None else [whole(n, "processes", 1) for n in listed(processes)]
         )
+        self.comm = world(_may_be_pencils(self.shape, wanted)) if comm is None else comm
+        abort_on_uncaught()
         self.processes = choose_processes(self.shape, self.comm.size, wanted)
         self.local_slices = block_of(self, self.shape)
         self.local_shape = tuple(part.stop - part.start for part in self.local_slices)

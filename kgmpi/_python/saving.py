@@ -93,7 +93,7 @@ def load(
     path: str | os.PathLike[str], *, comm: Intracomm | None = None, threads: int = 1
 ) -> Simulation:
     """The simulation stored by `save`, or in a checkpoint, snapshot or final.h5. Collective."""
-    comm = world() if comm is None else comm
+    comm = world(thread_count(threads) > 1) if comm is None else comm
     record = on_root(comm, lambda: read_record(Path(path)))
     if record.stride > 1:
         raise InputError(

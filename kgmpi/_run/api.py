@@ -107,7 +107,7 @@ def launched(
     comm: Intracomm | None, threads: int, wall_time: float | str | None, verbose: bool, hooks: Hooks
 ) -> Iterator[Launch]:
     began, budget = time.time(), None if wall_time is None else duration(wall_time, "wall_time")
-    comm, console = world() if comm is None else comm, Console()
+    comm, console = world(thread_count(threads) > 1) if comm is None else comm, Console()
     console.speaks = comm.rank == 0
     reporter = console if flag(verbose, "verbose") else Reporter()
     with listening_for_signals():

@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import os
 import pickle
+import re
 import sys
 import warnings
 from collections.abc import Callable, Iterator
@@ -24,14 +25,28 @@ _LAUNCHERS = (
     ("PMI_SIZE", "PMI_RANK"),
     ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
 )
+_RANKS_WITHOUT_SIZE = ("PALS_RANKID", "PMIX_RANK")  # of Cray's PALS and a bare PMIx
+
+
+def _in_the_step_of_a_shell() -> bool:
+    """Whether this is the step of `srun --pty`, which runs a command once whatever its size.
+
+    Steps that are started from its shell inherit the variable, but not the terminal.
+    """
+    if "SLURM_PTY_PORT" not in os.environ:
+        return False
+    try:
+        os.close(os.open("/dev/tty", os.O_RDONLY))
+    except OSError:
+        return False
+    return True
 
 
 def _launcher_values() -> list[tuple[str, int, int]]:
     found = []
     for size, rank in _LAUNCHERS:
         count, index = os.environ.get(size, ""), os.environ.get(rank, "")
-        in_a_shell = size.startswith("SLURM") and "SLURM_PTY_PORT" in os.environ  # of srun --pty
-        if count.isdecimal() and not in_a_shell:
+        if count.isdecimal() and not (size.startswith("SLURM") and _in_the_step_of_a_shell()):
             found.append((size, int(count), int(index) if index.isdecimal() else 0))
     return found
 
@@ -41,18 +56,35 @@ def launched() -> tuple[int, int]:
     found = _launcher_values()
     if found:
         return found[0][2], found[0][1]
-    # Cray's PALS and a bare PMIx tell the rank and not the size, which is then at least this.
-    ranks = (os.environ.get(name, "") for name in ("PALS_RANKID", "PMIX_RANK"))
+    ranks = (os.environ.get(name, "") for name in _RANKS_WITHOUT_SIZE)
     rank = next((int(text) for text in ranks if text.isdecimal()), 0)
     return rank, rank + 1
 
 
-def world(threads_call_mpi: bool = True) -> Intracomm:
+def launched_size() -> int | None:
+    """The number of ranks, or None if the launcher does not tell it. It does not start MPI."""
+    untold = not _launcher_values() and any(name in os.environ for name in _RANKS_WITHOUT_SIZE)
+    return None if untold else launched()[1]
+
+
+def srun_command() -> str:
+    """srun with the protocol that mpi4py's MPI speaks. It loads MPI, and does not start it."""
+    import mpi4py
+
+    mpi4py.rc.initialize = False
+    from mpi4py import MPI
+
+    mpich_with_pmix = re.search("--with-pmi(x|=pmix)", MPI.Get_library_version())
+    speaks_pmix = MPI.get_vendor()[0] == "Open MPI" or mpich_with_pmix
+    return f"srun --mpi={'pmix' if speaks_pmix else 'pmi2'}"
+
+
+def world(threads_call_mpi: bool = False) -> Intracomm:
     """Start MPI and return all its ranks, unless another MPI's launcher started them."""
     import mpi4py
 
-    if not threads_call_mpi:  # Open MPI drops a UCX without threads if it is asked for them
-        mpi4py.rc.thread_level = "funneled"
+    # Open MPI drops a UCX without threads if it is asked for them. A script's own choice stands.
+    vars(mpi4py.rc).setdefault("thread_level", "multiple" if threads_call_mpi else "funneled")
     from mpi4py import MPI
 
     found = _launcher_values()
@@ -62,7 +94,7 @@ def world(threads_call_mpi: bool = True) -> Intracomm:
         raise InputError(
             f"The launcher started {size} processes ({variable}), but each sees only itself: "
             f"it does not belong to the MPI that mpi4py uses ({vendor}). Launch with the "
-            f"mpirun of {vendor}, or with 'srun --mpi=pmix'."
+            f"mpirun of {vendor}, or with '{srun_command()}'."
         )
     return MPI.COMM_WORLD
 

@@ -9,13 +9,13 @@ from collections.abc import Callable
 from pathlib import Path
 
 from .._support.errors import InputError, KgmpiError
-from .._support.parallel import agreed, launched, together, world
+from .._support.parallel import agreed, launched, srun_command, together, world
 
 _REBUILD = "pip install --force-reinstall --no-deps --no-cache-dir"
 
 
 def _mpi(_: Path) -> str:
-    comm = world()
+    comm = world(threads_call_mpi=True)
     from mpi4py import MPI
 
     threads = "with" if MPI.Query_thread() == MPI.THREAD_MULTIPLE else "without"
@@ -30,7 +30,7 @@ def _launcher(_: Path) -> str:
         return "it started these ranks as one job"
     path = shutil.which("mpirun") or shutil.which("mpiexec")
     if not path:
-        return "no mpirun on the PATH: use srun, or one rank"
+        return f"no mpirun on the PATH: use '{srun_command()}', or one rank"
     banner = subprocess.run([path, "--version"], capture_output=True, text=True, timeout=30).stdout
     vendor = MPI.get_vendor()[0]
     if ("Open MPI" in banner or "OpenRTE" in banner) != (vendor == "Open MPI"):
@@ -118,7 +118,7 @@ _CHECKS: dict[str, tuple[Callable[[Path], str], str]] = {
 
 def examine(directory: Path, say: Callable[[str], None]) -> bool:
     if launched()[1] > 1:
-        world()  # a foreign launcher is bad input, not a finding
+        world(threads_call_mpi=True)  # a foreign launcher is bad input, not a finding
     for name, (check, remedy) in _CHECKS.items():
         try:
             say(f"ok      {name:<10}{check(directory)}")

@@ -7,7 +7,8 @@
 #
 # A script is started again as it is, so it calls kgmpi.run with resume=True.
 # KGMPI names the program (default: kgmpi on the PATH), KGMPI_PYTHON the Python for a script
-# (default: the one beside kgmpi), and KGMPI_LAUNCHER the launcher (default: srun --mpi=pmix).
+# (default: the one beside kgmpi), and KGMPI_LAUNCHER the launcher (default: srun with the
+# protocol of kgmpi's MPI, as 'kgmpi doctor --srun' prints it).
 #
 #SBATCH --job-name=kgmpi
 #SBATCH --requeue
@@ -15,10 +16,19 @@
 #SBATCH --signal=B:USR1@120
 set -uo pipefail
 
-read -ra launcher <<<"${KGMPI_LAUNCHER:-srun --mpi=pmix}"
-threads=${SLURM_CPUS_PER_TASK:-1}
+program=("${KGMPI:-kgmpi}")
+if [[ ${1:-} == *.py ]]; then
+    python=$(dirname "$(command -v "${KGMPI:-kgmpi}")")/python
+    [[ -x $python ]] || python=python3
+    program=("${KGMPI_PYTHON:-$python}" -m kgmpi)
+fi
+chosen=${KGMPI_LAUNCHER:-$("${program[@]}" doctor --srun)} || exit
+read -ra launcher <<<"$chosen"
 # Up to Slurm 23.02, srun does not inherit this. Under mpirun it would bind a node's ranks to one CPU.
-[[ ${launcher[0]##*/} == srun ]] && export SRUN_CPUS_PER_TASK=$threads
+# It implies --exact, so unasked it would leave a job on exclusive nodes only its tasks' memory.
+if [[ ${launcher[0]##*/} == srun && -n ${SLURM_CPUS_PER_TASK:-} ]]; then
+    export SRUN_CPUS_PER_TASK=$SLURM_CPUS_PER_TASK
+fi
 # Intel's mpirun is a shell script that dies on USR1. The mpiexec beside it passes the signal on.
 if [[ ${launcher[0]##*/} == mpirun ]] && path=$(command -v "${launcher[0]}") && [[ $(head -c 2 "$path") == '#!' && -x ${path%run}exec ]]; then
     launcher[0]=${path%run}exec
@@ -54,12 +64,8 @@ elif [[ ${1:-} =~ ^(converge|sweep)$ && -n ${SLURM_ARRAY_TASK_ID:-} ]]; then
     arguments+=(--part "$((SLURM_ARRAY_TASK_ID - SLURM_ARRAY_TASK_MIN))/$SLURM_ARRAY_TASK_COUNT")
 fi
 
-command=("${KGMPI:-kgmpi}" "${arguments[@]}" --threads "$threads")
-if [[ ${1:-} == *.py ]]; then
-    python=$(dirname "$(command -v "${KGMPI:-kgmpi}")")/python
-    [[ -x $python ]] || python=python3
-    command=("${KGMPI_PYTHON:-$python}" "$@")
-fi
+command=("${program[@]}" "${arguments[@]}" --threads "${SLURM_CPUS_PER_TASK:-1}")
+[[ ${1:-} == *.py ]] && command=("${program[0]}" "$@")
 
 # kgmpi watches the job's time limit itself. The signal is a second line of defence: B: sends it
 # to this shell alone, and both srun and mpirun pass it on.

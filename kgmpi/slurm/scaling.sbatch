@@ -11,9 +11,12 @@
 #SBATCH --time=02:00:00
 set -euo pipefail
 
-read -ra launcher <<<"${KGMPI_LAUNCHER:-srun --mpi=pmix}"
-threads=${SLURM_CPUS_PER_TASK:-1}
+chosen=${KGMPI_LAUNCHER:-$("${KGMPI:-kgmpi}" doctor --srun)}
+read -ra launcher <<<"$chosen"
 # Up to Slurm 23.02, srun does not inherit this. Under mpirun it would bind a node's ranks to one CPU.
-[[ ${launcher[0]##*/} == srun ]] && export SRUN_CPUS_PER_TASK=$threads
+# It implies --exact, so unasked it would leave a job on exclusive nodes only its tasks' memory.
+if [[ ${launcher[0]##*/} == srun && -n ${SLURM_CPUS_PER_TASK:-} ]]; then
+    export SRUN_CPUS_PER_TASK=$SLURM_CPUS_PER_TASK
+fi
 "${launcher[@]}" "${KGMPI:-kgmpi}" bench --only ranks --grid "${1:-256}" \
-    --threads "$threads" --json "scaling-$SLURM_JOB_ID.json"
+    --threads "${SLURM_CPUS_PER_TASK:-1}" --json "scaling-$SLURM_JOB_ID.json"

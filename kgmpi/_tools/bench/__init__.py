@@ -65,7 +65,7 @@ def bench(
     output: Path | None,
     say: Callable[[str], None],
 ) -> None:
-    comm = world()
+    comm = world(threads_call_mpi=threads > 1)
     for part in parts:
         if part not in _PARTS:
             raise InputError(f"--only has '{part}'. {suggest(part, _PARTS)}")
