@@ -14,7 +14,7 @@ dependencies:
   - numpy>=2.0
   - psutil>=5.9
   - scipy>=1.13
-  - sympy>=1.12
+  - sympy>=1.13
   - threadpoolctl>=3.5
   - tomli-w>=1.0
   - xarray>=2024.7

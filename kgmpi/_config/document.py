@@ -8,6 +8,7 @@ import os
 import re
 import tomllib
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +24,11 @@ MOST_BYTES = 65536
 _MOST_BRACKETS = 20
 _OWN_NAMES = ("probes", "integrals")  # tables whose keys head columns, as the user wrote them
 STEP_KEYS = ("steps", "dt", "tolerance", "local_tolerance")
-_STRING_OR_COMMENT = r'''("""[\s\S]*?"""|"(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#.*)'''
+_STRING_OR_COMMENT = re.compile(
+    r'''("""[\s\S]*?"""|'{3}[\s\S]*?'{3}|"(?:[^"\\\n]|\\.)*+"(?!\w)|'[^'\n]*+'(?!\w)|#.*'''
+    r"""|["“”„][^"“”„\n]*+["“”„]|['‘’](?:[^'‘’\n]|(?<=\w)’(?=\w))*+['‘’])"""
+)
+_QUOTES = str.maketrans(dict.fromkeys("“”„", '"') | dict.fromkeys("‘’", "'"))
 _TYPOGRAPHY = str.maketrans(
     dict.fromkeys("−–", "-")
     | dict.fromkeys("\xa0\u2009\u202f\u3000", " ")
@@ -31,36 +36,39 @@ _TYPOGRAPHY = str.maketrans(
 )
 
 
-def _tidied(text: str, where: str) -> str:
-    """TOML proper: plain line ends and quotes, no comments, plain signs outside strings."""
-    text = re.sub("[“”„]", '"', re.sub("[‘’]", "'", re.sub(r"\r+\n|\r", "\n", text)))
-    pieces = re.split(_STRING_OR_COMMENT, text)
-    pieces[::2] = [piece.translate(_TYPOGRAPHY) for piece in pieces[::2]]
-    pieces[::2] = [
-        re.sub(r"\b(True|False|TRUE|FALSE)\b", lambda m: m[0].lower(), p) for p in pieces[::2]
-    ]
-    pieces[::2] = [re.sub(r"(?<![\w.])\.(?=\d)", "0.", p) for p in pieces[::2]]
-    pieces[::2] = [re.sub(r"(?<=\d)\.(?=[\s,\]}]|[eE][-+]?\d|$)", ".0", p) for p in pieces[::2]]
-    depth = 0
-    for bracket in re.findall(r"[\[\]{}]", "".join(pieces[::2])):
+def _refuse_past_the_limits(pieces: list[str], where: str) -> None:
+    outside, depth = "".join(pieces[::2]), 0
+    for bracket in re.findall(r"[\[\]{}]", outside):
         depth += 1 if bracket in "[{" else -1
         if depth > _MOST_BRACKETS:
             raise InputError(f"{where} nests more than {_MOST_BRACKETS} brackets. Simplify it.")
-    if re.search(r"(?:\.[^.=,\n]*+){20}", "".join(pieces[::2])):
+    if re.search(r"(?:\.[^.=,\n]*+){20}", outside):
         raise InputError(f"{where} has a key with more than 20 dots. Keys are section.key.")
     text = "".join(piece for piece in pieces if not piece.startswith("#"))
     if "\ufffd" in text:
         line = text.count("\n", 0, text.index("\ufffd")) + 1
         raise InputError(f"{where}, line {line}, is not UTF-8 text. Save the file as UTF-8.")
-    return text
+
+
+def _tidied(piece: str, is_string_or_comment: bool) -> str:
+    """TOML proper, from what word processors and Python habits produce. A string keeps its text."""
+    if is_string_or_comment:
+        ends = (piece[0] + piece[-1]).translate(_QUOTES)
+        return "" if piece[0] == "#" else ends[0] + piece[1:-1] + ends[1]
+    piece = re.sub(r"\b(True|False|TRUE|FALSE)\b", lambda m: m[0].lower(), piece)
+    piece = re.sub(r"(?<![\w.])\.(?=\d)", "0.", piece.translate(_TYPOGRAPHY))
+    return re.sub(r"(?<=\d)\.(?=[\s,\]}]|[eE][-+]?\d|$)", ".0", piece)
 
 
 def _lowered(table: Document, where: str) -> Document:
-    result = {}
+    result, spellings = {}, dict[str, str]()
     for key, value in table.items():
         name = key.strip().lower().replace("-", "_")
-        if name in result:
-            raise InputError(f"{where} has '{name}' twice, spelled differently. Remove one.")
+        if spellings.setdefault(name, key) != key:
+            raise InputError(
+                f"{where} has both '{spellings[name]:.40}' and '{key:.40}'. Capitals and small "
+                "letters are the same, so these are one name. Rename or remove one."
+            )
         if isinstance(value, list):
             value = [_lowered(each, where) if isinstance(each, dict) else each for each in value]
         own_names = name in _OWN_NAMES
@@ -71,9 +79,18 @@ def _lowered(table: Document, where: str) -> Document:
 
 
 def parse(text: str, where: str) -> Document:
-    text = _tidied(text, where)
+    return _lowered(_loaded(text, where), where)
+
+
+def _loaded(text: str, where: str) -> Document:
+    """The text is taken as it stands, and tidied only if it is not TOML."""
+    pieces = _STRING_OR_COMMENT.split(re.sub(r"\r+\n|\r", "\n", text))
+    _refuse_past_the_limits(pieces, where)
+    with suppress(ValueError):
+        return tomllib.loads(text)
+    text = "".join(_tidied(piece, n % 2 == 1) for n, piece in enumerate(pieces))
     try:
-        return _lowered(tomllib.loads(text), where)
+        return tomllib.loads(text)
     except ValueError as error:
         found = re.search(r"line (\d+)", str(error))
         line = text.split("\n")[int(found[1]) - 1 if found else -1].strip()[:80]

@@ -14,7 +14,7 @@ from .._fields.grid import Domain, Grid
 from .._initial.data import Data, looks_complex, sample
 from .._initial.formats import SUFFIXES
 from .._initial.formula import Formula
-from .._initial.random_field import RandomField
+from .._initial.random_field import RandomField, warn_of_shared_seeds
 from .._initial.soliton import Soliton
 from .._initial.solutions import NAMES, ExactSolution
 from .._initial.stored_field import StoredField
@@ -45,8 +45,10 @@ class Initial:
         if self.solution:
             return self.solution.state(equation, grid, time)
         if self.state:
-            return self.state.data(equation, grid)
+            return self.state.data(equation, grid, time)
         data = list(self.fields + self.velocities)
+        if self.solitons:  # once they are added, the random fields are plain arrays
+            warn_of_shared_seeds(data, grid)
         for soliton in self.solitons:
             number = field_number(equation, soliton.field)
             places = zip((number, len(self.fields) + number), ("field", "velocity"), strict=True)

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from .._support.errors import InputError
-from .._support.expression import Expression, checked_name, plain_name
+from .._support.expression import Expression, checked_names, plain_name
 from .document import Document
 from .table import number
 
@@ -20,8 +20,8 @@ def read_parameters(document: Document) -> dict[str, float]:
     if not isinstance(section, dict) or len(section) > _MOST:
         raise InputError(f"'parameters' must be a table of up to {_MOST} lines like g = 0.5.")
     waiting = {
-        checked_name(key, "parameter"): (value, f"parameters.{key}")
-        for key, value in section.items()
+        name: (section[key], f"parameters.{key}")
+        for name, key in zip(checked_names(section, "parameter"), section, strict=True)
     }
     if isinstance(equation, dict) and "c" in equation:
         waiting["c"] = (equation["c"], "equation.c")

@@ -9,7 +9,7 @@ from typing import Any
 
 from .._support.arguments import listed, real
 from .._support.errors import InputError, suggest
-from .._support.expression import PLACE_AND_TIME, Expression, checked_name
+from .._support.expression import PLACE_AND_TIME, Expression, checked_name, checked_names
 
 MOST_COUPLINGS = MOST_FIELDS = 8
 
@@ -57,7 +57,8 @@ class KleinGordon:
                 "The equation has both a coupling and a potential. Give one: the coupling λ is the "
                 'potential "-λ*abs(phi)**4/4".'
             )
-        known = {checked_name(k, "parameter"): real(v, k) for k, v in (parameters or {}).items()}
+        given = {key: real(value, key) for key, value in (parameters or {}).items()}
+        known = dict(zip(checked_names(given, "parameter"), given.values(), strict=True))
         names, constants = _field_names(fields, known), _SIDES | known | {"c": real(c, "c")}
         texts = {
             "potential": _text(potential, "potential"),

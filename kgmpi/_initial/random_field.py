@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from .._fields.grid import Grid
 from .._support.arguments import function, real, whole
 from .._support.errors import InputError
-from .._support.parallel import together
+from .._support.parallel import together, warn_once
 from .data import Source
 
 if TYPE_CHECKING:
@@ -140,3 +141,18 @@ class RandomField(Source):
         if self.spectrum is not None:
             return np.abs(np.asarray(self.spectrum(np.sqrt(k2)))).astype(float)
         return (1 + k2) ** (-(self.regularity or 0) / 2 - dimensions / 4)
+
+
+def warn_of_shared_seeds(data: Iterable[object], grid: Grid) -> None:
+    """Random fields of one kind draw the same numbers from the same seed."""
+    draws = Counter(
+        (each.seed, each.power is None) for each in data if isinstance(each, RandomField)
+    )
+    for (seed, _), count in draws.items():
+        if count > 1:
+            warn_once(
+                grid.comm,
+                f"{count} of the initial fields and velocities have the same seed, {seed}, so "
+                "their modes have the same phases and they are correlated. For independent data, "
+                "give each a seed of its own.",
+            )

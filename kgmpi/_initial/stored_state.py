@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
@@ -44,7 +45,7 @@ class StoredState:
             for pair in pairs
         ]
 
-    def data(self, equation: KleinGordon, grid: Grid) -> list[Data]:
+    def data(self, equation: KleinGordon, grid: Grid, time: Fraction) -> list[Data]:
         from .._storage.reading import read_block, read_state
 
         record, names = (
@@ -75,6 +76,13 @@ class StoredState:
                 grid.comm,
                 f"{self.path} was computed with c = {record.c:g}, and this run has "
                 f"c = {equation.c:g}. Its ∂z/∂t is taken as it is, without rescaling.",
+            )
+        if float(record.time) != float(time):
+            warn_once(
+                grid.comm,
+                f"{self.path} is the state at t = {float(record.time):.15g}, and this run's clock "
+                f"starts at {float(time):.15g}. To go on from the file's time, set "
+                f"time.start = {float(record.time):.15g}.",
             )
         if (shape := tuple(n // record.stride for n in record.shape)) != grid.shape:
             warn_once(grid.comm, resampling_notice(self.path, shape, grid))

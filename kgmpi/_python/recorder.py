@@ -15,7 +15,7 @@ import numpy as np
 from .._analysis.diagnostics import FURTHER
 from .._stepping.solver import Solver
 from .._storage.atomic import unused_name, writing
-from .._storage.diagnostics_csv import COLUMNS, Row, TableFile, number, read_table
+from .._storage.diagnostics_csv import COLUMNS, Row, TableFile, number
 from .._support.arguments import function
 from .._support.errors import InputError
 from .._support.parallel import on_root, warn_once
@@ -87,7 +87,7 @@ class Recorder:
                 shutil.copyfile(path, copy)
             warn_once(solver.grid.comm, f"Not all of {path} could be read. {copy} is a copy of it.")
 
-        table = read_table(path)
+        table = file.read(is_later)
         foreign = not table.header and (table.rows or not table.faithful)
         ours = table.header[: len(COLUMNS)] == list(COLUMNS)
         continued = not all(map(is_later, table.rows))

@@ -13,6 +13,7 @@ from .._equations.klein_gordon import is_plain
 from .._equations.state import State
 from .._fields.grid import Grid
 from .._initial.data import Data, components_of, sample
+from .._initial.random_field import warn_of_shared_seeds
 from .._schemes.base import Scheme
 from .._stepping.options import Options, check_against_floor
 from .._stepping.solver import Solver
@@ -42,6 +43,7 @@ def for_each_field(
 
 def sampled(equation: Equation, grid: Grid, data: Sequence[Data]) -> list[NDArray[Any]]:
     """This rank's blocks, of the fields and then of their velocities. Collective."""
+    warn_of_shared_seeds(data, grid)
     names = [*equation.names, *equation.velocity_names]
     return [sample(each, grid, name) for each, name in zip(data, names, strict=True)]
 

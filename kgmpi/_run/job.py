@@ -151,8 +151,6 @@ class Job:
         self.indexing = self._indexed_at - started
 
     def _rewind_table(self, file: TableFile, step: int, comes_again: bool) -> bool:
-        path, table = file.path, file.read()
-
         def is_later(row: Row) -> bool:
             return step < 0 or number(row, "step") > step
 
@@ -161,6 +159,7 @@ class Job:
             cause = "has rows that the run may not repeat" if whole else "could not all be read"
             self.warn(f"{path} {cause}. It is kept as it was, as {place}.")
 
+        path, table = file.path, file.read(is_later)
         whole = table.faithful
         if not comes_again and any(map(is_later, table.rows)):
             table = table._replace(faithful=False)

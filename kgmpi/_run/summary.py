@@ -6,7 +6,7 @@ from .._analysis.drift import drifts
 from .._analysis.norms import l2_norm
 from .._checks.resonance import Spectrum
 from .._stepping.solver import Solver
-from .._storage.diagnostics_csv import read_columns
+from .._storage.diagnostics_csv import columns_of
 from .._support.units import shape_text
 from .job import Job
 from .risk import resonance_risk
@@ -49,9 +49,10 @@ def summarise(job: Job, solver: Solver) -> None:
     }
     if 2 in solver.state.space.widths:
         lines["charge"] = f"{now.charge:.12g}"
-    if grid.comm.rank == 0 and (columns := read_columns(job.directory.diagnostics)):
+    if grid.comm.rank == 0 and (columns := columns_of(job.table.first_and_recent())):
+        since = f" from t = {columns['time'][:2][-1]:.6g} on" if job.table.unread else ""
         lines |= {
-            f"drift of {name}": f"{values.max():.1e}"
+            f"drift of {name}{since}": f"{values.max():.1e}"
             for name, values in drifts(columns).items()
             if solver.state.equation.keeps_charge or "charge" not in name
         }

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import fields
 from pathlib import Path
@@ -22,6 +23,8 @@ COLUMNS = (
 )
 SPECTRA = ("time", "field", "k", "power", "modes", "step")
 
+_END_BYTES = 2**16  # of a long file, which a resume reads at first
+
 Row = dict[str, float | str]  # a cell that holds no number keeps its text
 
 
@@ -29,6 +32,7 @@ class Table(NamedTuple):
     header: list[str]  # empty if the file has none
     rows: list[Row]
     faithful: bool  # whether these hold all that the file does, but for a row that a kill tore
+    start: int = 0  # the byte at which the rows begin, if earlier ones were left unread
 
 
 def number(row: Row, name: str) -> float:
@@ -38,9 +42,13 @@ def number(row: Row, name: str) -> float:
 
 
 def read_table(path: Path, columns: Sequence[str] = COLUMNS) -> Table:
-    data = path.read_bytes() if path.exists() else b""
-    sheet = read_sheet(data)
-    header = next((line for line in sheet.lines if {"step", "time"} <= set(line)), [])
+    """Any of kgmpi's CSV files. It is known by its step and time, or else by these columns."""
+    return _parsed(path.read_bytes() if path.exists() else b"", columns)
+
+
+def _parsed(data: bytes, columns: Sequence[str]) -> Table:
+    sheet, keys = read_sheet(data), {"step", "time"} & set(columns) or set(columns)
+    header = next((line for line in sheet.lines if keys <= set(line)), [])
     names = [name[1:] if name[:2] in ("'=", "'+", "'-", "'@") else name for name in header]
     places = {name: place for place, name in reversed(list(enumerate(names or columns))) if name}
     lines, rows, faithful = [line for line in sheet.lines if line != header], [], True
@@ -53,7 +61,7 @@ def read_table(path: Path, columns: Sequence[str] = COLUMNS) -> Table:
         for name, place in places.items():
             cell = line[place] if place < len(line) else ""
             row[name] = cell if (value := sheet.number(cell)) is None else value
-        is_row = math.isfinite(number(row, "step")) or math.isfinite(number(row, "time"))
+        is_row = any(math.isfinite(number(row, key)) for key in keys)
         rows += [row] * is_row
         faithful &= (
             is_row
@@ -65,9 +73,12 @@ def read_table(path: Path, columns: Sequence[str] = COLUMNS) -> Table:
 
 def read_columns(path: Path) -> dict[str, NDArray[np.float64]]:
     """The columns by name, of the rows that have all of kgmpi's, or nothing if there is none."""
-    header, rows, _ = read_table(path)
-    rows = [row for row in rows if all(math.isfinite(number(row, name)) for name in COLUMNS)]
-    return {name: np.array([number(row, name) for row in rows]) for name in header if rows}
+    return columns_of(read_table(path))
+
+
+def columns_of(table: Table) -> dict[str, NDArray[np.float64]]:
+    rows = [row for row in table.rows if all(math.isfinite(number(row, name)) for name in COLUMNS)]
+    return {name: np.array([number(row, name) for row in rows]) for name in table.header if rows}
 
 
 class TableFile:
@@ -80,42 +91,81 @@ class TableFile:
         self, path: Path, columns: Sequence[str] = COLUMNS, own: Collection[str] = ()
     ) -> None:
         self.path, self.columns, self.header, self._own = path, columns, list(columns), own
+        self.unread = 0  # the byte up to which a resume has left the rows alone
 
-    def read(self) -> Table:
+    def read(self, is_later: Callable[[Row], bool]) -> Table:
+        """The later rows and some before them, or all rows if the end is not as kgmpi wrote it."""
+        size, length = self.path.stat().st_size if self.path.exists() else 0, _END_BYTES
+        while 2 * length < size:
+            head, _, end = self._ends(size - length)
+            table = _parsed(head + end, self.columns)._replace(start=size - len(end))
+            kept = _kept(table, is_later)
+            ours = table.header[: len(self.columns)] == list(self.columns)
+            if not ours or not (head + end).startswith(_text(table.header, kept).encode()):
+                break
+            if kept:
+                return table
+            length *= 4
         return read_table(self.path, self.columns)
+
+    def first_and_recent(self) -> Table:
+        """The first row, and all that this launch has read or written."""
+        if not self.unread:
+            return read_table(self.path, self.columns)
+        return _parsed(b"".join(self._ends(self.unread - 1)), self.columns)
+
+    def _ends(self, offset: int) -> tuple[bytes, bytes, bytes]:
+        """The first two lines, and those that begin after an offset."""
+        with self.path.open("rb") as file:
+            head, first = file.readline(), file.readline()
+            file.seek(offset)
+            file.readline()
+            return head, first, file.read()
 
     def rewrite(
         self, table: Table, is_later: Callable[[Row], bool], keep_copy: Callable[[], None]
     ) -> list[Row]:
         """Drop the later rows, and return the others. `keep_copy` comes first if more is lost."""
-        kept = [row for row in table.rows if not is_later(row)]
+        kept = _kept(table, is_later)
         further = [name for name in table.header if name not in self.columns]
         others = [name for name in further if name not in self._own]
         later = (row for row in table.rows if is_later(row))
         if not table.faithful or any(row[name] != "" for row in later for name in others):
             keep_copy()
         self.header = [*self.columns, *(further if kept else ())]
-        if not any(math.isnan(number(row, "time")) for row in kept):
-            kept.sort(key=lambda row: number(row, "time"))  # a spreadsheet may have sorted them
-        self._write(kept)
+        self.unread = table.start
+        if table.start:
+            with writing(self.path):
+                os.truncate(self.path, table.start + len(_lines(self.header, kept).encode()))
+        else:
+            write_text(self.path, _text(self.header, kept))
         return kept
 
     def append(self, *rows: Row) -> None:
         if new := [name for name in rows[0] if name not in self.header]:
-            earlier = self.read().rows
-            self.header += new
-            self._write([dict.fromkeys(new, math.nan) | row for row in earlier])
+            earlier = read_table(self.path, self.columns).rows
+            self.header, self.unread = self.header + new, 0
+            filled = [dict.fromkeys(new, math.nan) | row for row in earlier]
+            write_text(self.path, _text(self.header, filled))
         with writing(self.path), self.path.open("a", encoding="utf-8") as file:
-            file.write(as_csv(map(self._cells, rows)))
+            file.write(_lines(self.header, rows))
 
-    def _write(self, rows: Sequence[Row]) -> None:
-        write_text(self.path, as_csv([self.header, *map(self._cells, rows)]))
 
-    def _cells(self, row: Row) -> list[object]:
-        cells = ((name, row.get(name, "")) for name in self.header)
-        return [
-            int(value)
-            if name in ("step", "modes") and isinstance(value, float) and value.is_integer()
-            else value
-            for name, value in cells
-        ]
+def _kept(table: Table, is_later: Callable[[Row], bool]) -> list[Row]:
+    kept = [row for row in table.rows if not is_later(row)]
+    if not any(math.isnan(number(row, "time")) for row in kept):
+        kept.sort(key=lambda row: number(row, "time"))  # a spreadsheet may have sorted them
+    return kept
+
+
+def _text(header: Sequence[str], rows: Sequence[Row]) -> str:
+    return as_csv([header]) + _lines(header, rows)
+
+
+def _lines(header: Sequence[str], rows: Sequence[Row]) -> str:
+    def cell(name: str, value: float | str) -> object:
+        if name in ("step", "modes") and isinstance(value, float) and value.is_integer():
+            return int(value)
+        return value
+
+    return as_csv([cell(name, row.get(name, "")) for name in header] for row in rows)

@@ -32,7 +32,9 @@ class Sheet(NamedTuple):
 
     def number(self, cell: str) -> float | None:
         comma = "," if self.point == "." else "."
-        if re.fullmatch(_GROUPED.format(re.escape(comma), re.escape(self.point)), cell):
+        if comma in cell and re.fullmatch(
+            _GROUPED.format(re.escape(comma), re.escape(self.point)), cell
+        ):
             cell = cell.replace(comma, "")
         try:
             return float(cell.replace(self.point, ".").replace("−", "-"))

@@ -120,6 +120,18 @@ def checked_name(name: str, kind: str) -> str:
     return plain
 
 
+def checked_names(names: Collection[str], kind: str) -> list[str]:
+    """Refuses two names that expressions cannot tell apart."""
+    spellings: dict[str, str] = {}
+    for name in names:
+        if (other := spellings.setdefault(checked_name(name, kind), name)) != name:
+            raise InputError(
+                f"The {kind}s '{other:.40}' and '{name:.40}' are one name in expressions, where "
+                "capitals and small letters are the same. Rename one."
+            )
+    return list(spellings)
+
+
 class _Refused(Exception):
     """A piece of syntax outside the whitelist, with the reason."""
 

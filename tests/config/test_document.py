@@ -2,7 +2,9 @@
 
 import numpy as np
 import pytest
-from helpers import CONFIG, config_file, state
+from helpers import CONFIG, NOW, config_file, state
+
+from kgmpi._config.document import parse
 
 SAVED = {
     "byte-order mark": CONFIG.encode("utf-8-sig"),
@@ -63,3 +65,28 @@ def test_ordinary_variants_give_the_same_result(cli, clean, text):
 )
 def test_bad_files(cli, text, message):
     assert message in cli("run", config_file(text=text), code=2).message
+
+
+@pytest.mark.parametrize("untidy", ["", "b = 1.", "b = “two”", "b = True\r"])
+@pytest.mark.parametrize(
+    ("quotes", "text"),
+    [('""', "Ann’s “1.” – True"), ("''", "Ann’s/.5"), ("“”", "Ann’s #1."), ("‘’", "Ann’s")],
+)
+def test_strings_stay_as_typed(quotes, text, untidy):
+    assert parse(f"a = {quotes[0]}{text}{quotes[1]} # it’s\n{untidy}", "config")["a"] == text
+
+
+def test_a_run_from_a_path_with_typographic_quotes_goes_on(cli):
+    folder = config_file("Ann’s “data”").parent
+    np.save(folder / "z.npy", np.full((12, 10), 0.1))
+    cli(
+        "run",
+        "Ann’s “data”/config.toml",
+        "-o",
+        "out",
+        "--set",
+        f"initial.field={folder}/z.npy",
+        *NOW,
+        code=75,
+    )
+    assert cli("resume", "out").err == ""

@@ -44,3 +44,9 @@ def test_random_data_from_a_config(cli):
     cli("run", config_file(), *settings(*random, "output.snapshot_every=99"))
     start = state("runs/config/snapshots/snapshot-00000000.h5")
     assert np.sqrt((start**2).mean(axis=(1, 2))) == pytest.approx([0.2, 0.1])
+
+
+def test_a_stored_state_from_another_time_names_the_start(cli, clean):
+    again = ("run", "config.toml", *settings("initial.file=clean/final.h5", "time.end=0.2"))
+    assert "set time.start = 0.1." in cli(*again, "-o", "anew").err
+    assert cli(*again, "--set", "time.start=0.1", "-o", "on").err == ""

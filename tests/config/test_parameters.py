@@ -3,6 +3,8 @@
 import pytest
 from helpers import config_file, state
 
+import kgmpi
+
 PARAMETERS = """
 [parameters]
 a = "lambda / 10"
@@ -43,3 +45,15 @@ def test_parameters_and_the_box_serve_in_every_expression(cli, clean):
 )
 def test_bad_parameters(cli, setting, message):
     assert message in cli("run", config_file(text=PARAMETERS), "--set", setting, code=2).message
+
+
+@pytest.mark.parametrize("names", [("M", "m"), ("lambda", "λ")])
+def test_two_parameters_that_expressions_cannot_tell_apart_are_refused(cli, names):
+    both = "'{}' and '{}'".format(*names)
+    with pytest.raises(kgmpi.InputError, match=f"{both}.*Rename"):
+        kgmpi.KleinGordon(
+            1, potential="phi**4", parameters=dict(zip(names, (10, 0.5), strict=True))
+        )
+    text = '[parameters]\n{} = 10\n"{}" = 0.5\n[equation]\nc = 1'.format(*names)
+    message = cli("run", config_file(text=text), code=2).message
+    assert both in message and "TOML" not in message

@@ -56,3 +56,10 @@ def test_random_fields():
         block((n, n), seed=1, spectrum=lambda k: np.exp(-k * k), complex=True) for n in (16, 32)
     )
     assert rms(coarse - fine[::2, ::2]) < 1e-14 and rms(coarse.imag) == pytest.approx(0.5**0.5)
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_one_seed_for_a_field_and_its_velocity_is_named(recwarn, seed):
+    field, velocity = (kgmpi.RandomField(seed=n, regularity=9) for n in (1, seed))
+    kgmpi.Simulation(kgmpi.KleinGordon(1), kgmpi.Grid(8), field, velocity, dt=0.01)
+    assert sum("the same seed, 1," in str(each.message) for each in recwarn) == (seed == 1)

@@ -57,3 +57,13 @@ kgmpi.run(run, "out", until=0.2, callback=lambda run: None, wall_time=0, resume=
         )
         assert outcome.out.count("requeued") == outcome.err.count("Stopped by") == bool(code)
     assert steps_recorded(tmp_path / "out") == [0, 1, 2]
+
+
+@pytest.mark.parametrize("script", ["run.sbatch", "scaling.sbatch"])
+def test_srun_gets_the_protocol_of_kgmpi_and_no_unasked_share_of_cpus(tmp_path, script):
+    programs = {"srun": "echo $1 ${SRUN_CPUS_PER_TASK:-unset}", "kgmpi": "echo srun --mpi=pmi2"}
+    for name, body in programs.items():
+        config_file(tmp_path, f"#!/bin/sh\n{body}", name).chmod(0o755)
+    env = {"PATH": f"{tmp_path}:{os.environ['PATH']}", "SLURM_JOB_ID": "1"}
+    outcome = launch(0, ROOT / "slurm" / script, "resume", program=["bash"], env=env)
+    assert outcome.out.strip() == "--mpi=pmi2 unset"

@@ -6,7 +6,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 from common.stopped_runs import RUN, assert_finishes, run_to
-from helpers import rows
+from helpers import rows, settings
+
+from kgmpi._storage import diagnostics_csv
 
 
 def edited(text, chance):
@@ -73,3 +75,44 @@ def test_diagnostics_saved_by_a_spreadsheet_lose_no_row(cli, calm, stopped):
     text = RUN.diagnostics.read_text().replace(",", ";").replace(".", ",").replace("\n", "\r\n")
     RUN.diagnostics.write_bytes(text.rstrip().encode("utf-8-sig"))
     assert_finishes(cli, calm)
+
+
+def lengthened(path, count):
+    """Repeats the first row, as if the run had a long past. Returns the file's new beginning."""
+    header, first, rest = path.read_text().split("\n", 2)
+    path.write_text((past := f"{header}\n" + f"{first}\n" * count) + rest)
+    return past
+
+
+@pytest.mark.parametrize("later", [0, 3000])
+def test_a_resume_reads_only_the_end_of_a_long_table(cli, monkeypatch, later):
+    output = settings("output.spectrum_times={every = 0.01}")
+    run_to(cli, 3, *output)
+    cli("run", "config.toml", "-o", "calm", *output)
+    paths = (RUN.diagnostics, RUN.spectra)
+    pasts = [lengthened(path, 100_000) for path in paths]
+    with RUN.diagnostics.open("a") as file:  # as a killed job leaves it
+        file.write(Path("calm/diagnostics.csv").read_text().splitlines(True)[-1] * later + "11,0.1")
+    sizes, read_sheet = [], diagnostics_csv.read_sheet
+    monkeypatch.setattr(
+        diagnostics_csv, "read_sheet", lambda data: sizes.append(len(data)) or read_sheet(data)
+    )
+    outcome = cli("resume", "out")
+    assert max(sizes) < (2e6 if later else 1e5) and outcome.err == ""
+    assert "drift of energy from t =" in outcome.out
+    for path, past in zip(paths, pasts, strict=True):
+        text, calm = path.read_text(), Path("calm", path.name).read_text().splitlines()[2:]
+        assert text.startswith(past)
+        found = text.removeprefix(past).splitlines()
+        assert [line.split(",")[:2] for line in found] == [line.split(",")[:2] for line in calm]
+
+
+@pytest.mark.parametrize(
+    "edit", [lambda lines: [line.replace(",", ";") for line in lines], lambda lines: lines[::-1]]
+)
+def test_a_long_table_from_a_spreadsheet_is_read_whole(cli, edit):
+    run_to(cli, 3)
+    lengthened(RUN.diagnostics, 3000)
+    RUN.diagnostics.write_text("".join(edit(RUN.diagnostics.read_text().splitlines(True))))
+    cli("resume", "out")
+    assert [int(row["step"]) for row in rows(RUN.diagnostics)] == [0] * 3000 + [*range(1, 11)]
