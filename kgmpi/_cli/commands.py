@@ -71,7 +71,8 @@ def run(arguments: Namespace, console: Console) -> None:
     output = arguments.output or Path("runs", arguments.config.stem)
     start(config, output, Launch(comm, console, arguments.threads, deadline), arguments.overwrite)
     if arguments.plot:
-        plot(Namespace(path=output, output=None, format="png", quantity=None, slice=None), console)
+        unset = dict.fromkeys(("output", "quantity", "slice", "min", "max"))
+        plot(Namespace(path=output, format="png", log=False, **unset), console)
 
 
 def resume(arguments: Namespace, console: Console) -> None:
@@ -176,9 +177,10 @@ def sweep(arguments: Namespace, console: Console) -> None:
 @_on_one_rank
 def plot(arguments: Namespace, console: Console) -> None:
     from .._tools.plots import plot
-    from .._tools.plots.cuts import View
+    from .._tools.plots.view import Scale, View
 
-    view = View.parse(arguments.quantity, arguments.slice)
+    scale = Scale.parse(arguments.log, arguments.min, arguments.max)
+    view = View.parse(arguments.quantity, arguments.slice, scale)
     for picture in plot(arguments.path, arguments.output, arguments.format, view):
         console.say(str(picture))
 

@@ -193,8 +193,11 @@ def build_parser() -> argparse.ArgumentParser:
     add(
         "--quantity",
         metavar="NAME",
-        help="modulus, phase, real, imag, energy_density or charge_density",
+        help="modulus, phase, real, imag, or a quantity such as amplitude, density, energy_density",
     )
+    add("--log", action="store_true", help="draw the field or the quantity on a logarithmic scale")
+    add("--min", metavar="VALUE", help="the lower limit of that scale, as in --min=-1e-3")
+    add("--max", metavar="VALUE", help="the upper limit")
     add("--slice", metavar="AXIS=VALUE", help="the plane of a 3D field to show, such as z=0")
 
     add = command(

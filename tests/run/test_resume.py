@@ -17,7 +17,8 @@ from kgmpi._python.simulation import simulation_of
 from kgmpi._schemes import SCHEMES
 from kgmpi._schemes.fitted import tableau
 from kgmpi._storage import record
-from kgmpi._tools.plots.cuts import View, read_frame
+from kgmpi._tools.plots.cuts import read_frame
+from kgmpi._tools.plots.view import View
 
 
 def test_without_checkpoints_a_run_goes_on_from_a_snapshot_with_its_step(cli):

@@ -10,7 +10,8 @@ from helpers import NOW, config_file, rows, settings, state
 from references import analysis_by_numpy
 
 import kgmpi
-from kgmpi._tools.plots.cuts import View, read_frame, read_slices_frame
+from kgmpi._tools.plots.cuts import read_frame, read_slices_frame
+from kgmpi._tools.plots.view import View
 
 
 def test_a_runs_columns_spectra_and_slices_agree_with_numpy(cli):

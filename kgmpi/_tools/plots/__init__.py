@@ -8,7 +8,6 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from ..._analysis.diagnostics import DENSITIES
 from ..._storage.atomic import writing
 from ..._storage.diagnostics_csv import read_columns
 from ..._storage.directory import RunDirectory, make_directory
@@ -18,14 +17,14 @@ from ..._storage.record import read_record
 from ..._studies.figures import figures as figures_of_study
 from ..._support.errors import InputError
 from . import analysis, cuts, fields, series
-from .cuts import View
+from .view import View
 
 
 def _views(state: Path, view: View) -> Iterator[tuple[str, str, View]]:
-    """For each field, or once for a density: its picture's name, and the prefix of its others."""
+    """For each field, or for the one quantity: its picture's name, and the prefix of its others."""
     record = read_record(state)
     names, quantity = record.names[: len(record.widths)], view.quantity
-    if quantity in DENSITIES:
+    if quantity and not view.is_of_each_field:
         yield quantity, f"{quantity}-", view
         return
     for number, name in enumerate(names):
@@ -35,7 +34,7 @@ def _views(state: Path, view: View) -> Iterator[tuple[str, str, View]]:
 
 def _of_state(path: Path, view: View, prefix: str = "") -> Iterator[tuple[str, Figure]]:
     for name, own, each in _views(path, view):
-        yield f"{prefix}{name}", fields.field_figure(cuts.read_frame(path, each))
+        yield f"{prefix}{name}", fields.field_figure(cuts.read_frame(path, each), view.scale)
         if not view.quantity:
             yield f"{prefix}{own}spectrum", series.spectrum_figure(path, each.number)
 
@@ -45,13 +44,14 @@ def _of_run(
 ) -> Iterator[tuple[str, Figure]]:
     if columns := read_columns(directory.diagnostics):
         yield "diagnostics", series.diagnostics_figure(columns)
-        yield from analysis.figures_of_columns(columns, read_record(state)) if state else ()
+        yield from analysis.figures_of_columns(columns, state) if state else ()
     if spectra := analysis.spectra_figure(directory.spectra):
         yield "spectra", spectra
     # A checkpoint holds no densities. The animation then shows them alone.
-    if state and not (
-        view.quantity in DENSITIES and read_record(state).in_modes and _frames(directory, view)[0]
-    ):
+    if state is None:
+        return
+    record = read_record(state)
+    if cuts.can_draw(record, view.source(record)) or not _frames(directory, view)[0]:
         yield from _of_state(state, view)
 
 
@@ -61,6 +61,7 @@ def _frames(directory: RunDirectory, view: View) -> tuple[list[Path], bool]:
         [each.path for each in directory.snapshots(kind)] for kind in ("snapshot", "slice")
     )
     from_slices = len(slices) > 1 and not (view.plane and len(snapshots) > 1)
+    from_slices = from_slices and cuts.slices_hold(slices[0], view)
     chosen = slices if from_slices else snapshots
     return chosen if len(chosen) > 1 else [], from_slices
 
@@ -68,6 +69,8 @@ def _frames(directory: RunDirectory, view: View) -> tuple[list[Path], bool]:
 def _plot_run(directory: RunDirectory, output: Path, suffix: str, view: View) -> list[Path]:
     newest = [directory.last_good, directory.final, *directory.states_to_resume()]
     state = next((path for path in newest if path.exists()), None)
+    if state:
+        view.source(read_record(state))  # refuses an unknown quantity before anything is drawn
     pictures = save_figures(_of_run(directory, state, view), output, suffix)
     frames, from_slices = _frames(directory, view)
     read = cuts.read_slices_frame if from_slices else cuts.read_frame
@@ -75,7 +78,7 @@ def _plot_run(directory: RunDirectory, output: Path, suffix: str, view: View) ->
         pictures.append(output / f"{own}animation.gif")
         with style(), writing(output):
             note_picture(pictures[-1])
-            fields.animate(frames, functools.partial(read, view=each), pictures[-1])
+            fields.animate(frames, functools.partial(read, view=each), view.scale, pictures[-1])
     return pictures
 
 

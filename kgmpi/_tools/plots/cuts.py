@@ -2,51 +2,25 @@
 
 from __future__ import annotations
 
-import re
+import functools
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._analysis.diagnostics import DENSITIES
+from ..._analysis.densities import energy_without_gradient, square
 from ..._analysis.planes import nearest_plane
-from ..._config.table import number
+from ..._analysis.quantities import PointValues, Quantity
+from ..._equations.klein_gordon import KleinGordon
 from ..._storage.modes import field_of
 from ..._storage.record import Record, opened, read_record
 from ..._storage.slices import read_slices
-from ..._support.errors import InputError, suggest
+from ..._support.arrays import Reals
+from ..._support.errors import InputError
+from .view import PARTS, View
 
 _MOST_PIXELS = 1024
-_OF_A_FIELD: dict[str, Any] = {
-    "modulus": np.abs,
-    "phase": np.angle,
-    "real": np.real,
-    "imag": np.imag,
-}
-QUANTITIES = (*_OF_A_FIELD, *DENSITIES)
-
-
-class View(NamedTuple):
-    quantity: str | None = None  # by default a real field itself, or a complex one's modulus
-    plane: tuple[int, float] | None = None  # an axis and a coordinate
-    number: int = 0  # of the field
-
-    @classmethod
-    def parse(cls, quantity: str | None, plane: str | None) -> View:
-        name = quantity and quantity.strip().lower().replace("-", "_")
-        name = {"abs": "modulus", "energy": "energy_density", "charge": "charge_density"}.get(
-            name or "", name
-        )
-        if name is not None and name not in QUANTITIES:
-            raise InputError(f"There is no quantity '{quantity}'. {suggest(name, QUANTITIES)}")
-        if plane is None:
-            return cls(name)
-        if not (found := re.fullmatch(r"\s*([xyz])\s*=(.+)", plane.lower())):
-            raise InputError(
-                f"--slice is {plane!r:.40}. Give an axis and a coordinate, such as z=0."
-            )
-        return cls(name, ("xyz".index(found[1]), number(found[2], "--slice")))
 
 
 class Cut(NamedTuple):
@@ -54,6 +28,7 @@ class Cut(NamedTuple):
     coordinates: list[NDArray[np.float64]]
     values: NDArray[Any]
     caption: str
+    modulus: NDArray[Any] | None = None  # if the values are a phase
 
 
 class Frame(NamedTuple):
@@ -70,8 +45,8 @@ class Frame(NamedTuple):
 
 
 def _label(view: View, name: str) -> str:
-    if view.quantity in DENSITIES:
-        return view.quantity.replace("_", " ")
+    if view.quantity and not view.is_of_each_field:
+        return view.quantity.replace("_", " ") if "density" in view.quantity else view.quantity
     return {None: "{}", "modulus": "|{}|", "phase": "arg {}", "real": "Re {}", "imag": "Im {}"}[
         view.quantity
     ].format(name)
@@ -81,9 +56,10 @@ def _thinned(cut: Cut, view: View) -> Cut:
     """To what a picture can show, and with the quantity taken."""
     most = _MOST_PIXELS if len(cut.axes) > 1 else 64 * _MOST_PIXELS
     kept = tuple(slice(None, None, -(-n // most)) for n in cut.values.shape)
-    values = _OF_A_FIELD.get(view.quantity or "", np.asarray)(cut.values[kept])
     return cut._replace(
-        coordinates=[x[part] for x, part in zip(cut.coordinates, kept, strict=True)], values=values
+        coordinates=[x[part] for x, part in zip(cut.coordinates, kept, strict=True)],
+        values=PARTS.get(view.quantity or "", np.asarray)(cut.values[kept]),
+        modulus=abs(cut.values[kept]) if view.quantity == "phase" else None,
     )
 
 
@@ -97,7 +73,7 @@ def read_slices_frame(path: Path, view: View) -> Frame:
             )
         planes = [min(along, key=lambda plane: abs(plane.at - x))]
     name = list(planes[0].values)[view.number]
-    key = view.quantity if view.quantity in DENSITIES else name
+    key = name if view.is_of_each_field else str(view.quantity)
     cuts = [
         _thinned(
             Cut(
@@ -115,12 +91,25 @@ def read_slices_frame(path: Path, view: View) -> Frame:
     )
 
 
+def slices_hold(path: Path, view: View) -> bool:
+    return view.is_of_each_field or view.quantity in read_slices(path)[1][0].values
+
+
+def can_draw(record: Record, quantity: Quantity) -> bool:
+    """A checkpoint gives only the fields."""
+    return quantity.kind == "field" or not record.in_modes
+
+
 def read_frame(path: Path, view: View) -> Frame:
     """A 3D field is never loaded whole. By default it is cut in the middle of each axis."""
     record, cuts = read_record(path), []
     if view.plane and len(record.shape) < 3:
         raise InputError(
             f"--slice is for a 3D field, and {path} has {len(record.shape)} axes. Leave it out."
+        )
+    if not can_draw(record, source := view.source(record)):
+        raise InputError(
+            f"{path} is a checkpoint. Draw {view.quantity} from a snapshot, a slice or the result."
         )
     with opened(path) as file:
         field = field_of(file, record, view.number)
@@ -140,9 +129,9 @@ def read_frame(path: Path, view: View) -> Frame:
             where = tuple(fixed.get(a, slice(None)) for a in range(field.ndim))
             free = [a for a in range(field.ndim) if a not in fixed]
             values = (
-                _density(path, file, record, view, where)
-                if view.quantity in DENSITIES
-                else field[where]
+                field_of(file, record, source.number or 0)[where]
+                if source.kind == "field"
+                else _OnCut(file, record, where)[source]
             )
             caption = "".join(f"{names[a]} = {points[a][at]:.3g}" for a, at in fixed.items())
             cuts.append(
@@ -154,42 +143,52 @@ def read_frame(path: Path, view: View) -> Frame:
                 )
             )
     title = f"c = {record.c:g}, {record.scheme}, t = {float(record.time):.4g}"
-    title += ": the last good state of a failed run" * ("failure" in record.notes)
+    title += "\nthe last good state of a failed run" * ("failure" in record.notes)
     return Frame(title, _label(view, record.names[view.number]), cuts)
 
 
-def _density(
-    path: Path, file: Any, record: Record, view: View, where: tuple[int | slice, ...]
-) -> NDArray[Any]:
-    from ..._analysis.densities import charge_density, energy_without_gradient, square
-    from ..._equations.choice import equation_of
-    from ..._equations.klein_gordon import KleinGordon
+class _OnCut(PointValues):
+    def __init__(self, file: Any, record: Record, where: tuple[int | slice, ...]) -> None:
+        self._file, self._record, self._where = file, record, where
+        self.statement = KleinGordon(**record.equation)
 
-    if record.in_modes:
-        raise InputError(
-            f"{path} is a checkpoint. Draw a density from a snapshot, a slice or the result."
-        )
-    count, domain = len(record.widths), tuple((low, high) for low, high in record.domain)
-    values = [
-        np.asarray(file[name][where], complex if width == 2 else float)
-        for name, width in zip(record.names, 2 * record.widths, strict=True)
-    ]
-    fields, velocities = values[:count], values[count:]
-    if view.quantity == "charge_density":
-        return np.sum(
-            [charge_density(record.c, *pair) for pair in zip(fields, velocities, strict=True)],
-            axis=0,
-        )
-    equation = equation_of(KleinGordon(**record.equation), domain).for_data(tuple(record.widths))
-    place = [
-        np.broadcast_to(x, file[record.names[0]].shape)[where]
-        for x in np.ix_(*(file[axis][:] for axis in "xyz"[: len(domain)]))
-    ]
-    density = energy_without_gradient(equation, fields, velocities, place, float(record.time))
-    for name, z in zip(record.names, fields, strict=False):
-        for axis, (low, high) in enumerate(domain):
-            density = density + square(_derivative(file[name], z, where, axis, high - low))
-    return density
+    def _read(self, names: list[str]) -> list[NDArray[Any]]:
+        return [
+            np.asarray(self._file[name][self._where], complex if width == 2 else float)
+            for name, width in zip(names, self._record.widths, strict=True)
+        ]
+
+    @functools.cached_property
+    def fields(self) -> list[NDArray[Any]]:
+        return self._read(self._record.names[: len(self._record.widths)])
+
+    @functools.cached_property
+    def velocities(self) -> list[NDArray[Any]]:
+        return self._read(self._record.names[len(self._record.widths) :])
+
+    def derivative(self, number: int, axis: int) -> NDArray[Any]:
+        (low, high), z = self._record.domain[axis], self.fields[number]
+        dataset = self._file[self._record.names[number]]
+        slope = _derivative(dataset, z, self._where, axis, high - low)
+        return slope if z.dtype.kind == "c" else slope.real
+
+    @property
+    def energy_density(self) -> Reals:
+        from ..._equations.choice import equation_of  # which loads the compiler
+
+        file, record = self._file, self._record
+        domain = tuple((low, high) for low, high in record.domain)
+        equation = equation_of(self.statement, domain).for_data(tuple(record.widths))
+        place = [
+            np.broadcast_to(x, file[record.names[0]].shape)[self._where]
+            for x in np.ix_(*(file[axis][:] for axis in "xyz"[: len(domain)]))
+        ]
+        values = self.fields, self.velocities
+        density = energy_without_gradient(equation, *values, place, float(record.time))
+        for number in range(len(record.widths)):
+            for axis in range(len(domain)):
+                density = density + square(self.derivative(number, axis))
+        return density
 
 
 def _derivative(

@@ -8,102 +8,128 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
+import matplotlib
 import numpy as np
 from matplotlib.animation import PillowWriter
 from matplotlib.figure import Figure
 
+from ..._storage.pictures import panels
 from ..._storage.record import DamagedError
 from ..._support.errors import KgmpiWarning
 from .cuts import Frame
+from .scales import colours, limits_of, opacity, set_vertical
+from .view import Scale
 
 _MOST_FRAMES = 120
+_GIF_DPI = 150
+_PHASE_TICKS = ([-math.pi, 0, math.pi], ["−π", "0", "π"])
+# No colour of this map is pale, so that only a faded phase looks so.
+_PHASE_COLOURS = {"cmap": "hsv", "vmin": -math.pi, "vmax": math.pi}
 
 Range = tuple[float, float]
+Stage = tuple[Figure, Callable[[Frame], None]]
 
 
-def _lines(figure: Figure, first: Frame, limits: Range) -> Callable[[Frame], None]:
-    cut, (low, high) = first.cuts[0], limits
-    parts: dict[str, Any] = {first.label: np.real}
-    if cut.values.dtype.kind == "c":
-        parts, low = {"real part": np.real, "imaginary part": np.imag, "modulus": np.abs}, -high
-    margin = 0.05 * (high - low) or 1
-    axes = figure.add_subplot(xlabel="x", ylabel=first.label, ylim=(low - margin, high + margin))
-    lines = [axes.plot([], [], label=name)[0] for name in parts]
+def _opacities(frame: Frame) -> list[Any]:
+    moduli = [cut.modulus for cut in frame.cuts if cut.modulus is not None]
+    return [opacity(each, max(float(m.max()) for m in moduli)) for each in moduli]
+
+
+def _lines(first: Frame, extremes: Range, scale: Scale) -> Stage:
+    cut, (low, high), (figure, (axes,)) = first.cuts[0], extremes, panels()
+    axes.set(xlabel="x", ylabel=first.label)
     axes.set_xlim(cut.coordinates[0][0], cut.coordinates[0][-1] + 1e-300)
+    if cut.modulus is not None:
+        axes.set_yticks(*_PHASE_TICKS)
+        axes.set_ylim(-1.1 * math.pi, 1.1 * math.pi)
+        dots = axes.scatter(cut.coordinates[0], cut.values, s=4, linewidths=0)
+
+        def show_phase(frame: Frame) -> None:
+            dots.set_offsets(np.column_stack([*frame.cuts[0].coordinates, frame.cuts[0].values]))
+            dots.set_alpha(_opacities(frame)[0])
+
+        return figure, show_phase
+    parts: dict[str, Any] = {first.label: np.real}
+    if cut.values.dtype.kind == "c" and scale.log:
+        parts = {axes.set_ylabel(f"|{first.label}|").get_text(): np.abs}
+    elif cut.values.dtype.kind == "c":
+        parts, low = {"modulus": np.abs, "real part": np.real, "imaginary part": np.imag}, -high
+    set_vertical(axes, limits_of(scale, low, high, for_colours=False))
+    styles = zip(parts, ("-", "--", ":"), strict=False)
+    lines = [axes.plot([], [], linestyle=style, label=name)[0] for name, style in styles]
     if len(lines) > 1:
-        figure.legend(loc="outside lower center", ncols=3)
+        figure.legend(loc="outside lower center", ncols=3, columnspacing=1)
 
     def show(frame: Frame) -> None:
         for line, part in zip(lines, parts.values(), strict=True):
             line.set_data(frame.cuts[0].coordinates[0], part(frame.cuts[0].values))
 
-    return show
+    return figure, show
 
 
-def _colours(label: str, limits: Range) -> dict[str, Any]:
-    low, high = limits
-    if label.startswith("arg "):
-        return {"cmap": "twilight", "vmin": -math.pi, "vmax": math.pi}
-    size = max(-low, high) or 1
-    if low >= -1e-3 * size:
-        return {"cmap": "magma", "vmin": 0, "vmax": size}
-    return {"cmap": "RdBu_r", "vmin": -size, "vmax": size}
-
-
-def _images(figure: Figure, first: Frame, limits: Range) -> Callable[[Frame], None]:
-    cuts, colours = first.cuts, _colours(first.label, limits)
+def _images(first: Frame, extremes: Range, scale: Scale) -> Stage:
+    cuts, is_phase = first.cuts, first.cuts[0].modulus is not None
     is_complex = cuts[0].values.dtype.kind == "c"
-    images = []
-    for number, cut in enumerate(cuts, 1):
-        axes = figure.add_subplot(
-            1, len(cuts), number, xlabel=cut.axes[0], ylabel=cut.axes[1], title=cut.caption
-        )
+    limits = limits_of(scale, *extremes, for_colours=True)
+    look: dict[str, Any] = _PHASE_COLOURS if is_phase else colours(limits)
+    (figure, all_axes), images = panels(len(cuts), sharex=False, sharey=False), []
+    figure.set_layout_engine("compressed")  # so that the colour bar is as high as the images
+    if len(cuts) == 3:  # square panels leave room above and below
+        figure.set_figheight(0.9 * matplotlib.rcParams["figure.figsize"][1])
+    for axes, cut in zip(all_axes, cuts, strict=True):
+        axes.set(xlabel=cut.axes[0], ylabel=cut.axes[1], title=cut.caption)
         halves = [(x[1] - x[0]) / 2 if len(x) > 1 else 0.5 for x in cut.coordinates]
         left, right, bottom, top = (
             e for x, h in zip(cut.coordinates, halves, strict=True) for e in (x[0] - h, x[-1] + h)
         )
         aspect: Any = "equal" if 1 / 3 < (right - left) / (top - bottom) < 3 else "auto"
-        images.append(
-            axes.imshow(
-                [[0]],
-                origin="lower",
-                extent=(left, right, bottom, top),
-                aspect=aspect,
-                interpolation_stage="rgba",
-                **colours,
-            )
-        )
-    figure.colorbar(
-        images[0],
-        ax=figure.axes,
-        label=f"|{first.label}|" if is_complex else first.label,
-        shrink=0.85,
+        box = {"origin": "lower", "extent": (left, right, bottom, top), "aspect": aspect}
+        images.append(axes.imshow([[0]], interpolation_stage="rgba", **box, **look))
+    beyond = (
+        scale.low is not None and extremes[0] < limits.low,
+        scale.high is not None and extremes[1] > limits.high,
     )
+    bar = figure.colorbar(
+        images[0],
+        ax=all_axes,
+        label=f"|{first.label}|" if is_complex else first.label,
+        extend=("neither", "min", "max", "both")[beyond[0] + 2 * beyond[1]],
+    )
+    if is_phase:
+        bar.set_ticks(_PHASE_TICKS[0], labels=_PHASE_TICKS[1])
 
     def show(frame: Frame) -> None:
-        for image, cut in zip(images, frame.cuts, strict=True):
-            image.set_data((abs(cut.values) if is_complex else cut.values).T)
+        for number, (image, cut) in enumerate(zip(images, frame.cuts, strict=True)):
+            values = (abs(cut.values) if is_complex else cut.values).T
+            if is_phase:
+                values = matplotlib.colormaps["hsv"](values / (2 * math.pi) + 0.5)
+                values[..., 3] = _opacities(frame)[number].T
+            image.set_data(values)
 
-    return show
+    return figure, show
 
 
-def _stage(first: Frame, limits: Range) -> tuple[Figure, Callable[[Frame], None]]:
-    figure = Figure((10, 3.4) if len(first.cuts) > 1 else (6.4, 4.4))
-    draw = (_lines if len(first.cuts[0].axes) == 1 else _images)(figure, first, limits)
+def _stage(first: Frame, extremes: Range, scale: Scale) -> Stage:
+    figure, draw = (_lines if len(first.cuts[0].axes) == 1 else _images)(first, extremes, scale)
 
     def show(frame: Frame) -> None:
         draw(frame)
-        figure.suptitle(frame.title)
+        if len(frame.cuts) > 1:
+            figure.suptitle(frame.title)
+        else:
+            figure.axes[0].set_title(", ".join(filter(None, [frame.cuts[0].caption, frame.title])))
 
     show(first)
     return figure, show
 
 
-def field_figure(frame: Frame) -> Figure:
-    return _stage(frame, frame.range)[0]
+def field_figure(frame: Frame, scale: Scale) -> Figure:
+    return _stage(frame, frame.range, scale)[0]
 
 
-def animate(paths: Sequence[Path], read: Callable[[Path], Frame], target: Path) -> None:
+def animate(
+    paths: Sequence[Path], read: Callable[[Path], Frame], scale: Scale, target: Path
+) -> None:
     """One scale serves all frames. Each is read twice, so that they need not all be held."""
     ranges = {}
     for path in paths[:: -(-len(paths) // _MOST_FRAMES)]:
@@ -113,9 +139,9 @@ def animate(paths: Sequence[Path], read: Callable[[Path], Frame], target: Path) 
             warnings.warn(f"A frame is left out of the animation. {error}", KgmpiWarning, 1)
     chosen = list(ranges) or paths[:1]  # if none is whole, reading one says why
     first, (lows, highs) = read(chosen[0]), zip(*ranges.values(), strict=True)
-    figure, show = _stage(first, (min(lows), max(highs)))
+    figure, show = _stage(first, (min(lows), max(highs)), scale)
     writer = PillowWriter(fps=max(4, min(15, len(chosen) // 5)))
-    with writer.saving(figure, target, dpi=90):
+    with writer.saving(figure, target, dpi=_GIF_DPI):
         for path in chosen:
             show(read(path))
             writer.grab_frame()
