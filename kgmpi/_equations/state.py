@@ -7,18 +7,20 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from numpy.typing import NDArray
 
 from .._fields.algebra import Field, Space, Sum
 from .._fields.grid import Grid
 from .._fields.multiply import scale_rows
-from .._fields.space import GridSpace
 from .._support.arrays import Reals
 from .._support.parallel import together
 from .base import Equation, Variables, dealiasing_degree
 from .terms import Scalars
+
+if TYPE_CHECKING:
+    from .._fields.space import GridSpace
 
 
 def for_norms(equation: Equation, space: Space, u: Sum) -> Sum:
@@ -51,6 +53,8 @@ class State:
         dealias: bool = False,
         threads: int = 1,
     ) -> State:
+        from .._fields.space import GridSpace  # which starts MPI
+
         equation = equation.for_data(widths)
         degree = dealiasing_degree(equation) if dealias else 0
         with together(grid.comm):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
+from fractions import Fraction
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
@@ -29,6 +30,9 @@ class Stage(NamedTuple):
     scalars: Mapping[str, Any]  # for each name, one value or one for each node
     step: float = 1.0  # the length of the step
     kick: float = 0.0  # how long the force will act alone, if it is a splitting's
+    # At large c a double cannot carry the fast phase μc²t. These give it with every digit.
+    exact_start: Fraction | None = None
+    turns: Reals | None = None  # the phase from the start to each node, modulo 2π
 
 
 class Force(NamedTuple):

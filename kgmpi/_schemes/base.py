@@ -116,7 +116,7 @@ class Scheme(Stepper):
 
     def force(self, z: Sum) -> Sum:
         """f(z). It lasts until the next force or evaluation has read its input."""
-        stage = Stage(self._time, (0.0,), self._scalars, self.tau)
+        stage = Stage(float(self._time), (0.0,), self._scalars, self.tau, exact_start=self._time)
         return self._total_force(self.space.checked(z, parts=1), stage).on_fields
 
     def evaluate(

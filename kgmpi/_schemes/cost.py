@@ -113,7 +113,7 @@ def cost_of(
     """The most that a step after the first costs. It needs no grid and no MPI."""
     counter = _Counter(len(equation.masses))
     u, stepper = counter.field(), method(counter, equation, dt, carried)
-    stepper.take_step(u, 0.0, equation.scalars)
+    stepper.take_step(u, Fraction(0), equation.scalars)
     if u not in counter.assigned:
         raise TypeError(
             f"{method.__name__}.step leaves u as it was. End it with self.assign(u, …)."

@@ -72,7 +72,8 @@ class Splitting(Scheme):
         """The force of one kick, which also kicks the scalars."""
         given = u.real + self.to_gamma * u.imag if self.to_gamma else u.real
         offsets, length = self.moments[kick]
-        f = self._total_force(given, Stage(self._time, offsets, self._scalars, self.tau, length))
+        stage = Stage(float(self._time), offsets, self._scalars, self.tau, length, self._time)
+        f = self._total_force(given, stage)
         if f.rates:
             self._scalars = f.advanced(self._scalars, length)
         return f.on_fields

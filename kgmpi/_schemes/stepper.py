@@ -26,9 +26,9 @@ class Stepper(ABC):
         filtered: bool = False,
     ) -> None:
         self.space, self.equation, self.dt = space, equation, dt
-        self._time, self._scalars = 0.0, equation.scalars  # the start of the step under way
+        self._time, self._scalars = Fraction(0), equation.scalars  # the start of the step under way
 
-    def take_step(self, u: Field, time: float, scalars: Scalars) -> Scalars:
+    def take_step(self, u: Field, time: Fraction, scalars: Scalars) -> Scalars:
         """Advance u in place from this time, and return the new scalars."""
         self._time, self._scalars = time, scalars
         self.step(u)

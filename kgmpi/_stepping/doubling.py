@@ -43,7 +43,7 @@ class Doubled(Stepper):
         self._whole.take_step(coarse, self._time, self._scalars)
         self._half.restart()
         halfway = self._half.take_step(u, self._time, self._scalars)
-        self._scalars = self._half.take_step(u, self._time + float(self.dt / 2), halfway)
+        self._scalars = self._half.take_step(u, self._time + self.dt / 2, halfway)
         space.assign(coarse, coarse - u)
         both = (for_norms(self.equation, space, each) for each in (coarse, u))
         change, size = (space.inner(each, each).real for each in both)

@@ -233,7 +233,7 @@ class Solver:
     def _move(self, state: State, stepper: Stepper, time: Fraction, dt: Fraction) -> Scalars:
         """Its last assignments wait: unless u is read first, they join the next step's sweep."""
         space, u = state.space, state.u
-        scalars = stepper.take_step(u, float(time), state.scalars)
+        scalars = stepper.take_step(u, time, state.scalars)
         if stepper.dt != dt:  # over a rounding of the time, only the linear flow can be seen
             space.assign(u, state.equation.flow(dt - stepper.dt, space.k2) * u)
         return scalars

@@ -51,7 +51,7 @@ class Fitted(Scheme):
     def step(self, u: Field) -> None:
         self._scalars = self.advance(u, self.levels, self.last)
 
-    def begin_step(self, time: float, scalars: Scalars) -> None:
+    def begin_step(self, time: Fraction, scalars: Scalars) -> None:
         """For a stepper that takes this one's levels by itself."""
         self._time, self._scalars = time, scalars
 
@@ -68,7 +68,9 @@ class Fitted(Scheme):
         parts = 1 + self.equation.damped
         z = Duhamel(rule, u, f.on_fields if f else None, self.tables, parts, self.to_gamma)
         scalars = self._integrated(rule.weights[0], f)
-        return self._total_force(z, Stage(self._time, self.tau * rule.new[:, 0], scalars, self.tau))
+        time, (sigma, turns) = self._time, rule.new.T
+        stage = Stage(float(time), self.tau * sigma, scalars, self.tau, 0.0, time, turns)
+        return self._total_force(z, stage)
 
     def end(self, rule: Quadrature, u: Field, f: Force | None) -> Duhamel:
         """u at the end of the step, from f at the nodes of one level."""
