@@ -38,11 +38,13 @@ def weighted_norms(
     weights: Callable[[Reals], list[Reals]],
     *,
     edge_only: bool = False,
+    edge: float = 1.0,
 ) -> list[float]:
     """The L² norm with the power of each mode times a weight, for each of some weights over |k|².
 
     With `edge_only`, it is that of the two highest modes of each axis. Those estimate the error of
-    the grid itself, for spectra that decay.
+    the grid itself, for spectra that decay. A smaller `edge` adds the modes above that share of
+    the highest.
     """
     from .._fields.space import GridSpace  # which starts MPI
 
@@ -50,7 +52,7 @@ def weighted_norms(
     spectrum, modes = space.to_modes(block), space.modes
     if edge_only:
         sizes = zip((modes.mx, modes.my, modes.mz), space.layout.modes, strict=True)
-        x, y, z = (abs(m) >= max(n // 2 - 1, 2) for m, n in sizes)
+        x, y, z = (abs(m) >= max(min(n // 2 - 1, int(edge * n / 2) + 1), 2) for m, n in sizes)
         for tile, values in enumerate(spectrum.data):
             values *= (x[:, None] | y[tile] | z[tile]).ravel()
     sums = np.array(weights(space.k2)) @ space.power(spectrum)

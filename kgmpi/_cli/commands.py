@@ -100,6 +100,8 @@ def _study(arguments: Namespace, document: Document) -> Study:
         grids,
         arguments.over_time,
         arguments.reference_steps,
+        dt=_items(arguments.dt, "--dt"),
+        relative=arguments.relative,
     )
 
 
@@ -159,8 +161,9 @@ def sweep(arguments: Namespace, console: Console) -> None:
 
     from .._config.schema import gather
     from .._run.launch import Launch
+    from .._studies.members import define
     from .._studies.sharing import Share
-    from .._studies.sweep import define, sweep
+    from .._studies.sweep import sweep
 
     members = define(on_root(comm, lambda: gather(arguments.config, arguments.set)), arguments.vary)
     share = Share.parse(arguments.part, False, arguments.merge, arguments.ranks_per_case)

@@ -144,17 +144,23 @@ def build_parser() -> argparse.ArgumentParser:
     add(
         "--steps", metavar="LIST", help="numbers of steps (default: the config's, times 1, 2, 4, 8)"
     )
+    add(
+        "--dt",
+        metavar="LIST",
+        help="lengths of steps, such as 0.1,0.05 or 1/8, in place of --steps",
+    )
     add("--scheme", metavar="LIST", help="schemes, such as ua1,ua2 (default: the config's)")
     add(
         "--grid", metavar="LIST", help="grids, such as 16,32 or 32x16,64x32 (default: the config's)"
     )
     add("--norm", default="L2", help="L2 (default), any Hˢ such as H1 or H0.5, max or energy")
+    add("--relative", action="store_true", help="show errors divided by the size of the solution")
     add(
         "--over-time",
         type=int,
         default=1,
         metavar="N",
-        help="the largest error at N equally spaced times",
+        help="the largest error at N equally spaced times, and a figure of them all",
     )
     add(
         "--reference-steps",
@@ -182,11 +188,11 @@ def build_parser() -> argparse.ArgumentParser:
         action="append",
         required=True,
         metavar="SECTION.KEY=LIST",
-        help="such as parameters.g=1,2,4; repeat it for more keys",
+        help="such as parameters.g=1,2,4, 0:1:0.25 or geomspace(1,100,5); repeat it for more keys",
     )
     _add_sharing(add)
 
-    add = command("plot", "Draw a run, a state file or a study.")
+    add = command("plot", "Draw a run, a state file, a study or a sweep.")
     add("path", type=_path, metavar="PATH")
     add("--output", "-o", type=_path, metavar="DIR", help="default: beside the data")
     add("--format", choices=("png", "pdf", "svg"), default="png")

@@ -16,6 +16,7 @@ from .._fields.grid import Domain, Grid, checked_domain, checked_precision, chec
 from .._stepping.options import Options, check_against_floor, checked_local_tolerance
 from .._support.errors import InputError
 from .._support.exact_time import count_steps, exact
+from .dependence import warn_if_c_leaves_parameters
 from .document import Document, Setting, overridden, read
 from .initial import Initial, anchor_paths, read_initial
 from .output import Output, read_output
@@ -261,4 +262,10 @@ def anchored(document: Document, base: Path) -> Document:
 
 def gather(path: Path, settings: Sequence[Setting] = ()) -> Document:
     """A file's paths start from its own directory, and those in settings from the current one."""
-    return anchored(overridden(anchored(read(path), path.parent), settings), Path())
+    return with_settings_applied(anchored(read(path), path.parent), settings)
+
+
+def with_settings_applied(document: Document, settings: Sequence[Setting]) -> Document:
+    changed = anchored(overridden(document, settings), Path())
+    warn_if_c_leaves_parameters(document, changed)
+    return changed

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .._config.document import Setting, from_python, key_and_value, overridden
-from .._config.schema import anchored, check, gather
+from .._config.schema import check, gather, with_settings_applied
 from .._config.table import duration
 from .._python.recorder import Extra, checked_extra
 from .._python.saving import document_of, load, restore
@@ -133,7 +133,7 @@ def changes_of(until: float | Fraction | None, settings: Mapping[str, Any] | Non
 
 def document_from(source: object, changes: list[Setting], comm: Intracomm) -> dict[str, Any]:
     if isinstance(source, Mapping):
-        return anchored(overridden(from_python(source), changes), Path())
+        return with_settings_applied(from_python(source), changes)
     file = checked_path(source, "The first argument")
     return on_root(comm, lambda: gather(file, changes))
 

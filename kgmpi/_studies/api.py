@@ -12,6 +12,7 @@ from .._schemes.base import Scheme
 from .._support.arguments import flag, listed
 from .._support.units import shape_name
 from . import converge as running
+from .given import Given, taken_out
 from .sharing import Share
 from .study import define
 
@@ -25,9 +26,11 @@ def converge(
     *,
     c: float | Sequence[float] = (),
     steps: int | Sequence[int] = (),
+    dt: float | Sequence[float] = (),
     scheme: str | type[Scheme] | Sequence[str | type[Scheme]] = (),
     grid: Sequence[int | Sequence[int]] = (),
     norm: str = "L2",
+    relative: bool = False,
     over_time: int = 1,
     reference_steps: int | None = None,
     settings: Mapping[str, Any] | None = None,
@@ -39,12 +42,18 @@ def converge(
 ) -> list[dict[str, Any]]:
     """Run the study of 'kgmpi converge' on a config file, or a dict shaped like one.
 
+    In a dict or in `settings`, an initial field or velocity may be an array of the whole of
+    grid.shape, or a function of the coordinates. A function with an argument `c` is given each c.
+
     Returns the rows of convergence.csv on all ranks, as dicts that pandas.DataFrame takes. Calling
     it again goes on with what `output` holds. Collective.
     """
     if output is None and not isinstance(config, Mapping):
         output = Path("runs", f"{checked_path(config, 'The config').stem}-study")
     path = checked_path(output, "output")
+    given: Given = {}
+    config = taken_out(config, given) if isinstance(config, Mapping) else config
+    settings = taken_out(settings, given) if isinstance(settings, Mapping) else settings
     with launched(comm, threads, wall_time, verbose, Hooks()) as launch:
         study = define(
             document_from(config, changes_of(None, settings), launch.comm),
@@ -55,5 +64,8 @@ def converge(
             [shape_name(listed(shape)) for shape in listed(grid)],
             over_time,
             reference_steps,
+            dt=[str(length) for length in listed(dt)],
+            relative=flag(relative, "relative"),
+            given=given,
         )
         return running.converge(study, path, launch, Share(), flag(overwrite, "overwrite"))

@@ -13,8 +13,8 @@ from .._storage.atomic import PARTIAL
 from .._storage.directory import make_directory
 from .._storage.record import DamagedError
 from .._support.errors import InputError
-from .._support.parallel import on_root
-from .directory import StudyDirectory
+from .._support.parallel import on_root, warn_once
+from .directory import StudyDirectory, find_origin
 from .report import Row, report
 from .sharing import Crew, Share, group_sizes
 from .study import Case, Study
@@ -40,8 +40,10 @@ def _open(directory: StudyDirectory, share: Share, overwrite: bool) -> None:
 
 def converge(study: Study, path: Path, launch: Launch, share: Share, overwrite: bool) -> list[Row]:
     """Returns the rows of convergence.csv, unless it is only a share."""
-    comm, directory = launch.comm, StudyDirectory(path, study, share.part if share.parts else None)
+    comm = launch.comm
     share.refuse_to_overwrite(overwrite)
+    origin = on_root(comm, lambda: find_origin(path, study, overwrite))
+    directory = StudyDirectory(path, study, origin, share.part if share.parts else None)
     if overwrite and (
         inside := set(map(Path.resolve, study.base.initial.files))
         & set(map(Path.resolve, on_root(comm, directory.contents)))
@@ -49,11 +51,8 @@ def converge(study: Study, path: Path, launch: Launch, share: Share, overwrite: 
         raise InputError(
             f"--overwrite would delete {inside.pop()}, the study's own input. Copy it elsewhere."
         )
-    if not overwrite and on_root(comm, directory.holds_another):
-        raise InputError(
-            f"{path} holds a study of another problem. Replace it with "
-            "--overwrite, or choose another --output."
-        )
+    if origin.notice:
+        warn_once(comm, origin.notice)
     if share.merge_only:
         return on_root(comm, lambda: report(study, directory, launch.reporter.say))
     sizes = group_sizes(

@@ -2,22 +2,106 @@
 
 from __future__ import annotations
 
-import itertools
 import json
 import shutil
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import tomli_w
 
-from .._config.document import read
+from .._config.document import Document, read
+from .._config.parameters import used_in
 from .._storage.atomic import write_text
 from .._storage.record import FORMAT_VERSION, read_record, refuse_newer
 from .._support.errors import InputError
 from .._support.units import shape_name
+from .given import function_digest
+from .outputs import outputs
+from .provenance import fault_of_early_releases, first_difference
+from .scheme_source import source_digest
 from .study import Case, Study
 
 Values = dict[str, Any]
+
+_PROBLEM = "kgmpi-study.toml"
+_MOST_BYTES = 2**24
+_ANEW = "anew"  # in the name of every piece, once those of an early release have been given up
+
+
+class Origin(NamedTuple):
+    """What the study's results are made from. One rank finds it, and gives it to the others."""
+
+    problem: Document
+    functions: dict[str, str]  # for each c and grid, a digest of the data given as functions
+    sources: dict[str, str]  # for each scheme, a digest of the user's code
+    anew: bool = False
+    notice: str | None = None
+
+
+def find_origin(path: Path, study: Study, overwrite: bool) -> Origin:
+    """Raises if the directory holds another problem."""
+    functions = {
+        f"c{c!r}-on{shape_name(study.reference_shape)}": function_digest(
+            study.given, study.config(study.hardest(c)._replace(shape=study.reference_shape))
+        )
+        for c in study.c
+        if any(map(callable, study.given.values()))
+    }
+    problem = study.problem() | ({"has_functions": True} if functions else {})
+    origin = Origin(problem, functions, {name: source_digest(name) for name in study.schemes})
+    if overwrite or not _contents(path):
+        return origin
+    if not (path / _PROBLEM).exists():
+        raise _refusal(path, f"{_PROBLEM} is gone")
+    if not (before := read(path / _PROBLEM, _MOST_BYTES)):
+        raise InputError(
+            f"{path / _PROBLEM} is empty, so nothing says which problem the cases there belong "
+            "to. Restore it from a copy, or compute them again with --overwrite."
+        )
+    refuse_newer(path / _PROBLEM, before.pop("format_version", FORMAT_VERSION))
+    known = dict(before.pop("functions", []))
+    if _ANEW in before:
+        origin = origin._replace(anew=before.pop(_ANEW), functions=known | functions)
+    elif fault := _fault_of_early_releases(path, study):
+        notice = f"The release that began this study {fault}, so its cases are run again."
+        origin = origin._replace(anew=True, notice=notice)
+        before |= {"domain": problem["domain"]} if study.box_follows_c else {}
+    if change := first_difference(before, problem):
+        is_data = before.get("files") != problem.get("files") and "files" in before
+        raise _refusal(path, "its data files have changed" if is_data else change)
+    if any(known.get(key, digest) != digest for key, digest in functions.items()):
+        raise _refusal(path, "the functions of its data have changed")
+    return origin
+
+
+def _refusal(path: Path, change: str) -> InputError:
+    return InputError(
+        f"{path} holds a study of another problem: {change}. Replace it with --overwrite, or "
+        "choose another --output."
+    )
+
+
+def _fault_of_early_releases(path: Path, study: Study) -> str | None:
+    equation = study.base.document["equation"]
+    if study.box_follows_c:
+        return "compared every c in the box of the first"
+    if used_in({"t": 0.0}, [equation.get("potential"), equation.get("damping")]):
+        return "did not check that its references resolve what depends on t"
+    states = (*path.glob("cases/*.h5"), *path.glob("under-way*/**/*.h5"))
+    return fault_of_early_releases(study.base, states)
+
+
+def _work(path: Path) -> list[Path]:
+    patterns = ("cases/c*-on*.json", "cases/c*-on*.h5", "under-way*/c*-on*")
+    return [each for pattern in patterns for each in path.glob(pattern)]
+
+
+def _contents(path: Path) -> list[Path]:
+    return [*_work(path), *outputs(path), *filter(Path.exists, [path / _PROBLEM])]
+
+
+def _remove(path: Path) -> None:
+    shutil.rmtree(path, ignore_errors=True) if path.is_dir() else path.unlink(missing_ok=True)
 
 
 class StudyDirectory:
@@ -26,18 +110,26 @@ class StudyDirectory:
     `runs` holds the work under way. Each task of an array has its own, so that none share a run.
     """
 
-    def __init__(self, path: Path, study: Study, part: int | None = None) -> None:
-        self.path, self._study = path, study
-        self.problem = path / "kgmpi-study.toml"
+    def __init__(self, path: Path, study: Study, origin: Origin, part: int | None = None) -> None:
+        self.path, self._study, self._origin = path, study, origin
         self.pieces = path / "cases"
         self.runs = path / ("under-way" if part is None else f"under-way-{part}")
 
     def _stem(self, c: float) -> str:
         over = f"over{self._study.times}" if self._study.times > 1 else ""
-        return f"c{c!r}-on{shape_name(self._study.reference_shape)}{over}"
+        return (
+            f"c{c!r}-on{shape_name(self._study.reference_shape)}{over}{_ANEW * self._origin.anew}"
+        )
+
+    def _name(self, case: Case) -> str:
+        """A user's scheme has a new name with each change of its source."""
+        source = self._origin.sources.get(case.scheme)
+        return (
+            f"{case.scheme}{f'@{source}' if source else ''}-{case.steps}-{shape_name(case.shape)}"
+        )
 
     def case(self, case: Case) -> Path:
-        return self.pieces / f"{self._stem(case.c)}-{_name(case)}.json"
+        return self.pieces / f"{self._stem(case.c)}-{self._name(case)}.json"
 
     def reference(self, c: float, number: int) -> Path:
         earlier = f"-{number}" if number < self._study.times else ""
@@ -45,6 +137,11 @@ class StudyDirectory:
 
     def about_reference(self, c: float) -> Path:
         return self.pieces / f"{self._stem(c)}-reference.json"
+
+    def bounds(self, c: float) -> Path:
+        """Between which errors can be measured. That depends on the grids that are judged."""
+        finest = shape_name(self._study.shapes[-1])
+        return self.pieces / f"{self._stem(c)}-bounds-on{finest}-of-reference.json"
 
     def limit(self, c: float) -> Path:
         return self.pieces / f"{self._stem(c)}-limit.json"
@@ -57,7 +154,7 @@ class StudyDirectory:
         return self.runs / f"{self._stem(c)}-reference"
 
     def run_for_reference(self, case: Case) -> Path:
-        return self.runs_of_reference(case.c) / _name(case)
+        return self.runs_of_reference(case.c) / self._name(case)
 
     def result(self, case: Case) -> Values | None:
         """None unless it is done, in the study's norm."""
@@ -65,6 +162,9 @@ class StudyDirectory:
 
     def limit_result(self, c: float) -> Values | None:
         return self._with_norm(stored(self.limit(c)), "distance")
+
+    def bounds_result(self, c: float) -> Values | None:
+        return self._with_norm(stored(self.bounds(c)), "error")
 
     def reference_result(self, c: float) -> Values | None:
         """None unless it is done, and serves."""
@@ -74,7 +174,7 @@ class StudyDirectory:
         about, cap = self._about(c), self._study.given_cap
         return bool(about and cap and about["capped"] is not False and about["steps"] < cap)
 
-    def add_result(self, case: Case, sizes: dict[str, dict[str, float]], work: Values) -> None:
+    def add_result(self, case: Case, sizes: dict[str, Values], work: Values) -> None:
         """It keeps what is known in other norms."""
         known = stored(self.case(case)) or {}
         store(self.case(case), {key: known.get(key, {}) | sizes[key] for key in sizes} | work)
@@ -101,42 +201,20 @@ class StudyDirectory:
         return values if values and self._study.norm in values[key] else None
 
     def contents(self) -> list[Path]:
-        tables = [
-            self.path / name
-            for name in ("convergence.csv", "convergence.tex", "orders.csv", "limit.csv")
-        ]
-        names = itertools.product(
-            ("convergence", "work-precision", "limit", "grids"), ("png", "pdf", "svg")
-        )
-        tables += [self.path / f"{name}.{suffix}" for name, suffix in names]
-        pieces = [*self.pieces.glob("c*-on*.json"), *self.pieces.glob("c*-on*.h5")]
-        under_way = self.path.glob("under-way*/c*-on*")
-        return [path for path in (*pieces, *under_way, *tables, self.problem) if path.exists()]
+        return _contents(self.path)
 
     def clear(self) -> None:
         for path in self.contents():
-            shutil.rmtree(path) if path.is_dir() else path.unlink()
-
-    def holds_another(self) -> bool:
-        if not self.problem.exists():
-            return bool(self.contents())
-        stored = read(self.problem)
-        if not stored:
-            raise InputError(
-                f"{self.problem} is empty, so nothing says which problem the cases there belong "
-                "to. Restore it from a copy, or compute them again with --overwrite."
-            )
-        refuse_newer(self.problem, stored.pop("format_version", FORMAT_VERSION))
-        return stored != self._study.problem
+            _remove(path)
 
     def claim(self) -> None:
-        write_text(
-            self.problem, tomli_w.dumps({"format_version": FORMAT_VERSION} | self._study.problem)
-        )
-
-
-def _name(case: Case) -> str:
-    return f"{case.scheme}-{case.steps}-{shape_name(case.shape)}"
+        origin = self._origin
+        own: Document = {"format_version": FORMAT_VERSION, _ANEW: origin.anew}
+        own |= {"functions": sorted(origin.functions.items())} if origin.functions else {}
+        write_text(self.path / _PROBLEM, tomli_w.dumps(own | origin.problem))
+        for path in _work(self.path) if origin.anew else ():
+            if _ANEW not in path.name:
+                _remove(path)
 
 
 def store(path: Path, values: dict[str, Any]) -> None:

@@ -2,155 +2,257 @@
 
 from __future__ import annotations
 
-import csv
 import math
-from collections.abc import Iterator, Sequence
+import statistics
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullFormatter
+from matplotlib.lines import Line2D
+from matplotlib.ticker import LogLocator, NullLocator
+from matplotlib.transforms import offset_copy
 
 from .._schemes import SCHEMES
-from .._support.errors import InputError
+from .._storage.pictures import literal, marker, panels
+from .labels import error_tex, norm_tex, number_tex, points_along, step_tex
+from .measures import checked_norm
+from .outputs import read_rows, tags
+from .points import Point, worst
 
-Row = dict[str, str]
+Row = dict[str, Any]
+Curve = tuple[Sequence[float], Sequence[Point]]
+T = TypeVar("T")
+
+_MOST_PANELS = 12
+_MOST_LABELS = 12
 
 
-def _read(path: Path, *needed: str) -> list[Row]:
-    with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
-        rows = list(csv.DictReader(file))
-    if not rows or not {"status", "norm", *needed} <= set(rows[0]):
-        raise InputError(
-            f"{path} lacks the columns that kgmpi writes. Repeat 'kgmpi converge' to restore it."
-        )
-    return [row for row in rows if row["status"] != "not finite"]
+def _read(path: Path, *numbers: str, value: str = "error") -> list[Row]:
+    """Each row gains its `point`, which is relative if the study was shown so."""
+    rows = read_rows(path, "c", value, "reference_error", *numbers)
+    for row in rows:
+        ceiling = 0 if row["status"] in ("too large", "not finite") else math.inf
+        row["point"] = Point(row[value], row["reference_error"], ceiling)
+    if rows[0].get("shown") == "relative":
+        for row, sized in zip(rows, read_rows(path, "size"), strict=True):
+            row["point"] = row["point"].relative_to(sized["size"])
+    return rows
 
 
-def _by(rows: Sequence[Row], key: str) -> dict[str, list[Row]]:
-    groups: dict[str, list[Row]] = {}
+def _by(rows: Sequence[Row], key: str) -> dict[Any, list[Row]]:
+    groups: dict[Any, list[Row]] = {}
     for row in rows:
         groups.setdefault(row[key], []).append(row)
     return groups
 
 
-def _worst(rows: Sequence[Row], key: str = "steps") -> list[Row]:
-    return [max(group, key=lambda row: float(row["error"])) for group in _by(rows, key).values()]
+def _some(items: Sequence[T], most: int) -> list[T]:
+    """Evenly spaced, with the first and the last."""
+    return [items[n] for n in np.unique(np.linspace(0, len(items) - 1, most).round().astype(int))]
 
 
-def _curve(axes: Axes, rows: Sequence[Row], x: str, y: str = "error", **style: Any) -> None:
-    """Resolved points are joined. The others stand alone, hollow."""
-    xs, ys = (np.array([float(row[key]) for row in rows]) for key in (x, y))
-    ok = np.array([row["status"] == "ok" for row in rows])
-    ys = np.maximum(ys, 1e-18)
-    (line,) = axes.loglog(
-        xs, np.where(ok, ys, np.nan), **{"marker": "o", "markersize": 3.5, "linewidth": 1} | style
-    )
-    axes.loglog(
-        xs[~ok], ys[~ok], "o", markersize=3.5, color=line.get_color(), markerfacecolor="none"
-    )
-    axes.xaxis.set_minor_formatter(NullFormatter())
-    axes.grid(visible=True, alpha=0.25)
+def _curve(rows: Sequence[Row], x: str) -> Curve:
+    """The worst of the points at each x."""
+    groups = _by(rows, x)
+    return list(groups), [worst([row["point"] for row in group]) for group in groups.values()]
 
 
-def _guide(axes: Axes, rows: Sequence[Row], x: str, slope: int, y: str = "error") -> None:
-    """A line of this slope, just above the points."""
-    points = np.array([(float(row[x]), float(row[y])) for row in rows if row["status"] == "ok"])
-    if len(points) > 1:
-        ends = np.array([points[:, 0].min(), points[:, 0].max()])
-        heights = 2.5 * (points[:, 1] / points[:, 0] ** slope).max() * ends**slope
-        axes.plot(ends, heights, "--", color="0.45", linewidth=0.9)
-        middle = (math.sqrt(ends.prod()), math.sqrt(heights.prod()))
-        side = "right" if slope > 0 else "left"
-        axes.annotate(f" slope {slope} ", middle, ha=side, va="bottom", color="0.35")
+def _error_label(row: Row, over_time: bool = True) -> str:
+    over_time = over_time and row.get("times", "1") != "1"
+    return f"${error_tex(checked_norm(row['norm']), row.get('shown') == 'relative', over_time)}$"
 
 
-def _order(name: str) -> int:
-    return SCHEMES[name].order if name in SCHEMES else 0
+class _Sheet:
+    """A figure whose panels share their axes and one legend."""
+
+    def __init__(
+        self, titles: Sequence[str], xlabel: str, ylabel: str, xscale: str = "log"
+    ) -> None:
+        self.figure, self.panels = panels(len(titles))
+        self._legend: dict[str, Line2D] = {}
+        self._marks: dict[str, Line2D] = {}
+        columns = sum(spec.is_first_row() for a in self.panels if (spec := a.get_subplotspec()))
+        for number, (axes, title) in enumerate(zip(self.panels, titles, strict=True)):
+            axes.set(title=title, xscale=xscale, yscale="log", ymargin=0.12)
+            axes.set_xlabel(xlabel if number + columns >= len(titles) else "")
+            axes.set_ylabel("" if number % columns else ylabel)
+            axes.grid(visible=True)
+        self.panels[0].yaxis.set_major_locator(LogLocator(numticks=7))
+
+    def draw(
+        self, axes: Axes, curve: Curve, label: str = "", number: int = 0, **style: Any
+    ) -> None:
+        """Resolved points are joined, and the others hollow. A cross at the top is a blow-up."""
+        xs, ys = np.array(curve[0]), np.maximum([point.error for point in curve[1]], 1e-18)
+        ok, lost = (np.array([getattr(p, n) for p in curve[1]]) for n in ("resolved", "blew_up"))
+        style.setdefault("marker", marker(number))
+        style.setdefault("color", f"C{number}")
+        (line,) = axes.plot(xs, np.where(ok, ys, np.nan), **style)
+        self._legend |= {label: line} if label else {}
+        if not style["marker"]:
+            return
+        alone: dict[str, Any] = style | {"linestyle": "", "markerfacecolor": "none"}
+        if (low := ~ok & ~lost).any():
+            axes.plot(xs[low], ys[low], **alone)
+            self._mark("unresolved", "o")
+        if lost.any():
+            top = offset_copy(
+                axes.get_xaxis_transform(), self.figure, 2 * (number % 4), 0, "points"
+            )
+            alone |= {"marker": "x", "markersize": 5, "transform": top, "clip_on": False}
+            axes.plot(xs[lost], np.full(lost.sum(), 0.96), **alone)
+            axes.update_datalim([(x, 1) for x in xs[lost]], updatey=False)
+            self._mark("blew up", "x")
+
+    def _mark(self, label: str, shape: str) -> None:
+        self._marks[label] = Line2D([], [], color="0.3", ls="", marker=shape, mfc="none")
+
+    def guide(self, axes: Axes, curve: Curve, slope: int) -> None:
+        """A line of this slope, just above the points."""
+        points = np.array([(x, p.error) for x, p in zip(*curve, strict=True) if p.resolved])
+        if slope and len(points) > 1:
+            ends = np.array([points[:, 0].min(), points[:, 0].max()])
+            heights = 2.5 * (points[:, 1] / points[:, 0] ** slope).max() * ends**slope
+            axes.plot(ends, heights, "--", color="0.45")
+            axes.set_title(f"{axes.get_title()} (dashed: slope ${slope}$)")
+
+    def tick(self, places: Sequence[float], text: Callable[[float], str]) -> None:
+        """At as many of the places as leave room for their labels."""
+        axes = self.panels[0]
+        axes.autoscale_view()
+        inches = 0.8 * self.figure.get_figwidth() / min(len(self.panels), 3)
+        letter = 0.65 * matplotlib.rcParams["font.size"] / 72
+        room = letter * (1 + max(len(text(x)) for x in places)) / inches
+        share = (axes.transScale + axes.transLimits).transform([(x, 1) for x in places])[:, 0]
+        kept: dict[float, float] = {}
+        for at, x in sorted(zip(share, places, strict=True), reverse=True):
+            if not kept or min(kept) - at >= room:
+                kept[at] = x
+        axes.set_xticks(list(kept.values()), [f"${text(x)}$" for x in kept.values()])
+        axes.xaxis.set_minor_locator(NullLocator())
+
+    def finished(self) -> Figure:
+        """An axis within one decade is widened, so that powers of ten can label it."""
+        axes = self.panels[0]
+        axes.autoscale_view()
+        for axis, limit in ((axes.xaxis, axes.set_xlim), (axes.yaxis, axes.set_ylim)):
+            if isinstance(axis.get_major_locator(), LogLocator):
+                low, high = np.log10(axis.get_view_interval())
+                if math.floor(high) <= math.ceil(low):
+                    limit(10.0 ** math.floor(low), 10.0 ** math.ceil(high))
+                axis.set_minor_locator(NullLocator())
+        named = list(self._legend.items())
+        if entries := dict(_some(named, _MOST_LABELS) if named else ()) | self._marks:
+            columns = 3 if len(self.panels) == 1 else 6
+            place: dict[str, Any] = {
+                "loc": "outside lower center",
+                "ncols": columns,
+                "columnspacing": 1.2,
+            }
+            self.figure.legend(entries.values(), entries, **place)
+        return self.figure
 
 
-def _label(rows: Sequence[Row], what: str = "error") -> str:
-    names = {"L2": "L²", "H1": "H¹", "H2": "H²", "max": "maximum"}
-    times = rows[0].get("times", "1")
-    over = f", largest at {times} times" if times != "1" else ""
-    return f"{names.get(rows[0]['norm'], rows[0]['norm'])} {what}{over}"
+def _shades(count: int) -> list[Any]:
+    return list(matplotlib.colormaps["viridis"](np.linspace(0, 0.85, count)))
+
+
+def _by_scheme(rows: Sequence[Row], x: str, xlabel: str, sign: int, xscale: str = "log") -> _Sheet:
+    """A panel for each scheme, with a curve for each c. The guide's slope is ± its order."""
+    schemes = _by(rows, "scheme")
+    sheet = _Sheet(list(map(literal, schemes)), xlabel, _error_label(rows[0]), xscale)
+    for axes, (scheme, group) in zip(sheet.panels, schemes.items(), strict=True):
+        lines = _by(group, "c")
+        if len(lines) > 1:
+            sheet.draw(axes, _curve(group, x), "worst", color="0.8", linewidth=5, marker="")
+        for number, (c, shade) in enumerate(zip(lines, _shades(len(lines)), strict=True)):
+            sheet.draw(axes, _curve(lines[c], x), f"$c = {number_tex(c)}$", number, color=shade)
+        sheet.guide(axes, _curve(group, x), sign * getattr(SCHEMES.get(scheme), "order", 0))
+    return sheet
 
 
 def _orders(rows: Sequence[Row]) -> Figure:
-    schemes, values = _by(rows, "scheme"), sorted(_by(rows, "c"), key=float)
-    columns = min(len(schemes), 4)
-    lines = math.ceil(len(schemes) / columns)
-    figure = Figure((3.1 * columns + 1.4, 3.4 * lines))
-    colours = dict(
-        zip(values, matplotlib.colormaps["viridis"](np.linspace(0, 0.9, len(values))), strict=True)
-    )
-    for number, (scheme, group) in enumerate(schemes.items(), 1):
-        axes = figure.add_subplot(
-            lines, columns, number, title=scheme, xlabel="dt", ylabel=_label(rows)
-        )
-        if len(values) > 1:
-            _curve(axes, _worst(group), "dt", color="0.8", linewidth=5, marker="", label="worst")
-        for c, line in _by(group, "c").items():
-            _curve(axes, line, "dt", color=colours[c], label=f"c = {float(c):g}")
-        _guide(axes, _worst(group), "dt", _order(scheme))
-        steps = sorted({float(row["dt"]) for row in group})
-        ticks = steps[:: math.ceil(len(steps) / 4)]
-        axes.set_xticks(ticks, [f"{dt:.2g}" for dt in ticks])
-    handles, labels = figure.axes[0].get_legend_handles_labels()
-    thin = math.ceil(len(labels) / 14)
-    figure.legend(handles[::thin], labels[::thin], loc="outside right center")
-    figure.suptitle(f"{rows[0]['grid'].replace('x', ' × ')} points")
-    return figure
-
-
-def _single(title: str, xlabel: str, ylabel: str) -> tuple[Figure, Axes]:
-    figure = Figure((5.6, 4.2))
-    return figure, figure.add_subplot(title=title, xlabel=xlabel, ylabel=ylabel)
-
-
-def _work(rows: Sequence[Row]) -> Figure:
-    figure, axes = _single("work and precision, worst over c", "real transforms", _label(rows))
-    for scheme, group in _by(rows, "scheme").items():
-        _curve(axes, _worst(group), "transforms", label=scheme)
-        _guide(axes, _worst(group), "transforms", -_order(scheme))
-    axes.legend()
-    return figure
+    if len(_by(rows, "dt")) > len(_by(rows, "steps")):  # the end depends on c
+        sheet = _by_scheme(rows, "steps", "steps", -1)
+        sheet.tick(list(_by(rows, "steps")), number_tex)
+    else:
+        sheet = _by_scheme(rows, "dt", r"$\tau$", 1)
+        sheet.tick(list(_by(rows, "dt")), step_tex)
+    return sheet.finished()
 
 
 def _grids(rows: Sequence[Row]) -> Figure:
-    figure, axes = _single(
-        "error by grid at the shortest step, worst over c", "points along x", _label(rows)
-    )
-    most = max(_by(rows, "steps"), key=int)
-    for scheme, group in _by(_by(rows, "steps")[most], "scheme").items():
-        _curve(
-            axes,
-            [row | {"n": row["grid"].split("x")[0]} for row in _worst(group, "grid")],
-            "n",
-            label=scheme,
+    grids = list(_by(rows, "grid"))
+    axis, counts = points_along([[int(n) for n in grid.split("x")] for grid in grids])
+    most = max(_by(rows, "steps"))
+    rows = [row | {"n": counts[grids.index(row["grid"])]} for row in _by(rows, "steps")[most]]
+    sheet = _by_scheme(rows, "n", f"points along ${axis}$", 0, "linear")
+    sheet.tick(counts, number_tex)
+    return sheet.finished()
+
+
+def _costs(line: Sequence[Row], others: Sequence[Row], cost: str) -> list[float]:
+    """A run that blew up has none, and is drawn at what its steps would have taken."""
+    done = [row for row in line if row[cost]] or [row for row in others if row[cost]]
+    of_a_step = statistics.median([row[cost] / row["steps"] for row in done] or [1])
+    return [row[cost] or of_a_step * row["steps"] for row in line]
+
+
+def _work(rows: Sequence[Row], cost: str, xlabel: str) -> Figure:
+    values = _some(list(_by(rows, "c")), _MOST_PANELS)
+    sheet = _Sheet([f"$c = {number_tex(c)}$" for c in values], xlabel, _error_label(rows[0]))
+    for number, (scheme, group) in enumerate(_by(rows, "scheme").items()):
+        for axes, c in zip(sheet.panels, values, strict=True):
+            line = [row for row in group if row["c"] == c]
+            costs = _costs(line, group if any(row[cost] for row in group) else rows, cost)
+            sheet.draw(axes, (costs, [row["point"] for row in line]), literal(scheme), number)
+    return sheet.finished()
+
+
+def _over_time(rows: Sequence[Row]) -> Figure:
+    schemes, steps = list(_by(rows, "scheme")), sorted(_by(rows, "steps"))
+    values = _some(list(_by(rows, "c")), max(1, _MOST_PANELS // len(schemes)))
+    pairs = [(scheme, c) for scheme in schemes for c in values]
+    titles = [f"{literal(scheme)}, $c = {number_tex(c)}$" for scheme, c in pairs]
+    sheet = _Sheet(titles, "$t$", _error_label(rows[0], over_time=False), "linear")
+    has_one_end = len(_by(rows, "dt")) == len(steps)
+    for axes, pair in zip(sheet.panels, pairs, strict=True):
+        for count, line in _by([r for r in rows if (r["scheme"], r["c"]) == pair], "steps").items():
+            number = steps.index(count)
+            label = rf"$\tau = {step_tex(line[0]['dt'])}$" if has_one_end else f"{count:g} steps"
+            style = {"color": _shades(len(steps))[number], "markevery": 1 + len(line) // 16}
+            sheet.draw(axes, _curve(line, "time"), label, number, **style)
+    return sheet.finished()
+
+
+def _limit(rows: Sequence[Row]) -> Figure:
+    size = rf"\|{{}}\|_{{{norm_tex(checked_norm(rows[0]['norm']))}}}"
+    label = size.replace("{}", r"z - z_\infty")
+    label += (" / " + size.replace("{}", "z")) * (rows[0].get("shown") == "relative")
+    sheet = _Sheet(["Schrödinger limit"], "$c$", f"${label}$")
+    sheet.draw(sheet.panels[0], _curve(rows, "c"))
+    sheet.guide(sheet.panels[0], _curve(rows, "c"), -2)
+    return sheet.finished()
+
+
+def figures(directory: Path, latest_only: bool = False) -> Iterator[tuple[str, Figure]]:
+    for tag in [""] if latest_only else tags(directory):
+        table, history, limit = (
+            directory / f"{name}{tag}.csv" for name in ("convergence", "over-time", "limit")
         )
-    sizes = sorted({int(grid.split("x")[0]) for grid in _by(rows, "grid")})
-    axes.set_xticks(sizes, list(map(str, sizes)))
-    axes.legend()
-    return figure
-
-
-def figures(directory: Path) -> Iterator[tuple[str, Figure]]:
-    if rows := _read(
-        directory / "convergence.csv", "scheme", "c", "steps", "dt", "error", "grid", "transforms"
-    ):
-        grids = list(_by(rows, "grid").values())
-        yield "convergence", _orders(grids[-1])
-        yield "work-precision", _work(grids[-1])
-        if len(grids) > 1:
-            yield "grids", _grids(rows)
-    if (directory / "limit.csv").exists() and (
-        rows := _read(directory / "limit.csv", "c", "distance")
-    ):
-        figure, axes = _single("distance to the Schrödinger limit", "c", _label(rows, "distance"))
-        _curve(axes, rows, "c", "distance")
-        _guide(axes, rows, "c", -2, "distance")
-        yield "limit", figure
+        rows = _read(table, "steps", "dt", "transforms", "seconds")
+        *coarser, finest = _by(rows, "grid").values()
+        yield f"convergence{tag}", _orders(finest)
+        yield f"work-precision{tag}", _work(finest, "transforms", "real transforms")
+        yield f"work-seconds{tag}", _work(finest, "seconds", "seconds")
+        if coarser:
+            yield f"grids{tag}", _grids(rows)
+        if history.exists():
+            *_, finest = _by(_read(history, "steps", "dt", "time"), "grid").values()
+            yield f"over-time{tag}", _over_time(finest)
+        if limit.exists():
+            yield f"limit{tag}", _limit(_read(limit, value="distance"))

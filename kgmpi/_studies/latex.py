@@ -1,27 +1,61 @@
-"""A study's printed table as LaTeX, which needs no package."""
+"""A study's tables as LaTeX, which needs no package: a row of rates under each row of errors."""
 
+from __future__ import annotations
+
+import math
 import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
-_SPECIAL = {"×": r"$\times$", "\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}"}
-_SPECIAL |= {mark: f"\\{mark}" for mark in "&%$#_{}"}
+from .points import Point, rates, slope
 
-
-def _text(text: str) -> str:
-    return text.strip().translate(str.maketrans(_SPECIAL))
+_MOST_COLUMNS = 5  # of errors, that fit the width of a page
 
 
-def _cell(cell: str) -> str:
-    star = r"\rlap{*}" if cell.endswith("*") else ""
-    if number := re.fullmatch(r"([\d.]+)e([-+]\d+)", cell.strip("* ")):
-        return rf"${number[1]} \times 10^{{{int(number[2])}}}${star}"
-    return rf"$\infty${star}" if cell.startswith("inf") else _text(cell)
+class Line(NamedTuple):
+    name: str  # in LaTeX
+    points: Sequence[Point]
 
 
-def latex_table(title: str, table: Sequence[Sequence[str]]) -> str:
-    header, *rows = (" & ".join(map(_cell, row)) + r" \\" for row in table)
-    starred = any(cell.endswith("*") for row in table for cell in row)
-    note = " A star marks an error that the reference does not resolve." * starred
-    lines = [r"\begin{table}", r"\centering", rf"\caption{{{_text(title)}.{note}}}"]
-    lines += [rf"\begin{{tabular}}{{l{'r' * (len(table[0]) - 1)}}}", r"\hline", header, r"\hline"]
-    return "\n".join([*lines, *rows, r"\hline", r"\end{tabular}", r"\end{table}", ""])
+def typewriter(text: str) -> str:
+    """Any text, as it is."""
+    plain = re.sub(r"[^A-Za-z0-9 .]", lambda m: rf"\symbol{{{ord(m[0])}}}", ascii(text)[1:-1])
+    return rf"\texttt{{{plain}}}"
+
+
+def _error(point: Point) -> str:
+    mark = "" if point.resolved else r"\rlap{$^\dagger$}" if point.blew_up else r"\rlap{$^*$}"
+    if not math.isfinite(point.error):
+        return rf"$\infty${mark}"
+    digits, power = f"{point.error:.2e}".split("e")
+    return rf"${digits} \times 10^{{{int(power)}}}${mark}"
+
+
+def _rate(rate: float | None) -> str:
+    return "--" if rate is None else f"${rate:.2f}$"
+
+
+def latex_table(
+    caption: str, label: str, header: Sequence[str], x: Sequence[float], lines: Sequence[Line]
+) -> str:
+    """The rates are those at which the errors fall as x grows. A wide table is broken."""
+    points = [point for line in lines for point in line.points]
+    if any(not (point.resolved or point.blew_up) for point in points):
+        caption += " A star marks an error that the reference does not resolve."
+    if any(point.blew_up for point in points):
+        caption += " A dagger marks a run that blew up, or whose error is as large as the solution."
+    text = [r"\begin{table}", r"\centering", rf"\caption{{{caption}}}"]
+    text += [rf"\label{{tab:{re.sub('[^A-Za-z0-9.]+', '-', label).strip('-')}}}"]
+    text += [r"\smallskip\footnotesize\setlength{\tabcolsep}{3.5pt}"]
+    width = math.ceil(len(x) / math.ceil(len(x) / _MOST_COLUMNS))
+    for first in range(0, len(x), width):
+        part, is_last = slice(first, first + width), first + width >= len(x)
+        rows = [[header[0], *header[1:][part], "fit"]]
+        for name, line in lines:
+            rows.append([name, *map(_error, line[part]), ""])
+            rows.append([r"\quad rate", *map(_rate, rates(x, line)[part]), _rate(slope(x, line))])
+        top, *body = (" & ".join(row if is_last else row[:-1]) + r" \\" for row in rows)
+        text += [r"\par\medskip"] * (first > 0)
+        text += [rf"\begin{{tabular}}{{l{'c' * (len(x[part]) + is_last)}}}", r"\hline", top]
+        text += [r"\hline\noalign{\smallskip}", *body, r"\hline", r"\end{tabular}"]
+    return "\n".join([*text, r"\end{table}", ""])

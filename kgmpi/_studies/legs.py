@@ -33,6 +33,7 @@ from .._support.errors import BlowUpError, Stopped
 from .._support.parallel import on_root
 from .directory import store, stored
 from .measures import Measure, Sample
+from .sharing import stopped
 
 Notes = dict[str, Any]
 AtTime = Callable[[int, Solver, Notes], None]  # is given the number of the time, from 1
@@ -45,13 +46,6 @@ class Outcome(NamedTuple):
     seconds: float
     transforms: int
     notes: Notes  # what was noted at the times of comparison
-
-
-def stopped(reason: str) -> Stopped:
-    return Stopped(
-        f"Stopped by {reason}. Finished cases are kept, and the others have checkpoints: repeat "
-        "the command, without --overwrite, to go on."
-    )
 
 
 class _LegJob(Job):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -17,6 +18,7 @@ from .._fields.grid import Grid
 from .._fields.resample import resample
 from .._support.arrays import Reals
 from .._support.errors import InputError
+from .points import RESOLVED
 
 if TYPE_CHECKING:
     from .._equations.state import State
@@ -96,6 +98,46 @@ class Measure:
             own = math.hypot(own, rate / self.equation.c)
         peak = L2 / grid.volume**0.5 if edge_only else max(grid.maximum(abs(z)) for z in fields)
         return {self.norm: own} | {"L2": L2, "H1": H1, "H2": H2, "max": peak}
+
+    def beyond_grid(self, state: Sample) -> Sizes:
+        """The size of the modes that the grid lacks, if the spectrum falls as its highest ones do.
+
+        Of two bands, each 1.5 times as high as the one before, the upper one is q times the lower.
+        A power law goes on in that ratio, and any faster decay stays below it. The state holds the
+        velocities too, since a band of the field alone may be passing through zero.
+        """
+        c, masses = self.equation.c, self.equation.mass
+
+        def weights(k2: Reals, number: int) -> list[Reals]:
+            mass, is_velocity = masses[number % len(masses)], number >= len(masses)
+            omega2 = c**2 * ((mass * c) ** 2 + np.where(k2 > 0, k2, 1))
+            return [each / omega2**is_velocity for each in self._weights(k2, mass)]
+
+        def power_above(edge: float) -> Reals:
+            norms = [
+                weighted_norms(
+                    state.grid, z, functools.partial(weights, number=n), edge_only=True, edge=edge
+                )
+                for n, z in enumerate(state.blocks)
+            ]
+            return np.asarray(np.square(norms).sum(axis=0))
+
+        upper = power_above(2 / 3)
+        excess = power_above(4 / 9) - 2 * upper  # upper (1/q² − 1), or less if it does not fall
+        L2, H1, H2, own = (
+            upper / np.sqrt(np.maximum(excess, upper / RESOLVED**2 + 1e-300))
+        ).tolist()
+        return {self.norm: own} | {"L2": L2, "H1": H1, "H2": H2, "max": L2 / state.grid.volume**0.5}
+
+    def amplitude(self, grid: Grid, blocks: Sequence[NDArray[Any]], span: float) -> Sizes:
+        """The size that fields and velocities give a solution, whatever its phase."""
+        equation, count = self.equation, len(self.equation.mass)
+        k = 2 * math.pi / max(high - low for low, high in grid.domain)
+        frequencies = [
+            max(equation.c * math.hypot(m * equation.c, k), 1 / span) for m in equation.mass
+        ]
+        swings = tuple(z_t / w for z_t, w in zip(blocks[count:], frequencies, strict=True))
+        return largest(*(self.size(Sample(grid, each)) for each in (tuple(blocks[:count]), swings)))
 
     def distance(self, sample: Sample | None, other: Sample | None) -> Sizes:
         """On the second one's grid. It is infinite if either is missing or not finite."""

@@ -4,169 +4,197 @@ from __future__ import annotations
 
 import itertools
 import math
+import warnings
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
-
-import numpy as np
+from pathlib import Path
+from typing import Any
 
 from .._storage.atomic import write_text
 from .._storage.tables import as_csv
-from .._support.errors import InputError, Stopped
-from .._support.units import shape_name, shape_text, table_text
+from .._support.errors import InputError, KgmpiWarning
+from .._support.units import shape_name, table_text
 from .directory import StudyDirectory, stored
-from .latex import latex_table
-from .study import RESOLVED, Case, Study
+from .labels import points_along
+from .outputs import make_room, outputs, tag_of
+from .points import RESOLVED, Point, rates, slope
+from .sharing import unfinished
+from .study import Case, Study
+from .tables import spatial, temporal, with_worst
 from .theory import predicted_order
 
 Row = dict[str, Any]
+Say = Callable[[str], None]
 
 
-class Point(NamedTuple):
-    error: float
-    floor: float  # the error of the reference
+class _Results:
+    """The stored cases, each judged by what is known of its reference."""
 
-    @property
-    def resolved(self) -> bool:
-        return RESOLVED * self.floor < self.error < math.inf
+    def __init__(self, study: Study, directory: StudyDirectory) -> None:
+        self.values = {case: values for case in study.cases if (values := directory.result(case))}
+        if not self.values:
+            raise InputError(
+                f"{directory.path} holds no case of this study. Run it without --merge first."
+            )
+        if missing := len(study.cases) - len(self.values):
+            raise unfinished(directory.path, missing, len(study.cases), "cases")
+        self._study, self.bounds = study, {c: directory.bounds_result(c) or {} for c in study.c}
+        self.points = {case: self._point(case) for case in self.values}
+        self.shown = {
+            case: point.relative_to(self.size(case)) if study.relative else point
+            for case, point in self.points.items()
+        }
 
-    @property
-    def status(self) -> str:
-        return "ok" if self.resolved else "unresolved" if self.error < math.inf else "not finite"
+    def size(self, case: Case) -> float:
+        return float(self.values[case]["size"][self._study.norm])
 
-    def __str__(self) -> str:
-        return f"{self.error:.2e}{' ' if self.resolved else '*'}"
+    def _point(self, case: Case) -> Point:
+        norm, values, bounds = self._study.norm, self.values[case], self.bounds[case.c]
+        floor, amplitude = (bounds[key][norm] if bounds else 0 for key in ("error", "amplitude"))
+        return Point(
+            values["error"][norm],
+            max(values["reference_error"][norm], floor),
+            max(self.size(case), amplitude) / 2 or math.inf,
+        )
+
+    def row(self, case: Case, point: Point, order: float | None = None) -> Row:
+        study, values = self._study, self.values[case]
+        return {
+            "scheme": case.scheme,
+            "c": case.c,
+            "steps": case.steps,
+            "dt": float(study.configs[case.c].span / case.steps),
+            "error": point.error,
+            "order": order,
+            "grid": shape_name(case.shape),
+            "norm": study.norm,
+            "status": point.status,
+            "reference_error": point.floor,
+            "relative_error": point.relative_to(self.size(case)).error,
+            "transforms": values["transforms"],
+            "seconds": values["seconds"],
+            "times": study.times,
+            "size": self.size(case),
+            "shown": "relative" if study.relative else "absolute",
+        }
+
+    def rows(self, line: Sequence[Case], x: Sequence[float]) -> list[Row]:
+        """Each order is from the row before."""
+        points = [self.points[case] for case in line]
+        return list(map(self.row, line, points, rates(x, points)))
+
+    def history(self, case: Case) -> list[Row]:
+        """A row for each time. A run that blew up has only the last, and an old one has none."""
+        study, config, point = self._study, self._study.configs[case.c], self.points[case]
+        errors = self.values[case].get("history", {}).get(study.norm, {})
+        if point.error == math.inf:
+            errors = {study.times: math.inf}
+        return [
+            {"time": float(config.start + config.span * int(number) / study.times)}
+            | _without(
+                self.row(case, point._replace(error=error)), "order", "transforms", "seconds"
+            )
+            for number, error in errors.items()
+        ]
 
 
-def worst(points: Sequence[Point]) -> Point:
-    """The largest error. It is resolved only if no unresolved point could exceed it."""
-    top = max(points)
-    hidden = any(not p.resolved and p.error + p.floor > top.error for p in points)
-    return Point(top.error, math.inf if hidden else top.floor)
+def _without(row: Row, *keys: str) -> Row:
+    return {key: value for key, value in row.items() if key not in keys}
 
 
-def slope(x: Sequence[float], points: Sequence[Point]) -> float | None:
-    """How fast the resolved errors fall as x grows, by least squares on logarithms."""
-    pairs = np.log([(value, p.error) for value, p in zip(x, points, strict=True) if p.resolved])
-    return -float(np.polyfit(pairs[:, 0], pairs[:, 1], 1)[0]) if len(pairs) > 1 else None
+def _write(path: Path, rows: Sequence[Row]) -> None:
+    if rows:
+        write_text(path, as_csv([list(rows[0]), *(list(row.values()) for row in rows)]))
 
 
-def _shown(order: float | None) -> str:
-    return "" if order is None else f"{order:.2f}"
+def _orders(study: Study, results: _Results) -> list[Row]:
+    return [
+        {"scheme": scheme, "grid": shape_name(shape), "c": c}
+        | {"order": slope(study.steps, line), "predicted": predicted_order(study, scheme)}
+        for scheme, shape in itertools.product(study.schemes, study.shapes)
+        for c, line in with_worst(
+            {c: [results.shown[Case(c, shape, scheme, n)] for n in study.steps] for c in study.c}
+        ).items()
+    ]
 
 
-def _limit(study: Study, directory: StudyDirectory, say: Callable[[str], None]) -> None:
+def _limit(study: Study, directory: StudyDirectory, results: _Results, say: Say) -> None:
     found = {c: values for c in study.c if (values := directory.limit_result(c))}
     if not study.has_limit or not found:
         return
-    points = [Point(v["distance"][study.norm], v["error"][study.norm]) for v in found.values()]
-    rows = [(c, p.error, p.floor, p.status, study.norm) for c, p in zip(found, points, strict=True)]
-    write_text(
-        directory.path / "limit.csv",
-        as_csv([("c", "distance", "reference_error", "status", "norm"), *rows]),
-    )
-    say("\nDistance to the Schrödinger limit")
+    rows, points = [], []
+    for c, values in found.items():
+        point = Point(values["distance"][study.norm], values["error"][study.norm])
+        row = results.row(study.hardest(c), point)
+        further = ("reference_error", "status", "norm", "size", "shown")
+        rows.append({"c": c, "distance": point.error} | {key: row[key] for key in further})
+        points.append(point.relative_to(row["size"]) if study.relative else point)
+    _write(directory.path / "limit.csv", rows)
+    say(f"\n{'Relative distance' if study.relative else 'Distance'} to the Schrödinger limit")
     say(table_text([["c", *(f"{c:g} " for c in found)], ["distance", *map(str, points)]]))
     if (rate := slope(list(found)[-3:], points[-3:])) is not None:
         say(f"At the largest c it falls like c^{-rate:.2f}.")
 
 
-def _rows(study: Study, results: dict[Case, Row], line: list[Case]) -> list[Row]:
-    """Those of one scheme, grid and c. Each order is from the row before."""
-    norm, span, rows = study.norm, study.config(line[0]).span, []
-    points = [_point(results[case], norm) for case in line]
-    for i, (case, point) in enumerate(zip(line, points, strict=True)):
-        values = results[case]
-        rows.append({
-            "scheme": case.scheme,
-            "c": case.c,
-            "steps": case.steps,
-            "dt": float(span / case.steps),
-            "error": point.error,
-            "order": slope(study.steps[i - 1 : i + 1], points[i - 1 : i + 1]) if i else None,
-            "grid": shape_name(case.shape),
-            "norm": norm,
-            "status": point.status,
-            "reference_error": point.floor,
-            "relative_error": point.error / (values["size"][norm] or 1),
-            "transforms": values["transforms"],
-            "seconds": values["seconds"],
-            "times": study.times,
-        })  # fmt: skip
-    return rows
-
-
-def _point(values: Row, norm: str) -> Point:
-    return Point(values["error"][norm], values["reference_error"][norm])
-
-
-def _results(study: Study, directory: StudyDirectory) -> dict[Case, Row]:
-    results = {case: values for case in study.cases if (values := directory.result(case))}
-    if not results:
-        raise InputError(
-            f"{directory.path} holds no case of this study. Run it without --merge first."
+def _explain_marks(study: Study, directory: StudyDirectory, results: _Results, say: Say) -> None:
+    marked = {case: point for case, point in results.points.items() if not point.resolved}
+    if marked:
+        say(
+            "\n* In no order: the run blew up, its error is over half the size of the solution, or "
+            f"it is within {RESOLVED} times the reference's own error."
         )
-    if missing := len(study.cases) - len(results):
-        raise Stopped(
-            f"{missing} of {len(study.cases)} cases are not done. Repeat the command "
-            "without --merge to finish them."
+    cut = [
+        share
+        for case, point in marked.items()
+        if (share := results.bounds[case.c].get("cut", 0))
+        and point.error < RESOLVED * share * results.size(case)
+    ]
+    if cut:
+        warnings.warn(
+            f"The box cuts the soliton off at {max(cut):.1e} of its peak, so smaller errors cannot "
+            "be measured against it. Widen grid.domain.",
+            KgmpiWarning,
+            stacklevel=2,
         )
-    return results
-
-
-def _capped(study: Study, directory: StudyDirectory) -> str | None:
     found = {c: stored(directory.about_reference(c)) for c in study.c}
-    capped = {c: about["steps"] for c, about in found.items() if about and about["capped"]}
-    if not capped:
-        return None
-    most = max(capped.values())
-    return (
-        f"The reference for c = {', '.join(f'{c:g}' for c in capped)} stopped at its cap of {most} "
-        f"steps. To raise the cap, repeat the command with --reference-steps {4 * most}."
-    )
+    if capped := {c: about["steps"] for c, about in found.items() if about and about["capped"]}:
+        most = max(capped.values())
+        say(
+            f"The reference for c = {', '.join(f'{c:g}' for c in capped)} stopped at its cap of "
+            f"{most} steps. To raise the cap, repeat the command with --reference-steps {4 * most}."
+        )
 
 
-def report(study: Study, directory: StudyDirectory, say: Callable[[str], None]) -> list[Row]:
+def report(study: Study, directory: StudyDirectory, say: Say) -> list[Row]:
     from .._storage.pictures import save_figures
     from .figures import figures
 
-    results, steps, rows, tables = _results(study, directory), study.steps, [], []
-    orders: list[Sequence[object]] = [("scheme", "grid", "c", "order", "predicted")]
-    over = f", the largest at {study.times} times," if study.times > 1 else ""
-    for scheme, shape in itertools.product(study.schemes, study.shapes):
-        cases = {repr(c): [Case(c, shape, scheme, n) for n in steps] for c in study.c}
-        rows += [row for line in cases.values() for row in _rows(study, results, line)]
-        lines = {
-            c: [_point(results[case], study.norm) for case in line] for c, line in cases.items()
-        }
-        lines["worst"] = [worst(column) for column in zip(*lines.values(), strict=True)]
-        predicted = predicted_order(study, scheme)
-        orders += [
-            (scheme, shape_name(shape), c, slope(steps, line), predicted)
-            for c, line in lines.items()
-        ]
-        table = [["c", *(f"{n} " for n in steps), "order"]]
-        table += [
-            [c.removesuffix(".0"), *map(str, line), _shown(slope(steps, line))]
-            for c, line in lines.items()
-        ]
-        table += [["predicted", *[""] * len(steps), _shown(predicted)]] * (predicted is not None)
-        where = f"{scheme} on {shape_text(shape)} points"
-        title = f"{where}: {study.norm} error{over} by c and number of steps"
-        say(f"\n{title}\n{table_text(table)}")
-        tables.append(latex_table(title, table))
-    write_text(
-        directory.path / "convergence.csv",
-        as_csv([list(rows[0]), *(list(r.values()) for r in rows)]),
-    )
-    write_text(directory.path / "convergence.tex", "\n".join(tables))
-    write_text(directory.path / "orders.csv", as_csv(orders))
-    _limit(study, directory, say)
-    if any(row["status"] != "ok" for row in rows):
-        say(f"\n* Not fitted: not finite, or within {RESOLVED} times the reference's own error.")
-    if capped := _capped(study, directory):
-        say(capped)
-    pictures = ", ".join(
-        each.name for each in save_figures(figures(directory.path), directory.path)
-    )
-    say(f"\nIn {directory.path}: convergence.csv, convergence.tex, orders.csv, {pictures}")
+    results, path, rows = _Results(study, directory), directory.path, []
+    for scheme, shape, c in itertools.product(study.schemes, study.shapes, study.c):
+        rows += results.rows([Case(c, shape, scheme, n) for n in study.steps], study.steps)
+    formats = make_room(path, tag_of(rows[0]))
+    _write(path / "convergence.csv", rows)
+    _write(path / "orders.csv", _orders(study, results))
+    label, tables = path.resolve().name + tag_of(rows[0]), []
+    if study.steps[1:] or not study.shapes[1:]:
+        tables += [temporal(study, results.shown, scheme, label) for scheme in study.schemes]
+    if study.shapes[1:]:
+        tables.append(spatial(study, results.shown, label))
+        lines = (
+            [Case(c, shape, scheme, study.steps[-1]) for shape in study.shapes]
+            for scheme, c in itertools.product(study.schemes, study.c)
+        )
+        counts = points_along(study.shapes)[1]
+        _write(path / "grids.csv", [row for line in lines for row in results.rows(line, counts)])
+    say("".join(f"\n{table.text}\n" for table in tables).rstrip("\n"))
+    write_text(path / "convergence.tex", "\n".join(table.latex for table in tables))
+    if study.times > 1:
+        histories = [results.history(case) for case in study.cases]
+        _write(path / "over-time.csv", [row for history in histories for row in history])
+        if lacking := histories.count([]):
+            say(f"\n{lacking} cases kept no error for each time. --overwrite runs them again.")
+    _limit(study, directory, results, say)
+    _explain_marks(study, directory, results, say)
+    for suffix in formats | {"png"}:
+        save_figures(figures(path, latest_only=True), path, suffix)
+    say(f"\nIn {path}: {', '.join(each.name for each in outputs(path, ''))}")
     return rows

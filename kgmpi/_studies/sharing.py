@@ -16,7 +16,8 @@ from .._fft.processes import choose_processes
 from .._fields.grid import Grid
 from .._run.launch import Launch
 from .._run.memory import lack_of_memory
-from .._support.errors import InputError, KgmpiWarning
+from .._storage.atomic import write_text
+from .._support.errors import InputError, KgmpiError, KgmpiWarning, Stopped
 from .._support.parallel import agreed, split, together, warn_once
 
 T = TypeVar("T")
@@ -55,6 +56,24 @@ class Share:
 
     def of(self, work: Sequence[T]) -> Sequence[T]:
         return work[self.part :: self.parts or 1]
+
+
+def stopped(reason: str) -> Stopped:
+    return Stopped(
+        f"Stopped by {reason}. Finished cases are kept, and the others have checkpoints: repeat "
+        "the command, without --overwrite, to go on.",
+        reason,
+    )
+
+
+def unfinished(path: Path, missing: int, total: int, unit: str) -> KgmpiError:
+    """What a merge raises. It asks to be repeated only while the work is getting on."""
+    message = f"{missing} of {total} {unit} are not done"
+    remedy, last = "Repeat the command without --merge to finish them.", path / ".kgmpi-merge"
+    if last.exists() and last.read_bytes() == message.encode():
+        return InputError(f"{message}, as at the last merge. {remedy}")
+    write_text(last, message)
+    return Stopped(f"{message}. {remedy}")
 
 
 def group_sizes(

@@ -2,27 +2,30 @@
 
 from __future__ import annotations
 
-import hashlib
 import itertools
 import math
+import warnings
 from collections.abc import Sequence
-from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
 from functools import cached_property
-from pathlib import Path
 from typing import NamedTuple
 
-from .._config.document import Document, Setting, overridden
+from .._config.dependence import needed_by, warn_if_c_leaves_parameters
+from .._config.document import STEP_KEYS, Document, Setting, overridden
 from .._config.schema import Config, check
 from .._config.table import integer, number, sizes
 from .._schemes import SCHEMES
 from .._support.arguments import whole
-from .._support.errors import InputError
+from .._support.errors import InputError, KgmpiWarning
+from .._support.parallel import launched
+from .given import Given, array_digests, checked, with_data
 from .measures import checked_norm
+from .provenance import file_digests
 
 Shape = tuple[int, ...]
 
-RESOLVED = 10  # an error counts when it is this many times that of the reference
+_VARIED = ("c", "shape", "processes", "scheme", "stop_when", "check", *STEP_KEYS)
 _MOST_TIMES = 1000
 _MOST_CASES = 100_000
 
@@ -46,6 +49,9 @@ class Study:
     steps: Sequence[int]
     times: int = 1  # at which errors are measured, evenly spaced up to the end
     given_cap: int | None = None  # on the steps of a reference
+    relative: bool = False  # whether the tables and figures show relative errors
+    by_dt: bool = False  # whether the user gave lengths of steps, and not their numbers
+    given: Given = field(default_factory=dict)
 
     @property
     def cases(self) -> list[Case]:
@@ -107,47 +113,67 @@ class Study:
             ("output.snapshot_times", times),
         ]
 
-    def config(self, case: Case) -> Config:
-        return self.base.changed(
+    def config(self, case: Case, *settings: Setting) -> Config:
+        config = self.base.changed(
             "time.stop_when=false",
             *self._output,
             f"equation.c={case.c!r}",
             f"grid.shape={list(case.shape)}",
             f"time.scheme={case.scheme}",
             f"time.steps={case.steps}",
+            *settings,
         )
+        return with_data(config, self.given)
 
     @cached_property
+    def configs(self) -> dict[float, Config]:
+        """One for each c, on which the box and the end may depend."""
+        return {c: self.config(self.hardest(c)) for c in self.c}
+
+    @property
+    def common_span(self) -> Fraction | None:
+        spans = {config.span for config in self.configs.values()}
+        return spans.pop() if len(spans) == 1 else None
+
+    @property
+    def box_follows_c(self) -> bool:
+        document = self.base.document
+        return "c" in needed_by(document, [document["grid"].get("domain")])
+
     def problem(self) -> Document:
-        """What must stay the same for stored results to be used again."""
+        """What must stay the same for stored results to be used again: all but the lists."""
         base, document = self.base, self.base.document
-        return (
-            {
-                "coupling": document["equation"].get("coupling", 1.0),
-                "domain": [list(bounds) for bounds in base.domain],
-                "dealias": base.dealias,
-                "end": document["time"]["end"],
-                "initial": document["initial"],
-            }
-            | ({"start": document["time"]["start"]} if base.start else {})
-            | ({"precision": "mixed"} if base.precision == "mixed" else {})
-            | ({"filter": True} if base.options.filter else {})
-            | {
-                key: value
-                for key, value in document["equation"].items()
-                if key not in ("c", "coupling")
-            }
-            | {key: document[key] for key in ("parameters",) if key in document}
-            | _digests(base.initial.files)
-        )
+        box = document["grid"]["domain"] if self.box_follows_c else list(map(list, base.domain))
+        files = file_digests(base.initial.files)
+        problem = {
+            "coupling": 1.0,
+            "domain": box,
+            "dealias": base.dealias,
+            "initial": document["initial"],
+        }
+        optional = {
+            "start": base.start and document["time"]["start"],
+            "precision": base.precision == "mixed" and "mixed",
+            "filter": base.options.filter,
+            "parameters": document.get("parameters"),
+            "files": files,
+            "arrays": array_digests(self.given),
+        }
+        for section in ("equation", "grid", "time"):
+            others = set(document[section]) - {*_VARIED, "domain", "dealias", *optional}
+            problem |= {key: document[section][key] for key in sorted(others)}
+        return problem | {key: value for key, value in optional.items() if value}
 
 
-def _digests(paths: Sequence[Path]) -> Document:
-    digests = []
-    for path in paths:
-        with suppress(OSError), path.open("rb") as file:  # a missing one is refused elsewhere
-            digests.append(hashlib.file_digest(file, "sha256").hexdigest())
-    return {"files": digests} if digests else {}
+def _counts_for(lengths: Sequence[str], study: Study) -> list[int]:
+    """A length that does not divide the time is shortened, as in a run."""
+    if study.common_span is None:
+        raise InputError("--dt needs one time.end for every c. Give --steps instead.")
+    configs = [study.base.changed(("time.dt", number(dt, "--dt"))) for dt in lengths]
+    for config in configs:
+        if (notice := config.notice(config.start)) and not launched()[0]:
+            warnings.warn(notice, KgmpiWarning, stacklevel=2)
+    return sorted({config.steps for config in configs})
 
 
 def define(
@@ -159,10 +185,20 @@ def define(
     grid: list[str],
     over_time: int = 1,
     reference_steps: int | None = None,
+    *,
+    dt: Sequence[str] = (),
+    relative: bool = False,
+    given: Given | None = None,
 ) -> Study:
     """The study that the command line's lists describe. An empty list defers to the config."""
     values = sorted({number(item, "--c") for item in c})
     counts = sorted({integer(item, "--steps", 1) for item in steps})
+    if dt and steps:
+        raise InputError("--dt and --steps both set the steps. Give one of them.")
+    for length in dt:
+        if number(length, "--dt") <= 0:
+            raise InputError(f"--dt has {length}. Give positive lengths, such as 0.1,0.05.")
+    counts = [1] if dt else counts  # until the end is known
     firsts: dict[str, Sequence[object]] = {
         "equation.c": values,
         "time.steps": counts,
@@ -194,9 +230,14 @@ def define(
         counts or [base.steps * 2**n for n in range(4)],
         whole(over_time, "--over-time", 1, _MOST_TIMES),
         None if reference_steps is None else whole(reference_steps, "--reference-steps", 4, 10**12),
+        relative,
+        bool(dt),
+        checked(given or {}, base),
     )
-    if math.prod(map(len, (study.c, study.shapes, study.schemes, study.steps))) > _MOST_CASES:
+    if len(study.c) * len(study.shapes) * len(study.schemes) * len(dt or study.steps) > _MOST_CASES:
         raise InputError(f"The study has more than {_MOST_CASES} cases. Shorten the lists.")
-    for value in study.c:
-        study.config(study.hardest(value))
+    if dt:
+        study = replace(study, steps=_counts_for(dt, study))
+    for config in study.configs.values():
+        warn_if_c_leaves_parameters(document, config.document)
     return study

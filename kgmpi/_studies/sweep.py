@@ -2,18 +2,14 @@
 
 from __future__ import annotations
 
-import hashlib
-import itertools
 import math
-import re
+import time
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
 
-from .._config.document import Document, key_and_value, overridden
-from .._config.schema import Config, anchored, check
+from .._config.schema import Config
 from .._run.launch import Launch, holding
 from .._run.reporter import Reporter
 from .._run.resume import resume
@@ -21,83 +17,27 @@ from .._run.start import prepare, start
 from .._run.stopping import reason_to_stop
 from .._storage.atomic import write_text
 from .._storage.diagnostics_csv import COLUMNS, number, read_table
-from .._storage.directory import RunDirectory, make_directory
-from .._storage.record import read_record
+from .._storage.directory import make_directory
 from .._storage.tables import as_csv
 from .._support.errors import BlowUpError, InputError, KgmpiWarning, Stopped
 from .._support.parallel import on_root, warn_once
 from .._support.units import table_text
-from .legs import stopped
-from .sharing import Crew, Share, group_sizes
+from .members import Member, SweepDirectory
+from .sharing import Crew, Share, group_sizes, stopped, unfinished
 
-_MOST_RUNS = 10_000
-
-
-class Member(NamedTuple):
-    values: dict[str, str]  # of the varied keys, as they were typed
-    config: Config
-
-    @property
-    def name(self) -> str:
-        """Of its directory. It does not depend on the other runs, so the lists can grow."""
-        text = ",".join(f"{key}={value}" for key, value in sorted(self.values.items()))
-        safe = re.sub(r"[^\w.,=+-]", "_", text, flags=re.ASCII)[:100]
-        return safe if safe == text else f"{safe}-{hashlib.sha256(text.encode()).hexdigest()[:8]}"
+_ENDED = ("done", "failed")
 
 
-def _split(text: str) -> list[str]:
-    """At the commas that are outside brackets and quotes."""
-    items, depth = [""], 0
-    for piece in re.findall(r"""'[^']*'|"[^"]*"|.""", text, re.DOTALL):
-        depth += (piece in "([{") - (piece in ")]}")
-        if piece == "," and not depth:
-            items.append("")
-        else:
-            items[-1] += piece
-    return list(dict.fromkeys(item.strip() for item in items if item.strip()))
-
-
-def define(document: Document, varied: Sequence[str]) -> list[Member]:
-    lists: dict[str, list[str]] = {}
-    for option in varied:
-        key, _, text = option.partition("=")
-        if not (values := _split(text)) or "." not in key:
-            raise InputError(
-                f"--vary {option[:60]!r} is not section.key=values, as in equation.c=1,2."
-            )
-        if (key := key_and_value(option)[0]) in lists:
-            raise InputError(f"--vary names {key} twice. Give all its values in one list.")
-        lists[key] = values
-    if math.prod(map(len, lists.values())) > _MOST_RUNS:
-        raise InputError(f"The sweep has more than {_MOST_RUNS} runs. Shorten the lists.")
-    chosen = (dict(zip(lists, row, strict=True)) for row in itertools.product(*lists.values()))
-    return [
-        Member(row, check(anchored(overridden(document, map("=".join, row.items())), Path())))
-        for row in chosen
-    ]
-
-
-def _status(member: Member, path: Path) -> str | None:
-    """None unless it has ended, with the config that it has now."""
-    directory = RunDirectory(path / "runs" / member.name)
-    for status, file in (("done", directory.final), ("failed", directory.last_good)):
-        try:
-            if file.exists() and read_record(file).config == member.config.text:
-                return status
-        except InputError:  # resuming says what is wrong with it
-            continue
-    return None
-
-
-def _table(members: Sequence[Member], path: Path, say: Callable[[str], None]) -> None:
-    statuses = [_status(member, path) for member in members]
-    if not any(statuses):
+def _table(
+    members: Sequence[Member], directory: SweepDirectory, say: Callable[[str], None]
+) -> None:
+    path, statuses = directory.path, list(map(directory.status, members))
+    missing = sum(status not in _ENDED for status in statuses)
+    if missing == len(members):
         raise InputError(f"{path} holds no run of this sweep. Run it without --merge first.")
-    if missing := statuses.count(None):
-        raise Stopped(
-            f"{missing} of {len(members)} runs are not done. Repeat the command without --merge."
-        )
-    tables = [read_table(RunDirectory(path / "runs" / m.name).diagnostics) for m in members]
+    if missing:
+        raise unfinished(path, missing, len(members), "runs")
+    tables = [read_table(directory.run(member).diagnostics) for member in members]
     names = list(dict.fromkeys(name for table in tables for name in (*COLUMNS, *table.header)))
     rows: list[list[object]] = [[*members[0].values, *names, "status", "directory"]]
     shown = [[*members[0].values, "time", "energy", "max_abs", "status"]]
@@ -108,7 +48,7 @@ def _table(members: Sequence[Member], path: Path, say: Callable[[str], None]) ->
         ]
         rows.append([*map(_plain, member.values.values()), *cells, status, f"runs/{member.name}"])
         figures = (f"{number(last, name):.6g}" for name in ("time", "energy", "max_abs"))
-        shown.append([*member.values.values(), *figures, str(status)])
+        shown.append([*member.values.values(), *figures, status])
     write_text(path / "sweep.csv", as_csv(rows))
     say(f"{table_text(shown)}\n\nThe whole table is in {path / 'sweep.csv'}")
 
@@ -129,59 +69,117 @@ def _largest(members: Sequence[Member]) -> list[Config]:
     return list(kinds.values())
 
 
+def _while_time_allows(
+    members: Sequence[Member], task: Callable[[Member], object], launch: Launch
+) -> Sequence[Member]:
+    """Those for which a check was made, within a quarter of the time that is left. Collective.
+
+    A run takes far longer than its check, so this launch would not have reached the others.
+    """
+    needed = 0.75 * max(launch.deadline - time.monotonic(), 0) if launch.deadline < math.inf else 0
+    for done, member in enumerate(members, 1):
+        task(member)
+        if reason_to_stop(launch.comm, launch.deadline, needed):
+            return members[:done]
+    return members
+
+
+def _adopt(member: Member, directory: SweepDirectory, group: Launch) -> None:
+    """An early release kept no digest of a run's data, so its first diagnostics have to tell."""
+    if member.config.initial.files:
+        first = on_root(group.comm, lambda: read_table(directory.run(member).diagnostics).rows[:1])
+        with warnings.catch_warnings(action="ignore"):
+            now = prepare(member.config, group)[0].diagnostics
+        for row in first:
+            if number(row, "step") == 0 and not all(
+                math.isclose(number(row, name), getattr(now, name), rel_tol=1e-5)
+                for name in ("energy", "max_abs")
+            ):
+                raise directory.refusal(member, "the data in its files have changed")
+    on_root(group.comm, lambda: directory.note_origin(member))
+
+
+def _run(member: Member, directory: SweepDirectory, group: Launch) -> None:
+    run = directory.run(member)
+    try:
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            if on_root(group.comm, run.contents):
+                resume(run.path, [], group, member.config.document)
+            else:
+                on_root(group.comm, lambda: directory.note_origin(member))
+                start(member.config, run.path, group)
+    except BlowUpError as error:
+        warn_once(group.comm, f"{member.name} failed. {error}")
+    except Stopped as stop:
+        raise stopped(stop.reason) from None
+    finally:
+        for each in (each for each in caught if each.category is KgmpiWarning):
+            warn_once(group.comm, f"{member.name}: {each.message}")
+
+
 def sweep(
     members: Sequence[Member], path: Path, launch: Launch, share: Share, overwrite: bool
 ) -> None:
-    comm, say = launch.comm, launch.reporter.say
+    comm, say, directory = launch.comm, launch.reporter.say, SweepDirectory(path)
     share.refuse_to_overwrite(overwrite)
     if share.merge_only:
-        on_root(comm, lambda: _table(members, path, say))
+        on_root(comm, lambda: _table(members, directory, say))
         return
-    shapes = list({member.config.shape for member in members})
-    crew = Crew(
-        launch,
-        group_sizes(shapes, len(members), comm.size, share.ranks_per_case),
-        _largest(members),
-    )
-    group, has_worked = replace(crew.group, reporter=Reporter()), False
     mine = share.of(members)
-    left = on_root(
-        comm, lambda: [n for n, m in enumerate(mine) if overwrite or not _status(m, path)]
-    )
+    statuses = on_root(comm, lambda: ["to do" if overwrite else directory.status(m) for m in mine])
+    left = [member for member, status in zip(mine, statuses, strict=True) if status not in _ENDED]
+    outdated = [m for m, status in zip(mine, statuses, strict=True) if status == "outdated"]
+    is_early = on_root(comm, lambda: [not overwrite and directory.is_early(m) for m in mine])
+    early = [
+        m
+        for m, status, flag in zip(mine, statuses, is_early, strict=True)
+        if flag and status != "outdated"
+    ]
+    tasks = _while_time_allows(left, lambda member: member.config, launch)
+    needs = [*tasks, *(m for m in early if m.config.initial.files)] or members[:1]
+    shapes = list({member.config.shape for member in needs})
+    sizes = group_sizes(shapes, len(members), comm.size, share.ranks_per_case)
+    crew = Crew(launch, sizes, _largest(needs))
+    group, has_worked = replace(crew.group, reporter=Reporter()), False
 
     def try_out() -> None:
         with warnings.catch_warnings(action="ignore"):
-            for member in crew.own(tasks):
-                prepare(member.config, group)
+            _while_time_allows(crew.own(tasks), lambda m: prepare(m.config, group), group)
+
+    def adopt() -> None:
+        for member in crew.own(early):
+            _adopt(member, directory, group)
 
     def do(member: Member) -> None:
         nonlocal has_worked
         if has_worked and (reason := reason_to_stop(group.comm, group.deadline, 0)):
             raise stopped(reason)
-        folder, has_worked = path / "runs" / member.name, True
-        try:
-            with warnings.catch_warnings(record=True, action="always") as caught:
-                if overwrite or not on_root(group.comm, RunDirectory(folder).contents):
-                    start(member.config, folder, group, overwrite)
-                else:
-                    resume(folder, [], group, member.config.document)
-        except BlowUpError as error:
-            warn_once(group.comm, f"{member.name} failed. {error}")
-        except Stopped as stop:
-            raise stopped(stop.reason) from None
-        finally:
-            for each in (each for each in caught if each.category is KgmpiWarning):
-                warn_once(group.comm, f"{member.name}: {each.message}")
+        has_worked = True
+        _run(member, directory, group)
 
-    tasks = [mine[n] for n in left]
-    if not on_root(comm, (path / "runs").exists) or overwrite:
+    def make_room() -> None:
+        if overwrite:
+            directory.clear(members)
+        for member in outdated:
+            directory.set_aside(member)
+
+    if overwrite or outdated or not on_root(comm, (path / "runs").exists):
         crew.each_group(try_out)
     on_root(comm, lambda: make_directory(path))
     with holding(comm, share.lock(path)):
+        crew.each_group(adopt)
+        on_root(comm, make_room)
+        if outdated:
+            say(
+                f"{len(outdated)} runs came from another version of their scheme, or from a "
+                f"release that was wrong for this equation. They are now in {path / 'set-aside'}."
+            )
         say(
-            f"{len(members)} runs, {len(tasks)} to do here, {crew.groups} at a time on "
+            f"{len(members)} runs, {len(left)} to do here, {crew.groups} at a time on "
             f"{crew.size} rank(s) each, in {path}"
         )
         crew.work_through(tasks, do, "run", lambda member: member.name)
+        if len(tasks) < len(left):
+            raise stopped(reason_to_stop(comm, -math.inf, 0) or "")
         if not share.parts:
-            on_root(comm, lambda: _table(members, path, say))
+            on_root(comm, lambda: _table(members, directory, say))

@@ -6,10 +6,12 @@ import math
 import os
 import shutil
 from collections.abc import Callable
+from fractions import Fraction
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 from .._fields.grid import Grid
+from .._initial.data import sample
 from .._run.launch import Launch
 from .._stepping.solver import Solver
 from .._stepping.tolerance.differences import rounding_of_force
@@ -20,7 +22,8 @@ from .._support.parallel import on_root
 from .directory import StudyDirectory, store
 from .legs import Legs, Notes, Outcome, read_sample, sample_file
 from .measures import Measure, Sample, Sizes, largest
-from .study import RESOLVED, Case, Shape, Study
+from .points import RESOLVED
+from .study import Case, Shape, Study
 
 T = TypeVar("T")
 Solution = Callable[[int], Sample | None]  # at each time of comparison; None after a blow-up
@@ -38,7 +41,6 @@ class Worker:
     def __init__(self, study: Study, directory: StudyDirectory, launch: Launch) -> None:
         self._study, self._directory, self._launch = study, directory, launch
         self._legs, self._numbers = Legs(launch, study.times), range(1, study.times + 1)
-        self._measures: dict[float, Measure] = {}
         self._latest: tuple[tuple[float, Shape], Reference] | None = None
 
     def do_case(self, case: Case) -> None:
@@ -49,22 +51,25 @@ class Worker:
         def compare(number: int, solver: Solver, notes: Notes) -> None:
             error = measure.distance(measure.sample(solver.state), reference.at(number))
             notes["error"] = largest(error, notes.get("error", error))
+            notes.setdefault("history", {})[str(number)] = error
             notes["rounding"] = rounding_of_force(solver.state)
 
         folder = self._directory.run_of(case)
         outcome = self._legs.run(self._study.config(case), folder, compare)
         if rounding := outcome.notes.get("rounding"):  # which no error may be mistaken for
-            floor = measure.rounding(self._grid(case.shape), reference.size, rounding)
+            floor = measure.rounding(self._grid(case.c, case.shape), reference.size, rounding)
             reference = reference._replace(error=largest(reference.error, floor))
-        self._store_case(
-            case, outcome, outcome.notes.get("error", measure.all_equal(math.inf)), reference
-        )
+        error = outcome.notes.get("error", measure.all_equal(math.inf))
+        self._store_case(case, outcome, error, outcome.notes.get("history", {}), reference)
         self._legs.discard(folder)
 
     def do_reference(self, c: float) -> None:
         """The reference, and its distance from the Schrödinger limit."""
         directory = self._directory
         reference = self.reference(c, self._study.shapes[-1])
+        if not self._on_root(lambda: directory.bounds_result(c)):
+            bounds = self._bounds(c, reference)
+            self._on_root(lambda: store(directory.bounds(c), bounds))
         if self._study.has_limit and not self._on_root(lambda: directory.limit_result(c)):
             values = self._limit(c, reference)
             self._on_root(lambda: store(directory.limit(c), values))
@@ -74,30 +79,67 @@ class Worker:
         exact = self._study.base.initial.solution is not None
         key = (c, shape if exact else self._study.reference_shape)
         if self._latest is None or self._latest[0] != key:
-            self._latest = key, (self._exact if exact else self._computed)(c, self._grid(key[1]))
+            self._latest = key, (self._exact if exact else self._computed)(c, self._grid(*key))
         return self._latest[1]
 
     def _on_root(self, task: Callable[[], T]) -> T:
         return on_root(self._launch.comm, task)
 
-    def _grid(self, shape: Shape) -> Grid:
-        return Grid(shape, self._study.base.domain, comm=self._launch.comm)
+    def _grid(self, c: float, shape: Shape) -> Grid:
+        return Grid(shape, self._study.configs[c].domain, comm=self._launch.comm)
 
     def _measure(self, c: float) -> Measure:
-        if c not in self._measures:
-            equation = self._study.config(self._study.hardest(c)).equation
-            self._measures[c] = Measure(self._study.norm, equation)
-        return self._measures[c]
+        return Measure(self._study.norm, self._study.configs[c].equation)
 
-    def _store_case(self, case: Case, outcome: Outcome, error: Sizes, reference: Reference) -> None:
-        values = {"error": error, "reference_error": reference.error, "size": reference.size}
+    def _bounds(self, c: float, reference: Reference) -> dict[str, Any]:
+        """An error says nothing below the reference's own, nor near the solution's amplitude."""
+        config, measure = self._study.configs[c], self._measure(c)
+        grid, solution, cut = self._grid(c, config.shape), config.initial.solution, 0.0
+        # An exact solution may vanish at both ends of the run.
+        shares = [Fraction(n, 7) for n in range(7)] if solution else [Fraction(0)]
+        amplitude = reference.size
+        for share in shares:
+            data = config.initial.data(config.equation, grid, config.start + share * config.span)
+            blocks = [sample(each, grid, "data") for each in data]
+            amplitude = largest(amplitude, measure.amplitude(grid, blocks, float(config.span)))
+        if getattr(solution, "name", None) == "soliton":  # which is exact only on the whole line
+            face = grid.coordinates[0] == grid.domain[0][0]
+            cut = grid.maximum(abs(blocks[0]) * face) / grid.maximum(abs(blocks[0]))
+        error = largest(
+            reference.error, {name: cut * size for name, size in reference.size.items()}
+        )
+        if self._study.shapes[1:] and not solution:
+            grid, with_velocity = (
+                self._grid(c, self._study.reference_shape),
+                Measure("energy", config.equation),
+            )
+            for number in self._numbers:
+                state = read_sample(self._directory.reference(c, number), grid, with_velocity)
+                error = largest(error, measure.beyond_grid(state))
+        return {"error": error, "amplitude": amplitude, "cut": cut}
+
+    def _store_case(
+        self,
+        case: Case,
+        outcome: Outcome,
+        error: Sizes,
+        history: dict[str, Sizes],
+        reference: Reference,
+    ) -> None:
+        values: dict[str, dict[str, Any]] = {
+            "error": error,
+            "reference_error": reference.error,
+            "size": reference.size,
+        }
+        if self._study.times > 1:
+            values["history"] = {norm: {n: history[n][norm] for n in history} for norm in error}
         work = {"seconds": outcome.seconds, "transforms": outcome.transforms}
         self._on_root(lambda: self._directory.add_result(case, values, work))
 
     def _kept(self, case: Case) -> tuple[Outcome, Solution]:
         """A run that serves the reference, in double. It stays on the disk until that is done."""
-        folder, grid = self._directory.run_for_reference(case), self._grid(case.shape)
-        config = self._study.config(case).changed("grid.precision=double")
+        folder, grid = self._directory.run_for_reference(case), self._grid(case.c, case.shape)
+        config = self._study.config(case, "grid.precision=double")
         outcome, measure = self._legs.keep(config, folder), self._measure(case.c)
         if outcome.failure:
             return outcome, lambda _: None
@@ -109,15 +151,15 @@ class Worker:
     def _assess(self, c: float, solution: Solution, change: Sizes | None, edges: bool) -> Reference:
         """With `edges`, the highest modes count towards its error."""
         measure, sizes, errors = self._measure(c), [], [change] if change else []
-        for sample in map(solution, self._numbers):
-            assert sample
-            sizes.append(measure.size(sample))
-            errors.append(measure.rounding(sample.grid, sizes[-1]))
-            errors += [measure.size(sample, edge_only=True)] if edges else []
+        for each in map(solution, self._numbers):
+            assert each
+            sizes.append(measure.size(each))
+            errors.append(measure.rounding(each.grid, sizes[-1]))
+            errors += [measure.size(each, edge_only=True)] if edges else []
         return Reference(solution, largest(*sizes), largest(*errors))
 
     def _exact(self, c: float, grid: Grid) -> Reference:
-        config, count = self._study.config(self._study.hardest(c)), len(self._measure(c).datasets)
+        config, count = self._study.configs[c], len(self._measure(c).datasets)
 
         def at(number: int) -> Sample:
             assert config.initial.solution
@@ -151,7 +193,8 @@ class Worker:
         directory, hardest = self._directory, self._study.hardest(c)
         outcome, probe = self._kept(hardest)
         case, reference, change, enough = self._refine(hardest, probe, grid)
-        error = self._distance(c, probe, reference.at)
+        measure = self._measure(c)
+        history = {str(n): measure.distance(probe(n), reference.at(n)) for n in self._numbers}
 
         def install() -> None:
             directory.drop_reference(c, with_cases=directory.cap_was_raised(c))
@@ -168,7 +211,7 @@ class Worker:
         self._on_root(install)
         if self._study.base.precision == "double":
             reference = reference._replace(error=largest(reference.error, change))
-            self._store_case(hardest, outcome, error, reference)
+            self._store_case(hardest, outcome, largest(*history.values()), history, reference)
         return change
 
     def _refine(

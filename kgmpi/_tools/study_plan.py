@@ -28,9 +28,8 @@ def plan_study(
     @functools.cache
     def needs(case: Case) -> tuple[float, float]:
         """A rank's bytes, and the seconds of a step."""
-        config = study.config(case)
-        if case.scheme not in study.schemes:  # a reference
-            config = config.changed("grid.precision=double")
+        is_reference = case.scheme not in study.schemes
+        config = study.config(case, *["grid.precision=double"] * is_reference)
         problem, cost = problem_of(config)._replace(trials=True), step_cost(config)
         layout = layout_of(problem, choose_processes(case.shape, size), threads)
         return footprint(problem, cost, layout, components), sum(

@@ -15,6 +15,7 @@ from ..._storage.drawn import note_picture
 from ..._storage.pictures import save_figures, style
 from ..._storage.record import read_record
 from ..._studies.figures import figures as figures_of_study
+from ..._studies.sweep_figures import sweep_figures
 from ..._support.errors import InputError
 from . import analysis, cuts, fields, series
 from .view import View
@@ -87,14 +88,19 @@ def plot(path: Path, output: Path | None, suffix: str, view: View) -> list[Path]
     run, is_study = RunDirectory(path), (path / "convergence.csv").exists()
     if not path.exists():
         raise InputError(f"There is no {path}. Check the path.")
-    if not (path.is_file() or is_study or run.states_to_resume() or run.diagnostics.exists()):
+    is_sweep = (path / "sweep.csv").exists() and not run.contents()
+    if not (
+        path.is_file() or is_study or is_sweep or run.states_to_resume() or run.diagnostics.exists()
+    ):
         raise InputError(
             f"{path} holds nothing to draw. Give a run's directory, an HDF5 state, or a study "
-            "that has been finished or merged."
+            "or sweep that has been finished or merged."
         )
     make_directory(output := output or (path.parent if path.is_file() else path))
     if path.is_file():
         return save_figures(_of_state(path, view, f"{path.stem}-"), output, suffix)
     if is_study:
         return save_figures(figures_of_study(path), output, suffix)
+    if is_sweep:
+        return save_figures(sweep_figures(path), output, suffix)
     return _plot_run(run, output, suffix, view)

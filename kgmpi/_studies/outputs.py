@@ -1,0 +1,68 @@
+"""The names of a study's tables and figures.
+
+The latest have plain names. Those of another measure are kept beside them, as convergence-H1.csv.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from .._storage.atomic import writing
+from .._storage.tables import read_sheet
+from .._support.errors import InputError
+
+_TAG = r"-(?:L2|max|energy|H[-\d.e]+?)(?:-relative)?(?:-over\d+)?"
+_NAME = re.compile(
+    rf"(convergence|orders|limit|grids|over-time|work-precision|work-seconds)({_TAG})?"
+    r"\.(csv|tex|png|pdf|svg)"
+)
+
+
+def outputs(folder: Path, tag: str | None = None) -> list[Path]:
+    """All, or those with this tag, which is empty for the latest."""
+    names = (_NAME.fullmatch(path.name) for path in sorted(folder.glob("*")))
+    return [folder / name[0] for name in names if name and tag in (None, name[2] or "")]
+
+
+def tags(folder: Path) -> list[str]:
+    names = (path.stem for path in outputs(folder) if path.suffix == ".csv")
+    return sorted(n.removeprefix("convergence") for n in names if n.startswith("convergence"))
+
+
+def tag_of(row: Mapping[str, Any]) -> str:
+    """Of a row of convergence.csv."""
+    times, relative = str(row.get("times", 1)), row.get("shown") == "relative"
+    return f"-{row.get('norm')}{'-relative' * relative}{f'-over{times}' * (times != '1')}"
+
+
+def read_rows(path: Path, *numbers: str) -> list[dict[str, Any]]:
+    """The rows of a table, with the named columns as numbers."""
+    sheet = read_sheet(path.read_bytes())
+    header, *lines = sheet.lines or [[]]
+    rows: list[dict[str, Any]] = [dict(zip(header, line, strict=False)) for line in lines]
+    for row in rows:
+        row |= {name: sheet.number(row.get(name, "")) for name in numbers}
+    if not rows or any(row.get(n) is None for row in rows for n in ("status", "norm", *numbers)):
+        raise InputError(
+            f"{path} lacks the columns that kgmpi writes. Repeat 'kgmpi converge' to restore it."
+        )
+    return rows
+
+
+def make_room(folder: Path, tag: str) -> set[str]:
+    """Before the tables of this measure are written. Returns the formats that its figures had."""
+    try:
+        latest = tag_of(read_rows(folder / "convergence.csv")[0])
+    except (OSError, InputError):
+        latest = tag
+    with writing(folder):
+        if latest != tag and re.fullmatch(_TAG, latest):
+            for path in sorted(outputs(folder, ""), key=lambda p: p.name == "convergence.csv"):
+                path.replace(path.with_stem(path.stem + latest))
+        replaced = outputs(folder, "") + outputs(folder, tag)
+        for path in replaced:
+            path.unlink()
+    return {path.suffix[1:] for path in replaced} - {"csv", "tex"}
