@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from .._analysis.drift import size_of_terms
 from .._stepping.loop import Observer
 from .._stepping.solver import Solver
 from .._support.errors import BlowUpError
+from .._support.memory import Memory
 from .._support.parallel import warn_once
 from .resonance import REMEDIES, RISKY_PHASE, Spectrum, largest_A, nonlinear_rate
 
@@ -21,24 +23,36 @@ _FILTERED = 1e-5  # a share of the power near or above the cut
 _COARSE = 1e-8  # a spectral tail above this leaves fewer than about six good digits
 
 
-class Watch(Observer):
-    """What it remembers lies in the solver's `watched`, which checkpoints hold.
+@dataclass
+class WatchMemory(Memory):
+    """What the watch compares the state with."""
 
-    In a run it is `strict`: it also judges the grid, and ends a run whose energy means nothing.
-    """
+    key = "watch"
+    time: float = 0.0  # at which it began
+    energy: float = 0.0  # then, less the work
+    size: float = 0.0  # of the energy's terms
+    limit: bool = False  # whether that is the energy of the Schrödinger limit
+    looked: int = 0  # the step of its last look
+    early: list[float] = field(default_factory=list)  # the largest share of each band, early on
+    shape: list[int] = field(default_factory=list)  # of the grid whose bands those are
+    warned: set[str] = field(default_factory=set, init=False)  # of what, in this launch
+
+
+class Watch(Observer):
+    """In a run it is `strict`: it also judges the grid, and ends a run whose energy is absurd."""
 
     def __init__(self, solver: Solver, strict: bool = False) -> None:
         self._strict = strict
         begin_watching(solver)
 
     def __call__(self, solver: Solver, last: bool) -> None:
-        begin_watching(solver)  # anew, if a callback has changed the state
+        memory = begin_watching(solver)  # anew, if a callback has changed the state
         step = solver.state.step
-        steps = step - solver.watched["looked"]
+        steps = step - memory.looked
         due = steps * solver.latest_cost.transforms >= _TRANSFORMS_BETWEEN_LOOKS
         # A loop of many short calls of advance must not pay for a look at the end of each.
         if due or (last and (self._strict or 8 * steps >= step)):
-            solver.watched["looked"] = step
+            memory.looked = step
             _look_at_spectrum(solver)
         elif not solver.has_diagnostics:
             return
@@ -57,18 +71,31 @@ class Watch(Observer):
                 f"of its terms: {solver.step_text} is too long for {solver.scheme.name}. "
                 + (REMEDIES if unresolved else "Shorten it, or use a scheme of higher order."),
             )
-        if self._strict and now.spectral_tail > _COARSE and not solver.warned & {"tail", "drift"}:
+        if (
+            self._strict
+            and now.spectral_tail > _COARSE
+            and not solver.memories.of(WatchMemory).warned & {"tail", "drift"}
+        ):
             _explain_tail(solver)
 
 
-def begin_watching(solver: Solver) -> None:
+def is_watched(solver: Solver) -> bool:
+    memories = solver.memories
+    return WatchMemory in memories and memories.of(WatchMemory).limit == solver.scheme.limit
+
+
+def begin_watching(solver: Solver) -> WatchMemory:
     """Remember the present state, unless the solver has one to compare with."""
-    if not solver.watched:
+    if not is_watched(solver):
         now, state = solver.diagnostics, solver.state
         size = size_of_terms(now.energy, now.potential_energy)
-        clock = {"time": float(state.time), "looked": state.step}
-        solver.watched = {"energy": now.energy - now.work, "size": size, "early": []} | clock
+        first = (float(state.time), now.energy - now.work, size)
+        solver.memories.keep(WatchMemory(*first, solver.scheme.limit, state.step))
+    memory = solver.memories.of(WatchMemory)
+    if memory.shape != list(solver.grid.shape):
+        memory.shape, memory.early = list(solver.grid.shape), []
         _look_at_spectrum(solver)
+    return memory
 
 
 def _explain_tail(solver: Solver) -> None:
@@ -77,8 +104,8 @@ def _explain_tail(solver: Solver) -> None:
         f"t = {float(solver.state.time):.4g} its highest modes hold "
         f"{solver.diagnostics.spectral_tail:.1e} of the spectrum"
     )
-    if "resonance" in solver.warned:
-        solver.warned.add("tail")
+    if "resonance" in solver.memories.of(WatchMemory).warned:
+        solver.memories.of(WatchMemory).warned.add("tail")
     elif phase > RISKY_PHASE / 2 and not solver.options.filter:
         cause = f"{solver.step_text} does not resolve them, so a step resonance may be the cause"
         _warn(solver, "tail", f"At {finding}, and {cause}. {REMEDIES}")
@@ -88,11 +115,11 @@ def _explain_tail(solver: Solver) -> None:
 
 def _look_at_spectrum(solver: Solver) -> float:
     """Returns the phase by which the nonlinearity has turned the unresolved modes, if any."""
-    state, limit, watched = solver.state, solver.resolved_up_to, solver.watched
+    state, limit, watched = solver.state, solver.resolved_up_to, solver.memories.of(WatchMemory)
     if _top(solver) <= limit:
         return 0.0
     spectrum, time = Spectrum(state), float(state.time)
-    phase = (time - watched["time"]) * nonlinear_rate(state.equation, spectrum.mean_square, limit)
+    phase = (time - watched.time) * nonlinear_rate(state.equation, spectrum.mean_square, limit)
     if not math.isfinite(spectrum.mean_square):
         return 0.0
     if solver.options.filter:
@@ -104,9 +131,9 @@ def _look_at_spectrum(solver: Solver) -> float:
                 f"so, hold {share:.1e} of the spectrum, which is enough to matter: "
                 f"{solver.step_text} is too long for them. Shorten it.",
             )
-    elif phase < _EARLY_PHASE or not watched["early"]:
-        watched["early"] = np.maximum(spectrum.shares, watched["early"] or 0).tolist()
-    elif share := spectrum.growing_peak(limit, np.array(watched["early"])):
+    elif phase < _EARLY_PHASE or not watched.early:
+        watched.early = np.maximum(spectrum.shares, watched.early or 0).tolist()
+    elif share := spectrum.growing_peak(limit, np.array(watched.early)):
         _warn(
             solver,
             "resonance",
@@ -119,25 +146,29 @@ def _look_at_spectrum(solver: Solver) -> float:
 
 def has_meaning(solver: Solver) -> bool:
     """Whether the energy is finite, and still has to do with the one that the run began with."""
-    change = abs(solver.diagnostics.energy - solver.diagnostics.work - solver.watched["energy"])
+    change = abs(
+        solver.diagnostics.energy - solver.diagnostics.work - solver.memories.of(WatchMemory).energy
+    )
     of_first, of_present = _MEANINGLESS
-    lost = change > of_first * solver.watched["size"] and _drift(solver) > of_present
+    lost = change > of_first * solver.memories.of(WatchMemory).size and _drift(solver) > of_present
     return math.isfinite(change) and not lost
 
 
 def _drift(solver: Solver) -> float:
     """The schemes of the Schrödinger limit keep another energy."""
-    now, watched = solver.diagnostics, solver.watched
-    size = max(size_of_terms(now.energy, now.potential_energy), watched["size"])
-    if not size or solver.scheme.limit or not solver.state.equation.has_balance:
+    now, watched = solver.diagnostics, solver.memories.of(WatchMemory)
+    size = max(size_of_terms(now.energy, now.potential_energy), watched.size)
+    equation, scheme = solver.state.equation, solver.scheme
+    has_balance = equation.has_balance and (scheme.integrates_work or not equation.driven)
+    if not size or scheme.limit or not has_balance:
         return 0.0
-    return abs(now.energy - now.work - watched["energy"]) / size
+    return abs(now.energy - now.work - watched.energy) / size
 
 
 def _meaningless(solver: Solver) -> BlowUpError:
     if not math.isfinite(energy := solver.diagnostics.energy):
         return solver.blow_up()
-    first = solver.watched["energy"]
+    first = solver.memories.of(WatchMemory).energy
     return solver.blow_up(f"The energy, {first:.3g} at first, lost all meaning with {energy:.3g}")
 
 
@@ -146,6 +177,6 @@ def _top(solver: Solver) -> float:
 
 
 def _warn(solver: Solver, kind: str, message: str) -> None:
-    if kind not in solver.warned:
-        solver.warned.add(kind)
+    if kind not in solver.memories.of(WatchMemory).warned:
+        solver.memories.of(WatchMemory).warned.add(kind)
         warn_once(solver.grid.comm, message)

@@ -15,6 +15,7 @@ from .._fields.algebra import Field, Space, Sum
 from .._fields.grid import Grid
 from .._fields.multiply import scale_rows
 from .._support.arrays import Reals
+from .._support.memory import Saved
 from .._support.parallel import together
 from .base import Equation, Variables, dealiasing_degree
 from .terms import Scalars
@@ -28,6 +29,17 @@ def for_norms(equation: Equation, space: Space, u: Sum) -> Sum:
     if not equation.has_massless_field:
         return u
     return u.real + 1j * equation.B_for_norms(space.k2) / equation.B(space.k2) * u.imag
+
+
+def copied(saved: Saved, space: Space) -> Saved:
+    """A part's memory, with fields of its own in a space of the same layout."""
+
+    def own(field: Field) -> Field:
+        twin = space.field(field.parts)
+        twin.data[...] = field.data
+        return twin
+
+    return {name: own(x) if isinstance(x, Field) else x for name, x in saved.items()}
 
 
 @dataclass(eq=False)

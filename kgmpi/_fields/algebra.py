@@ -98,7 +98,7 @@ class Sum(Expression):
 
     @property
     def reads_results(self) -> bool:
-        return any(isinstance(term.source, Result) for term in self.terms)
+        return any(term.source.reads_results for term in self.terms)
 
     @property
     def real(self) -> Sum:
@@ -144,12 +144,13 @@ class Sum(Expression):
         return self * Multiplier(1 / _table(factor))
 
     def write(self, tile: Tile, out: Complexes) -> None:
-        terms, add = self.terms, False
-        table, source, sign = terms[0]
-        if table is None and (sign == 1 or self.parts == 1) and len(terms) % 2:
-            out[...], terms, add = source.rows(tile)[: len(out)], terms[1:], True
+        # A derivative of the field that is written over is taken before that changes.
+        terms, add = [term.on(tile) for term in self.terms], False
+        rows, table, sign = terms[0]
+        if table is _ONE and (sign == 1 or self.parts == 1) and len(terms) % 2:
+            out[...], terms, add = rows[: len(out)], terms[1:], True
         for first in range(0, len(terms), 2):
-            factors = [each for term in terms[first : first + 2] for each in term.on(tile)]
+            factors = [each for term in terms[first : first + 2] for each in term]
             if len(factors) == 3:
                 factors += [factors[0][:0], *factors[1:]]
             multiply(out, tile.entries, tile.lines, tile.offsets, add or first > 0, *factors)
@@ -164,6 +165,10 @@ class Spectrum(Sum):
     @property
     def terms(self) -> list[Term]:
         return [Term(None, self, float(self.parts == 2))]
+
+    @property
+    def reads_results(self) -> bool:
+        return False
 
     @abstractmethod
     def rows(self, tile: Tile) -> Complexes: ...
@@ -203,10 +208,30 @@ class Result(Spectrum):
         super().__init__(parts)
         self._first, self.expired = first_part, False
 
+    @property
+    def reads_results(self) -> bool:
+        return True
+
     def rows(self, tile: Tile) -> Complexes:
         if self.expired:
             raise RuntimeError("A result was used after a later evaluation: assign it to a field.")
         return tile.results[self._first * tile.components :][: self.parts * tile.components]
+
+
+class Derivative(Spectrum):
+    """A spectrum times ik, with k as [tile, kx, column]."""
+
+    def __init__(self, source: Spectrum, k: Reals) -> None:
+        super().__init__(source.parts)
+        self._source, self._k = source, k
+
+    @property
+    def reads_results(self) -> bool:
+        return self._source.reads_results
+
+    def rows(self, tile: Tile) -> Complexes:
+        rows, k = self._source.rows(tile), self._k[tile.number]
+        return (1j * k * rows.reshape(len(rows), *k.shape)).reshape(rows.shape)
 
 
 class Multiplier:
@@ -312,6 +337,9 @@ class Space(ABC):
 
     @abstractmethod
     def sum_over_ranks(self, shares: Reals) -> Reals: ...
+
+    @abstractmethod
+    def derivative(self, value: Sum, axis: int) -> Sum: ...
 
     @abstractmethod
     def sizes(self, field: Sum) -> list[float]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._support.arrays import Complexes, Reals
-from .algebra import Expression, Result, Spectrum, Tile
+from .algebra import Expression, Spectrum, Tile
 from .multiply import scale_rows
 
 
@@ -18,7 +18,7 @@ class Parts(Expression):
 
     @property
     def reads_results(self) -> bool:
-        return isinstance(self._source, Result)
+        return self._source.reads_results
 
     def times(self, table: Reals) -> Parts:
         product = table if self._table is None else table * self._table

@@ -19,7 +19,7 @@ from .._jit.pointwise import Formula
 from .._support.arrays import Complexes, Reals
 from .._support.expression import values_at
 from .._support.parallel import on_root
-from .algebra import Expression, Field, Kept, Result, Space, Sum, Tile
+from .algebra import Derivative, Expression, Field, Kept, Result, Space, Sum, Tile
 from .grid import Grid, axis_points
 from .modes import Modes
 from .multiply import add_power, scale_rows
@@ -190,6 +190,13 @@ class GridSpace(Space):
 
         self.visit(value, look)
         return float(np.max(self.grid.comm.allgather(np.max(found))))
+
+    def derivative(self, value: Sum, axis: int) -> Sum:
+        layout, axis = self.layout, axes_of(self.grid.shape)[axis]
+        along = self.modes.derivatives[axis][:, None]
+        k = np.broadcast_to(along, (layout.tiles, layout.modes[0], layout.width))
+        terms = [term._replace(source=Derivative(term.source, k)) for term in value.terms]
+        return Sum(terms, value.parts)
 
     def filter_results(self, passes: Reals | None) -> None:
         self._results_filter = passes

@@ -38,7 +38,8 @@ def row_of(solver: Solver, momentum: bool = False) -> Row:
     values, state = asdict(solver.diagnostics), solver.state
     if not all(map(math.isfinite, values.values())):
         raise solver.blow_up()
-    further = [*FURTHER[: len(state.grid.shape) * momentum], *["work"] * state.equation.driven]
+    has_work = state.equation.driven and solver.scheme.integrates_work
+    further = [*FURTHER[: len(state.grid.shape) * momentum], *["work"] * has_work]
     row = {"step": state.step, "time": float(state.time)} | values
     return {name: row[name] for name in (*COLUMNS, *further)}
 

@@ -14,14 +14,14 @@ from .. import _schemes
 from .._equations.choice import equation_of
 from .._equations.klein_gordon import KleinGordon, arguments_of
 from .._fields.grid import Grid
-from .._schemes.stepper import Stepper
 from .._stepping.options import Options
 from .._stepping.solver import Solver
-from .._storage.reading import read_carried, read_small_parts, read_state
+from .._storage.reading import read_memories, read_small_parts, read_state
 from .._storage.record import read_record
 from .._storage.writing import Labels, write_state
 from .._support.arguments import instance, thread_count
 from .._support.errors import InputError
+from .._support.memory import Memories
 from .._support.parallel import on_root, world
 from .simulation import Simulation, simulation_of, solver_of
 
@@ -44,12 +44,13 @@ def document_of(solver: Solver) -> dict[str, Any]:
 
 
 def write_solver(
-    path: Path, solver: Solver, config: str, notes: dict[str, Any] | None = None, **options: Any
+    path: Path, solver: Solver, config: str, of_job: Memories | None = None, **how: Any
 ) -> None:
-    stepping = solver.options._asdict() | {"next_dt": solver.next_dt, "watched": solver.watched}
-    stepping["amplitude"] = solver.amplitude
-    labels = Labels(config, solver.scheme.name, solver.dt, notes or {}, stepping)
-    write_state(path, solver.state, labels, solver.carried(), **options)
+    """`of_job` holds what the run that the solver belongs to remembers."""
+    of_job, options = of_job or Memories(), solver.options._asdict()
+    notes = of_job.attributes()
+    labels = Labels(config, solver.scheme.name, solver.dt, options, notes, of_job.saved())
+    write_state(path, solver.state, labels, solver.saved(how.get("in_modes", False)), **how)
 
 
 def restore(
@@ -59,28 +60,16 @@ def restore(
     scheme: str | None = None,
     dt: Fraction | None = None,
     options: Options | None = None,
-    method: type[Stepper] | None = None,
     threads: int = 1,
+    remember: bool = True,
 ) -> Solver:
-    """The solver that wrote the file, with another scheme, step, options or method if given."""
-    record, coefficients = on_root(grid.comm, lambda: read_small_parts(path))
+    """The solver that wrote the file, with another scheme, step or options if they are given."""
+    record, arrays = on_root(grid.comm, lambda: read_small_parts(path))
     equation = equation_of(KleinGordon(**record.equation), grid.domain)
-    kind, dt = _schemes.find(scheme or record.scheme, equation), dt or record.dt
-    stored = record.stepping
-    options = options or Options(**{key: stored[key] for key in Options._fields if key in stored})
+    kind = _schemes.find(scheme or record.scheme, equation)
     state = read_state(path, record, equation.in_variables(kind.variables()), grid, threads)
-    solver = Solver(state, kind, dt, options, method)
-    solver.next_dt, solver.amplitude = stored.get("next_dt"), stored.get("amplitude", 0.0)
-    state.equation = state.equation.for_amplitude(solver.amplitude)
-    if (record.variables == "limit") == kind.limit:  # or else its energy is another
-        solver.watched = stored.get("watched", {})
-        if solver.watched and grid.shape != tuple(record.shape):  # whose bands of modes differ
-            solver.watched["early"] = []
-    lent_a_mass = record.variables == "lent" and equation.has_massless_field
-    if len(coefficients) and (kind.name, dt) == (record.scheme, record.dt) and not lent_a_mass:
-        wanted = solver.method.carries
-        solver.stepper(dt, read_carried(path, record, coefficients, state.space, wanted))
-    return solver
+    saved = read_memories(path, record, arrays, state.space) if remember else {}
+    return Solver(state, kind, dt or record.dt, options or Options(**record.options), saved)
 
 
 def save(simulation: Simulation, path: str | os.PathLike[str]) -> None:

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import weakref
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
@@ -15,11 +17,11 @@ from .._analysis import local
 from .._analysis.diagnostics import Diagnostics
 from .._analysis.quantities import quantities, spectra_named
 from .._analysis.shells import PowerSpectrum, spectrum
-from .._checks.watch import Watch
+from .._checks.watch import Watch, WatchMemory, is_watched
 from .._equations.choice import equation_of
 from .._equations.klein_gordon import KleinGordon, field_number
 from .._fields.grid import Grid
-from .._schemes.base import Scheme, is_built_in
+from .._schemes.base import Scheme
 from .._stepping.fixed_steps import FixedSteps
 from .._stepping.interrupts import Interrupts
 from .._stepping.loop import Observer, integrate
@@ -30,6 +32,8 @@ from .._stepping.variable_steps import VariableSteps, controller_for
 from .._support.arguments import flag, function, instance, listed, real, thread_count, whole
 from .._support.errors import InputError, suggest
 from .._support.exact_time import exact, rounding
+from .._support.memory import Memory
+from .copying import Pickled, copy_of
 from .field_copy import FieldCopies, field_copy
 from .starting import FieldData, for_each_field, new_solver, sampled, warn_of_range, widths_of
 
@@ -107,6 +111,7 @@ class Simulation:
     def dt(self, value: float | Fraction) -> None:
         solver = self._changeable()
         solver.dt, solver.edits = _checked_step(value), solver.edits + 1
+        solver.memories.forget(_GivenStep)
         warn_of_range(solver)
 
     @property
@@ -141,7 +146,7 @@ class Simulation:
 
     @property
     def diagnostics(self) -> Diagnostics:
-        if self._solver.watched and not self._solver.has_diagnostics:
+        if is_watched(self._solver) and not self._solver.has_diagnostics:
             Watch(self._solver).look_at_diagnostics(self._solver)
         return self._solver.diagnostics
 
@@ -234,13 +239,7 @@ class Simulation:
 
     def copy(self) -> Simulation:
         """An independent simulation in the same state. copy.copy and copy.deepcopy give one too."""
-        solver, state = self._solver, self._solver.state
-        twin = state.blank(state.space.widths)
-        twin.u.data[...] = state.u.data
-        other = Solver(twin, solver.scheme, solver.dt, solver.options)
-        other.next_dt, other.amplitude = solver.next_dt, solver.amplitude
-        other.watched = dict(solver.watched)
-        return simulation_of(other)
+        return simulation_of(copy_of(self._solver))
 
     def __copy__(self) -> Simulation:
         return self.copy()
@@ -249,25 +248,7 @@ class Simulation:
         return self.copy()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        solver, state = self._solver, self._solver.state
-        if self.grid.comm.size > 1:
-            raise InputError(
-                "A simulation on several ranks cannot be pickled. Write it with kgmpi.save, and "
-                "read it with kgmpi.load."
-            )
-        scheme = self.scheme if is_built_in(solver.scheme) else solver.scheme
-        options: dict[str, Any] = {"dt": solver.dt, "scheme": scheme, "time": state.time}
-        options |= {"dealias": bool(state.space.dealias), "threads": state.space.layout.threads}
-        options |= solver.options._asdict()
-        data = (self.field, self.velocity)
-        box = {name: getattr(self.grid, name) for name in ("shape", "domain", "precision")}
-        return _unpickle, (
-            self.equation,
-            box,
-            data,
-            options,
-            (state.start, state.step, state.scalars),
-        )
+        return _unpickled, (Pickled.of(self._solver),)
 
     def __repr__(self) -> str:
         return f"<Simulation of {self.equation} on {self.grid}, {self.scheme}, t = {self.time:g}>"
@@ -300,6 +281,7 @@ class Simulation:
         new = old.copy() if widths == old.space.widths else old.blank(widths)
         new.fill(blocks)
         self._solver.replace_state(new)
+        self._solver.memories.forget(WatchMemory)
 
 
 def _checked_step(dt: float | Fraction) -> Fraction:
@@ -308,15 +290,26 @@ def _checked_step(dt: float | Fraction) -> Fraction:
     return exact(dt)
 
 
-def _unpickle(
-    equation: KleinGordon, box: Any, data: Any, options: Any, clock: tuple[Fraction, int, Any]
-) -> Simulation:
-    from mpi4py import MPI
+@dataclass
+class _GivenStep(Memory):
+    key = "given_step"
+    dt: str = ""
 
-    run = Simulation(equation, Grid(**box, comm=MPI.COMM_SELF), *data, **options)
-    state = solver_of(run).state
-    state.start, state.step, state.scalars = clock
-    return run
+
+@contextmanager
+def keeping_its_step(simulation: Simulation) -> Iterator[None]:
+    """A run shortens the step to fit its end. Only a callback changes a simulation's for good."""
+    solver_of(simulation).memories.keep(_GivenStep(str(solver_of(simulation).dt)))
+    try:
+        yield
+    finally:
+        solver = solver_of(simulation)  # which is another one after a resume
+        solver.dt = Fraction(solver.memories.of(_GivenStep).dt or solver.dt)
+        solver.memories.forget(_GivenStep)
+
+
+def _unpickled(pickled: Pickled) -> Simulation:
+    return simulation_of(pickled.solver())
 
 
 _SHOWN_BY: weakref.WeakKeyDictionary[Solver, weakref.ref[Simulation]] = weakref.WeakKeyDictionary()

@@ -14,7 +14,6 @@ from .._equations.klein_gordon import KleinGordon
 from .._fields.grid import Grid
 from .._schemes.base import Scheme
 from .._schemes.footprint import Problem
-from .._schemes.stepper import Stepper
 from .._stepping.fixed_steps import FixedSteps
 from .._stepping.interrupts import Interrupts
 from .._stepping.loop import Controller, integrate
@@ -51,10 +50,8 @@ class _InMemory(Trials):
         self._start = start
         self._finest: dict[str, NDArray[Any]] = {}
 
-    def open(self, scheme: type[Scheme], method: type[Stepper], dt: Fraction) -> Solver:
-        solver = self._start(scheme, dt)
-        solver.use(method)
-        return solver
+    def open(self, scheme: type[Scheme], dt: Fraction) -> Solver:
+        return self._start(scheme, dt)
 
     def integrate(self, solver: Solver, controller: Controller) -> None:
         with Interrupts() as interrupts:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import time
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,7 +15,7 @@ from .._config.schema import check, gather, with_settings_applied
 from .._config.table import duration
 from .._python.recorder import Extra, checked_extra
 from .._python.saving import document_of, load, restore
-from .._python.simulation import Simulation, simulation_of, solver_of
+from .._python.simulation import Simulation, keeping_its_step, simulation_of, solver_of
 from .._stepping.schedule import Times
 from .._stepping.solver import Solver
 from .._storage.directory import RunDirectory
@@ -66,7 +66,8 @@ def run(
     if own:
         comm, threads = own.grid.comm, solver_of(own).state.space.layout.threads
     hooks = Hooks(callback, every, times, checked_extra(extra), own)
-    with launched(comm, threads, wall_time, verbose, hooks) as launch:
+    keeping = keeping_its_step(own) if own else nullcontext()
+    with launched(comm, threads, wall_time, verbose, hooks) as launch, keeping:
         document = (
             _document_of(own, changes) if own else document_from(source, changes, launch.comm)
         )

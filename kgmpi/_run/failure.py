@@ -25,7 +25,7 @@ def on_record(job: Job, work: Callable[[], Solver]) -> Solver:
     except BlowUpError as error:
         traceback.clear_frames(error.__traceback__)  # which hold the failed solver's memory
         solver = _last_good(job)
-        job.notes = lambda failure=str(error): {"failure": failure}  # type: ignore[misc]
+        job.outcome.failure = str(error)
         job.write(job.directory.last_good, solver)
         raise BlowUpError(
             f"{error} The last good state, at t = {float(solver.state.time):.6g}, is in "

@@ -6,6 +6,7 @@ import shlex
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -17,8 +18,10 @@ from .._stepping.solver import Solver
 from .._storage.atomic import write_text
 from .._storage.diagnostics_csv import SPECTRA, Row, TableFile, number
 from .._storage.directory import RunDirectory, make_directory
+from .._storage.record import Record
 from .._storage.xdmf import describe
 from .._support.errors import InputError, KgmpiError, Stopped
+from .._support.memory import M, Memories, Memory
 from .._support.parallel import on_root, warn_once
 from .launch import Launch
 from .plugins import plugin_options
@@ -26,8 +29,26 @@ from .plugins import plugin_options
 T = TypeVar("T")
 
 
+@dataclass
+class Outcome(Memory):
+    """How a run was made, and how it ended."""
+
+    key = "outcome"
+    callback: bool = False  # whether it had one
+    failure: str | None = None
+    stopped_when: str | None = None  # the condition that ended it
+
+    def attributes(self) -> dict[str, Any]:
+        return {"failure": self.failure} if self.failure else {}
+
+
+def remembered(record: Record, kind: type[M]) -> M:
+    """What a part of the job that wrote a file remembered."""
+    return Memories(record.job_memories).of(kind)
+
+
 class Job:
-    """Every method is collective. What `notes` returns goes into every state that it writes."""
+    """Every method is collective. Its `memories` go into every state that it writes."""
 
     def __init__(self, config: Config, path: Path, launch: Launch) -> None:
         self.config, self.launch, hooks = config, launch, launch.hooks
@@ -35,7 +56,8 @@ class Job:
         self.callbacks = callbacks(
             hooks.callback, hooks.every, hooks.times, config.start, config.end
         )
-        self.notes: Callable[[], dict[str, Any]] = dict
+        self.memories, self.outcome = Memories(), Outcome(callback=bool(self.callbacks))
+        self.memories.keep(self.outcome)
         self.last_good: Path | None = None  # the checkpoint to keep beside the next one
         self.edits_saved = 0  # the solver's count of edits at the last checkpoint
         self.failed_at: int | None = None  # a failed step, if that checkpoint leads to it
@@ -61,8 +83,7 @@ class Job:
 
     def write(self, path: Path, solver: Solver, **options: Any) -> None:
         self.on_root(lambda: make_directory(path.parent))
-        notes = self.notes() | ({"callback": True} if self.callbacks else {})
-        write_solver(path, solver, self.config.text, notes, **options)
+        write_solver(path, solver, self.config.text, self.memories, **options)
 
     def write_config(self) -> None:
         self.on_root(lambda: write_text(self.directory.config, self.config.text))

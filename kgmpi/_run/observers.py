@@ -3,23 +3,15 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Sequence
 
-from .._checks.watch import Watch
-from .._config.schema import Config
 from .._python.simulation import observe_listed
-from .._stepping.loop import Controller, Observer, integrate, observe
+from .._stepping.loop import Controller, Observer, integrate, observe, prepare_first_step
 from .._stepping.solver import Solver
-from .._stepping.stop_condition import Until
-from .._stepping.variable_steps import controller_for
 from .._support.errors import BlowUpError
 from .job import Job
 from .stopping import reason_to_stop
 from .writers import Rows, Slices, Snapshots, Spectra
-
-
-def run_controller(config: Config, solver: Solver) -> Controller:
-    steps = controller_for(solver, config.end)
-    return Until(config.stop_when, steps) if config.stop_when else steps
 
 
 class Progress(Observer):
@@ -72,20 +64,20 @@ class Output:
         self.rows(solver, False)
         observe(solver, self._files)
 
-    def integrate(self, solver: Solver, controller: Controller, callbacks: bool = True) -> None:
+    def integrate(
+        self,
+        solver: Solver,
+        controller: Controller,
+        checks: Sequence[Observer] = (),
+        callbacks: bool = True,
+    ) -> None:
         job = self._job
         own = job.callbacks if callbacks else []
         if job.at_start(solver):
             observe_listed(solver, own)
-        if dt := controller.next_step(solver):
-            solver.stepper(dt)  # so that building it does not count as the time of a step
-        observers: list[Observer] = [self.rows]
-        # The trials of a tolerance may be poor on purpose, and the search judges them.
-        if not job.config.tolerance:
-            observers.append(watch := Watch(solver, strict=True))
-            watch.look_at_diagnostics(solver)
+        prepare_first_step(solver, controller)
         # A callback may change the state. Files hold it as it was, and checkpoints as it goes on.
-        observers += [*self._files, *own, Progress(job, solver, controller)]
+        observers = [self.rows, *checks, *self._files, *own, Progress(job, solver, controller)]
         try:
             integrate(solver, controller, [*observers, Checkpoints(job)])
         except BlowUpError:

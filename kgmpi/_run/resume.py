@@ -8,27 +8,25 @@ from contextlib import suppress
 from pathlib import Path
 
 from .._config.document import Document, Setting, parse
-from .._config.schema import Config, check
-from .._python.saving import restore
+from .._config.schema import check
 from .._python.simulation import simulation_of
-from .._python.starting import warn_of_range
 from .._stepping.solver import Solver
 from .._storage.directory import RunDirectory
 from .._storage.reading import is_exact, verify
 from .._storage.record import DamagedError, Record, read_record
 from .._support.errors import BlowUpError, InputError
-from .._support.parallel import on_root, warn_once
-from .amending import amended, read_own_config, stored_config, with_settings
+from .._support.parallel import on_root
+from .amending import amended, read_own_config, with_settings
 from .failure import on_record
-from .job import Job
+from .job import Job, Outcome, remembered
 from .launch import Launch, holding
 from .memory import refuse_unless_it_fits
 from .observers import Output
 from .plugins import rehearse
 from .regridding import warn_of_lost_modes
-from .start import conclude, from_the_start, prepare, to_the_end
+from .start import conclude, from_the_start, prepare
 from .summary import announce
-from .trials import TrialsOnDisk, can_go_on, has_same_goal, new_search, search_of
+from .trials import course_of, is_of_a_trial
 
 
 def resume(
@@ -45,7 +43,7 @@ def resume(
         for state in on_root(comm, lambda: _candidates(directory)):
             try:
                 record = on_root(comm, lambda: read_record(state))  # noqa: B023
-                if not record.in_modes and not on_root(comm, lambda: _serves(state, record)):  # noqa: B023
+                if not on_root(comm, lambda: _can_resume_from(state, record)):  # noqa: B023
                     continue
                 if _is_only_its_input(state, record, own):
                     continue
@@ -90,22 +88,24 @@ def _candidates(directory: RunDirectory) -> list[Path]:
     return [*directory.states_to_resume(), *snapshots]
 
 
-def _serves(path: Path, record: Record) -> bool:
-    """Whether a file of values holds the whole state. A trial's snapshot lacks its estimates."""
-    of_a_trial = "trials" in record.notes and "error_estimate" not in record.notes
-    return is_exact(path, record) and not of_a_trial
+def _can_resume_from(path: Path, record: Record) -> bool:
+    """Whether a file holds the whole state. A trial's snapshot lacks its estimate of the error."""
+    return record.in_modes or (is_exact(path, record) and not is_of_a_trial(record))
 
 
-def _is_only_its_input(path: Path, record: Record, config: Document) -> bool:
+def _is_only_its_input(path: Path, record: Record, own: Document) -> bool:
     """Whether it is left from an overwritten run, to supply this one's initial data."""
-    initial = config.get("initial")
-    is_named = isinstance(initial, dict) and str(path.absolute()) in repr(initial)
-    return is_named and parse(record.config, "The checkpoint's config").get("initial") != initial
+    initial = own.get("initial")
+    if initial is None or parse(record.config, "The checkpoint's config").get("initial") == initial:
+        return False
+    with suppress(InputError):  # which is raised again unless a setting mends the config
+        return RunDirectory(path.parent, check(own).initial.files).is_input(path)
+    return False
 
 
 def _is_complete(job: Job, newest: Record) -> bool:
     """Whether final.h5 is whole and is the result that the config asks for."""
-    config, final = job.config, job.directory.final
+    final = job.directory.final
     if not job.on_root(final.exists) or (newest.step == 0 and job.directory.is_input(final)):
         return False
     try:
@@ -113,14 +113,12 @@ def _is_complete(job: Job, newest: Record) -> bool:
     except DamagedError as error:
         job.warn(f"{final} is damaged: {error.reason}. Writing it again.")
         return False
-    same_goal = not config.tolerance or has_same_goal(config, result.notes)
-    stopped = config.stop_when and result.notes.get("stopped_when") == config.stop_when.text
-    return bool(stopped) or (result.time == config.end and same_goal)
+    return course_of(job).has_ended(result)
 
 
 def _how_to_extend(job: Job) -> str:
     result, config = job.on_root(lambda: read_record(job.directory.final)), job.config
-    if not (config.stop_when and result.notes.get("stopped_when") == config.stop_when.text):
+    if not (config.stop_when and remembered(result, Outcome).stopped_when == config.stop_when.text):
         return "To extend it, add --set time.end=..."
     return (
         f"It ended at t = {float(result.time):.6g} because {config.stop_when.text}. To go on, add "
@@ -135,8 +133,8 @@ def _refuse_to_fail_again(job: Job) -> None:
             record = job.on_root(lambda: read_record(path))
             if record.config == job.config.text:
                 raise BlowUpError(
-                    f"{record.notes['failure']} The run would do the same again: change a setting "
-                    "with --set, or start a new one."
+                    f"{remembered(record, Outcome).failure} The run would do the same again: "
+                    "change a setting with --set, or start a new one."
                 )
 
 
@@ -145,42 +143,19 @@ def _restore(job: Job, path: Path, record: Record) -> Solver:
     rehearse(config, launch.comm)
     grid = own.grid if own else config.grid(launch.comm)
     refuse_unless_it_fits(config, grid, launch.threads, record.components)
-    if config.tolerance:
-        search, lean = search_of(config, record.notes), search_of(config, {})
-        if not has_same_goal(config, record.notes):  # the trial will be dropped: give it no room
-            return restore(path, grid, scheme=lean.scheme.name, threads=launch.threads)
-        method = search.scheme if record.notes.get("repeating") else search.next_method
-        if method is not lean.method:
-            refuse_unless_it_fits(config, grid, launch.threads, record.components, method)
-        return restore(path, grid, options=config.options, method=method, threads=launch.threads)
-    dt = record.dt  # which a callback may have set
-    if config.dt and config.options.local_tolerance:
-        dt = config.dt
-    elif _steps_differ(stored_config(record), config) and (steps := config.steps_from(record.time)):
-        dt = (config.end - record.time) / steps
-        if dt != record.dt and (notice := config.notice(record.time)):
-            warn_once(launch.comm, notice)
-    return restore(
-        path, grid, scheme=config.scheme, dt=dt, options=config.options, threads=launch.threads
-    )
-
-
-def _steps_differ(old: Config, new: Config) -> bool:
-    return (old.dt, old.end) != (new.dt, new.end) or bool(old.options.local_tolerance)
+    return course_of(job).restore(path, record, grid)
 
 
 def _go_on(job: Job, record: Record, under_way: list[Solver]) -> Solver:
-    config, directory, grid = job.config, job.directory, under_way[0].grid
-    if record.notes.get("callback") and not job.callbacks:
+    config, directory, course = job.config, job.directory, course_of(job)
+    if remembered(record, Outcome).callback and not job.callbacks:
         job.warn("This run had a callback, and goes on without it. kgmpi.resume can take one.")
     if job.launch.hooks.simulation:
         simulation_of(under_way[0], job.launch.hooks.simulation)
-    new_goal = bool(config.tolerance) and not can_go_on(job, grid, record.notes)
-    was_complete = job.on_root(directory.final.exists)
+    course.take_over(record, under_way[0].grid)
     # Output after the checkpoint is written again only if nothing has changed since it was.
     own = job.on_root(lambda: read_own_config(directory))
     unchanged = config.text == record.config and own in ({}, config.document)
-    job.notes = lambda: record.notes if config.tolerance else {}
     output = Output(job)
     if job.at_start(under_way[0]):
         output.begin(under_way[0], comes_again=unchanged)
@@ -192,16 +167,8 @@ def _go_on(job: Job, record: Record, under_way: list[Solver]) -> Solver:
     job.write_config()
     job.on_root(directory.set_final_aside)
     job.set_aside([directory.last_good], "the run tries again")
-    announce(job, under_way[0])
-    if not config.tolerance:
-        warn_of_range(under_way[0])
-        return to_the_end(job, output, under_way.pop())
-    if new_goal:
-        under_way.clear()
-        trials = TrialsOnDisk(job, grid, new_search(job, grid, record.components), was_complete)
-        return conclude(job, trials.run([]))
-    trials = TrialsOnDisk(job, grid, search_of(config, record.notes))
-    return conclude(job, trials.run(under_way, repeating=bool(record.notes.get("repeating"))))
+    announce(job, under_way[0], course.describe(under_way[0]))
+    return conclude(job, course.go_on(under_way, output))
 
 
 def _start_again(

@@ -5,14 +5,13 @@ from __future__ import annotations
 import math
 from pathlib import Path
 
-from .._checks.watch import begin_watching
 from .._config.schema import Config
 from .._fields.grid import Grid
 from .._python.simulation import solver_of
-from .._python.starting import new_solver, warn_of_range
+from .._python.starting import new_solver
 from .._schemes import SCHEMES
 from .._stepping.solver import Solver
-from .._stepping.stop_condition import holds
+from .._stepping.tolerance.search import Search
 from .._storage.directory import make_directory
 from .._storage.writers import writer_name
 from .._support.errors import InputError
@@ -20,18 +19,17 @@ from .._support.parallel import on_root, warn_once
 from .failure import on_record
 from .job import Job
 from .launch import Launch, holding
-from .memory import refuse_unless_it_fits
-from .observers import Output, run_controller
+from .memory import goal_of, refuse_unless_it_fits
 from .plugins import rehearse
 from .summary import announce, summarise
-from .trials import TrialsOnDisk, new_search, search_of
+from .trials import course_of
 from .writers import analysed
 
 
 def build(config: Config, grid: Grid, threads: int = 1) -> Solver:
     """The solver at the start, with the step that the config asks for or the search starts with."""
-    if config.tolerance or config.scheme is None:
-        search = search_of(config, {})
+    if config.dt is None or config.scheme is None:
+        search = Search(goal_of(config))
         scheme, steps = search.scheme, search.next()
     else:
         scheme, steps = SCHEMES[config.scheme], config.steps
@@ -65,41 +63,20 @@ def prepare(config: Config, launch: Launch) -> list[Solver]:
         grid = config.grid(launch.comm)
         refuse_unless_it_fits(config, grid, launch.threads)
         solver = build(config, grid, launch.threads)
-        if not config.tolerance:
-            warn_of_range(solver)
     if not math.isfinite(solver.diagnostics.energy):
         raise InputError("The initial data are so large that their energy overflows. Rescale them.")
     return [solver]
 
 
 def from_the_start(job: Job, under_way: list[Solver]) -> Solver:
-    """What the directory still holds of the run's input goes once the first state is safe."""
-    directory, grid = job.directory, under_way[0].grid
+    directory, course = job.directory, course_of(job)
     inputs = job.on_root(lambda: list(filter(directory.is_input, directory.contents())))
     job.write_config()
-    announce(job, under_way[0])
-    if job.config.tolerance:
-        components = under_way[0].state.space.components
-        job.remove([path for path in inputs if path == directory.trial(0)])
-        job.write(directory.trial(0), under_way.pop())
-        job.remove([path for path in inputs if path != directory.trial(0)])
-        return conclude(job, TrialsOnDisk(job, grid, new_search(job, grid, components)).run([]))
-    solver, output = under_way.pop(), Output(job)
-    begin_watching(solver)  # so that the first checkpoint holds the energy to compare with
-    job.checkpoint(solver)  # which frees the run from its input files
-    job.remove(inputs)
-    output.begin(solver)
-    return to_the_end(job, output, solver)
-
-
-def to_the_end(job: Job, output: Output, solver: Solver) -> Solver:
-    output.integrate(solver, run_controller(job.config, solver))
-    return conclude(job, solver)
+    announce(job, under_way[0], course.describe(under_way[0]))
+    return conclude(job, course.start(under_way, inputs))
 
 
 def conclude(job: Job, solver: Solver) -> Solver:
-    if (condition := job.config.stop_when) and holds(condition, solver):
-        job.notes = lambda: {"stopped_when": condition.text}
     job.finish(solver)
     summarise(job, solver)
     return solver

@@ -7,7 +7,6 @@ import functools
 import os
 import signal
 import subprocess
-import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -15,38 +14,28 @@ from typing import TYPE_CHECKING
 
 from .._support.errors import InputError
 from .._support.parallel import on_root
+from .._support.signals import HeldSignals
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
-_SIGNALS = (signal.SIGUSR1, signal.SIGTERM, signal.SIGINT)
-_received: list[int] = []
-
-
-def _note(number: int, _frame: object) -> None:
-    _received.append(number)
-    if number == signal.SIGINT:  # a second Ctrl-C does not wait
-        signal.signal(signal.SIGINT, signal.SIG_DFL)
+_STOPPING = HeldSignals((signal.SIGUSR1, signal.SIGTERM, signal.SIGINT), fatal=True)
 
 
 def listen_for_signals() -> None:
     """Call before MPI starts, so that no signal kills, and after, as MPI may take handlers."""
-    for number in _SIGNALS:
-        signal.signal(number, _note)
+    _STOPPING.hold()
     _keep_exit_code()
 
 
 @contextmanager
 def listening_for_signals() -> Iterator[None]:
     """For a run within a program, which gets its own handlers back."""
-    main = threading.current_thread() is threading.main_thread()
-    handlers = {number: signal.signal(number, _note) for number in _SIGNALS if main}
+    _STOPPING.hold()
     try:
         yield
     finally:
-        for number, handler in handlers.items():
-            signal.signal(number, signal.SIG_DFL if handler is None else handler)
-        _received.clear()
+        _STOPPING.release()
         _keep_exit_code()
 
 
@@ -108,7 +97,8 @@ def reason_to_stop(comm: Intracomm, deadline: float, needed: float) -> str | Non
     """The same on all ranks. `needed` is the time to the next chance to stop, and to save."""
     from mpi4py import MPI
 
-    mine = _received[0] + 1 if _received else int(time.monotonic() + needed > deadline)
+    received = _STOPPING.received
+    mine = received[0] + 1 if received else int(time.monotonic() + needed > deadline)
     code = comm.allreduce(mine, op=MPI.MAX)
     return (
         None if not code else "the wall-time limit" if code == 1 else signal.Signals(code - 1).name

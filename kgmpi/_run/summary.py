@@ -12,7 +12,7 @@ from .job import Job
 from .risk import resonance_risk
 
 
-def announce(job: Job, solver: Solver) -> None:
+def announce(job: Job, solver: Solver, method: str) -> None:
     config, launch = job.config, job.launch
     widths = sorted(set(solver.state.space.widths))
     kind = " and ".join(("real", "complex")[width - 1] for width in widths)
@@ -23,13 +23,6 @@ def announce(job: Job, solver: Solver) -> None:
         f"{shape_text(config.shape)} points, {kind} data, c = {config.equation.c:g}, "
         f"on {division}{threads}."
     )
-    if config.tolerance:
-        method = f"Tolerance {config.tolerance:g}"
-    elif config.options.local_tolerance:
-        method = f"{solver.scheme.name}, local tolerance {config.options.local_tolerance:g}"
-    else:
-        theta = config.equation.c**2 * float(solver.dt)
-        method = f"{solver.scheme.name}, dt = {float(solver.dt):.6g} (c²·dt = {theta:.4g})"
     launch.reporter.say(f"{method}, to t = {float(config.end):g}, in {job.directory.path}")
     if config.scheme == "fitted4" and "scheme" not in config.document["time"]:
         launch.reporter.say(
@@ -56,16 +49,16 @@ def summarise(job: Job, solver: Solver) -> None:
             for name, values in drifts(columns).items()
             if solver.state.equation.keeps_charge or "charge" not in name
         }
-    if config.tolerance:
-        lines["estimated error in time"] = f"{job.notes()['error_estimate']:.1e}"
-        lines["estimated error of the grid"] = f"{job.notes()['grid_error_estimate']:.1e}"
+    if "error_estimate" in (notes := job.memories.attributes()):
+        lines["estimated error in time"] = f"{notes['error_estimate']:.1e}"
+        lines["estimated error of the grid"] = f"{notes['grid_error_estimate']:.1e}"
     if config.initial.solution:
         exact = config.initial.solution.state(config.equation, grid, solver.state.time)[0]
         error = l2_norm(grid, solver.state.field() - exact) / l2_norm(grid, exact)
         lines["error against the exact solution"] = f"{error:.1e}"
     state = solver.state
-    if "stopped_when" in job.notes():
-        lines["ended because"] = job.notes()["stopped_when"]
+    if job.outcome.stopped_when:
+        lines["ended because"] = job.outcome.stopped_when
     say(f"Done: t = {float(state.time):.10g} after {state.step} steps of {solver.scheme.name}.")
     for name, value in (lines | {"result": str(job.directory.final)}).items():
         say(f"  {name:<38}{value}")

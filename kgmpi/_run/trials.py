@@ -3,59 +3,102 @@
 from __future__ import annotations
 
 from fractions import Fraction
-from typing import Any
+from pathlib import Path
 
-from .._config.schema import Config
 from .._fields.grid import Grid
 from .._python.saving import restore
 from .._schemes.base import Scheme
-from .._schemes.stepper import Stepper
 from .._stepping.fixed_steps import FixedSteps
 from .._stepping.loop import Controller
 from .._stepping.solver import Solver
 from .._stepping.tolerance.choice import choose, resumed
 from .._stepping.tolerance.controller import Trials, conclude, run_search
 from .._stepping.tolerance.differences import Earlier
-from .._stepping.tolerance.search import Search
+from .._stepping.tolerance.search import Search, SearchMemory
 from .._storage.reading import read_block
+from .._storage.record import Record
 from .._support.errors import InputError
-from .job import Job
-from .memory import goal_of, problem_of
+from .course import Course
+from .job import Job, remembered
+from .memory import goal_of, problem_of, refuse_unless_it_fits
 from .observers import Output
 from .stopping import reason_to_stop
 
 
-def search_of(config: Config, notes: dict[str, Any]) -> Search:
-    return resumed(goal_of(config), notes)
+def course_of(job: Job) -> Course:
+    return SearchCourse(job) if job.config.tolerance else Course(job)
 
 
-def has_same_goal(config: Config, notes: dict[str, Any]) -> bool:
-    """Whether the search that wrote these notes is after what the config asks for."""
-    return notes.get("goal") == search_of(config, notes).notes["goal"]
+def is_of_a_trial(record: Record) -> bool:
+    """Whether a search wrote the file before it had a result."""
+    memory = remembered(record, SearchMemory)
+    return bool(memory.goal) and not memory.estimates
 
 
-def new_search(job: Job, grid: Grid, components: int) -> Search:
-    return choose(goal_of(job.config), problem_of(job.config), grid, job.launch.threads, components)
+class SearchCourse(Course):
+    """Its trials may be poor on purpose, so nothing watches them but the search."""
 
+    _search: Search | None = None  # the one that a checkpoint belongs to, if that still serves
+    _was_complete = False  # whether the directory holds the output of an accepted trial
 
-def can_go_on(job: Job, grid: Grid, notes: dict[str, Any]) -> bool:
-    """Whether a checkpoint's search still serves, or must start again. Raises if it cannot."""
-    search, say = search_of(job.config, notes), job.launch.reporter.say
-    names = job.config.form.names + job.config.form.velocity_names
-    for name in names:
-        read_block(job.directory.trial(0), name, grid)
-    if not has_same_goal(job.config, notes):
-        say("The tolerance holds at the end time, so the search starts again from its start.")
-        return False
-    if notes.get("repeating"):  # the accepted trial, which is compared with no other
-        return True
-    try:
-        for name in names:
-            read_block(job.directory.trial(search.finest()), name, grid)
-    except InputError:
-        say(f"{job.directory.trial(search.finest())} is lost, so the search starts again.")
-        return False
-    return True
+    def describe(self, solver: Solver) -> str:
+        return f"Tolerance {self._config.tolerance:g}"
+
+    def start(self, under_way: list[Solver], inputs: list[Path]) -> Solver:
+        job, first = self._job, self._job.directory.trial(0)
+        grid, components = under_way[0].grid, under_way[0].state.space.components
+        job.remove([path for path in inputs if path == first])
+        job.write(first, under_way.pop())
+        job.remove([path for path in inputs if path != first])
+        return self._search_anew(grid, components)
+
+    def has_ended(self, result: Record) -> bool:
+        return super().has_ended(result) and self._search_of(result) is not None
+
+    def restore(self, path: Path, record: Record, grid: Grid) -> Solver:
+        config, threads = self._config, self._job.launch.threads
+        search, lean = self._search_of(record), Search(goal_of(config))
+        if search is None:  # the trial will be dropped, so it gets no room for its memories
+            return restore(path, grid, scheme=lean.scheme.name, threads=threads, remember=False)
+        method = search.scheme if search.memory.repeating else search.next_method
+        if method is not lean.method:
+            refuse_unless_it_fits(config, grid, threads, record.components, method)
+        return restore(path, grid, options=config.options, threads=threads)
+
+    def take_over(self, record: Record, grid: Grid) -> None:
+        job, say, search = self._job, self._job.launch.reporter.say, self._search_of(record)
+        self._read_trial(0, grid)
+        job.memories.keep(search.memory if search else remembered(record, SearchMemory))
+        self._was_complete = job.on_root(job.directory.final.exists)
+        if search is None:
+            say("The tolerance holds at the end time, so the search starts again from its start.")
+            return
+        try:
+            if not search.memory.repeating:  # the accepted trial is compared with no other
+                self._read_trial(search.finest(), grid)
+            self._search = search
+        except InputError:
+            say(f"{job.directory.trial(search.finest())} is lost, so the search starts again.")
+
+    def go_on(self, under_way: list[Solver], output: Output) -> Solver:
+        grid, components = under_way[0].grid, under_way[0].state.space.components
+        if self._search:
+            return TrialsOnDisk(self._job, grid, self._search).run(under_way)
+        under_way.clear()
+        return self._search_anew(grid, components)
+
+    def _search_of(self, record: Record) -> Search | None:
+        return resumed(goal_of(self._config), remembered(record, SearchMemory))
+
+    def _search_anew(self, grid: Grid, components: int) -> Solver:
+        config, threads = self._config, self._job.launch.threads
+        search = choose(goal_of(config), problem_of(config), grid, threads, components)
+        return TrialsOnDisk(self._job, grid, search, self._was_complete).run([])
+
+    def _read_trial(self, number: int, grid: Grid) -> None:
+        """Raises if its file is lost or damaged."""
+        for name in self._config.form.names + self._config.form.velocity_names:
+            read_block(self._job.directory.trial(number), name, grid)
 
 
 class TrialsOnDisk(Trials):
@@ -64,30 +107,27 @@ class TrialsOnDisk(Trials):
     def __init__(self, job: Job, grid: Grid, search: Search, output_is_final: bool = False) -> None:
         self._job, self._grid, self._search, self._output = job, grid, search, Output(job)
         self._output_is_final = output_is_final  # the directory holds that of an accepted trial
-        job.notes = lambda: search.notes
+        job.memories.keep(search.memory)
 
-    def run(self, under_way: list[Solver], repeating: bool = False) -> Solver:
+    def run(self, under_way: list[Solver]) -> Solver:
         """The accepted trial. For a callback, which sees no other, it is run once more."""
-        job, search = self._job, self._search
-        if not repeating:
+        job, search, memory = self._job, self._search, self._search.memory
+        if not memory.repeating:
             under_way.append(run_search(search, self, under_way))
-        if repeating or job.callbacks:
-            job.notes = lambda: search.notes | {"repeating": True}
-            if not repeating:
+            if job.callbacks:
                 under_way.clear()
-                under_way.append(
-                    self.open(search.scheme, search.scheme, search.span / search.trials[-1].steps)
-                )
+                memory.repeating = True
+                under_way.append(self.open(search.scheme, search.span / search.trials[-1].steps))
+        if memory.repeating:
             self._output.integrate(under_way[0], FixedSteps(under_way[0], job.config.end))
-        notes = search.notes | conclude(search, under_way[0].state)
-        job.notes = lambda: notes
+        memory.repeating, memory.estimates = False, conclude(search, under_way[0].state)
         return under_way.pop()
 
-    def open(self, scheme: type[Scheme], method: type[Stepper], dt: Fraction) -> Solver:
+    def open(self, scheme: type[Scheme], dt: Fraction) -> Solver:
         job, search, launch = self._job, self._search, self._job.launch
-        how: dict[str, Any] = {"scheme": scheme.name, "dt": dt, "threads": launch.threads}
+        first, options = job.directory.trial(0), job.config.options
         solver = restore(
-            job.directory.trial(0), self._grid, options=job.config.options, method=method, **how
+            first, self._grid, scheme=scheme.name, dt=dt, options=options, threads=launch.threads
         )
         if self._output_is_final:
             self._output_is_final = False

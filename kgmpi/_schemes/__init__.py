@@ -3,7 +3,7 @@
 from .._equations.base import Equation
 from .._support.errors import InputError, suggest
 from . import baselines, limit, splittings, ua1, ua2  # noqa: F401
-from .base import SCHEMES, Scheme
+from .base import SCHEMES, Scheme, is_built_in
 from .fitted import scheme  # noqa: F401
 
 __all__ = ["SCHEMES", "default", "find"]
@@ -38,5 +38,7 @@ def find(name: str | type[Scheme], equation: Equation) -> type[Scheme]:
         raise InputError(
             f"{found.name} takes neither damping nor a potential that depends on time. Use the "
             "scheme fitted4, or at small c splitting4."
+            + " A scheme of your own can set takes_driven = True."
+            * (not is_built_in(found))
         )
     return found

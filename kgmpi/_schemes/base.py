@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import cmath
+import math
 import re
 from abc import abstractmethod
 from collections.abc import Callable
@@ -13,11 +14,12 @@ from .._equations.base import Equation, Variables
 from .._equations.terms import Stage
 from .._fields.algebra import Field, Kept, Result, Space, Sum
 from .._jit.pointwise import Formula, formula_of_uv
-from .._storage.carried import Carried
 from .._support.arguments import whole
 from .._support.arrays import Reals
 from .._support.errors import InputError
 from .._support.exact_time import exact, reduced
+from .._support.memory import Saved
+from .history import History
 from .stepper import Stepper
 
 SCHEMES: dict[str, type[Scheme]] = {}
@@ -38,6 +40,7 @@ class Scheme(Stepper):
     uniform: ClassVar[bool] = False  # the order holds for every c
     cubic_only: ClassVar[bool] = False
     takes_driven: ClassVar[bool] = False  # damping, and a potential that depends on time
+    integrates_work: ClassVar[bool] = False  # it gives each force its weight in the step
     convergent: ClassVar[bool] = True  # the error vanishes with the step, at fixed c
     limit: ClassVar[bool] = False  # it solves the c → ∞ system, in which B = 1
 
@@ -54,11 +57,12 @@ class Scheme(Stepper):
         space: Space,
         equation: Equation,
         dt: Fraction,
-        carried: Carried | None = None,
+        saved: Saved | None = None,
         filtered: bool = False,
     ) -> None:
         super().__init__(space, equation.in_variables(self.variables()), dt)
         self.c, self.tau, self.k2 = equation.c, float(dt), space.k2
+        self.dimensions = len(equation.domain)
         self.phase = reduced(exact(self.c) ** 2 * dt)
         self.twist = cmath.exp(1j * self.phase)
         self._passes = None  # over k2: 1 where the modes get a force, and 0 elsewhere
@@ -66,8 +70,13 @@ class Scheme(Stepper):
             cut = self.resolved_up_to(equation, self.tau)
             self._passes = (self.equation.A(space.k2) <= cut).astype(float)
         self._total_force = self.equation.total_force(space, self._passes)
+        self._history = History()
+        self._measured: Field | None = None  # room for a value whose norm is wanted
         self.restart()
         self.prepare()
+        self._history.begin(vars(self), saved or {})
+        if saved and self._history.fits(vars(self), saved):
+            vars(self).update(saved["members"])
 
     @property
     def A(self) -> Reals:
@@ -106,18 +115,67 @@ class Scheme(Stepper):
     def prepare(self) -> None:
         """Compute the coefficients and make the fields, once for each step length."""
 
-    def field(self, real: bool = False) -> Field:
-        """A new field of zeros, like u, or like z if it is `real`."""
-        return self.space.field(1 if real else 2)
+    def restart(self) -> None:
+        """Forget the steps so far: the next u is not the one that the last step left."""
+
+    def forget_steps(self) -> None:
+        for field in self._history.fields:
+            field.data[...] = 0
+        self.restart()
+
+    def saved_memory(self, for_checkpoint: bool = False) -> Saved:
+        return self._history.saved(vars(self))
+
+    def field(self, real: bool = False, keep: bool = False) -> Field:
+        """A new field of zeros, like u, or like z if it is `real`.
+
+        With `keep`, checkpoints, results and copies hold it, as a multistep scheme needs.
+        """
+        field = self.space.field(1 if real else 2)
+        if keep:
+            self._history.fields.append(field)
+        return field
 
     def assign(self, target: Field, value: Sum) -> None:
         """Set u, or a field, to a sum of fields that are each times a number or an array."""
         self.space.assign(target, value)
 
-    def force(self, z: Sum) -> Sum:
-        """f(z). It lasts until the next force or evaluation has read its input."""
-        stage = Stage(float(self._time), (0.0,), self._scalars, self.tau, exact_start=self._time)
-        return self._total_force(self.space.checked(z, parts=1), stage).on_fields
+    def force(self, value: Sum, time: float | None = None, weight: float = 0.0) -> Sum:
+        """f(z). It lasts until the next force or evaluation has read its input.
+
+        A scheme that `takes_driven` gives a value like u in place of z, and its `time` from the
+        start of the step. If it `integrates_work`, `weight` is this force's share of τ.
+        """
+        equation, like_u = self.equation, self.takes_driven and getattr(value, "parts", 0) == 2
+        if equation.driven and time is None:
+            raise TypeError("This force depends on time or is damped. Call force(u, time=...).")
+        if equation.damped and not like_u:
+            raise TypeError("A damped force needs the velocity too. Give force u, and not u.real.")
+        self.space.checked(value, parts=1 + like_u)
+        given = value.real - 1j / self.B * value.imag if equation.damped else value.real
+        start, offsets = self._time, (time or 0.0,)
+        stage = Stage(float(start), offsets, self._scalars, self.tau, exact_start=start)
+        f = self._total_force(given, stage)
+        if weight:
+            self._scalars = f.advanced(self._scalars, weight)
+        return f.on_fields
+
+    def derivative(self, value: Sum, axis: int | str = 0) -> Sum:
+        """The derivative of a value along an axis, which is 0, 1, 2 or "x", "y", "z"."""
+        names = "xyz"[: len(self.equation.domain)]
+        if axis not in (*names, *range(len(names))):
+            raise TypeError(f"The grid has no axis {axis!r}. Give one of {', '.join(names)}.")
+        self.space.checked(value, parts=2)
+        return self.space.derivative(value, names.index(axis) if isinstance(axis, str) else axis)
+
+    def norm(self, value: Sum) -> float:
+        """The L² norm of a value over the box, which is the same on all ranks."""
+        if self.space.checked(value, parts=2).reads_results:
+            self._measured = self._measured or self.space.field()
+            self.assign(self._measured, value)
+            value = self._measured
+        volume = math.prod(high - low for low, high in self.equation.domain)
+        return math.hypot(*self.space.sizes(value)) * math.sqrt(volume)
 
     def evaluate(
         self, formula: Formula, *inputs: Sum, constants: tuple[Any, ...] = (), **kept: Kept

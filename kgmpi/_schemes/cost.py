@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
@@ -15,8 +16,8 @@ from .._fft.model import Passes
 from .._fields.algebra import Expression, Field, Kept, Multiplier, Result, Space, Sum
 from .._jit.generated import Generated
 from .._jit.pointwise import Formula
-from .._storage.carried import Carried
 from .._support.arrays import Reals
+from .._support.memory import Saved
 from .stepper import Stepper
 
 T = TypeVar("T")
@@ -31,6 +32,7 @@ class Cost:
     kept: int  # stored in physical space
     tables: int  # complex multipliers over the distinct |k|²
     least_slots: int = 1  # a first step may need more than the others
+    saved: int = 2  # stored in a checkpoint, u included
 
     @property
     def transforms(self) -> int:
@@ -51,6 +53,8 @@ class _Counter(Space):
         self.stages: list[tuple[int, int]] = []
         self.assigned: list[Field] = []
         self.spectra = self.physical = self.tables = 0
+        # These end an iteration within two turns, whichever way it compares its norms.
+        self._sizes = itertools.cycle([1.0, 1e-50, 1e-100])
 
     def multiplier(self, values: ArrayLike) -> Multiplier:
         self.tables += 1
@@ -98,7 +102,10 @@ class _Counter(Space):
         return shares
 
     def sizes(self, field: Sum) -> list[float]:
-        return [0.0] * field.parts
+        return [next(self._sizes)] * field.parts
+
+    def derivative(self, value: Sum, axis: int) -> Sum:
+        return value
 
     def inner(self, u: Sum, v: Sum) -> complex:
         return 0j
@@ -108,11 +115,12 @@ class _Counter(Space):
 
 
 def cost_of(
-    method: type[Stepper], equation: Equation, dt: Fraction, carried: Carried | None = None
+    method: type[Stepper], equation: Equation, dt: Fraction, saved: Saved | None = None
 ) -> Cost:
     """The most that a step after the first costs. It needs no grid and no MPI."""
     counter = _Counter(len(equation.masses))
-    u, stepper = counter.field(), method(counter, equation, dt, carried)
+    tables = {name: x for name, x in (saved or {}).items() if not isinstance(x, Field)}
+    u, stepper = counter.field(), method(counter, equation, dt, tables)
     stepper.take_step(u, Fraction(0), equation.scalars)
     if u not in counter.assigned:
         raise TypeError(
@@ -125,4 +133,6 @@ def cost_of(
         counter.physical + equation.fixed_arrays,
         max(counter.tables, 1) * len(equation.masses),
     )
-    return Cost(tuple(counter.stages), *held, least_slots=first.slots)
+    memory = stepper.saved_memory(for_checkpoint=True).values()
+    in_file = u.parts + sum(each.parts for each in memory if isinstance(each, Field))
+    return Cost(tuple(counter.stages), *held, first.slots, in_file)

@@ -26,7 +26,7 @@ def _symmetric(outer: Sequence[float], count: int) -> tuple[Fraction, ...]:
 class Splitting(Scheme):
     """Kick b₁, flow a₁, kick b₂, …, with the kick u ← u − iτbB f and the flow u ← exp(iτaω) u."""
 
-    name, order, takes_driven = "splitting", 2, True
+    name, order, takes_driven, integrates_work = "splitting", 2, True, True
     kicks: ClassVar = _symmetric((), 2)
     flows: ClassVar = _symmetric((), 1)
     longest: ClassVar[float] = 1  # mc²τ

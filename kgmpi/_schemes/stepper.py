@@ -4,29 +4,29 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from fractions import Fraction
-from typing import ClassVar
 
 from .._equations.base import Equation
 from .._equations.terms import Scalars
 from .._fields.algebra import Field, Space
-from .._storage.carried import Carried
+from .._support.memory import Saved
 
 
 class Stepper(ABC):
-    """Steps of length dt. Built with what an earlier one `carried`, it goes on where that was."""
+    """Steps of length dt. Built with what an earlier one saved, it goes on where that was.
 
-    carries: ClassVar[tuple[str, ...]] = ()  # the names of the fields that it can carry
+    If it is `filtered`, the modes that its step does not resolve get no force.
+    """
 
     def __init__(
         self,
         space: Space,
         equation: Equation,
         dt: Fraction,
-        carried: Carried | None = None,
+        saved: Saved | None = None,
         filtered: bool = False,
     ) -> None:
         self.space, self.equation, self.dt = space, equation, dt
-        self._time, self._scalars = Fraction(0), equation.scalars  # the start of the step under way
+        self._time, self._scalars = Fraction(0), equation.scalars  # at the step's start
 
     def take_step(self, u: Field, time: Fraction, scalars: Scalars) -> Scalars:
         """Advance u in place from this time, and return the new scalars."""
@@ -38,11 +38,12 @@ class Stepper(ABC):
     def step(self, u: Field) -> None:
         """Advance u in place, and the scalars."""
 
-    def carried(self) -> Carried:
-        return Carried()
+    def saved_memory(self, for_checkpoint: bool = False) -> Saved:
+        """What it needs to go on. A checkpoint also holds what only judges its steps."""
+        return {}
 
-    def restart(self) -> None:  # noqa: B027
-        """Forget the steps so far: the next u is not the one that the last step left."""
+    def forget_steps(self) -> None:  # noqa: B027
+        """The next u is not the one that the last step left."""
 
     def fullest_step(self, u: Field) -> None:
         """A step with all that one can include, for counting its cost."""

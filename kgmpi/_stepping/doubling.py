@@ -12,7 +12,7 @@ from .._equations.state import for_norms
 from .._fields.algebra import Field, Space
 from .._schemes.base import Scheme
 from .._schemes.stepper import Stepper
-from .._storage.carried import Carried
+from .._support.memory import Saved
 
 
 class Doubled(Stepper):
@@ -25,7 +25,7 @@ class Doubled(Stepper):
         space: Space,
         equation: Equation,
         dt: Fraction,
-        carried: Carried | None = None,
+        saved: Saved | None = None,
         filtered: bool = False,
     ) -> None:
         super().__init__(space, equation, dt)
@@ -39,9 +39,9 @@ class Doubled(Stepper):
         space, coarse = self.space, self._coarse
         space.assign(self._start, u)
         space.assign(coarse, u)
-        self._whole.restart()
+        self._whole.forget_steps()
         self._whole.take_step(coarse, self._time, self._scalars)
-        self._half.restart()
+        self._half.forget_steps()
         halfway = self._half.take_step(u, self._time, self._scalars)
         self._scalars = self._half.take_step(u, self._time + self.dt / 2, halfway)
         space.assign(coarse, coarse - u)

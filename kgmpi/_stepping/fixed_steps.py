@@ -29,5 +29,6 @@ class FixedSteps(Controller):
         state, span = solver.state, self.end - solver.state.time
         steps = max(1, count_steps(span, solver.dt))
         # Times such as linspace's differ in their last bit. The last step makes up for that.
-        self._length = solver.prepared_length(span / steps, rounding(state.time, self.end) / steps)
+        slack = rounding(state.time, self.end) / steps
+        self._length = solver.steppers.length_at_hand(span / steps, slack)
         self._last_step, self._longest = state.step + (steps if span > 0 else 0), solver.dt

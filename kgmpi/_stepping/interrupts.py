@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import signal
-import threading
-from collections.abc import Callable
-from types import FrameType
-from typing import Any, Self
+from typing import Self
 
+from .._support.signals import HeldSignals
 from .loop import Observer
 from .solver import Solver
 
@@ -15,35 +13,23 @@ from .solver import Solver
 class Interrupts(Observer):
     """A context, and an observer within it. A second Ctrl-C does not wait."""
 
-    def __init__(self) -> None:
-        self._handler: Callable[[int, FrameType | None], Any] | None = None
-        self._waiting = self._active = False
-
     def __enter__(self) -> Self:
-        handler = signal.getsignal(signal.SIGINT)
-        if callable(handler) and threading.current_thread() is threading.main_thread():
-            self._handler, self._active = handler, True
-            signal.signal(signal.SIGINT, self._receive)
+        self._handler = signal.getsignal(signal.SIGINT)
+        self._signals = HeldSignals([signal.SIGINT] if callable(self._handler) else [], fatal=False)
+        self._signals.hold()
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
-        self._active = False
-        if self._handler:
-            signal.signal(signal.SIGINT, self._handler)
-        if self._waiting and kind is None:
+        if self._signals.release() and kind is None:
             self._deliver()
 
     def __call__(self, solver: Solver, last: bool) -> None:
-        comm = solver.grid.comm
-        if comm.allreduce(int(self._waiting)) if comm.size > 1 else self._waiting:
+        comm, waiting = solver.grid.comm, len(self._signals.received)
+        if comm.allreduce(waiting) if comm.size > 1 else waiting:
+            self._signals.release()
             self._deliver()
-
-    def _receive(self, *_: object) -> None:
-        if self._waiting or not self._active:
-            self._deliver()
-        else:
-            self._waiting = True
+            self._signals.hold()  # if the program's handler lets it go on
 
     def _deliver(self) -> None:
-        self._waiting = False
-        (self._handler or signal.default_int_handler)(signal.SIGINT, None)
+        handler = self._handler if callable(self._handler) else signal.default_int_handler
+        handler(signal.SIGINT, None)

@@ -4,11 +4,21 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from enum import Enum
 from fractions import Fraction
 
 from .._equations.state import State
+from .._schemes.stepper import Stepper
 from .schedule import Schedule
 from .solver import Solver
+
+
+class Verdict(Enum):
+    """On a step that has been taken. Observers see only one that is accepted."""
+
+    ACCEPTED = "it counts"
+    RETRY = "it has been taken back, and the controller has another length"
+    ABANDON = "the loop ends here"
 
 
 class Controller(ABC):
@@ -18,9 +28,13 @@ class Controller(ABC):
     def next_step(self, solver: Solver) -> Fraction | None:
         """The length of the next step, or None at the end."""
 
-    def accepts(self, solver: Solver) -> bool:
-        """Whether the step just taken counts. Observers never see one that does not."""
-        return True
+    def method(self, solver: Solver) -> type[Stepper]:
+        """What takes its steps: the scheme, or a stepper that also estimates the error."""
+        return solver.scheme
+
+    def take_step(self, solver: Solver, dt: Fraction) -> Verdict:
+        solver.take_step(dt)
+        return Verdict.ACCEPTED
 
     @abstractmethod
     def last_step(self, solver: Solver) -> int:
@@ -37,18 +51,29 @@ class Observer(ABC):
 
 
 def integrate(solver: Solver, controller: Controller, observers: Sequence[Observer] = ()) -> None:
-    while dt := controller.next_step(solver):
-        now = solver.state.time
-        inside = {time for each in observers for time in each.schedule.within(now, dt)}
-        before = solver.state.copy() if inside else None
-        solver.take_step(dt)
-        if not controller.accepts(solver):
-            continue
-        if before:
-            _observe_within_step(solver, before, sorted(inside), observers)
-            del before
-        observe(solver, observers, last=controller.next_step(solver) is None)
-    solver.state.space.flush()
+    try:
+        while dt := controller.next_step(solver):
+            now = solver.state.time
+            inside = {time for each in observers for time in each.schedule.within(now, dt)}
+            before = solver.state.copy() if inside else None
+            verdict = controller.take_step(solver, dt)
+            if verdict is Verdict.ABANDON:
+                break
+            if verdict is Verdict.ACCEPTED:
+                if before:
+                    _observe_within_step(solver, before, sorted(inside), observers)
+                    del before
+                observe(solver, observers, last=controller.next_step(solver) is None)
+        solver.state.space.flush()
+    except BaseException:
+        solver.recover()
+        raise
+
+
+def prepare_first_step(solver: Solver, controller: Controller) -> None:
+    """Build its stepper now, so that this does not count as the time of a step."""
+    if dt := controller.next_step(solver):
+        solver.stepper(controller.method(solver), dt)
 
 
 def observe(solver: Solver, observers: Sequence[Observer], last: bool = False) -> None:

@@ -3,54 +3,33 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, NamedTuple
-
-import numpy as np
 
 from .._analysis.diagnostics import Diagnostics
 from .._analysis.measure import measure
 from .._equations.state import State
-from .._equations.terms import Scalars
 from .._fields.algebra import Field
 from .._schemes.base import Scheme
-from .._schemes.cost import Cost, cost_of
+from .._schemes.cost import Cost
 from .._schemes.stepper import Stepper
-from .._storage.carried import Carried
-from .._support.arrays import Complexes
 from .._support.errors import BlowUpError, KgmpiError
 from .._support.exact_time import rounding
-from .doubling import doubled
+from .._support.memory import Memories, Memory, Saved
+from .backup import Backup, move
 from .options import Options
-
-_SMALL = 2**18  # points: up to here, spare steppers and a backup of u cost no memory to speak of
-_MOST_STEPPERS = 6
-_STEPS_BETWEEN_BACKUPS = 32
+from .steppers import S, Steppers, is_small
 
 
-class _Prepared(NamedTuple):
-    stepper: Stepper
-    cost: Cost
-
-
-class _Clock(NamedTuple):
-    time: Fraction
-    step: int
-    scalars: Scalars
-
-
-class _Backup(NamedTuple):
-    """u at one step, since which all steps had the length dt."""
-
-    u: Complexes
-    step: int
-    dt: Fraction
+@dataclass
+class _HarmonicsMemory(Memory):
+    key = "harmonics"
+    amplitude: float = 0.0  # the largest that the harmonics of the force were chosen for
 
 
 class Solver:
-    """`dt` is the longest step. `method` makes the steppers: the scheme, or an estimator of it."""
+    """`dt` is the longest step. The parts that drive and observe it keep their `memories` here."""
 
     def __init__(
         self,
@@ -58,30 +37,29 @@ class Solver:
         scheme: type[Scheme],
         dt: Fraction,
         options: Options,
-        method: type[Stepper] | None = None,
+        saved: Mapping[str, Saved] | None = None,
     ) -> None:
         self.scheme, self.dt, self.options, self.grid = scheme, dt, options, state.grid
-        self.method = method or (doubled(scheme) if options.local_tolerance else scheme)
-        self.next_dt: float | None = None  # what variable steps would like to take
-        self.watched: dict[str, Any] = {}  # what the watch compares the state with
-        self.warned: set[str] = set()
+        memories = dict(saved or {})
+        self.steppers = Steppers(scheme, options.filter, memories.pop(Steppers.key, None))
+        self.memories = Memories(memories)
         self.edits = 0  # how often the user has changed the state or the step
         self.between_steps = False  # whether it only shows a time within another solver's step
-        self._state, self._small = state, math.prod(state.grid.shape) <= _SMALL
-        self._prepared: list[_Prepared] = []  # the one that was used last comes last
+        self._state = state
         self._diagnostics: Diagnostics | None = None
-        self._backup: _Backup | None = None
+        self._backup: Backup | None = None
         self._last_dt = min(dt, Fraction(1, 10**9)) if options.local_tolerance else dt
-        self._unfinished: _Clock | None = None  # before a step that is under way
-        self._clock_before = _Clock(state.time, state.step, state.scalars)  # the last step
-        self.amplitude = 0.0  # the largest that the harmonics of the force were chosen for
+        self._unfinished: int | None = None  # the number of the step before one that is under way
+        if amplitude := self.memories.of(_HarmonicsMemory).amplitude:
+            state.equation = state.equation.for_amplitude(amplitude)
 
     @property
     def state(self) -> State:
-        if self._unfinished:
-            self._undo_step(self._unfinished)
-        elif (state := self._state).space.is_torn(state.u):  # at the end of the last step
-            self._undo_step(_Clock(state.time, state.step, state.scalars))
+        if (step := self._last_whole_step()) is not None:
+            raise KgmpiError(
+                f"An exception cut step {step + 1} short, and left the state half changed. "
+                "Go on from a saved state. One Ctrl-C is safe: it waits for the step to end."
+            )
         return self._state
 
     @property
@@ -96,13 +74,8 @@ class Solver:
         return self._diagnostics is not None
 
     @property
-    def latest(self) -> Stepper:
-        """The stepper that took the last step."""
-        return self._prepared[-1].stepper
-
-    @property
     def latest_cost(self) -> Cost:
-        return self._prepared[-1].cost
+        return self.steppers.latest_cost
 
     @property
     def step_text(self) -> str:
@@ -113,73 +86,72 @@ class Solver:
         """The A above which the last step could resonate."""
         return self.scheme.resolved_up_to(self._state.equation, float(self._last_dt))
 
+    def saved(self, for_checkpoint: bool = False) -> dict[str, Saved]:
+        """The memories of all its parts. With them, a new solver goes on as this one would."""
+        of_stepper = self.steppers.saved(for_checkpoint)
+        return self.memories.saved() | ({Steppers.key: of_stepper} if of_stepper else {})
+
     def replace_state(self, state: State) -> None:
-        self._diagnostics = self._backup = None
-        self.watched, self.edits = {}, self.edits + 1
+        self._diagnostics, self._backup, self.edits = None, None, self.edits + 1
         if state.space is not self.state.space:
-            self._prepared = []
-        for prepared in self._prepared:
-            prepared.stepper.restart()
+            self.steppers.start_from({})
+        self.steppers.forget_steps()
         self._state = state
 
-    def use(self, method: type[Stepper]) -> None:
-        if method is not self.method:
-            self._prepared, self._backup, self.method = [], None, method
-
-    def stepper(self, dt: Fraction, carried: Carried | None = None) -> Stepper:
-        """The stepper for this length. One that has to be built goes on from `carried`."""
-        return self._prepare(dt, carried).stepper
-
-    def carried(self) -> Carried:
-        """What the stepper of length dt carries, if that took the last step."""
-        in_use = self._prepared and self._prepared[-1].stepper.dt == self.dt
-        return self._prepared[-1].stepper.carried() if in_use else Carried()
-
-    def prepared_length(self, dt: Fraction, slack: float) -> Fraction:
-        """The length of a stepper at hand that is dt but for rounding, or else dt."""
-        for prepared in reversed(self._prepared):
-            known = prepared.stepper.dt
-            if known == dt or abs(known - dt) <= min(slack, 1e-9 * dt):
-                return known
-        return dt
-
-    def take_step(self, dt: Fraction | None = None) -> None:
-        """Raises BlowUpError if the solution stops being finite."""
-        state, dt = self.state, dt or self.dt
-        end = state.time + dt
+    def stepper(self, method: type[S], dt: Fraction) -> S:
+        """The one that takes the next step of this length."""
+        state = self.state
         if state.equation.degree is None and self.scheme.uniform:
             self._choose_harmonics()
-        stepper = self.stepper(self.prepared_length(dt, rounding(state.time, end)))
-        self._back_up(dt)
-        self._last_dt = dt
-        self._clock_before = _Clock(state.time, state.step, state.scalars)
-        self._diagnostics, self._unfinished = None, self._clock_before
-        scalars = self._move(state, stepper, state.time, dt)
-        state.time, state.step, state.scalars = end, state.step + 1, scalars
+        slack = rounding(state.time, state.time + dt)
+        return self.steppers.get(state, method, self.steppers.length_at_hand(dt, slack))
+
+    def take_step(self, dt: Fraction | None = None) -> None:
+        self.step_by(self.scheme, dt or self.dt)
+
+    def step_by(self, method: type[S], dt: Fraction) -> S:
+        """A step by the scheme, or by a stepper that also estimates its error. Returns that.
+
+        Raises BlowUpError if the solution stops being finite.
+        """
+        state, stepper = self.state, self.stepper(method, dt)
+        self._back_up(stepper, dt)
+        self._last_dt, self._diagnostics, self._unfinished = dt, None, state.step
+        move(state, stepper, dt)
         self._unfinished = None
         if self.grid.comm.allreduce(int(not state.space.is_finite(state.u))):
             state.space.flush()
             raise self.blow_up()
+        return stepper
+
+    def take_back(self, before: State, restore: Callable[[Field], None]) -> None:
+        """Undo the last step, given the clock and scalars before it and a way to restore u."""
+        state = self.state
+        self._diagnostics, self._unfinished = None, before.step
+        restore(state.u)
+        state.space.flush()
+        state.time, state.step, state.scalars = before.time, before.step, before.scalars
+        self._unfinished = None
+
+    def recover(self) -> None:
+        """After an exception, go back to the last whole step, if there is a backup."""
+        if self._backup and (step := self._last_whole_step()) is not None:
+            self._unfinished = step
+            self._backup.replay(self._state, self.steppers, step)
+            self._unfinished = self._backup = None
+
+    def beside(self, state: State, scheme: type[Scheme] | None = None) -> Solver:
+        """A solver for steps of its own from a copy of an earlier state, with no history."""
+        harmonics = {_HarmonicsMemory.key: self.memories.of(_HarmonicsMemory).saved()}
+        return Solver(state, scheme or self.scheme, self.dt, self.options, harmonics)
 
     def within_last_step(self, before: State, time: Fraction) -> Solver:
         """The solution at a time within the last step. It takes over the state before that step."""
-        side = Solver(before, self.scheme, time - before.time, self.options, self.scheme)
-        side.amplitude = self.amplitude
-        side.take_step()
+        self.beside(before).take_step(time - before.time)
         # A new solver holds no stepper, and so little memory, should a user keep it.
-        view = Solver(before, self.scheme, self.dt, self.options)
+        view = Solver(before, self.scheme, self.dt, self.options, self.memories.saved())
         view.between_steps = True
         return view
-
-    def take_back(self, restore: Callable[[Field], None]) -> None:
-        """Undo the last step, given a way to restore u."""
-        state = self.state
-        self._diagnostics = None
-        self._unfinished = self._clock_before
-        restore(state.u)
-        state.space.flush()
-        state.time, state.step, state.scalars = self._clock_before
-        self._unfinished = None
 
     def blow_up(self, finding: str = "The solution stopped being finite") -> BlowUpError:
         state, name = self.state, self.scheme.name
@@ -199,68 +171,28 @@ class Solver:
             f"long for {name}. {', or '.join(remedies)}."
         )
 
-    def _prepare(self, dt: Fraction, carried: Carried | None = None) -> _Prepared:
-        space, equation = self._state.space, self._state.equation
-        if not self._prepared or self._prepared[-1].stepper.dt != dt:
-            found = [each for each in self._prepared if each.stepper.dt == dt]
-            if found:
-                found[0].stepper.restart()
-                self._prepared = [each for each in self._prepared if each is not found[0]] + found
-            else:
-                # The old steppers' fields go before the new one's come.
-                space.flush()
-                self._prepared = self._prepared[1 - _MOST_STEPPERS :] if self._small else []
-                stepper = self.method(space, equation, dt, carried, self.options.filter)
-                # Counting prepares the scheme again, which is quick only on the rank that built it.
-                problem = (self.method, equation, dt, Carried(stepper.carried().coefficients))
-                cost = space.broadcast_from_root(lambda: cost_of(*problem))
-                self._prepared.append(_Prepared(stepper, cost))
-        space.reserve(self._prepared[-1].cost.slots)
-        return self._prepared[-1]
+    def _last_whole_step(self) -> int | None:
+        """Its number, if an exception has left u half changed."""
+        state = self._state
+        if self._unfinished is None and state.space.is_torn(state.u):  # as the last step ended
+            return state.step
+        return self._unfinished
 
     def _choose_harmonics(self) -> None:
         """A force that is no polynomial has more harmonics as the solution grows."""
-        state = self._state
-        if self.amplitude < (amplitude := state.amplitude()) < math.inf:
-            self.amplitude = 2 ** (math.ceil(2 * math.log2(amplitude)) / 2)  # to look again seldom
-        equation = state.equation.for_amplitude(self.amplitude)
+        state, memory = self._state, self.memories.of(_HarmonicsMemory)
+        if memory.amplitude < (amplitude := state.amplitude()) < math.inf:
+            # Round up, so that the tableau is rarely rebuilt.
+            memory.amplitude = 2 ** (math.ceil(2 * math.log2(amplitude)) / 2)
+        equation = state.equation.for_amplitude(memory.amplitude)
         if equation.harmonics != state.equation.harmonics:
-            carried = replace(self.carried(), coefficients=np.zeros(0))
-            state.equation, self._prepared, self._backup = equation, [], None
-            if carried.fields:
-                self.stepper(self.dt, carried)
+            self.steppers.start_from(self.steppers.saved(for_checkpoint=True))
+            state.equation = equation
 
-    def _move(self, state: State, stepper: Stepper, time: Fraction, dt: Fraction) -> Scalars:
-        """Its last assignments wait: unless u is read first, they join the next step's sweep."""
-        space, u = state.space, state.u
-        scalars = stepper.take_step(u, time, state.scalars)
-        if stepper.dt != dt:  # over a rounding of the time, only the linear flow can be seen
-            space.assign(u, state.equation.flow(dt - stepper.dt, space.k2) * u)
-        return scalars
-
-    def _back_up(self, dt: Fraction) -> None:
+    def _back_up(self, stepper: Stepper, dt: Fraction) -> None:
+        """On several ranks, an exception need not reach all of them, so none could recover."""
         state, old = self._state, self._backup
-        if self._small and not (
-            old and old.dt == dt and state.step < old.step + _STEPS_BETWEEN_BACKUPS
-        ):
+        is_possible = self.grid.comm.size == 1 and is_small(state)
+        if is_possible and not (old and old.serves(state, stepper, dt)):
             self._backup = None
-            u = old.u if old else np.empty_like(state.u.data)
-            u[...] = state.u.data
-            self._backup = _Backup(u, state.step, dt)
-
-    def _undo_step(self, clock: _Clock) -> None:
-        """An exception has left u half changed. Take the steps since the backup again."""
-        state, backup = self._state, self._backup
-        if backup is None:
-            raise KgmpiError(
-                f"An exception cut step {clock.step + 1} short, and left the state half changed. "
-                "Go on from a saved state. One Ctrl-C is safe: it waits for the step to end."
-            )
-        state.space.forget()
-        state.u.tiles[...], state.u.settle = backup.u, None
-        stepper = self.stepper(self.latest.dt)
-        stepper.restart()
-        for left in range(clock.step - backup.step, 0, -1):
-            self._move(state, stepper, clock.time - left * backup.dt, backup.dt)
-        state.time, state.step, state.scalars = clock
-        self._unfinished = None
+            self._backup = Backup(state, self.steppers, stepper, dt)

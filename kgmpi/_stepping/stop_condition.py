@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 
 from .._analysis import local
 from .._analysis.quantities import Quantity
+from .._schemes.stepper import Stepper
 from .._support.expression import Expression
-from .loop import Controller
+from .loop import Controller, Verdict
 from .solver import Solver
 
 
@@ -58,8 +59,11 @@ class Until(Controller):
     def next_step(self, solver: Solver) -> Fraction | None:
         return None if holds(self._condition, solver) else self._steps.next_step(solver)
 
-    def accepts(self, solver: Solver) -> bool:
-        return self._steps.accepts(solver)
+    def method(self, solver: Solver) -> type[Stepper]:
+        return self._steps.method(solver)
+
+    def take_step(self, solver: Solver, dt: Fraction) -> Verdict:
+        return self._steps.take_step(solver, dt)
 
     def last_step(self, solver: Solver) -> int:
         return self._steps.last_step(solver) if self.next_step(solver) else solver.state.step

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from .._support.errors import BlowUpError
 from .._support.exact_time import count_steps
-from .doubling import Doubled
+from .._support.memory import Memory
+from .doubling import Doubled, doubled
 from .fixed_steps import FixedSteps
-from .loop import Controller
+from .loop import Controller, Verdict
 from .solver import Solver
 
 _SAFETY = 0.8
@@ -18,36 +20,46 @@ _FIRST = 0.125
 _SHORTEST = 1e-13  # of the time since the start
 
 
-class VariableSteps(Controller):
-    """Its only memory is the solver's `next_dt`, which checkpoints hold."""
+@dataclass
+class _StepsMemory(Memory):
+    key = "variable_steps"
+    next_dt: float = _FIRST  # the step that it would like to take
 
+
+class VariableSteps(Controller):
     def __init__(self, end: Fraction, tolerance: float) -> None:
         self.end, self._tolerance = end, tolerance
 
     def next_step(self, solver: Solver) -> Fraction | None:
         left = self.end - solver.state.time
-        return min(_rung(solver, solver.next_dt or _FIRST), left) if left > 0 else None
+        return (
+            min(_rung(solver, solver.memories.of(_StepsMemory).next_dt), left) if left > 0 else None
+        )
 
     def last_step(self, solver: Solver) -> int:
         dt = self.next_step(solver)
         return solver.state.step + (count_steps(self.end - solver.state.time, dt) if dt else 0)
 
-    def accepts(self, solver: Solver) -> bool:
-        stepper, state = solver.latest, solver.state
-        assert isinstance(stepper, Doubled)
+    def method(self, solver: Solver) -> type[Doubled]:
+        return doubled(solver.scheme)
+
+    def take_step(self, solver: Solver, dt: Fraction) -> Verdict:
+        state, memory = solver.state, solver.memories.of(_StepsMemory)
+        before = replace(state)
+        stepper = solver.step_by(self.method(solver), dt)
         room = self._tolerance / stepper.error if stepper.error else math.inf
         factor = min(
             max(_SAFETY * room ** (1 / (solver.scheme.order + 1)), _LEAST_FACTOR), _MOST_FACTOR
         )
         if room < 1:
-            solver.take_back(stepper.undo)
+            solver.take_back(before, stepper.undo)
         if state.time < self.end:  # a last step that was cut short says nothing of the next
-            solver.next_dt = factor * float(stepper.dt)
-            if solver.next_dt < _SHORTEST * (
+            memory.next_dt = factor * float(stepper.dt)
+            if memory.next_dt < _SHORTEST * (
                 state.time - state.start or 1e-17 * (self.end - state.start)
             ):
                 raise self._failure(solver)
-        return room >= 1
+        return Verdict.ACCEPTED if room >= 1 else Verdict.RETRY
 
     def _failure(self, solver: Solver) -> BlowUpError:
         state = solver.state

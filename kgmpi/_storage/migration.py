@@ -10,12 +10,30 @@ def migrated(record: dict[str, Any]) -> dict[str, Any]:
 
 
 def _from_format_3(record: dict[str, Any]) -> dict[str, Any]:
-    """Its only scalar was the work, and it lent a mass to a massless field."""
-    new = {key: value for key, value in record.items() if key not in ("work", "limit")}
-    return new | {
-        "scalars": {"work": record.get("work", 0.0)},
-        "variables": "limit" if record.get("limit") else "lent",
-    }
+    """Its only scalar was the work, it lent a mass to a massless field, and it had no memories."""
+    new = dict(record)
+    notes, stepping, limit = new["notes"], new.pop("stepping", {}), new.pop("limit")
+    stepper = new.pop("carried_values") | {"scheme": new["scheme"], "dt": new["dt"]}
+    memories = {"harmonics": {"amplitude": stepping.get("amplitude", 0.0)}, "stepper": stepper}
+    if stepping.get("next_dt"):
+        memories["variable_steps"] = {"next_dt": stepping["next_dt"]}
+    if stepping.get("watched"):
+        memories["watch"] = stepping["watched"] | {"limit": limit, "shape": new["shape"]}
+    of_job = {"outcome": notes}
+    if "trials" in notes:
+        estimates = {key: notes[key] for key in notes if key.endswith("error_estimate")}
+        of_job["search"] = notes | {"kind": notes["search"], "estimates": estimates}
+    if "laps" in notes:
+        of_job["study"] = {"notes": notes}
+    return {
+        "scalars": {"work": new.pop("work", 0.0)},
+        "variables": "limit" if limit else "lent",
+        "options": {key: stepping[key] for key in ("filter", "local_tolerance") if key in stepping},
+        "memories": memories,
+        "job_memories": of_job,
+        "arrays": {"tableau": ("stepper", new.pop("tableau_crc"))},
+        "fields": dict.fromkeys(new.pop("carried_fields"), ("stepper", 2)),
+    } | new
 
 
 def _from_formats_1_and_2(record: dict[str, Any]) -> dict[str, Any]:

@@ -78,7 +78,7 @@ def field_of(file: h5py.File, record: Record, number: int = 0) -> Any:
     """The dataset of one field, or for a checkpoint something that reads like it."""
     if not record.in_modes:
         return file[record.names[number]]
-    names = record.datasets[sum(record.widths[:number]) :][: record.widths[number]]
+    names = record.datasets_of("modes")[sum(record.widths[:number]) :][: record.widths[number]]
     return _Synthesis([file[name] for name in names], record.shape)
 
 

@@ -14,9 +14,9 @@ from .._fft.layout import share
 from .._fields.grid import Grid, axis_points, block_of
 from .._fields.resample import resample
 from .._support.arrays import Reals
+from .._support.memory import Saved
 from .._support.parallel import on_root, together
 from . import modes
-from .carried import Carried
 from .checksum import MODULUS, checksum
 from .record import DamagedError, Record, opened, read_record
 
@@ -36,17 +36,18 @@ def _compare(path: Path, name: str, found: int, stored: int) -> None:
         raise DamagedError(path, f"/{name} fails its checksum")
 
 
-def read_small_parts(path: Path) -> tuple[Record, Reals]:
-    """The record and the tableau, checked together with the coordinates."""
+def read_small_parts(path: Path) -> tuple[Record, dict[str, Reals]]:
+    """The record and the small arrays, checked together with the coordinates."""
     record = read_record(path)
     with opened(path) as file:
-        tableau = np.asarray(file["restart/tableau"])
-        if zlib.crc32(tableau.tobytes()) != record.tableau_crc:
-            raise DamagedError(path, "its tableau fails its checksum")
+        arrays = {name: np.asarray(file[f"restart/{name}"]) for name in record.arrays}
+        for name, (_, crc) in record.arrays.items():
+            if zlib.crc32(arrays[name].tobytes()) != crc:
+                raise DamagedError(path, f"its {name} fails its checksum")
         for axis, n, (low, high) in zip("xyz", record.shape, record.domain, strict=False):
             if not np.array_equal(file[axis], axis_points(n, (low, high))[:: record.stride]):
                 raise DamagedError(path, f"/{axis} does not hold the grid's points")
-    return record, tableau
+    return record, {name: array for name, array in arrays.items() if array.size}
 
 
 def _share_of_checksum(dataset: h5py.Dataset, part: int, parts: int) -> int:
@@ -111,8 +112,8 @@ def read_state(
 
 
 def read_modes(path: Path, record: Record, group: str, space: GridSpace, field: Field) -> None:
-    """Fill a field like u from one group of a checkpoint."""
-    comm, names = space.grid.comm, (n for n in record.datasets if n.startswith(f"{group}/"))
+    """Fill u, or a field that a part remembers, from its group."""
+    comm, names = space.grid.comm, record.datasets_of(group)
     for name, tiles in zip(names, field.data.swapaxes(0, 1), strict=True):
         with together(comm), opened(path) as file:
             stored = file["restart/checksums"][record.datasets.index(name)]
@@ -121,10 +122,14 @@ def read_modes(path: Path, record: Record, group: str, space: GridSpace, field: 
         _compare(path, name, comm.allreduce(mine), stored)
 
 
-def read_carried(
-    path: Path, record: Record, coefficients: Reals, space: GridSpace, wanted: tuple[str, ...]
-) -> Carried:
-    fields = {group: space.field() for group in record.carried_fields if group in wanted}
-    for group, field in fields.items():
-        read_modes(path, record, group, space, field)
-    return Carried(coefficients, fields, record.carried_values)
+def read_memories(
+    path: Path, record: Record, arrays: dict[str, Reals], space: GridSpace
+) -> dict[str, Saved]:
+    """What the parts of the solver saved, each with its arrays and its fields."""
+    memories = {key: dict(saved) for key, saved in record.memories.items()}
+    for name, array in arrays.items():
+        memories[record.arrays[name][0]][name] = array
+    for name, (key, parts) in record.fields.items():
+        memories[key][name] = field = space.field(parts)
+        read_modes(path, record, name, space, field)
+    return memories

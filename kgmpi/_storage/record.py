@@ -6,7 +6,7 @@ import json
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass
 from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,6 +15,7 @@ import numpy as np
 
 from .._equations.klein_gordon import stored_names
 from .._support.errors import InputError
+from .._support.memory import Saved
 from .migration import migrated
 
 if TYPE_CHECKING:
@@ -52,13 +53,16 @@ class Record:
     widths: list[int]  # of each field: 1 if it is real, 2 if complex
     in_modes: bool  # a checkpoint, which holds Fourier coefficients instead of values
     versions: dict[str, str]
-    tableau_crc: int = 0
-    notes: dict[str, Any] = field(default_factory=dict)  # the writer's own, such as error estimates
-    stepping: dict[str, Any] = field(default_factory=dict)  # how steps are chosen and watched
-    scalars: dict[str, float] = field(default_factory=dict)
-    variables: Variables = "standard"  # which B defines the u whose modes a checkpoint holds
-    carried_fields: list[str] = field(default_factory=list)  # the stepper's, each in its own group
-    carried_values: dict[str, Any] = field(default_factory=dict)
+    scalars: dict[str, float]
+    variables: Variables  # which B defines the u whose modes a checkpoint holds
+    options: dict[str, Any]  # how steps are taken
+    notes: dict[str, Any]  # what the file's attributes tell users, such as error estimates
+    # What the parts of the solver and of the job remember, by their keys. Arrays and fields lie
+    # outside the record, which has the key of their part, and a checksum or their count of parts.
+    memories: dict[str, Saved]
+    job_memories: dict[str, Saved]
+    arrays: dict[str, tuple[str, int]]
+    fields: dict[str, tuple[str, int]]
 
     @property
     def c(self) -> float:
@@ -77,18 +81,22 @@ class Record:
     @property
     def datasets(self) -> list[str]:
         """The large datasets, in the order of their checksums."""
-        if not self.in_modes:
-            return self.names
+        own = self.datasets_of("modes") if self.in_modes else self.names
+        return own + [name for field in self.fields for name in self.datasets_of(field)]
+
+    def datasets_of(self, field: str) -> list[str]:
+        """Of u, which is called modes, or of a field that a part remembers."""
         names = [
             name.removesuffix("velocity") + "rate" if name.endswith("velocity") else name
             for name in self.names
         ]
-        parts = [
-            f"{name}_{part}"
-            for name, n in zip(names, 2 * self.widths, strict=True)
+        parts = self.fields[field][1] if field in self.fields else 2
+        group = field if self.in_modes else f"restart/{field}"
+        return [
+            f"{group}/{name}_{part}"
+            for name, n in zip(names, parts * self.widths, strict=False)
             for part in ("re", "im")[:n]
         ]
-        return [f"{group}/{part}" for group in ("modes", *self.carried_fields) for part in parts]
 
     def encoded(self) -> bytes:
         text = json.dumps(asdict(self), default=str).encode()

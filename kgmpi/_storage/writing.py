@@ -7,11 +7,11 @@ import math
 import os
 import platform
 import zlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from fractions import Fraction
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import h5py
 import numpy as np
@@ -20,18 +20,20 @@ from numpy.typing import NDArray
 
 from .._equations.klein_gordon import arguments_of
 from .._equations.state import State
+from .._fields.algebra import Field
 from .._fields.grid import axis_points
 from .._support.arrays import Reals
 from .._support.errors import KgmpiError
+from .._support.memory import Saved
 from .._support.parallel import agreed, on_root, split, together
 from .._support.versions import versions
 from . import modes
 from .atomic import commit, partial_beside, reserve, writing
-from .carried import Carried
 from .checksum import MODULUS, checksum
 from .record import FORMAT_VERSION, Record
 from .writers import Place, open_writer, writer_name
 
+T = TypeVar("T")
 _Blocks = Iterable[tuple[tuple[int, ...], NDArray[Any]]]
 
 # The HDF5 1.8 format checksums its own metadata, and every reader opens it.
@@ -44,23 +46,24 @@ class Labels(NamedTuple):
     config: str
     scheme: str
     dt: Fraction
+    options: dict[str, Any]
     notes: dict[str, Any]
-    stepping: dict[str, Any]
+    job_memories: dict[str, Saved]
 
 
 def write_state(
     path: Path,
     state: State,
     labels: Labels,
-    carried: Carried,
+    memories: Mapping[str, Saved],
     *,
     stride: int = 1,
     single: bool = False,
     in_modes: bool = False,
 ) -> None:
-    """Collective. Only a checkpoint, which is `in_modes`, holds the carried fields and values."""
-    grid, tableau = state.grid, carried.coefficients
-    carried = carried if in_modes else Carried(tableau)
+    """Collective. A checkpoint is `in_modes`. A file that drops digits or points has no history."""
+    grid, is_exact = state.grid, stride == 1 and not single
+    arrays, fields = _of_type(memories, np.ndarray), _of_type(memories, Field) if is_exact else {}
     record = Record(
         **labels._asdict(),
         equation=arguments_of(state.equation.statement),
@@ -75,20 +78,25 @@ def write_state(
         scalars=dict(state.scalars),
         in_modes=in_modes,
         versions=versions() | {"platform": platform.platform(), "writer": writer_name()},
-        tableau_crc=zlib.crc32(tableau.tobytes()),
         variables=state.equation.variables,
-        carried_fields=list(carried.fields),
-        carried_values=carried.values,
+        memories={
+            key: {name: x for name, x in saved.items() if not isinstance(x, np.ndarray | Field)}
+            for key, saved in memories.items()
+        },
+        arrays={name: (key, zlib.crc32(x.tobytes())) for name, (key, x) in arrays.items()},
+        fields={name: (key, field.parts) for name, (key, field) in fields.items()},
     )
     kinds = ("f4", "c8") if single else ("f8", "c16")
-    of_values = [kinds[width - 1] for width in 2 * record.widths]
-    dtypes = list(map(np.dtype, ["c16"] * len(record.datasets) if in_modes else of_values))
+    of_values = [] if in_modes else [kinds[width - 1] for width in 2 * record.widths]
+    dtypes = list(map(np.dtype, of_values + ["c16"] * (len(record.datasets) - len(of_values))))
     comm = split(grid.comm, "files", 0) if grid.comm.size > 1 else grid.comm
-    blocks_of = functools.partial(_blocks, state, carried, record)
+    spectra = [state.u] * in_modes + [field for _, field in fields.values()]
+    blocks_of = functools.partial(_blocks, state, spectra, record)
+    small = {name: array for name, (_, array) in arrays.items()}
     partial = on_root(comm, lambda: partial_beside(path.absolute()))
     try:
         with writing(path):
-            offsets = on_root(comm, lambda: _lay_out(partial, record, dtypes, tableau))
+            offsets = on_root(comm, lambda: _lay_out(partial, record, dtypes, small))
             sums = _write_blocks(partial, blocks_of, comm, record, offsets, dtypes)
             on_root(comm, lambda: _seal(partial, path, offsets["restart/checksums"], sums))
     except (MPI.Exception, RuntimeError) as error:
@@ -103,21 +111,32 @@ def write_state(
                 partial.unlink()
 
 
-def _stored_shape(record: Record) -> tuple[int, ...]:
-    if record.in_modes:
+def _of_type(memories: Mapping[str, Saved], kind: type[T]) -> dict[str, tuple[str, T]]:
+    """By their names, the values of one type, each with the key of the part that saved it."""
+    return {
+        name: (key, value)
+        for key, saved in memories.items()
+        for name, value in saved.items()
+        if isinstance(value, kind)
+    }
+
+
+def _stored_shape(record: Record, dataset: str) -> tuple[int, ...]:
+    if dataset not in record.names:
         return modes.stored_shape(record.shape)
     return tuple(math.ceil(n / record.stride) for n in record.shape)
 
 
 def _lay_out(
-    path: Path, record: Record, dtypes: list[np.dtype[Any]], tableau: Reals
+    path: Path, record: Record, dtypes: list[np.dtype[Any]], arrays: dict[str, Reals]
 ) -> dict[str, int]:
     """Create the file with everything but the fields and their checksums. Returns offsets."""
     axes = zip(record.shape, record.domain, strict=True)
     points = [axis_points(n, (low, high))[:: record.stride] for n, (low, high) in axes]
-    shape, encoded = _stored_shape(record), record.encoded()
-    small = 3 * len(encoded) + tableau.nbytes + 8 * sum(record.shape) + 2**15
-    reserve(path, math.prod(shape) * sum(dtype.itemsize for dtype in dtypes) + small)
+    shapes, encoded = [_stored_shape(record, name) for name in record.datasets], record.encoded()
+    small = 3 * len(encoded) + sum(x.nbytes for x in arrays.values()) + 8 * sum(record.shape)
+    large = sum(math.prod(each) * kind.itemsize for each, kind in zip(shapes, dtypes, strict=True))
+    reserve(path, large + small + 2**15)
     plist = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
     plist.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
     plist.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
@@ -127,18 +146,17 @@ def _lay_out(
         file.attrs.update(format_version=FORMAT_VERSION, time=float(record.time), step=record.step)
         file.attrs.update(config=record.config, c=record.c, scheme=record.scheme)
         file.attrs["versions"] = ", ".join(f"{name} {v}" for name, v in record.versions.items())
-        for name in ("error_estimate", "grid_error_estimate", "failure"):
-            if name in record.notes:
-                file.attrs[name] = record.notes[name]
+        file.attrs.update(record.notes)
         file["restart/record"] = np.frombuffer(encoded, np.uint8)
-        file["restart/tableau"] = tableau
+        for name, array in arrays.items():
+            file[f"restart/{name}"] = array
         file["restart/checksums"] = np.zeros(len(record.datasets), "<u8")
         for axis, values in zip("xyz", points, strict=False):
             file.create_dataset(axis, data=values).make_scale(axis)
-        for name, dtype in zip(record.datasets, dtypes, strict=True):
+        for name, shape, dtype in zip(record.datasets, shapes, dtypes, strict=True):
             dataset = file.create_dataset(name, shape, dtype, dcpl=plist)
             for dimension, axis in zip(
-                dataset.dims, "" if record.in_modes else "xyz", strict=False
+                dataset.dims, "xyz" if name in record.names else "", strict=False
             ):
                 dimension.attach_scale(file[axis])
         if not record.in_modes and "time" not in record.names:  # a scalar coordinate, for xarray
@@ -152,12 +170,11 @@ def _lay_out(
     return offsets
 
 
-def _blocks(state: State, carried: Carried, record: Record, number: int) -> _Blocks:
+def _blocks(state: State, spectra: list[Field], record: Record, number: int) -> _Blocks:
     """This rank's blocks of one of the record's datasets, with their corners. Collective."""
-    if record.in_modes:
-        fields = (state.u, *carried.fields.values())
-        spectra = [tiles for field in fields for tiles in field.data.swapaxes(0, 1)]
-        return modes.blocks(state.space.layout, spectra[number])
+    if record.datasets[number] not in record.names:  # those in modes come last
+        real_fields = [tiles for field in spectra for tiles in field.data.swapaxes(0, 1)]
+        return modes.blocks(state.space.layout, real_fields[number - len(record.datasets)])
     parts, stride = state.grid.local_slices, record.stride
     corner = tuple(math.ceil(part.start / stride) for part in parts)
     kept = tuple(slice(-part.start % stride, None, stride) for part in parts)
@@ -176,7 +193,7 @@ def _write_blocks(
     """Returns the checksums."""
 
     def write_one(number: int, name: str) -> int:
-        blocks, share = blocks_of(number), 0
+        blocks, shape, share = blocks_of(number), _stored_shape(record, name), 0
         with together(comm), np.errstate(over="ignore"):
             for corner, values in blocks:
                 block = np.ascontiguousarray(values, dtypes[number])
@@ -185,7 +202,6 @@ def _write_blocks(
             _start_flushing(path)
         return comm.allreduce(share) % MODULUS
 
-    shape = _stored_shape(record)
     with open_writer(path, comm, record.datasets) as write:
         return [write_one(number, name) for number, name in enumerate(record.datasets)]
 

@@ -11,13 +11,14 @@ import statistics
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from .._config.schema import Config
 from .._fields.grid import Grid
 from .._python.saving import restore
-from .._run.job import Job
+from .._run.job import Job, remembered
 from .._run.launch import Launch
 from .._run.observers import Checkpoints
 from .._run.start import build
@@ -30,6 +31,7 @@ from .._storage.directory import make_directory
 from .._storage.reading import read_block
 from .._storage.record import DamagedError, read_record
 from .._support.errors import BlowUpError, Stopped
+from .._support.memory import Memory
 from .._support.parallel import on_root
 from .directory import store, stored
 from .measures import Measure, Sample
@@ -46,6 +48,12 @@ class Outcome(NamedTuple):
     seconds: float
     transforms: int
     notes: Notes  # what was noted at the times of comparison
+
+
+@dataclass
+class _StudyMemory(Memory):
+    key = "study"
+    notes: Notes = field(default_factory=dict)
 
 
 class _LegJob(Job):
@@ -100,8 +108,9 @@ class Legs:
         started = time.monotonic()
         solver, notes = self._begin(job)
         # Making a state takes about as long as writing one.
-        job.saving, job.notes = self._saving or time.monotonic() - started, lambda: notes
-        solver.stepper(solver.dt)  # so that building it does not count as the time of a step
+        job.saving = self._saving or time.monotonic() - started
+        job.memories.keep(_StudyMemory(notes))
+        solver.stepper(solver.scheme, solver.dt)  # building it must not count as a step's time
         observers = [_Laps(notes), _AtTimes(config, self._times, at_time, notes)]
         try:
             integrate(
@@ -138,7 +147,7 @@ class Legs:
         job.on_root(job.directory.sweep)
         for path in reversed(job.on_root(job.directory.checkpoints).values()):
             with suppress(DamagedError):
-                notes = job.on_root(lambda: read_record(path).notes)  # noqa: B023
+                notes = remembered(job.on_root(lambda: read_record(path)), _StudyMemory).notes  # noqa: B023
                 solver = restore(path, grid, threads=launch.threads)
                 job.last_good = path
                 return solver, notes

@@ -43,8 +43,7 @@ def _column(
     if search and search.next_method is not search.method:  # a referee goes first
         first = step_cost(config, search.next_method)
         arrays = max(arrays, footprint(problem, first, layout, components))
-    carried = len(search.method.carries) if search else 0
-    checkpoint = 16 * (1 + carried) * components * math.prod(config.shape)
+    checkpoint = 8 * cost.saved * components * math.prod(config.shape)
     passes = cost.passes(components, problem.itemsize)
     (computing, talking), sent = machine.step_seconds(layout, passes), traffic(layout, passes)
     # The default diagnostics cost about two transforms.

@@ -312,7 +312,7 @@ def test_the_tableau_is_rank_zeros(monkeypatch):
     if WORLD.rank:
         monkeypatch.delattr("kgmpi._schemes.fitted.tableau.build")
     solver = solver_of(simulate(kgmpi.Grid((12, 12)), "fitted5", False))
-    packed = solver.carried().coefficients
+    packed = solver.steppers.saved()["tableau"]
     assert len(packed) and len(set(WORLD.allgather(packed.tobytes()))) == 1
 
 

@@ -127,3 +127,12 @@ def test_bad_arguments_touch_no_file(cli, source, options, message):
     with pytest.raises(kgmpi.InputError, match=message):
         kgmpi.run(source(), **options)
     assert not Path("out").exists()
+
+
+def test_a_run_leaves_the_step_of_its_simulation_alone(cli):
+    run = kgmpi.Simulation(kgmpi.KleinGordon(1), kgmpi.Grid(8), 0.1, dt=0.1)
+    for _ in range(2):
+        kgmpi.run(run, "out", until=0.001, resume=True)
+        assert (run.time, run.dt) == (0.001, 0.1)
+    kgmpi.run(run, "other", until=0.3, callback=lambda run: setattr(run, "dt", 0.05))
+    assert run.dt == 0.05

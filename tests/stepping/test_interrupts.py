@@ -8,7 +8,8 @@ import pytest
 from common.simulations import assert_same, ended, new
 
 import kgmpi
-from kgmpi._stepping import solver
+from kgmpi._stepping import steppers
+from kgmpi.examples.adams import Adams2
 
 
 def interrupted(call, line, interrupt):
@@ -41,7 +42,7 @@ def exception():
 
 
 @pytest.mark.parametrize("interrupt", [ctrl_c, exception])
-@pytest.mark.parametrize("scheme", ["ua2", "splitting", "fitted2"])
+@pytest.mark.parametrize("scheme", ["ua2", "splitting", "fitted2", Adams2])
 def test_an_interrupt_between_any_two_lines_changes_nothing(scheme, interrupt):
     """Four steps of 0.085. After three, one step of 0.11 would also do."""
     calm = ended(new(scheme), 0.34)
@@ -67,7 +68,7 @@ def test_an_interrupted_advance_keeps_its_steps():
 
 
 def test_a_large_grid_survives_ctrl_c_and_refuses_to_go_on_from_half_a_step(monkeypatch):
-    monkeypatch.setattr(solver, "_SMALL", 0)
+    monkeypatch.setattr(steppers, "_SMALL", 0)
     run = ended(new(), 0.1)
     assert interrupted(lambda: run.advance(1), 900, ctrl_c) and run.time < 1
     assert_same(ended(run, 1), ended(ended(new(), 0.1), 1), 0)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._fields.algebra import Expression, Field, Result, Spectrum, Tile
+from ..._fields.algebra import Expression, Field, Spectrum, Tile
 from ..._fields.multiply import scale_rows
 from ..._jit.compiler import inline, kernel, prefetch
 from ..._jit.elementary import cis
@@ -71,7 +71,7 @@ class Duhamel(Expression):
 
     @property
     def reads_results(self) -> bool:
-        return isinstance(self._f, Result)
+        return self._f is not None and self._f.reads_results
 
     def write(self, tile: Tile, out: Complexes) -> None:
         u, (g, omega, carriers), first = self._u.rows(tile), self._tables, 0

@@ -1,15 +1,25 @@
 """Lawson schemes of orders 2 to 8 whose quadrature is fitted to the frequency c²."""
 
+from dataclasses import dataclass
 from fractions import Fraction
 
 from ..._equations.base import Equation
+from ..._equations.klein_gordon import is_plain
 from ..._equations.terms import Force, Scalars, Stage
 from ..._fields.algebra import Field, Space
-from ..._storage.carried import Carried
-from ..._support.arrays import Complexes
+from ..._support.arrays import Complexes, Reals
+from ..._support.memory import Memory, Saved
 from ..base import Scheme
 from . import tableau
 from .duhamel import Duhamel, Quadrature, Tables
+
+
+@dataclass
+class FittedMemory(Memory):
+    """Another machine might not reproduce a tableau. Up to format 3, files lack its harmonics."""
+
+    tableau: Reals | None = None
+    harmonics: list[float] | None = None
 
 
 class Fitted(Scheme):
@@ -18,32 +28,36 @@ class Fitted(Scheme):
     u(σᵢ) = eᵢ (u − iτB Σⱼ aᵢⱼ ēⱼ f(z(σⱼ))),   e = exp(iστ(c² + A)),   z = Re u.
     """
 
-    uniform = takes_driven = True
+    uniform = takes_driven = integrates_work = True
 
     def __init__(
         self,
         space: Space,
         equation: Equation,
         dt: Fraction,
-        carried: Carried | None = None,
+        saved: Saved | None = None,
         filtered: bool = False,
     ) -> None:
-        self.packed_tableau = (carried or Carried()).coefficients
+        self.memory, harmonics = FittedMemory.restored(saved or {}), equation.harmonics
+        wanted = [*harmonics.carriers, *harmonics[1:4], *harmonics.tail]
+        of_a_plain_equation = self.memory.harmonics is None and is_plain(equation.statement)
+        if self.memory.harmonics != wanted and not of_a_plain_equation:
+            self.memory = FittedMemory(harmonics=wanted)
         super().__init__(space, equation, dt, filtered=filtered)
 
     def prepare(self) -> None:
         equation = self.equation
         self.problem = tableau.Problem.of(equation, self.dt)
-        if not len(self.packed_tableau):
-            self.packed_tableau = self.space.broadcast_from_root(
+        if self.memory.tableau is None:
+            self.memory.tableau = self.space.broadcast_from_root(
                 lambda: tableau.pack(tableau.build(self.order, self.problem))
             )
-        *self.levels, self.last = tableau.unpack(self.packed_tableau, len(equation.masses))
+        *self.levels, self.last = tableau.unpack(self.memory.tableau, len(equation.masses))
         self.tables = Tables(self.tau * self.B, self.tau * equation.A(self.k2), equation.carriers)
         self.to_gamma = -1 / self.B if equation.damped else None
 
-    def carried(self) -> Carried:
-        return Carried(self.packed_tableau)
+    def saved_memory(self, for_checkpoint: bool = False) -> Saved:
+        return self.memory.saved()
 
     def level(self, q: int) -> tableau.Level:
         return tableau.level(q, self.problem)

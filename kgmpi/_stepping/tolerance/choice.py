@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from ... import _schemes
 from ..._equations.base import Equation
@@ -15,7 +15,7 @@ from ..._support.parallel import on_root, warn_once
 from .gauge import GAUGED_SCHEME
 from .gauged import GaugedSearch
 from .refereed import REFEREE, RefereedSearch
-from .search import Goal, Search, Trial
+from .search import Goal, Search, SearchMemory
 
 if TYPE_CHECKING:
     from ..._fields.grid import Grid
@@ -66,7 +66,9 @@ def choose(goal: Goal, problem: Problem, grid: Grid, threads: int, components: i
     return plain
 
 
-def resumed(goal: Goal, notes: dict[str, Any]) -> Search:
-    """The search that wrote these notes."""
-    trials = [Trial(*values) for values in notes.get("trials", [])]
-    return _SEARCHES[notes.get("search", Search.tag)].from_notes(goal, trials, notes)
+def resumed(goal: Goal, memory: SearchMemory) -> Search | None:
+    """The search that has this memory, or None if that was after another goal."""
+    search = _SEARCHES[memory.kind](goal, memory)
+    cannot_gauge = isinstance(search, GaugedSearch) and goal.equation.has_massless_field
+    is_under_way = not memory.estimates and not memory.repeating
+    return None if search.aim != memory.goal or (cannot_gauge and is_under_way) else search

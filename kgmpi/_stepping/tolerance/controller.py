@@ -13,7 +13,7 @@ from ..._schemes.stepper import Stepper
 from ..._support.errors import BlowUpError
 from ..._support.parallel import warn_once
 from ..fixed_steps import FixedSteps
-from ..loop import Controller
+from ..loop import Controller, Verdict
 from ..solver import Solver
 from .differences import Earlier
 from .search import Search, Trial
@@ -26,20 +26,20 @@ class TrialSteps(FixedSteps):
         super().__init__(solver, search.goal.start + search.span)
         self._search, self.abandoned = search, False
 
-    def next_step(self, solver: Solver) -> Fraction | None:
-        return None if self.abandoned else super().next_step(solver)
+    def method(self, solver: Solver) -> type[Stepper]:
+        return self._search.next_method
 
-    def accepts(self, solver: Solver) -> bool:
-        self._search.measure_step(solver)
+    def take_step(self, solver: Solver, dt: Fraction) -> Verdict:
+        self._search.take_step(solver, dt)
         self.abandoned = not self._search.worth_finishing(solver)
-        return not self.abandoned
+        return Verdict.ABANDON if self.abandoned else Verdict.ACCEPTED
 
 
 class Trials(ABC):
     """Where the trials of a search run and are kept: in memory, or in a run's directory."""
 
     @abstractmethod
-    def open(self, scheme: type[Scheme], method: type[Stepper], dt: Fraction) -> Solver:
+    def open(self, scheme: type[Scheme], dt: Fraction) -> Solver:
         """A solver at the start."""
 
     @abstractmethod
@@ -57,7 +57,7 @@ class Trials(ABC):
 
 
 def open_next(search: Search, trials: Trials) -> Solver:
-    return trials.open(search.next_scheme, search.next_method, search.span / search.next())
+    return trials.open(search.next_scheme, search.span / search.next())
 
 
 def run_search(search: Search, trials: Trials, under_way: list[Solver]) -> Solver:
@@ -67,7 +67,8 @@ def run_search(search: Search, trials: Trials, under_way: list[Solver]) -> Solve
         search.add(solver, _finish_trial(search, trials, solver))
         trials.report(search.describe_last())
         if search.done:
-            solver.use(solver.scheme)
+            # Steppers that only served to judge the trial take room.
+            solver.steppers.start_from(solver.steppers.saved())
             return solver
         if search.finest() == len(search.trials):
             trials.keep(len(search.trials), solver)

@@ -2,6 +2,7 @@
 
 import cmath
 import math
+from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -13,8 +14,8 @@ from ..._fields.algebra import Field, Multiplier, Space, Sum
 from ..._schemes.fitted.duhamel import Quadrature
 from ..._schemes.fitted.scheme import FITTED
 from ..._schemes.stepper import Stepper
-from ..._storage.carried import Carried
 from ..._support.arrays import Reals
+from ..._support.memory import Memory, Saved
 
 GAUGED_SCHEME = FITTED[7]
 AMPLIFIERS = range(1, 5)  # the orders that may amplify the error
@@ -27,6 +28,12 @@ class _Rules(NamedTuple):
     ends: dict[int, Quadrature]  # from some levels to the end of the step
     eighth: tuple[Quadrature, Quadrature] | None  # from level 7 to other nodes, and on to the end
     blind: bool  # whether levels 6 and 7 have equally many nodes
+
+
+@dataclass
+class GaugeMemory(Memory):
+    gauge: Field | None = None  # the error that it carries
+    amplifier: int = AMPLIFIERS[0]
 
 
 class Gauge(Stepper):
@@ -42,33 +49,30 @@ class Gauge(Stepper):
     error. Then E also gains Φ₈ − Φ₇, where Φ₈ takes one more level, on other nodes.
     """
 
-    carries = ("gauge",)
-
     def __init__(
         self,
         space: Space,
         equation: Equation,
         dt: Fraction,
-        carried: Carried | None = None,
+        saved: Saved | None = None,
         filtered: bool = False,
     ) -> None:
         super().__init__(space, equation, dt)
-        carried = carried or Carried()
-        self.scheme = GAUGED_SCHEME(space, equation, dt, carried, filtered)
+        memory = GaugeMemory.restored(saved or {})
+        self.scheme = GAUGED_SCHEME(space, equation, dt, saved, filtered)
         self.ends, self._eighth, self.blind = space.broadcast_from_root(self._rules)
-        self.has_error = "gauge" in carried.fields
-        self.error = carried.fields["gauge"] if self.has_error else space.field()
+        self.has_error, self.error = memory.gauge is not None, memory.gauge or space.field()
         self._gain, self._start = space.field(), space.field()
-        self.amplifier: int = carried.values.get("amplifier", AMPLIFIERS[0])
+        self.amplifier = memory.amplifier
         self._phase = equation.phase(dt, space.k2)
         self.mismatch, self._linear = 0.0, self.flow(1, 0.0)
         self._seventh: Force | None = None  # f on the last level of the last step
 
-    def carried(self) -> Carried:
-        fields = {"gauge": self.error} if self.has_error else {}
-        return Carried(self.scheme.packed_tableau, fields, {"amplifier": self.amplifier})
+    def saved_memory(self, for_checkpoint: bool = False) -> Saved:
+        error = self.error if self.has_error and for_checkpoint else None
+        return self.scheme.saved_memory() | GaugeMemory(error, self.amplifier).saved()
 
-    def restart(self) -> None:
+    def forget_steps(self) -> None:
         self.error.data[...], self.has_error = 0, False
 
     def _rules(self) -> _Rules:

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Self
+from fractions import Fraction
+from typing import TYPE_CHECKING
 
 from .differences import relative
 from .gauge import AMPLIFIERS, GAUGED_SCHEME, Gauge
-from .search import ROUNDING, Goal, Search, Trial
+from .search import ROUNDING, Goal, Search, SearchMemory, Trial
 
 if TYPE_CHECKING:
     from ..._equations.state import State
@@ -30,12 +30,6 @@ _MOST_FINISHED = 5  # then rounding or chaos is likely, which only compared tria
 _BLUR = 2e-14  # the rounding that the gauge adds in a step, once amplified 100 times
 
 
-def gauge_of(solver: Solver) -> Gauge:
-    gauge = solver.stepper(solver.dt)
-    assert isinstance(gauge, Gauge)
-    return gauge
-
-
 def _reading(gauge: Gauge, state: State) -> float:
     """|E|/|u|."""
     error, size = map(state.space.sizes, (gauge.error, state.u))
@@ -43,23 +37,13 @@ def _reading(gauge: Gauge, state: State) -> float:
 
 
 class GaugedSearch(Search):
-    """`peak` is the largest |E|/|u| so far in the trial under way."""
-
     tag = "gauged"
 
-    def __init__(self, goal: Goal, trials: Sequence[Trial] = (), peak: float = 0.0) -> None:
-        super().__init__(goal._replace(scheme=goal.scheme or GAUGED_SCHEME), trials)
-        self.method, self._peak = Gauge, peak
+    def __init__(self, goal: Goal, memory: SearchMemory | None = None) -> None:
+        super().__init__(goal._replace(scheme=goal.scheme or GAUGED_SCHEME), memory)
+        self.method = Gauge
         self._steep_from = goal.equation.frequency * float(goal.span) / _STEEP_BELOW  # steps
         self._forecast = math.inf  # of the estimate at the end of the trial under way
-
-    @classmethod
-    def from_notes(cls, goal: Goal, trials: Sequence[Trial], notes: dict[str, Any]) -> Self:
-        return cls(goal, trials, notes["peak"])
-
-    @property
-    def notes(self) -> dict[str, Any]:
-        return super().notes | {"peak": self._peak}
 
     def _gauge_leads(self, steps: int = 0) -> bool:
         """True while the carried error estimate is reliable enough to choose step counts."""
@@ -79,8 +63,8 @@ class GaugedSearch(Search):
         share = max(relative(z, math.hypot(z, rate)), _LEAST_SHARE)
         return self._safety(steps) * math.sqrt(steps / step) * shear / share
 
-    def measure_step(self, solver: Solver) -> None:
-        gauge, state, steps = gauge_of(solver), solver.state, self.steps_of(solver)
+    def take_step(self, solver: Solver, dt: Fraction) -> None:
+        gauge, state, steps = solver.step_by(Gauge, dt), solver.state, self.steps_of(solver)
         if steps * gauge.mismatch > _MOST_MISMATCH:
             gauge.amplifier = min(gauge.amplifier + 1, AMPLIFIERS[-1])
         reading, growth = _reading(gauge, state), self.error_growth_to_end(gauge, state, steps)
@@ -88,8 +72,8 @@ class GaugedSearch(Search):
         if gauge.can_sharpen and spare < reading * growth / self.tolerance < _WORTH_SHARPENING:
             gauge.sharpen(state.u)
             reading = _reading(gauge, state)
-        self._peak = max(self._peak, reading)
-        self._forecast = self._peak * growth
+        self.memory.peak = max(self.memory.peak, reading)
+        self._forecast = self.memory.peak * growth
 
     def worth_finishing(self, solver: Solver) -> bool:
         step, steps = solver.state.step, self.steps_of(solver)
@@ -106,11 +90,11 @@ class GaugedSearch(Search):
             trial = trial._replace(gauged=self._forecast)
         elif trial.failed_at is None:
             z, rate = solver.state.space.sizes(solver.state.u)
-            error = self._peak * self._safety(trial.steps) * math.hypot(z, rate)
+            error = self.memory.peak * self._safety(trial.steps) * math.hypot(z, rate)
             trial = trial._replace(gauged=relative(error, z))
             if self.finest() and not self._far_apart(trial, self.trials[self.finest() - 1]):
                 trial = trial._replace(difference=None)
-        self._peak = 0.0
+        self.memory.peak = 0.0
         super().add(solver, trial)
 
     def _far_apart(self, *trials: Trial) -> bool:

@@ -8,12 +8,11 @@ the named scheme is measured against its result.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING
 
 from ..._schemes.base import Scheme
 from .differences import Earlier, difference_of_fields
-from .search import Goal, Search, Trial, steps_without_gain
+from .search import Goal, Search, SearchMemory, Trial, steps_without_gain
 
 if TYPE_CHECKING:
     from ..solver import Solver
@@ -24,20 +23,15 @@ _LEAST_GROWTH = 1.3  # in steps, so that a pause in the error is soon crossed
 
 
 class RefereedSearch(Search):
-    """Of its trials, the first `referee_trials` are the referee's."""
-
     tag = "refereed"
 
-    def __init__(self, goal: Goal, trials: Sequence[Trial] = (), referee_trials: int = 0) -> None:
-        super().__init__(goal, trials)
+    def __init__(self, goal: Goal, memory: SearchMemory | None = None) -> None:
+        super().__init__(goal, memory)
         of_referee = goal._replace(tolerance=_SHARE * goal.tolerance, scheme=REFEREE)
-        self._referee = Search(of_referee, trials[:referee_trials])
+        its_trials = self.trials[: self.memory.referee_trials]
+        self._referee = Search(of_referee, SearchMemory(trials=its_trials))
         # The number of steps that resolves the oscillation.
         self._resolving = goal.equation.frequency * goal.span
-
-    @classmethod
-    def from_notes(cls, goal: Goal, trials: Sequence[Trial], notes: dict[str, Any]) -> Self:
-        return cls(goal, trials, notes["referee_trials"])
 
     @property
     def _own(self) -> list[Trial]:
@@ -46,10 +40,6 @@ class RefereedSearch(Search):
     @property
     def next_scheme(self) -> type[Scheme]:
         return self.scheme if self._own or self._referee.done else self._referee.next_scheme
-
-    @property
-    def notes(self) -> dict[str, Any]:
-        return super().notes | {"referee_trials": len(self._referee.trials)}
 
     def difference(self, solver: Solver, finest: Earlier) -> float:
         if solver.scheme.name == REFEREE:
@@ -61,6 +51,7 @@ class RefereedSearch(Search):
         super().add(solver, trial)
         if solver.scheme.name == REFEREE:
             self._referee.add(solver, trial)
+            self.memory.referee_trials += 1
 
     def finest(self, among: int | None = None) -> int:
         return self._referee.finest(among)

@@ -9,14 +9,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 from ... import _schemes
 from ..._equations.base import Equation
 from ..._schemes.base import Scheme
 from ..._schemes.stepper import Stepper
 from ..._support.errors import BlowUpError, InputError, KgmpiError
+from ..._support.memory import Memory
 from .differences import Earlier, difference_of_states, rounding_of_force, rounding_of_phases
 
 if TYPE_CHECKING:
@@ -53,6 +55,24 @@ class Trial(NamedTuple):
         return self.failed_at is None and self.abandoned_after is None
 
 
+@dataclass
+class SearchMemory(Memory):
+    key = "search"
+    kind: str = "compared"  # the tag of the search
+    goal: str = ""
+    trials: list[Trial] = field(default_factory=list)
+    peak: float = 0.0  # of a gauged search: the largest |E|/|u| so far in the trial under way
+    referee_trials: int = 0  # of a refereed search: so many of the first trials are the referee's
+    repeating: bool = False  # whether the accepted trial is being run again, for a callback
+    estimates: dict[str, float] = field(default_factory=dict)  # of the result, once there is one
+
+    def __post_init__(self) -> None:
+        self.trials = [Trial(*values) for values in self.trials]
+
+    def attributes(self) -> dict[str, Any]:
+        return self.estimates
+
+
 def _scheme_for(tolerance: float) -> str:
     """The order that needed the fewest transforms over a range of problems."""
     thresholds = ((1e-5, "fitted4"), (1e-7, "fitted5"), (1e-11, "fitted6"))
@@ -76,7 +96,7 @@ class Search:
 
     tag: ClassVar[str] = "compared"
 
-    def __init__(self, goal: Goal, trials: Sequence[Trial] = ()) -> None:
+    def __init__(self, goal: Goal, memory: SearchMemory | None = None) -> None:
         equation, _, span, tolerance, scheme = goal
         if not 0 < tolerance < 1:
             raise InputError(
@@ -90,20 +110,12 @@ class Search:
             )
         self.goal, self.span, self.tolerance, self.scheme = goal, span, tolerance, kind
         self.method: type[Stepper] = kind  # what takes the steps of the trial that is accepted
-        self.trials, self._order = list(trials), kind.order
+        self.aim = f"{kind.name} to {span} within {tolerance!r}"
+        self.memory = memory or SearchMemory(self.tag, self.aim)
+        self.trials, self._order = self.memory.trials, kind.order
         self._first = 1 if kind.uniform else max(1, math.ceil(equation.frequency * span))
         self._ratio = max(_LEAST_RATIO, 2.5 ** (1 / kind.order))  # between compared trials
         self._fewest_short = span // _LONG_STEP + 1  # steps, for none to be long
-
-    @classmethod
-    def from_notes(cls, goal: Goal, trials: Sequence[Trial], notes: dict[str, Any]) -> Self:
-        return cls(goal, trials)
-
-    @property
-    def notes(self) -> dict[str, Any]:
-        """What a checkpoint keeps of the search."""
-        goal = f"{self.scheme.name} to {self.span} within {self.tolerance!r}"
-        return {"search": self.tag, "trials": list(self.trials), "goal": goal}
 
     @property
     def next_scheme(self) -> type[Scheme]:
@@ -116,8 +128,9 @@ class Search:
     def steps_of(self, solver: Solver) -> int:
         return round(self.span / solver.dt)
 
-    def measure_step(self, solver: Solver) -> None:
-        """Take note of the step that a trial has just taken. This may run transforms."""
+    def take_step(self, solver: Solver, dt: Fraction) -> None:
+        """One step of a trial."""
+        solver.take_step(dt)
 
     def worth_finishing(self, solver: Solver) -> bool:
         return True

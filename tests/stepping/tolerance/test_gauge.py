@@ -15,14 +15,13 @@ from kgmpi._schemes import SCHEMES
 from kgmpi._schemes.cost import cost_of
 from kgmpi._schemes.fitted import tableau
 from kgmpi._stepping.tolerance.gauge import Gauge
-from kgmpi._stepping.tolerance.gauged import gauge_of
 from kgmpi._stepping.tolerance.search import Trial
 
 pytestmark = pytest.mark.filterwarnings("ignore:The grid's own error")
 
 
 def gauge(run):
-    return gauge_of(solver_of(run))
+    return solver_of(run).stepper(Gauge, solver_of(run).dt)
 
 
 def gauged(c, coupling, z, z_t, steps, end=1, sharp=False, **options):
@@ -30,12 +29,10 @@ def gauged(c, coupling, z, z_t, steps, end=1, sharp=False, **options):
     setting = (kgmpi.KleinGordon(c, coupling), kgmpi.Grid(z.shape), z, z_t)
     run = kgmpi.Simulation(*setting, scheme="fitted7", dt=Fraction(end) / steps, **options)
     solver = solver_of(run)
-    solver.use(Gauge)
     # It picks the amplifier. Nothing comes near this tolerance, so it sharpens no reading.
     search = search_for(c, coupling, end, 1e-300)
     for _ in range(steps):
-        solver.take_step()
-        search.measure_step(solver)
+        search.take_step(solver, solver.dt)
         if sharp:
             gauge(run).sharpen(inner(run).u)
     return run, np.hypot(*inner(run).space.sizes(gauge(run).error))
@@ -154,11 +151,12 @@ def test_the_first_step_foretells_a_larger_relative_error_where_z_ends_small():
     c, z = 20, 0.5 + 0.1 * np.cos(points(16))
     forecasts, sizes = [], []
     for end in (Fraction("1.0052"), Fraction("1.0081")):
-        run, _ = gauged(c, -1, z, 0, 1, end=end / 4)
+        equation = kgmpi.KleinGordon(c, -1)
+        run = kgmpi.Simulation(equation, kgmpi.Grid(16), z, scheme="fitted7", dt=end / 4)
         search = search_for(c, -1, end, 1e-11)
-        search.measure_step(solver_of(run))
+        search.take_step(solver_of(run), end / 4)
         assert not search.worth_finishing(solver_of(run))
-        reading = search.notes["peak"]
+        reading = search.memory.peak
         search.add(solver_of(run), Trial(4, abandoned_after=1))
         forecasts.append(search.trials[-1].gauged / reading)
         sizes.append(rms(dop853(c, (-1,), z, 0 * z, float(end))[0]))

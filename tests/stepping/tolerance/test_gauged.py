@@ -48,7 +48,10 @@ def test_poor_trials_are_given_up_and_the_result_is_that_of_fixed_steps(c):
     assert run.step == steps and np.array_equal(run.field, fixed.field)
     for each in (run, fixed):
         each.advance(1 + Fraction(2, steps))
-    assert np.array_equal(run.field, fixed.field) and solver_of(run).method is not Gauge
+    assert (
+        np.array_equal(run.field, fixed.field)
+        and "amplifier" not in solver_of(run).steppers.saved()
+    )
 
 
 @pytest.mark.parametrize(("c", "z", "end", "tolerance"), [(2, 1.5, 60, 1e-6), (8, 1.0, 32, 1e-7)])
@@ -67,7 +70,9 @@ def test_a_trial_that_stops_after_every_step_keeps_its_gauge(cli):
     calm = cli("run", config_file(), "-o", "calm", *strong).out
     assert "given up after 1" in calm
     assert (
-        read_record(RunDirectory(Path("calm")).states_to_resume()[0]).carried_values["amplifier"]
+        read_record(RunDirectory(Path("calm")).states_to_resume()[0]).memories["stepper"][
+            "amplifier"
+        ]
         > 1
     )
     cli("run", "config.toml", "-o", "out", *strong, *NOW, code=75)
@@ -80,7 +85,7 @@ def test_a_trial_that_stops_after_every_step_keeps_its_gauge(cli):
         assert "gauge" not in ours
     assert "is complete" in cli("resume", "out").out
     cli("resume", "out", *settings("time.end=2.5", "time.dt=0.1"))
-    assert not read_record(RunDirectory(Path("out")).states_to_resume()[0]).carried_fields
+    assert not read_record(RunDirectory(Path("out")).states_to_resume()[0]).fields
 
 
 def test_a_checkpoint_with_a_gauge_loads_and_shows_damage(cli):
@@ -130,7 +135,7 @@ def test_a_trial_that_no_longer_fits_gives_way_to_a_leaner_scheme(cli, monkeypat
     problem = settings("grid.shape=[256, 256]", "time.scheme=fitted7", "time.tolerance=1e-9")
     plan = cli("plan", config_file(), *problem, "--set", "time.end=2").out
     cli("run", "config.toml", "-o", "out", *problem, "--set", "time.end=2", *NOW, code=75)
-    while not read_record(newest := RunDirectory(Path("out")).states_to_resume()[0]).carried_fields:
+    while not read_record(newest := RunDirectory(Path("out")).states_to_resume()[0]).fields:
         cli("resume", "out", *NOW, code=75)
     assert megabytes(plan, "one checkpoint") == pytest.approx(newest.stat().st_size / 1e6, rel=0.1)
     monkeypatch.setattr(_memory, "available", lambda: 0.85e6 * megabytes(plan))

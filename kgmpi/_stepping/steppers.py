@@ -1,0 +1,94 @@
+"""The steppers that a solver has prepared, one for each method and length of step."""
+
+from __future__ import annotations
+
+import math
+from fractions import Fraction
+from typing import NamedTuple, TypeVar
+
+from .._equations.state import State
+from .._schemes.base import Scheme
+from .._schemes.cost import Cost, cost_of
+from .._schemes.stepper import Stepper
+from .._support.memory import Saved
+
+S = TypeVar("S", bound=Stepper)
+
+_SMALL = 2**18  # points: up to here, spare steppers and a backup of u cost no memory to speak of
+_MOST_STEPPERS = 6
+
+
+def is_small(state: State) -> bool:
+    return math.prod(state.grid.shape) <= _SMALL
+
+
+class _Prepared(NamedTuple):
+    stepper: Stepper
+    cost: Cost
+
+
+class Steppers:
+    """The first one that is built goes on from what was `saved`, if it takes the same steps."""
+
+    key = "stepper"  # the name of its memory in files
+
+    def __init__(self, scheme: type[Scheme], filtered: bool, saved: Saved | None = None) -> None:
+        self._scheme, self._filtered = scheme, filtered
+        self._saved = saved if saved and saved["scheme"] == scheme.name else {}
+        self._prepared: list[_Prepared] = []  # the one that was used last comes last
+
+    @property
+    def latest_cost(self) -> Cost:
+        return self._prepared[-1].cost
+
+    def get(self, state: State, method: type[S], dt: Fraction) -> S:
+        """Collective. The state's space then has room for its stages."""
+        wanted = [n for n, (each, _) in enumerate(self._prepared) if each.dt == dt]
+        found = [n for n in wanted if type(self._prepared[n].stepper) is method]
+        if not found:
+            self._build(state, method, dt)
+        elif found[0] != len(self._prepared) - 1:
+            self._prepared.append(self._prepared.pop(found[0]))
+            self._prepared[-1].stepper.forget_steps()
+        stepper, cost = self._prepared[-1]
+        state.space.reserve(cost.slots)
+        assert isinstance(stepper, method)
+        return stepper
+
+    def length_at_hand(self, dt: Fraction, slack: float) -> Fraction:
+        """The length of a known stepper that is dt but for rounding, or else dt."""
+        lengths = [each.stepper.dt for each in reversed(self._prepared)]
+        for known in lengths or ([Fraction(self._saved["dt"])] if self._saved else []):
+            if known == dt or abs(known - dt) <= min(slack, 1e-9 * dt):
+                return known
+        return dt
+
+    def saved(self, for_checkpoint: bool = False) -> Saved:
+        """The memory of the one that took the last step."""
+        if not self._prepared:
+            return self._saved
+        stepper = self._prepared[-1].stepper
+        memory = stepper.saved_memory(for_checkpoint)
+        return memory and memory | {"scheme": self._scheme.name, "dt": str(stepper.dt)}
+
+    def start_from(self, saved: Saved) -> None:
+        """Drop all steppers. The next one is built anew, from this memory."""
+        self._saved, self._prepared = saved, []
+
+    def forget_steps(self) -> None:
+        self._saved = {}
+        for prepared in self._prepared:
+            prepared.stepper.forget_steps()
+
+    def _build(self, state: State, method: type[Stepper], dt: Fraction) -> None:
+        space, equation = state.space, state.equation
+        saved = self._saved if self._saved and Fraction(self._saved["dt"]) == dt else None
+        # The old steppers' fields go before the new one's come.
+        space.flush()
+        self._prepared = self._prepared[1 - _MOST_STEPPERS :] if is_small(state) else []
+        stepper = method(space, equation, dt, saved, self._filtered)
+        # Counting prepares the scheme again, which is quick only on the rank that built it.
+        cost = space.broadcast_from_root(
+            lambda: cost_of(method, equation, dt, stepper.saved_memory())
+        )
+        self._prepared, self._saved = [*self._prepared, _Prepared(stepper, cost)], {}
