@@ -28,13 +28,15 @@ def solve_and_count(problem: Problem, c: float, wanted: float) -> tuple[kgmpi.So
     """With the transforms that the steps of all trials took, for one component."""
     from kgmpi._fields.space import GridSpace
 
-    counts, evaluate = [], GridSpace.evaluate_each
+    counts, evaluate = [], GridSpace.evaluate
 
-    def counting(space: GridSpace, formula: Any, fields: Any, constants: Any) -> Any:
-        counts.append(2 * fields.parts)
-        return evaluate(space, formula, fields, constants)
+    def counting(space: GridSpace, kernel: Any, *fields: Any, constants: Any, **kept: Any) -> Any:
+        counts.append(
+            sum(each.parts for each in fields) + kernel.results * kernel.parts * len(constants)
+        )
+        return evaluate(space, kernel, *fields, constants=constants, **kept)
 
-    with mock.patch.object(GridSpace, "evaluate_each", counting):
+    with mock.patch.object(GridSpace, "evaluate", counting):
         solution = kgmpi.solve(*problem.setting(c), until=problem.end, tolerance=wanted)
     return solution, sum(counts)
 

@@ -34,18 +34,26 @@ def largest_A(equation: Equation, shape: Sequence[int], domain: Domain) -> float
     return float(equation.A(np.full(len(equation.masses), k2)).max())
 
 
-def nonlinear_rate(equation: Equation, mean_square: float, A: float) -> float:
+def nonlinear_rate(
+    equation: Equation, mean_square: float, A: float, shape: Sequence[int], time: float
+) -> float:
     """How fast the nonlinearity turns the phase of a mode with this A, given the mean of |u|²."""
     B = equation.c**2 / (min(equation.masses) * equation.c**2 + A)
-    return B * equation.pointwise.stiffness(math.sqrt(mean_square)) / 2
+    return B * equation.pointwise.stiffness(math.sqrt(mean_square), shape, time) / 2
 
 
 def forecast(
-    equation: Equation, scheme: type[Scheme], dt: float, span: float, top: float, mean_square: float
+    equation: Equation,
+    scheme: type[Scheme],
+    dt: float,
+    start: float,
+    span: float,
+    shape: Sequence[int],
+    mean_square: float,
 ) -> str | None:
-    """What to say before a run that is long enough, on a grid whose A reaches `top`."""
-    limit = scheme.resolved_up_to(equation, dt)
-    phase = span * nonlinear_rate(equation, mean_square, limit)
+    """What to say before a run that is long enough, on a grid of this shape."""
+    limit, top = scheme.resolved_up_to(equation, dt), largest_A(equation, shape, equation.domain)
+    phase = span * nonlinear_rate(equation, mean_square, limit, shape, start)
     if top <= limit or not phase > RISKY_PHASE:
         return None
     return (

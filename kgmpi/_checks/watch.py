@@ -119,7 +119,8 @@ def _look_at_spectrum(solver: Solver) -> float:
     if _top(solver) <= limit:
         return 0.0
     spectrum, time = Spectrum(state), float(state.time)
-    phase = (time - watched.time) * nonlinear_rate(state.equation, spectrum.mean_square, limit)
+    rate = nonlinear_rate(state.equation, spectrum.mean_square, limit, state.grid.shape, time)
+    phase = (time - watched.time) * rate
     if not math.isfinite(spectrum.mean_square):
         return 0.0
     if solver.options.filter:

@@ -78,15 +78,16 @@ class Initial:
         pairs = zip(self.fields, self.velocities, strict=True)
         return sum(of(z, 1.0) + of(z_t, 0.0) / c**4 for z, z_t in pairs)
 
-    def components(self, equation: KleinGordon, shape: tuple[int, ...]) -> int:
-        """One for each field, or two if its data look complex, without making them."""
+    def widths(self, equation: KleinGordon, shape: tuple[int, ...]) -> tuple[int, ...]:
+        """1 for each field, or 2 if its data look complex, without making them."""
+        count = len(equation.fields)
         if self.solution:
-            return 2 if self.solution.name in ("plane-wave", "soliton") else 1
-        if self.state:
-            return sum(self.state.widths(equation, shape))
+            return (2 if self.solution.name in ("plane-wave", "soliton") else 1,) * count
+        if self.state:  # a file of other fields is refused when it is read
+            return (*self.state.widths(equation, shape), *[1] * count)[:count]
         pairs = zip(self.fields, self.velocities, strict=True)
         turning = {field_number(equation, soliton.field) for soliton in self.solitons}
-        return sum(
+        return tuple(
             1 + (n in turning or any(looks_complex(data, shape) for data in pair))
             for n, pair in enumerate(pairs)
         )

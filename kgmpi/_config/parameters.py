@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterable
 from typing import Any
 
 from .._support.errors import InputError
-from .._support.expression import Expression, checked_names, plain_name
+from .._support.expression import Expression, checked_names, names_in
 from .document import Document
 from .table import number
 
@@ -44,5 +43,12 @@ def read_parameters(document: Document) -> dict[str, float]:
 
 def used_in(constants: dict[str, float], values: Iterable[Any]) -> dict[str, float]:
     """Those of the constants that some values of a config mention."""
-    words = {plain_name(word) for word in re.findall(r"[^\W\d]\w*", repr(list(values)))}
-    return {name: value for name, value in constants.items() if name in words}
+    used = _names_in(list(values))
+    return {name: value for name, value in constants.items() if name in used}
+
+
+def _names_in(value: object) -> set[str]:
+    if isinstance(value, dict | list):
+        parts = value.values() if isinstance(value, dict) else value
+        return {name for part in parts for name in _names_in(part)}
+    return names_in(value) if isinstance(value, str) else set()

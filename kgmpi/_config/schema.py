@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import tomli_w
 
+from .._equations.formulas import widths_for
 from .._equations.klein_gordon import KleinGordon
 from .._fields.grid import Domain, Grid, checked_domain, checked_precision, checked_shape
 from .._stepping.options import Options, check_against_floor, checked_local_tolerance
@@ -31,7 +32,7 @@ if TYPE_CHECKING:
     from .._stepping.stop_condition import StopCondition
 
 KEYS = {
-    "equation": ("c", "coupling", "potential", "fields", "mass", "damping", "sponge"),
+    "equation": ("c", "coupling", "potential", "fields", "mass", "damping", "sponge", "complex"),
     "grid": ("shape", "domain", "dealias", "processes", "precision"),
     "initial": ("field", "velocity", "solution", "file", "solitons"),
     "time": (
@@ -97,7 +98,8 @@ class Config:
 
     @property
     def components(self) -> int:
-        return self.initial.components(self.equation, self.shape)
+        of_data = self.initial.widths(self.equation, self.shape)
+        return sum(widths_for(self.equation, self.domain, of_data))
 
     @property
     def span(self) -> Fraction:
@@ -140,7 +142,9 @@ def _equation(table: Table) -> KleinGordon:
     given: dict[str, Any] = {
         key: table.numbers(key) for key in ("coupling", "mass") if key in table
     }
-    given |= {key: table.get(key) for key in ("potential", "damping", "fields") if key in table}
+    given |= {
+        key: table.get(key) for key in ("potential", "damping", "fields", "complex") if key in table
+    }
     if "sponge" in table:
         sponge = table.table("sponge", ("width", "strength", "axes"))
         given["sponge"] = sponge.values | {key: sponge.number(key) for key in ("width", "strength")}

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from typing import TYPE_CHECKING
 
 from .._analysis.diagnostics import FURTHER
@@ -37,7 +36,7 @@ def read_stop_when(time: Table, output: Output, fields: tuple[str, ...]) -> Stop
     own = {*probes, *integrals} - {*time.constants, "", "t", "pi", "e"}
     variables = [*COLUMNS, *FURTHER, "t", *sorted(own)]
     condition = time.expression("stop_when", variables)
-    if not re.search("[<>≤≥]", condition.text):
+    if not condition.compares:
         raise InputError(
             'time.stop_when compares nothing. Give a condition, such as "max_abs > 1e6".'
         )

@@ -15,13 +15,15 @@ from .._fields.algebra import Space
 from .._support.arrays import Complexes, Reals
 from .._support.errors import InputError
 from .._support.exact_time import exact, reduced
+from .formulas import widths_for
 from .harmonics import Harmonics, common_unit, joined
-from .klein_gordon import KleinGordon, is_plain, stored_names
-from .polynomial import Polynomial
-from .terms import Multiplied, PointwiseTerm, Scalars, Term, TotalForce
+from .klein_gordon import KleinGordon, stored_names
+from .potential import Potential
+from .terms import Multiplied, Scalars, Term, TotalForce
 
 if TYPE_CHECKING:
     from .._fields.grid import Domain
+    from .._fields.space import GridSpace
 
 Variables = Literal["standard", "limit", "plug-in", "lent"]
 """Which B defines u. It is 1 in the Schrödinger limit. The others differ only for a massless
@@ -58,7 +60,8 @@ class Equation:
         self.unit, self.carriers = common_unit(self.masses)
         self.frequency = max(self.masses) * self.c**2  # the fastest of a field at rest
         self.least_k = 2 * math.pi / max(high - low for low, high in domain)
-        self.pointwise, self.others = _pointwise_term(self), tuple(others)
+        carriers = tuple(self.carriers[group] for group in self.groups)
+        self.pointwise, self.others = Potential(statement, widths, domain, carriers), tuple(others)
 
         terms = (self.pointwise, *others)
         degrees = [term.degree for term in terms if term.degree is not None]
@@ -84,9 +87,20 @@ class Equation:
         other = Equation(self.statement, widths, self.domain, self.others)
         return other.in_variables(self.variables)
 
-    def for_amplitude(self, amplitude: float) -> Self:
-        """The equation, with the harmonics that a solution of this size gives its force."""
-        if (pointwise := self.pointwise.for_amplitude(amplitude)) is self.pointwise:
+    def widths_for(self, of_data: Sequence[int]) -> tuple[int, ...]:
+        """Which fields are complex, given whose data are. Refuses what was declared otherwise."""
+        widths = widths_for(self.statement, self.domain, tuple(of_data))
+        for name, width, needed in zip(self.statement.fields, widths, of_data, strict=True):
+            if needed > width:
+                raise InputError(
+                    f"The data of {name} are complex, and equation.complex declares it real. "
+                    f"Give real data, or put '{name}' in the list of equation.complex."
+                )
+        return widths
+
+    def for_amplitude(self, amplitude: float, space: GridSpace, times: Sequence[float]) -> Self:
+        """The equation, with the harmonics that a solution of this size gives its force then."""
+        if (pointwise := self.pointwise.for_amplitude(amplitude, space, times)) is self.pointwise:
             return self
         other = copy.copy(self)
         other.pointwise = pointwise
@@ -183,15 +197,6 @@ class Equation:
     def slow_rate(self) -> float:
         """How fast the solution changes, apart from the fast phase. Massless waves move at c."""
         return max(1.0, self.c * self.least_k) if self.has_massless_field else 1.0
-
-
-def _pointwise_term(equation: Equation) -> PointwiseTerm:
-    if is_plain(equation.statement):
-        return Polynomial(equation.statement)
-    from .potential import Potential  # which loads SymPy
-
-    carriers = tuple(equation.carriers[group] for group in equation.groups)
-    return Potential(equation.statement, equation.widths, equation.domain, carriers)
 
 
 def dealiasing_degree(equation: Equation) -> int:

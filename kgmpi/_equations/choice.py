@@ -6,6 +6,7 @@ import functools
 from typing import TYPE_CHECKING
 
 from .base import Equation
+from .formulas import widths_for
 from .klein_gordon import KleinGordon
 
 if TYPE_CHECKING:
@@ -14,5 +15,5 @@ if TYPE_CHECKING:
 
 @functools.lru_cache(maxsize=16)
 def equation_of(statement: KleinGordon, domain: Domain) -> Equation:
-    """It takes the fields to be real, until `for_data` says otherwise."""
-    return Equation(statement, (1,) * len(statement.fields), domain)
+    """For real data, until `for_data` says otherwise."""
+    return Equation(statement, widths_for(statement, domain, (1,) * len(statement.fields)), domain)

@@ -7,9 +7,17 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from .._support.arguments import listed, real
 from .._support.errors import InputError, suggest
-from .._support.expression import PLACE_AND_TIME, Expression, checked_name, checked_names
+from .._support.expression import (
+    PLACE_AND_TIME,
+    Expression,
+    checked_name,
+    checked_names,
+    plain_name,
+)
 
 MOST_COUPLINGS = MOST_FIELDS = 8
 
@@ -26,6 +34,9 @@ class KleinGordon:
     `mass` is m, for all fields or for each. `damping` is Γ, a number or such an expression without
     the fields, and `sponge = {"width": 5, "strength": 2}` adds to it near the faces of the box,
     or with `"axes": "xz"` near those across some axes only.
+
+    `complex` is true, false or the names of the complex fields; the others are real. Without it, a
+    field is complex if its data are, or if the equation would drive it off the real axis.
     """
 
     c: float
@@ -37,6 +48,7 @@ class KleinGordon:
     sponge: tuple[float, float] | None  # its width and strength
     sponge_axes: str | None  # None for all
     parameters: tuple[tuple[str, float], ...]  # those that it uses
+    complex: tuple[str, ...] | None = None  # the complex fields, if they are declared
 
     def __init__(
         self,
@@ -49,6 +61,7 @@ class KleinGordon:
         damping: float | str = 0.0,
         sponge: Mapping[str, Any] | None = None,
         parameters: Mapping[str, float] | None = None,
+        complex: bool | str | Sequence[str] | None = None,
     ) -> None:
         if not 1e-12 <= real(c, "c") <= 1e12:
             raise InputError(f"c is {c}. It must be positive, and between 1e-12 and 1e12.")
@@ -73,6 +86,7 @@ class KleinGordon:
             "c": real(c, "c"),
             "coupling": _couplings(float(potential is None) if coupling is None else coupling),
             "fields": names,
+            "complex": _complex_fields(complex, names),
             "mass": _masses(mass, len(names)),
             "sponge": _sponge(sponge),
             "sponge_axes": _sponge_axes(sponge),
@@ -101,6 +115,7 @@ def arguments_of(equation: KleinGordon) -> dict[str, Any]:
         "potential": equation.potential,
         "fields": None if equation.fields == ("phi",) else list(equation.fields),
         "mass": None if set(equation.mass) == {1} else list(equation.mass),
+        "complex": None if equation.complex is None else list(equation.complex) or False,
         "damping": equation.damping,
         "sponge": sponge,
         "parameters": dict(equation.parameters) or None,
@@ -162,6 +177,20 @@ def _field_names(fields: str | Sequence[str], parameters: Mapping[str, float]) -
                 f"The field '{name}' clashes with the name of {other}. Choose another."
             )
     return tuple(names)
+
+
+def _complex_fields(given: object, fields: tuple[str, ...]) -> tuple[str, ...] | None:
+    if given is None:
+        return None
+    if isinstance(given, bool | np.bool_):
+        return fields if given else ()
+    names = [plain_name(name) if isinstance(name, str) else None for name in listed(given)]
+    if not set(names) <= set(fields):
+        raise InputError(
+            f"equation.complex is {given!r:.60}. Give true, false, or a list of the fields' names, "
+            f"such as {list(fields)}."
+        )
+    return tuple(name for name in fields if name in names)
 
 
 def _masses(mass: float | Sequence[float], count: int) -> tuple[float, ...]:

@@ -1,8 +1,9 @@
-"""Any potential and damping, for several real or complex fields."""
+"""The term of the potential and the damping, for several real or complex fields."""
 
 from __future__ import annotations
 
 import copy
+import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Self
@@ -13,13 +14,14 @@ from numpy.typing import NDArray
 from .._fields.algebra import Expression, Result, Space, Sum
 from .._support.arrays import Reals
 from .._support.errors import InputError
-from .._support.expression import PLACE_AND_TIME
 from .._support.parallel import warn_once
-from .derivation import derivation
-from .harmonics import of_polynomial
-from .klein_gordon import KleinGordon
+from .defects import Defects
+from .derivation import Derivation
+from .harmonics import Harmonics, of_polynomial
+from .klein_gordon import KleinGordon, is_plain
+from .polynomial import Polynomial
 from .probing import Probe
-from .terms import PointwiseTerm, Stage
+from .terms import Stage, Term
 
 if TYPE_CHECKING:
     from .._fields.grid import Domain
@@ -28,8 +30,22 @@ if TYPE_CHECKING:
 _HIGHEST_DEGREE = 17  # beyond it, a polynomial's harmonics are measured like any other force's
 
 
-class Potential(PointwiseTerm):
-    """Each field oscillates at the multiple of the fast frequency that is its carrier."""
+@functools.lru_cache(maxsize=16)
+def derivation_of(statement: KleinGordon, widths: tuple[int, ...], domain: Domain) -> Derivation:
+    if not (statement.potential or statement.damping or statement.sponge):
+        return Polynomial(statement, widths, domain)
+    from .differentiation import Differentiated  # which loads SymPy
+
+    return Differentiated(statement, widths, domain)
+
+
+class Potential(Term):
+    """One kernel computes its force, between one pair of transforms.
+
+    Each field oscillates at the multiple of the fast frequency that is its carrier.
+    """
+
+    harmonics: Harmonics
 
     def __init__(
         self,
@@ -38,28 +54,27 @@ class Potential(PointwiseTerm):
         domain: Domain,
         carriers: tuple[int, ...],
     ) -> None:
-        self._statement, self._shape, self._carriers = statement, (widths, domain), carriers
-        self._terms = terms = derivation(statement, widths, domain)
-        self._probe = probe = Probe(terms, widths, domain, np.repeat(carriers, widths).tolist())
-        if not probe.is_real():
-            raise terms.expression.refusal(
-                "It is complex. The potential must be real: write it with abs, real and imag of a "
-                "complex field."
-            )
-        self.degree = (
-            terms.degree if terms.degree is not None and terms.degree <= _HIGHEST_DEGREE else None
-        )
-        odd = probe.is_odd()
+        self._statement, self._widths, self._domain = statement, widths, domain
+        self._derived = derived = derivation_of(statement, widths, domain)
+        self._probe = Probe(derived, domain, np.repeat(carriers, widths).tolist())
+        degree, odd = derived.degree, derived.has_odd_force
+        self.degree = degree if degree is not None and degree <= _HIGHEST_DEGREE else None
+        # λ, if the force is λ|z|²z and nothing else differs from the paper.
+        self.cubic = statement.coupling[0] if is_plain(statement) and degree == 3 else None
         of_groups = tuple(n for _, n in sorted(set(zip(statement.mass, carriers, strict=True))))
         self.harmonics = of_polynomial(max(self.degree or 3, 2 + odd), of_groups, odd)
-        self.damped, self.driven = terms.damped, terms.damped or bool(terms.of_time)
+        self.damped, self.driven = derived.damped, derived.damped or derived.depends_on_time
         self.scalars = {"work": 0.0} if self.driven else {}
-        self.has_balance, self.fixed_arrays = not terms.jumps_in_time, len(terms.force.arrays)
-        self.keeps_charge = not self.damped and probe.ignores_phase()
-        self.can_blow_up = bool(terms.of_time) or not probe.is_bounded_below()
+        self.has_balance, self.fixed_arrays = not derived.jumps_in_time, len(derived.arrays)
+        self.keeps_charge = not self.damped and derived.ignores_phase
+        self.can_blow_up = derived.depends_on_time or not derived.is_bounded
+        self.switching = derived.switching
 
-    def for_amplitude(self, amplitude: float) -> Self:
-        tail = () if self.degree is not None else self._probe.tail(self.harmonics, amplitude)[0]
+    def for_amplitude(self, amplitude: float, space: GridSpace, times: Sequence[float]) -> Self:
+        """The same term, with the harmonics that a solution of this size gives it. Collective."""
+        if self.degree is not None:
+            return self
+        tail = self._probe.tail(self.harmonics, amplitude, space, times)[0]
         if tail == self.harmonics.tail:
             return self
         other = copy.copy(self)
@@ -69,39 +84,37 @@ class Potential(PointwiseTerm):
     def force(
         self, space: Space, values: Expression, stage: Stage
     ) -> tuple[Result, Mapping[str, Reals]]:
-        numbers = self._terms.numbers(np.add(stage.start, stage.offsets), stage.kick, stage.step)
-        result, powers = space.evaluate_generated(self._terms.force, values, numbers)
+        numbers = self._derived.numbers(stage.start, stage.offsets, stage.step, stage.kick)
+        (result,), powers = space.evaluate(self._derived.force, values, constants=numbers)
         return result, {"work": space.sum_over_ranks(powers)} if self.driven else {}
 
     def potential(
         self, space: GridSpace, x: range, values: Reals, time: float
     ) -> tuple[float, float]:
-        count, energy, largest, row = len(x) * space.fine_plane, self._terms.energy, 0.0, 0
+        """The sum of the potential energy's density, and the largest |φ|², over a block.
+
+        The block holds the planes x as values[component, point].
+        """
+        count, energy, largest, row = len(x) * space.fine_plane, self._derived.energy, 0.0, 0
         for width in space.widths:
             rows, row = values[row : row + width, :count], row + width
             largest = np.maximum(largest, np.einsum("cj,cj->j", rows, rows).max())
-        numbers = self._terms.numbers(np.array([time]))[0]
-        total = energy.loop(values.dtype)(
-            values, space.fixed_arrays(energy, x), count, 1.0, numbers
-        )
-        return total, float(largest)
+        loop, numbers = energy.loop(row, row, 0), self._derived.numbers(time, [0.0])[0]
+        return loop(values, space.fixed_arrays(energy, x), count, 1.0, numbers), float(largest)
 
     def potential_density(
         self, fields: Sequence[NDArray[Any]], place: Sequence[Reals], time: float
     ) -> Reals:
-        pairs = zip(fields, self._shape[0], strict=True)
-        rows = np.array([part for z, width in pairs for part in (z.real, z.imag)[:width]])
-        return 2 * self._terms.sample(rows, list(place), time)["U"]
+        """2U by NumPy, for values of each field at some coordinates."""
+        pairs = zip(fields, self._widths, strict=True)
+        rows = [part for z, width in pairs for part in (z.real, z.imag)[:width]]
+        return self._derived.values(self._derived.energy, rows, place, time)["summand"]
 
     def radial(self, number: int) -> Callable[[Reals], tuple[Reals, Reals]]:
-        widths, domain = self._shape
-        widths = (*widths[:number], 2, *widths[number + 1 :])
-        term = Potential(self._statement, widths, domain, self._carriers)
-        return term._of_modulus(sum(widths[:number]))
-
-    def _of_modulus(self, row: int) -> Callable[[Reals], tuple[Reals, Reals]]:
-        widths, domain = self._shape
-        if self._terms.expression.names & set(PLACE_AND_TIME) or not self._probe.ignores_phase():
+        """F and U of one field's modulus, with the others 0. Refuses if they depend on more."""
+        widths = (*self._widths[:number], 2, *self._widths[number + 1 :])
+        derived, row = derivation_of(self._statement, widths, self._domain), sum(widths[:number])
+        if not (derived.is_uniform and derived.ignores_phase):
             raise InputError(
                 "A soliton needs a potential of the field's modulus alone, such as "
                 '"-abs(phi)**4/4", with no phase, place or time in it.'
@@ -110,18 +123,23 @@ class Potential(PointwiseTerm):
         def at(f: Reals) -> tuple[Reals, Reals]:
             values = np.zeros((sum(widths), len(f)))
             values[row] = f
-            found = self._terms.sample(values, [np.zeros(1)] * len(domain), 0.0)
+            found = derived.sample(values, [np.zeros(1)] * len(self._domain), 0.0)
             return found["F"][row], found["U"]
 
         return at
 
-    def stiffness(self, amplitude: float) -> float:
-        return float(self._probe.slopes(amplitude).mean())
+    def stiffness(self, amplitude: float, shape: Sequence[int], time: float) -> float:
+        """About |f(φ)/φ| for a solution of this size, on a grid of this shape."""
+        known = self._derived.stiffness(amplitude)
+        return self._probe.stiffness(amplitude, shape, time) if known is None else known
 
     def check_data(self, space: GridSpace, z: Sum, time: float) -> None:
-        size = space.largest(z.real)
+        """Refuse initial data at which the term makes no sense. Collective."""
+        if isinstance(self._derived, Polynomial):
+            return
+        size, defects, comm = space.largest(z.real) or 1.0, self._defects(space), space.grid.comm
         space.reserve(z.parts)
-        force, _ = self.force(space, z, Stage(time, (0.0,), self.scalars))
+        force, _ = self.force(space, z, Stage(time, (0.0,), self.scalars, step=0.0))
         space.assign(finite := space.field(parts=1), force)
         energies: list[float] = []
         space.visit(
@@ -129,28 +147,48 @@ class Potential(PointwiseTerm):
             lambda x, values: energies.append(self.potential(space, x, values, time)[0]),
             fine=True,
         )
-        if not math.isfinite(space.sizes(finite)[0] + space.grid.comm.allreduce(sum(energies))):
-            raise InputError(
-                "The potential, its force or the damping is not finite at the initial data. Look "
-                "for a division by zero, or a root or logarithm that the data reach."
-            )
-        if (where := self._probe.jump(size or 1.0, time)) is not None:
-            raise self._terms.expression.refusal(
+        if not math.isfinite(space.sizes(finite)[0] + comm.allreduce(sum(energies))):
+            raise InputError(defects.not_finite_at_first(size, time))
+        if (where := defects.corner(size, time)) is not None:
+            raise self._derived.expression.refusal(
                 f"It is not differentiable: it or its force jumps where a field is about "
                 f"{where:.3g}. Round the corner off, as sqrt(phi**2 + 1e-4) does for abs(phi)."
             )
-        if found := self._probe.not_periodic(size or 1.0, time):
+        if found := defects.not_periodic(size, time):
             warn_once(
-                space.grid.comm,
+                comm,
                 f"The {found[0]} is not periodic along {found[1]}: it differs between opposite "
                 "faces. That spoils the accuracy unless the fields vanish there.",
             )
+        if part := self.switching.moving:
+            warn_once(
+                comm,
+                f"{part} has an edge that moves through the box, so no step can end at it, and "
+                "every scheme drops to a low order. Smooth the edge, for instance with tanh.",
+            )
 
-    def caveat(self, amplitude: float) -> str | None:
-        noise = self._probe.tail(self.harmonics, amplitude)[1] if self.degree is None else 0.0
-        if 1e-11 < noise < math.inf:
+    def caveat(self, amplitude: float, space: GridSpace, time: float) -> str | None:
+        """A warning if no step can be accurate for a solution of this size. Collective."""
+        if self.degree is not None:
+            return None
+        if 1e-11 < (noise := self._probe.tail(self.harmonics, amplitude, space, [time])[1]) < 1:
             return (
                 f"Terms of the force cancel, which leaves a rounding error of about {noise:.0e}. "
                 "For more digits, write the potential as its series."
             )
         return None
+
+    def cause_of_failure(self, space: GridSpace, start: float, end: float) -> str | None:
+        """Why a step between these times gave nothing finite, if the formulas are to blame."""
+        return self._defects(space).undefined_from(start, end) if self.driven else None
+
+    def possible_cause(self, space: GridSpace, time: float) -> str:
+        """A sentence to add to a failure, if the force has no value for some fields."""
+        size = self._defects(space).undefined_at(time) if self.degree is None else None
+        if size is None:
+            return ""
+        where = "on one side of 0" if size < 1e-5 else f"for some fields beyond about {size:.2g}"
+        return f" The potential has no value {where}: the solution may have gone there."
+
+    def _defects(self, space: GridSpace) -> Defects:
+        return Defects(self._derived, sum(self._widths), space.grid.shape, self._domain)

@@ -1,144 +1,138 @@
-"""Learns what a potential is like by sampling it. The samples are the same on every rank."""
+"""Measures how large the force and its harmonics are, which no formula tells.
+
+The place and the time are the run's own. The fields take values of the solution's size along a
+fixed set of directions, so the answers are the same on every rank.
+"""
 
 from __future__ import annotations
 
 import functools
+import math
+import weakref
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._fields.grid import Domain, axis_points
 from .._support.arrays import Reals
-from .derivation import Derivation
+from .derivation import Derivation, Separated
 from .harmonics import Harmonics
 
 if TYPE_CHECKING:
-    from .._fields.grid import Domain
+    from .._fields.space import GridSpace
 
-_SAMPLES = 48
+_DIRECTIONS = 48
 _PHASES = 512  # at which one fast period is sampled
 _MOST_TAIL = 24  # harmonics
-_TIMES = (0.37, 1.9)  # any at which an expression is unlikely to vanish
+_MOST_POINTS = 4096  # of the grid, for a mean over it
+
+Ranges = tuple[tuple[float, float], ...]
+
+
+def grid_points(shape: Sequence[int], domain: Domain, most: int) -> list[Reals]:
+    """Each axis's points, thinned out evenly to at most so many."""
+    axes = zip(shape, domain, strict=True)
+    return [axis_points(n, bounds)[:: math.ceil(n / most)] for n, bounds in axes]
+
+
+def directions(components: int, dimensions: int) -> tuple[Reals, Reals]:
+    """Unit vectors as [component, direction], and a phase for each entry.
+
+    The first few lie along each component alone, or have all alike.
+    """
+    # The fitted weights depend on these numbers, so they must stay the same in every release.
+    chance = np.random.default_rng(0)
+    angles = chance.uniform(0, 2 * np.pi, (dimensions + components, _DIRECTIONS))[dimensions:]
+    values = chance.normal(size=(components, _DIRECTIONS))
+    values[:, :components], values[:, components] = np.eye(components), 1
+    return values / np.linalg.norm(values, axis=0), angles
 
 
 class Probe:
-    def __init__(
-        self, terms: Derivation, widths: Sequence[int], domain: Domain, carriers: Sequence[int]
-    ) -> None:
-        self._terms, self._widths, self._domain = terms, widths, domain
-        self._carriers, chance = np.array(carriers), np.random.default_rng(0)
-        self._place = [chance.uniform(low, high, _SAMPLES) for low, high in domain]
-        self._angles = chance.uniform(0, 2 * np.pi, (len(carriers), _SAMPLES))
-        # Values of size up to 1. The first few lie along each component alone, or all alike.
-        values = chance.normal(size=(len(carriers), _SAMPLES))
-        values[:, : len(carriers)], values[:, len(carriers)] = np.eye(len(carriers)), 1
-        self._directions = values / np.linalg.norm(values, axis=0)
-        self._values = self._directions * chance.uniform(0.2, 1, _SAMPLES)
-        self.tail = functools.cache(self._tail)
+    """`carriers` has the multiple of the fast frequency at which each component oscillates."""
 
-    def _at(self, values: Reals, key: str, time: float = _TIMES[0]) -> Reals:
-        return self._terms.sample(values, self._place, time)[key]
+    def __init__(self, derivation: Derivation, domain: Domain, carriers: Sequence[int]) -> None:
+        self._derivation, self._domain, self._carriers = derivation, domain, np.array(carriers)
+        self._directions, self._angles = directions(len(carriers), len(domain))
+        self._fixed_ranges: weakref.WeakKeyDictionary[GridSpace, Ranges]
+        self._fixed_ranges = weakref.WeakKeyDictionary()
+        self._tail = functools.lru_cache(maxsize=256)(self._measure_tail)
 
-    def _agree(self, key: str, values: Reals, other: Reals, sign: int = 1) -> bool:
-        pairs = [
-            (self._at(a * values, key, t), self._at(a * other, key, t))
-            for a in (0.5, 4)
-            for t in _TIMES
-        ]
-        return all(
-            np.allclose(a, sign * b, 1e-9, 1e-9 * np.nanmax(abs(a), initial=0), True)
-            for a, b in pairs
+    def stiffness(self, amplitude: float, shape: Sequence[int], time: float) -> float:
+        """The mean of |F(φ) − F(0)|/|φ| at this size. What is not finite counts as 0."""
+        size = amplitude or 1e-8
+        most = round(_MOST_POINTS ** (1 / len(shape))) if self._derivation.arrays else 1
+        place = [x[..., None] for x in np.ix_(*grid_points(shape, self._domain, most))]
+        F, at_zero = (
+            self._derivation.sample(a * self._directions, place, time)["F"] for a in (size, 0)
         )
+        with np.errstate(all="ignore"):
+            slopes = np.linalg.norm(F - np.nan_to_num(at_zero), axis=0) / size
+            return float(np.nan_to_num(slopes, posinf=0).mean())
 
-    def is_real(self) -> bool:
-        found = self._terms.sample(self._values, self._place, _TIMES[0])
-        return not (abs(found["imaginary"]) > 1e-12 * (1 + abs(found["U"]))).any()
-
-    def is_odd(self) -> bool:
-        """Whether the force is."""
-        return self._agree("F", self._values, -self._values, sign=-1)
-
-    def ignores_phase(self) -> bool:
-        """Whether turning every complex field by one angle leaves the potential as it is."""
-        turned, row = self._values.copy(), 0
-        for width in self._widths:
-            if width == 2:
-                z = np.exp(0.7j) * (turned[row] + 1j * turned[row + 1])
-                turned[row : row + 2] = z.real, z.imag
-            row += width
-        return self._agree("U", self._values, turned)
-
-    def is_bounded_below(self) -> bool:
-        """Whether it stops falling, or falls no faster than a square, and nothing amplifies."""
-        far, farther = (
-            np.minimum(
-                self._at(a * np.array([self._values, -self._values]).swapaxes(0, 1), "U"), 0
-            ).min()
-            for a in (1e4, 1e6)
-        )
-        return (
-            bool(farther >= 2e4 * min(far, -1)) and not (self._at(self._values, "Gamma") < 0).any()
-        )
-
-    def slopes(self, amplitude: float) -> Reals:
-        """|F(φ) − F(0)|/|φ| at some values of this size. What is not finite counts as 0."""
-        values = (amplitude or 1e-8) * self._directions
-        change = self._at(values, "F") - np.nan_to_num(self._at(0 * values, "F"))
-        return np.nan_to_num(np.linalg.norm(change, axis=0) / (amplitude or 1e-8), posinf=0)
-
-    def largest_damping(self) -> float:
-        return float(np.nanmax(abs(self._at(self._values, "Gamma")), initial=0))
-
-    def _tail(self, harmonics: Harmonics, amplitude: float) -> tuple[tuple[float, ...], float]:
-        """The sizes of the force's harmonics beyond their reach, as powers of two.
+    def tail(
+        self, harmonics: Harmonics, amplitude: float, space: GridSpace, times: Sequence[float]
+    ) -> tuple[tuple[float, ...], float]:
+        """The sizes of the force's harmonics beyond their reach, as powers of two. Collective.
 
         The second result is the force's rounding, or infinite if its harmonics do not die out.
         """
+        if not (separated := self._derivation.separated):
+            return (), 0.0
+        if separated.inner_of_time or space not in self._fixed_ranges:
+            self._fixed_ranges[space] = self._ranges(separated, space, times)
+        bare = harmonics._replace(tail=())
+        return self._tail(separated, bare, amplitude, self._fixed_ranges[space])
+
+    def _ranges(self, separated: Separated, space: GridSpace, times: Sequence[float]) -> Ranges:
+        """Of the coefficients within the shapes, rounded outwards so that they rarely change."""
+        if not (inner := separated.inner):
+            return ()
+        anywhere = [np.zeros((len(inner.arrays), 1))]
+        blocks = list(space.fixed_blocks(inner)) if separated.inner_of_place else anywhere
+        ends = []
+        for numbers in self._derivation.numbers(0.0, times):
+            for block in blocks:
+                k = np.array(list(inner.by_numpy([], list(block), list(numbers)).values()))
+                k = np.where(np.isfinite(k), k, np.nan).reshape(len(k), -1)
+                ends += [np.fmin.reduce(k, axis=1), np.fmax.reduce(k, axis=1)]
+        ends = [np.fmin.reduce(ends), np.fmax.reduce(ends)] if ends else []
+        if separated.inner_of_place:
+            ends = [each for theirs in space.grid.comm.allgather(ends) for each in theirs]
+        low, high = np.nan_to_num([np.fmin.reduce(ends), np.fmax.reduce(ends)])
+        return tuple(zip(-_rounded_up(-low), _rounded_up(high), strict=True))
+
+    def _measure_tail(
+        self, separated: Separated, harmonics: Harmonics, amplitude: float, ranges: Ranges
+    ) -> tuple[tuple[float, ...], float]:
+        """Each shape is judged against its own size, since its factor may grow at any time."""
         theta = 2 * np.pi * np.arange(_PHASES)[:, None] / _PHASES
         swing = np.cos(self._carriers[:, None, None] * theta + self._angles[:, None])
-        F = np.nan_to_num(
-            self._at(amplitude * self._directions[:, None] * swing, "F"), posinf=0, neginf=0
-        )
-        sizes = abs(np.fft.rfft(F, axis=1)).max(axis=(0, 2))
-        sizes = np.maximum.accumulate(sizes[::-1])[::-1] / (sizes.max() or 1)
-        floor, last = sizes[_PHASES // 4], sizes[3 * _PHASES // 8]
-        noise = float(floor) if floor < 1e-6 and floor < 2 * last else 0.0
-        beyond = sizes[harmonics.reach + harmonics.stride :: harmonics.stride]
-        kept = beyond[beyond > max(1e-15, 4 * noise)]
-        tail = tuple((2 ** np.ceil(np.log2(kept[:_MOST_TAIL]))).tolist())
-        return tail, np.inf if (kept[_MOST_TAIL:] > 1e-6).any() else noise
+        shares = np.random.default_rng(0).choice([0, 0.3, 0.6, 1], (len(ranges), _DIRECTIONS))
+        inner = [low + (high - low) * x for (low, high), x in zip(ranges, shares, strict=True)]
+        phi, numbers = amplitude * self._directions[:, None] * swing, self._derivation.numbers
+        shapes = separated.shapes.by_numpy(list(phi), inner, list(numbers(0.0, [0.0])[0]))
+        F = np.nan_to_num(list(shapes.values()), posinf=0, neginf=0).reshape(-1, *phi.shape)
+        tails, noises = zip(*(_tail_of(each, harmonics) for each in F), strict=True)
+        longest = max(map(len, tails))
+        padded = [np.pad(tail, (0, longest - len(tail))) for tail in tails]
+        return tuple(np.max(padded, axis=0).tolist()), max(noises)
 
-    def jump(self, amplitude: float, time: float) -> float | None:
-        """The size of a value at which the potential or its force jumps, if it finds one."""
-        picked = np.arange(_SAMPLES)
-        for key in ("U", "F"):
-            low, high = (np.full(_SAMPLES, end * amplitude) for end in (-1.49, 1.51))
-            for turn in range(5):  # close in on the largest change along each line
-                along = np.linspace(low, high, 200)
-                values = self._at(self._directions[:, None] * along, key, time).reshape(
-                    -1, *along.shape
-                )
-                changes = np.nan_to_num(abs(np.diff(values, axis=1)), posinf=0).max(axis=0)
-                if turn == 0:
-                    size = np.abs(np.nan_to_num(values, posinf=0, neginf=0)).max()
-                    changes[1:-1] -= (changes[:-2] + changes[2:]) / 2  # it may hide on a slope
-                    changes[[0, -1]] = 0
-                    # Rounding makes jumps too, but everywhere alike.
-                    stands_out = changes.max(axis=0) > 20 * np.median(abs(changes), axis=0)
-                at = changes.argmax(axis=0)
-                low, high = along[at, picked], along[at + 1, picked]
-            if (found := stands_out & (changes.max(axis=0) > 1e-3 * size)).any():
-                return round(float(abs(low[found]).min()) / amplitude, 6) * amplitude
-        return None
 
-    def not_periodic(self, amplitude: float, time: float) -> tuple[str, str] | None:
-        """What differs between two opposite faces, and their axis."""
-        values = amplitude * self._values
-        for axis, bounds in enumerate(self._domain):
-            places = ([*self._place[:axis], np.array(x), *self._place[axis + 1 :]] for x in bounds)
-            low, high = (self._terms.sample(values, place, time) for place in places)
-            for key, name in (("F", "potential"), ("Gamma", "damping")):
-                size = np.nanmax(abs(self._at(values, key, time)), initial=0)
-                if (abs(low[key] - high[key]) > 1e-6 * size + 1e-300).any():
-                    return name, "xyz"[axis]
-        return None
+def _rounded_up(x: Reals) -> Reals:
+    """To four bits."""
+    mantissa, exponent = np.frexp(x)
+    return np.asarray(np.ldexp(np.ceil(16 * mantissa) / 16, exponent))
+
+
+def _tail_of(F: Reals, harmonics: Harmonics) -> tuple[Reals, float]:
+    """From F[component, phase, direction]."""
+    sizes = abs(np.fft.rfft(F / (abs(F).max() or 1), axis=1)).max(axis=(0, 2))
+    sizes = np.maximum.accumulate(sizes[::-1])[::-1] / (sizes.max() or 1)
+    floor, last = sizes[_PHASES // 4], sizes[3 * _PHASES // 8]
+    noise = float(floor) if floor < 1e-6 and floor < 2 * last else 0.0
+    beyond = sizes[harmonics.reach + harmonics.stride :: harmonics.stride]
+    kept = beyond[beyond > max(1e-15, 4 * noise)]
+    tail = 2 ** np.ceil(np.log2(kept[:_MOST_TAIL]))
+    return tail, math.inf if (kept[_MOST_TAIL:] > 1e-6).any() else noise

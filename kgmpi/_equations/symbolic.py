@@ -1,101 +1,116 @@
 """From the checked tree of an expression to SymPy, and from SymPy to lines of a kernel.
 
 SymPy never sees a user's text, and the lines hold only our own names and numbers. Complex values
-are pairs of real ones. Whatever holds no field is left to NumPy: a part that depends on the place
-alone becomes a fixed array, and one that depends on the time or on parameters becomes a number.
+are pairs of real ones. SymPy adds, multiplies and applies the chain rule; the functions are our
+own, since its rules would rewrite them into forms that are not finite everywhere.
 """
 
 from __future__ import annotations
 
 import ast
+import functools
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from types import SimpleNamespace
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import sympy
 
+from .._support.errors import InputError
 from .._support.expression import PLACE_AND_TIME, Expression
+from .._support.functions import ELEMENTARY, FUNCTIONS, OPERATORS, Function, applied_by
 
 _MOST_SIZE, _MOST_DEPTH, _MOST_ARRAYS, _MOST_NUMBERS = 600, 50, 12, 100
+_MOST_POWER = 10_000  # the product of the exponents of powers within powers
+_MOST_MULTIPLIED = 64  # a higher power is left to pow, and its base is kept whole
 
 
-class _Flat(sympy.Function):  # type: ignore[misc]
-    """A function that is constant between its jumps."""
+class Elementary(sympy.Function):  # type: ignore[misc]
+    """One of the table's elementary functions. The class has its name."""
 
-    def _eval_derivative(self, _: Any) -> Any:
-        return sympy.S.Zero
+    known: ClassVar[Function]
+
+    @classmethod
+    def eval(cls, *arguments: Any) -> Any:
+        if all(each.is_Number and each.is_finite for each in arguments):
+            with np.errstate(all="ignore"):
+                return _number(float(cls.known.numpy(*map(np.float64, arguments))))
+        return None
+
+    def fdiff(self, argindex: int = 1) -> Any:
+        assert self.known.slopes
+        slopes = self.known.slopes(f, *self.args)
+        return sympy.sympify(slopes[argindex - 1] if isinstance(slopes, tuple) else slopes)
 
 
-class Floor(_Flat):
-    pass
+class _Where(Elementary):
+    @classmethod
+    def eval(cls, *arguments: Any) -> Any:
+        condition, yes, no = arguments
+        if condition.is_Number:
+            return no if condition.is_zero else yes
+        return yes if yes == no else None
 
-
-class Positive(_Flat):
-    """1 if its argument is positive, and else 0."""
-
-
-class Where(sympy.Function):  # type: ignore[misc]
     def _eval_derivative(self, symbol: Any) -> Any:
         condition, yes, no = self.args
-        slopes = yes.diff(symbol), no.diff(symbol)
-        return slopes[0] if slopes[0] == slopes[1] else Where(condition, *slopes)
+        return f.where(condition, yes.diff(symbol), no.diff(symbol))
 
 
-class Magnitude(sympy.Function):  # type: ignore[misc]
-    """Of a real number. SymPy's own Abs would first have to prove it real."""
+class _Abs(Elementary):
+    """Of a real number."""
 
     def _eval_power(self, exponent: Any) -> Any:
         return self.args[0] ** exponent if exponent.is_even else None
 
+
+class _Power(Elementary):
+    """bᵖ, with the derivative p bᵖ⁻¹ b′. SymPy's is bᵖ p b′/b, which is undefined at b = 0."""
+
+    @classmethod
+    def eval(cls, *arguments: Any) -> Any:
+        base, p = arguments
+        if p.is_Float and (2 * float(p)).is_integer():
+            return cls(base, sympy.Rational(int(2 * float(p)), 2))
+        if p.is_Integer and abs(p) <= _MOST_MULTIPLIED:
+            return base**p
+        if p.is_Number and isinstance(base, cls) and not base.args[1].is_Integer:
+            return cls(base.args[0], base.args[1] * p)
+        if p.is_Number and base.is_Pow and base.exp.is_even:
+            return cls(f.abs(base.base), base.exp * p)
+        return super().eval(base, p)
+
+    def _eval_power(self, exponent: Any) -> Any:
+        base, p = self.args
+        return f.power(base, p * exponent) if exponent.is_Integer else None
+
     def fdiff(self, argindex: int = 1) -> Any:
-        return _sign(self.args[0])
+        base, p = self.args
+        return p * f.power(base, p - 1) if argindex == 1 else self * f.log(base)
 
 
-def _sign(x: Any) -> Any:
-    return Positive(x) - Positive(-x)
+_KINDS = {"where": _Where, "abs": _Abs, "power": _Power}
+
+f = SimpleNamespace()  # every function that can take a field, by its name
+for _name, _known in (FUNCTIONS | ELEMENTARY).items():
+    if _known.slopes:
+        setattr(f, _name, type(_name, (_KINDS.get(_name, Elementary),), {"known": _known}))
+    elif _known.spelling:
+        setattr(f, _name, functools.partial(_known.spelling, f))
 
 
-def _truth(x: Any) -> Any:
-    return Positive(x) + Positive(-x)
-
-
-_REAL: dict[Any, Callable[..., Any]] = {
-    **{name: getattr(sympy, name) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
-    **{name: getattr(sympy, name) for name in ("exp", "log", "sqrt", "erf", "erfc")},
-    **{
-        prefix + name: getattr(sympy, f"a{name}")
-        for prefix in ("a", "arc")
-        for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")
-    },
-    "ln": sympy.log,
-    "log10": lambda x: sympy.log(x) / np.log(10),
-    "log1p": lambda x: sympy.log(1 + x),
-    "expm1": lambda x: sympy.exp(x) - 1,
-    "sech": lambda x: 1 / sympy.cosh(x),
-    "hypot": lambda x, y: sympy.sqrt(x**2 + y**2),
-    "atan2": sympy.atan2,
-    "arctan2": sympy.atan2,
-    "sign": _sign,
-    "floor": Floor,
-    "ceil": lambda x: -Floor(-x),
-    "heaviside": lambda x, at_zero=0.5: Positive(x) + at_zero * (1 - _truth(x)),
-    "where": Where,
-    "minimum": lambda x, y: Where(Positive(x - y), y, x),
-    "maximum": lambda x, y: Where(Positive(x - y), x, y),
-    ast.Mod: lambda x, y: x - y * Floor(x / y),
-    ast.Gt: lambda x, y: Positive(x - y),
-    ast.Lt: lambda x, y: Positive(y - x),
-    ast.GtE: lambda x, y: 1 - Positive(y - x),
-    ast.LtE: lambda x, y: 1 - Positive(x - y),
-    ast.And: lambda *parts: sympy.Mul(*map(_truth, parts)),
-    ast.Or: lambda *parts: Positive(sympy.Add(*map(_truth, parts))),
-}
+def _number(x: float) -> Any:
+    """Halves and small whole numbers are exact."""
+    if (2 * x).is_integer() and abs(x) < 1000:
+        return sympy.Rational(int(2 * x), 2)
+    return sympy.Float(x, 17) if math.isfinite(x) else sympy.nan
 
 
 class Pair(NamedTuple):
     re: Any
     im: Any = sympy.S.Zero
     size: int = 1  # of its tree, with what is shared counted each time
+    power: float = 1.0  # the largest product of exponents within it
 
 
 def _product(a: Pair, b: Pair) -> Pair:
@@ -108,15 +123,11 @@ def _inverse(a: Pair) -> Pair:
     return a._replace(re=1 / a.re) if a.im == 0 else Pair(a.re / square, -a.im / square, 3 * a.size)
 
 
-class Translator:
-    """Gathers the parts that are left to NumPy, from all the expressions of one equation."""
+class _Walk:
+    """Translates what holds a field. What holds none is the matter of its two subclasses."""
 
     def __init__(self, fields: Mapping[str, Sequence[Any]]) -> None:
         self._fields = fields
-        self.arrays: dict[Any, Callable[..., Any]] = {}  # by symbol: functions of x, y, z and r
-        self.numbers: dict[Any, Callable[..., Any]] = {}  # and functions of t
-        self.of_time: list[Any] = []  # the symbols among those that do depend on it
-        self._known: dict[str, Pair] = {}
 
     def __call__(self, expression: Expression) -> Pair:
         self._whole = expression
@@ -124,29 +135,38 @@ class Translator:
             raise self._too_large()
         return self._node(expression.tree, 0)
 
+    def _without_fields(self, part: Expression, depth: int) -> Pair:
+        raise NotImplementedError
+
     def _node(self, node: ast.expr, depth: int) -> Pair:
         if depth > _MOST_DEPTH:
             raise self._too_large()
-        names = self._whole.part(node).names
         if isinstance(node, ast.Name) and node.id in self._fields:
             return Pair(*self._fields[node.id])
-        of_place = names & set(PLACE_AND_TIME) - {"t"}
-        if not names & set(self._fields) and not (of_place and "t" in names):
-            return self._left_to_numpy(self._whole.part(node), bool(of_place))
-        operation, operands = _parts(node)
+        part = self._whole.part(node)
+        if part.names & set(self._fields):
+            return self._operation(node, depth)
+        return self._without_fields(part, depth)
+
+    def _operation(self, node: ast.expr, depth: int) -> Pair:
+        function, operands = applied_by(node)
         values = [self._node(operand, depth + 1) for operand in operands]
-        if operation is ast.Pow and not self._whole.part(operands[1]).names & {
-            *PLACE_AND_TIME,
-            *self._fields,
-        }:
-            values[1] = _literal(self._whole.part(operands[1])())  # a parameter can set the degree
-        result = self._apply(operation, values)
+        power = max(value.power for value in values)
+        if function is OPERATORS[ast.Pow]:
+            if (exponent := self._whole.part(operands[1])).is_constant:
+                value = complex(exponent())  # a parameter can set the degree
+                values[1] = Pair(_number(value.real), _number(value.imag))
+                power *= max(1.0, abs(value))
+            if power > _MOST_POWER:
+                raise self._too_large()
+        result = self._apply(node, function, values)
         if result.size > _MOST_SIZE:
             raise self._too_large()
-        return result
+        return result._replace(power=power)
 
-    def _apply(self, operation: Any, values: list[Pair]) -> Pair:
+    def _apply(self, node: Any, function: Function, values: list[Pair]) -> Pair:
         a, b, size = values[0], values[-1], 1 + sum(value.size for value in values)
+        operation = node.func.id if hasattr(node, "func") else type(getattr(node, "op", None))
         match operation:
             case ast.Add | ast.Sub:
                 sign = 1 if operation is ast.Add else -1
@@ -159,7 +179,7 @@ class Translator:
             case ast.Div:
                 return _product(a, _inverse(b))
             case ast.Pow if a.im == 0 == b.im:
-                return Pair(a.re**b.re, size=size)
+                return Pair(f.power(a.re, b.re), size=size)
             case ast.Pow if b.im == 0 and b.re.is_Integer:
                 return self._power(a if b.re > 0 else _inverse(a), abs(int(b.re)))
             case "real" | "imag":
@@ -167,32 +187,25 @@ class Translator:
             case "conj":
                 return Pair(a.re, -a.im, size)
             case "abs":
-                return Pair(
-                    Magnitude(a.re) if a.im == 0 else sympy.sqrt(a.re**2 + a.im**2), size=2 * size
-                )
+                return Pair(f.abs(a.re) if a.im == 0 else f.hypot(a.re, a.im), size=2 * size)
             case "angle":
-                return Pair(sympy.atan2(a.im, a.re), size=2 * size)
+                return Pair(f.atan2(a.im, a.re), size=2 * size)
             case "exp":
-                return Pair(
-                    sympy.exp(a.re) * sympy.cos(a.im), sympy.exp(a.re) * sympy.sin(a.im), 2 * size
-                )
-        name = (
-            "A power"
-            if operation is ast.Pow
-            else operation
-            if isinstance(operation, str)
-            else "A comparison"
-        )
+                return Pair(f.exp(a.re) * f.cos(a.im), f.exp(a.re) * f.sin(a.im), 2 * size)
+        name = "A power" if operation is ast.Pow else "A comparison"
+        name = operation if isinstance(operation, str) else name
         if any(value.im != 0 for value in values):
             raise self._whole.refusal(
                 f"{name} is applied to a complex value there. The potential must be real: write it "
                 "with abs, real and imag of a complex field."
             )
-        if operation not in _REAL:
+        if function.spelling:
+            return Pair(function.spelling(f, *(value.re for value in values)), size=size)
+        if not function.slopes:
             raise self._whole.refusal(
                 f"{name} can take the place or the time, but not both, nor a field. Write it out."
             )
-        return Pair(_REAL[operation](*(value.re for value in values)), size=size)
+        return Pair(getattr(f, name)(*(value.re for value in values)), size=size)
 
     def _power(self, base: Pair, exponent: int) -> Pair:
         if exponent <= 1:
@@ -203,21 +216,6 @@ class Translator:
             self._power(base, exponent // 2), self._power(base, exponent - exponent // 2)
         )
 
-    def _left_to_numpy(self, part: Expression, of_place: bool) -> Pair:
-        if not part.names:
-            return _literal(part())
-        if part.text not in self._known:
-            probe = np.asarray(part(**dict.fromkeys(PLACE_AND_TIME, np.ones(1))))
-            home, symbols = self.arrays if of_place else self.numbers, []
-            for take in (np.real, np.imag)[: 1 + (probe.dtype.kind == "c")]:
-                symbols.append(sympy.Symbol(f"{'a' if of_place else 'n'}{len(home)}", real=True))
-                home[symbols[-1]] = lambda take=take, **values: take(part(**values))
-            self.of_time += symbols * ("t" in part.names)
-            self._known[part.text] = Pair(*symbols)
-        if len(self.arrays) > _MOST_ARRAYS or len(self.numbers) > _MOST_NUMBERS:
-            raise self._too_large()
-        return self._known[part.text]
-
     def _too_large(self) -> Exception:
         return self._whole.refusal(
             "It is too large to differentiate and compile. Use fewer terms and lower powers, and "
@@ -225,24 +223,72 @@ class Translator:
         )
 
 
-def _parts(node: Any) -> tuple[Any, list[ast.expr]]:
-    match node:
-        case ast.Call():
-            return node.func.id, node.args  # type: ignore[attr-defined]
-        case ast.BinOp():
-            return type(node.op), [node.left, node.right]
-        case ast.Compare():
-            return type(node.ops[0]), [node.left, *node.comparators]
-        case ast.BoolOp():
-            return type(node.op), node.values
-    return type(node.op), [node.operand]
+def _takes(part: Expression) -> list[Callable[..., Any]]:
+    """np.real, and np.imag too if the part is of a complex type."""
+    value = np.asarray(part(**dict.fromkeys(part.variables, np.ones(1))))
+    return [np.real, np.imag][: 1 + (value.dtype.kind == "c")]
 
 
-def _literal(value: complex) -> Pair:
-    def number(x: float) -> Any:
-        return sympy.Integer(int(x)) if x.is_integer() and abs(x) < 1000 else sympy.Float(x, 17)
+class Translator(_Walk):
+    """For kernels. Whatever holds no field is left to NumPy.
 
-    return Pair(number(float(value.real)), number(float(value.imag)))
+    A part that depends on the place alone becomes a fixed array, and one that depends on the time
+    or on parameters becomes a number. It gathers them from all the expressions of one equation.
+    """
+
+    def __init__(self, fields: Mapping[str, Sequence[Any]]) -> None:
+        super().__init__(fields)
+        self.arrays: dict[Any, Callable[..., Any]] = {}  # by symbol: functions of x, y, z and r
+        self.numbers: dict[Any, Callable[..., Any]] = {}  # and functions of t
+        self.of_time: list[Any] = []  # the symbols among those that do depend on it
+        self.texts: dict[Any, str] = {}  # what each symbol stands for
+        self._known: dict[str, Pair] = {}
+
+    def _without_fields(self, part: Expression, depth: int) -> Pair:
+        of_place = bool(part.names & set(PLACE_AND_TIME) - {"t"})
+        if of_place and "t" in part.names:
+            return self._operation(part.tree, depth)
+        if not part.names:
+            value = complex(part())
+            return Pair(_number(value.real), _number(value.imag))
+        if part.text not in self._known:
+            home, symbols = self.arrays if of_place else self.numbers, []
+            for take in _takes(part):
+                symbols.append(sympy.Symbol(f"{'a' if of_place else 'n'}{len(home)}", real=True))
+                home[symbols[-1]] = lambda take=take, **values: take(part(**values))
+            self.of_time += symbols * ("t" in part.names)
+            self.texts |= dict.fromkeys(symbols, part.text)
+            self._known[part.text] = Pair(*symbols)
+        if len(self.arrays) > _MOST_ARRAYS or len(self.numbers) > _MOST_NUMBERS:
+            raise self._too_large()
+        return self._known[part.text]
+
+
+class ExactTranslator(_Walk):
+    """For proofs. Numbers are the fractions that their digits spell, and x and t are symbols.
+
+    A part without a field that cannot be translated is an unknown of its own.
+    """
+
+    def _without_fields(self, part: Expression, depth: int) -> Pair:
+        if part.is_constant:
+            value = complex(part())
+            # exp(1j*pi) is real, though its rounding is not.
+            parts = (x * (abs(x) > 1e-15 * abs(value)) for x in (value.real, value.imag))
+            return Pair(*(sympy.Rational(repr(x)) for x in parts))
+        if isinstance(part.tree, ast.Name):
+            return Pair(sympy.Symbol(part.text, real=True))
+        try:
+            return self._operation(part.tree, depth)._replace(size=1)
+        except InputError:
+            names = (f"{take.__name__}({part.text})" for take in _takes(part))
+            return Pair(*(sympy.Symbol(name, real=True) for name in names))
+
+
+def components(names: Sequence[str], widths: Sequence[int]) -> dict[str, list[Any]]:
+    """The symbols v0, v1, … of each field: one if it is real, and two if it is complex."""
+    symbols = iter(sympy.symbols(f"v0:{sum(widths)}", real=True))
+    return {name: [next(symbols) for _ in range(n)] for name, n in zip(names, widths, strict=True)}
 
 
 def degree_in(formula: Any, symbols: Iterable[Any]) -> int | None:
@@ -260,27 +306,54 @@ def degree_in(formula: Any, symbols: Iterable[Any]) -> int | None:
     return max(known) if formula.is_Add else sum(known) if formula.is_Mul else None
 
 
-def lines_for(results: Mapping[str, Any]) -> list[str]:
-    """Statements that give each name its value, with what they share computed once."""
-    shared, values = sympy.cse(list(results.values()), sympy.numbered_symbols("s", real=True))
+def needs_care(formula: Any, symbols: Iterable[Any]) -> bool:
+    """Whether it can fail to be finite where it has a finite limit in these symbols."""
+    hazards = [each for each in formula.atoms(sympy.Pow) if each.exp.is_negative]
+    hazards += [each for each in formula.atoms(Elementary) if each.known.is_partial]
+    hazards += [each for each in formula.atoms(Elementary) if each.known.is_steep]
+    return any(each.free_symbols & set(symbols) for each in hazards)
+
+
+def _is_switch(factor: Any) -> bool:
+    """Whether it only depends on which side of 0 some values lie."""
+    if factor.is_Add or factor.is_Mul:
+        return all(each.is_Number or _is_switch(each) for each in factor.args)
+    return isinstance(factor, f.positive)
+
+
+def _gated(product: Any) -> Any:
+    """A product with a switch is 0 where the switch is, even if another factor is undefined."""
+    switches = [factor for factor in product.args if _is_switch(factor)]
+    risky = switches and needs_care(product, product.free_symbols)
+    return f.where(sympy.Mul(*switches), product, 0) if risky else product
+
+
+def lines_for(results: Mapping[str, Any], careful: bool = False) -> list[str]:
+    """Statements that give each name its value, with what they share computed once.
+
+    If they are `careful`, a division by what has overflowed gives NaN rather than 0.
+    """
+    formulas = [
+        sympy.sympify(each).replace(lambda x: x.is_Mul, _gated) for each in results.values()
+    ]
+    shared, values = sympy.cse(formulas, sympy.numbered_symbols("s", real=True))
     pairs = [*shared, *zip(results, values, strict=True)]
-    return [f"{name} = {_code(value)}" for name, value in pairs]
+    return [f"{name} = {_code(value, 'inverse' if careful else '1.0 / ')}" for name, value in pairs]
 
 
-def _code(formula: Any) -> str:
-    """Each function has the name of its class in small letters."""
+def _code(formula: Any, inverse: str) -> str:
     if formula.is_Symbol:
         return str(formula)
-    if formula.is_number and not formula.atoms(_Flat, Where, Magnitude):
+    if not formula.args:
         return f"({float(formula)!r})" if formula.is_real else "nan"
-    parts = [_code(each) for each in formula.args]
+    parts = [_code(each, inverse) for each in formula.args]
     if formula.is_Add or formula.is_Mul:
         return f"({(' + ' if formula.is_Add else ' * ').join(parts)})"
-    if formula.is_Pow:
-        twice = 2 * formula.exp
-        if not (twice.is_Number and twice == int(twice) and abs(twice) < 200):
+    if formula.is_Pow or isinstance(formula, f.power):
+        twice = 2 * formula.args[1]
+        if not (twice.is_Integer and abs(twice) < 200):
             return f"power({', '.join(parts)})"
         whole, half = divmod(abs(int(twice)), 2)
         factors = [f"{parts[0]} ** {whole}"] * (whole > 0) + [f"sqrt({parts[0]})"] * half
-        return f"({'1.0 / ' if twice < 0 else ''}({' * '.join(factors)}))"
-    return f"{type(formula).__name__.lower()}({', '.join(parts)})"
+        return f"({inverse if twice < 0 else ''}({' * '.join(factors)}))"
+    return f"{type(formula).__name__}({', '.join(parts)})"

@@ -6,18 +6,18 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .._fields.algebra import Expression, Field, Result, Space, Spectrum, Sum
+from .._fields.algebra import Expression, Field, Space, Spectrum, Sum
 from .._fields.batches import Added, Parts
 from .._support.arrays import Reals
 from .harmonics import Harmonics
 
 if TYPE_CHECKING:
     from .._fields.space import GridSpace
+    from .potential import Potential
 
 Scalars = Mapping[str, float]
 
@@ -76,52 +76,6 @@ class Term(ABC):
         """The part of its energy that is not the integral of a pointwise density. Collective."""
         return 0.0
 
-    def for_amplitude(self, amplitude: float) -> Self:
-        """The same term, with the harmonics that a solution of this size gives it."""
-        return self
-
-
-class PointwiseTerm(Term):
-    """The potential and the damping. One kernel computes them, between one pair of transforms."""
-
-    harmonics: Harmonics
-    cubic: float | None = None  # λ, if the force is λ|z|²z and nothing else differs from the paper
-
-    @abstractmethod
-    def force(
-        self, space: Space, values: Expression, stage: Stage
-    ) -> tuple[Result, Mapping[str, Reals]]: ...
-
-    @abstractmethod
-    def potential(
-        self, space: GridSpace, x: range, values: Reals, time: float
-    ) -> tuple[float, float]:
-        """The sum of the potential energy's density, and the largest |φ|², over a block.
-
-        The block holds the planes x as values[component, point], and may be overwritten.
-        """
-
-    @abstractmethod
-    def potential_density(
-        self, fields: Sequence[NDArray[Any]], place: Sequence[Reals], time: float
-    ) -> Reals:
-        """2U by NumPy, for values of each field at some coordinates."""
-
-    @abstractmethod
-    def radial(self, number: int) -> Callable[[Reals], tuple[Reals, Reals]]:
-        """F and U of one field's modulus, with the others 0. Refuses if they depend on more."""
-
-    @abstractmethod
-    def stiffness(self, amplitude: float) -> float:
-        """About |f(φ)/φ| for a solution of this size."""
-
-    def caveat(self, amplitude: float) -> str | None:
-        """A warning if no step can be accurate for a solution of this size."""
-        return None
-
-    def check_data(self, space: GridSpace, z: Sum, time: float) -> None:
-        """Refuse initial data at which the term makes no sense. Collective."""
-
 
 class Multiplied(Term):
     """The force g φ, for a function g of |k|². It has no energy of its own."""
@@ -140,7 +94,7 @@ class TotalForce:
     """Adds up the terms for one stepper. Only modes at which `passes` is 1 get any force."""
 
     def __init__(
-        self, space: Space, pointwise: PointwiseTerm, others: Sequence[Term], passes: Reals | None
+        self, space: Space, pointwise: Potential, others: Sequence[Term], passes: Reals | None
     ) -> None:
         self._space, self._pointwise, self._others, self._passes = space, pointwise, others, passes
         self._damped = any(term.damped for term in (pointwise, *others))

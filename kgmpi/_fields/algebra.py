@@ -7,14 +7,13 @@ as the transforms on either side, so no temporary field is ever made.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, NoReturn, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._jit.generated import Generated
-from .._jit.pointwise import Formula
+from .._jit.loops import Kernel
 from .._support.arrays import Complexes, Indices, Reals
 from .multiply import multiply
 
@@ -305,30 +304,17 @@ class Space(ABC):
     @abstractmethod
     def evaluate(
         self,
-        formula: Formula,
+        kernel: Kernel,
         *inputs: Expression,
-        constants: tuple[Any, ...],
+        constants: Sequence[Any] | Reals,
         keep: Kept | None = None,
         reuse: Kept | None = None,
-    ) -> tuple[Result, ...]:
-        """Apply a formula to the inputs in physical space, and return its results' spectra.
+    ) -> tuple[tuple[Result, ...], Reals]:
+        """Apply a kernel to the inputs in physical space, once for each entry of `constants`.
 
-        `keep` saves the first inputs, and `reuse` passes saved ones ahead of the others.
-        """
-
-    @abstractmethod
-    def evaluate_each(
-        self, formula: Formula, fields: Expression, constants: tuple[Any, ...]
-    ) -> Result:
-        """Apply a formula of z to each part of an expression."""
-
-    @abstractmethod
-    def evaluate_generated(
-        self, formula: Generated, fields: Expression, numbers: Reals
-    ) -> tuple[Result, Reals]:
-        """Apply it to each set of parts that it takes, with the next row of numbers.
-
-        The second result is this rank's share of the integral of its summand, for each set.
+        If there are several, the parts of one input form as many sets. It returns the spectra of
+        the results, and this rank's share of the integral of the summand for each set. `keep`
+        saves the first inputs, and `reuse` passes saved ones ahead of the others.
         """
 
     @abstractmethod

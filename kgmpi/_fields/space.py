@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import weakref
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any, TypeVar
 
@@ -14,8 +14,7 @@ from numpy.typing import NDArray
 from .._fft.fftw import library_for, zeros
 from .._fft.layout import Layout, axes_of, dealiased, embed
 from .._fft.transform import Transform
-from .._jit.generated import Generated
-from .._jit.pointwise import Formula
+from .._jit.loops import Kernel
 from .._support.arrays import Complexes, Reals
 from .._support.expression import values_at
 from .._support.parallel import on_root
@@ -91,67 +90,40 @@ class GridSpace(Space):
 
     def evaluate(
         self,
-        formula: Formula,
+        kernel: Kernel,
         *inputs: Expression,
-        constants: tuple[Any, ...],
+        constants: Sequence[Any] | Reals,
         keep: Kept | None = None,
         reuse: Kept | None = None,
-    ) -> tuple[Result, ...]:
-        layout, width = self.fine_layout, formula.parts * self.components
-        loop = formula.loop(
-            self.components, len(inputs), reuse.count if reuse else 0, constants, self.dtype
-        )
-        nothing = _NOTHING.astype(self.dtype)
-        plane, scale = len(layout.y) * layout.points[2], 1 / math.prod(layout.points)
-
-        def apply(x: range, values: Reals, _: int) -> None:
-            block, count = x.start // layout.block, len(x) * plane
-            if keep:
-                keep.data[block, :, :count] = values[: keep.count * width, :count]
-            loop(values, reuse.data[block] if reuse else nothing, count, scale, constants)
-
-        transform = self._transforms[layout, self.dtype]
-        self._sweep(transform, [self.checked(value, formula.parts) for value in inputs])
-        transform.sweep_blocks(len(inputs) * width, apply, formula.results * width)
-        self._results = tuple(
-            Result(n * formula.parts, formula.parts) for n in range(formula.results)
-        )
-        return self._results
-
-    def evaluate_each(
-        self, formula: Formula, fields: Expression, constants: tuple[Any, ...]
-    ) -> Result:
-        layout, loop = self.fine_layout, formula.loop(self.components, 1, 0, constants, self.dtype)
-        nothing = _NOTHING.astype(self.dtype)
-        plane, scale = len(layout.y) * layout.points[2], 1 / math.prod(layout.points)
-
-        def apply(x: range, values: Reals, _: int) -> None:
-            loop(values, nothing, len(x) * plane, scale, constants)
-
-        transform = self._transforms[layout, self.dtype]
-        self._sweep(transform, [fields])
-        transform.sweep_blocks(self.components, apply, self.components, repeat=fields.parts)
-        self._results = (Result(0, fields.parts),)
-        return self._results[0]
-
-    def evaluate_generated(
-        self, formula: Generated, fields: Expression, numbers: Reals
-    ) -> tuple[Result, Reals]:
-        layout, loop = self.fine_layout, formula.loop(self.dtype)
-        scale, sums = 1 / math.prod(layout.points), np.zeros((len(layout.x), len(numbers)))
-        self.fixed_arrays(formula, range(0))  # before threads ask for them
+    ) -> tuple[tuple[Result, ...], Reals]:
+        layout, sets, components = self.fine_layout, len(constants), self.components
+        rows = sum(value.parts for value in inputs) * components // sets
+        loop = kernel.loop(components, rows, 2 * reuse.count * components if reuse else 0)
+        scale, sums = 1 / math.prod(layout.points), np.zeros((sets, len(layout.x)))
+        self.fixed_arrays(kernel, range(0))  # before threads ask for them
 
         def apply(x: range, values: Reals, n: int) -> None:
-            arrays, count = self.fixed_arrays(formula, x), len(x) * self.fine_plane
-            sums[x.start, n] = loop(values, arrays, count, scale, numbers[n])
+            block, count = x.start // layout.block, len(x) * self.fine_plane
+            if keep:
+                keep.data[block, :, :count] = values[: 2 * keep.count * components, :count]
+            stored = reuse.data[block] if reuse else self.fixed_arrays(kernel, x)
+            sums[n, x.start] = loop(values, stored, count, scale, constants[n])
 
-        transform = self._transforms[layout, self.dtype]
-        self._sweep(transform, [fields])
-        transform.sweep_blocks(formula.inputs, apply, formula.outputs, repeat=len(numbers))
-        self._results = (Result(0, len(numbers)),)
-        return self._results[0], sums.sum(axis=0) * scale * self.grid.volume
+        transform, parts = self._transforms[layout, self.dtype], sets * kernel.parts
+        self._sweep(transform, inputs)
+        transform.sweep_blocks(rows, apply, kernel.results * kernel.parts * components, sets)
+        self._results = tuple(Result(n * parts, parts) for n in range(kernel.results))
+        if not kernel.has_summand:
+            return self._results, np.zeros(sets)
+        return self._results, sums.sum(axis=1) * (scale * self.grid.volume)
 
-    def fixed_arrays(self, formula: Generated, x: range) -> Reals:
+    def fixed_blocks(self, kernel: Kernel) -> Iterator[Reals]:
+        """The fixed arrays on each of this rank's blocks."""
+        planes, block = range(len(self.fine_layout.x)), self.fine_layout.block
+        for x in (planes[start : start + block] for start in planes[::block]):
+            yield self.fixed_arrays(kernel, x)[:, : len(x) * self.fine_plane]
+
+    def fixed_arrays(self, formula: Kernel, x: range) -> Reals:
         """A formula's functions of the place, on the block of these planes, as [array, point]."""
         layout = self.fine_layout
         if not formula.arrays:

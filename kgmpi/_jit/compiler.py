@@ -57,6 +57,11 @@ def inline(function: F) -> F:
     return cast(F, numba.njit(forceinline=True, **_OPTIONS)(function))
 
 
+def exactly_inline(function: F) -> F:
+    """Like `inline`, for a function that must see infinities and NaN."""
+    return cast(F, numba.njit(forceinline=True, **_OPTIONS | {"fastmath": False})(function))
+
+
 @intrinsic(prefer_literal=True)
 def stack_doubles(_context: Any, count: Any) -> Any:
     """A pointer to a constant number of doubles on the stack.

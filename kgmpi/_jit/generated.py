@@ -1,50 +1,29 @@
-"""Compiles lines of real arithmetic into a loop over a block of points.
+"""Lines of real arithmetic that were derived from a formula, as a kernel and for NumPy.
 
-The lines read the block's rows as v0, v1, …, fixed arrays as a0, a1, … and numbers as n0, n1, ….
-They may set r0, r1, …, which replace the first rows, and `summand`, whose sum the loop returns.
+They read fields as v0, v1, …, fixed arrays as a0, a1, … and numbers as n0, n1, …, and call the
+elementary functions of the table.
 """
 
 from __future__ import annotations
 
-import hashlib
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
-import numba
 import numpy as np
 
-from .compiler import inline, kernel, stack_doubles, summing
+from .._support.arrays import Reals
+from .._support.functions import ELEMENTARY
+from . import limits
+from .compiler import exactly_inline, inline
 from .elementary import cis
+from .loops import Kernel, Loop, compile_loop
 
-_STRIP = 128
 
-_TEMPLATE = """
-def {name}(block, arrays, count, scale, numbers):
-    strip = numba.carray(stack_doubles({size}), {size})
-    total = 0.0
-    {numbers}
-    for start in range(0, count, {strip}):
-        length = np.uintp(min({strip}, count - start))
-        for i in range(length):
-            j = np.uintp(start) + i
-            {body}
-        for row in range({rows}):
-            for i in range(length):
-                block[row, np.uintp(start) + i] = scale * strip[np.uintp(row * {strip}) + i]
-        {summing}
-    return total
-"""
-
-_SHARED = {
-    name: getattr(np, name)
-    for name in ("tan", "sinh", "cosh", "tanh", "exp", "log", "sqrt", "floor", "power", "sign")
-}
-_SHARED |= {
-    f"a{name}": getattr(np, f"arc{name}")
-    for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "tan2")
-}
-_SHARED |= {"magnitude": np.abs, "abs": np.abs, "nan": math.nan, "inf": math.inf}
+def _inverse(x: Any) -> Any:
+    """1/x, but NaN if x has overflowed, since what it divides may be nearly as large."""
+    return 1.0 / x + 0.0 * x
 
 
 @inline
@@ -67,74 +46,91 @@ def _where(condition: float, yes: float, no: float) -> float:
     return yes if condition != 0 else no
 
 
-@summing
-def _sum(strip: Any, first: int, count: int) -> float:
-    total = 0.0
-    for i in range(count):
-        total += strip[np.uintp(first) + i]
-    return total
+_FOR_NUMPY: dict[str, Any] = {name: function.numpy for name, function in ELEMENTARY.items()}
+_FOR_NUMPY |= {"sqrt": np.sqrt, "inverse": _inverse, "nan": np.float64("nan")}
+_FOR_NUMPY["inf"] = np.float64("inf")
+
+# Those that numba lacks, or for which it has a slower form.
+_COMPILED = _FOR_NUMPY | {"sin": _sin, "cos": _cos, "positive": _positive, "where": _where}
+_COMPILED |= {"erf": math.erf, "erfc": math.erfc, "inverse": exactly_inline(_inverse)}
 
 
-_COMPILED = {"sin": _sin, "cos": _cos, "positive": _positive, "where": _where, "_sum": _sum}
-_COMPILED |= {"erf": math.erf, "erfc": math.erfc}
+class Generated(Kernel):
+    """The lines set the `names`. Those called r0, r1, … replace the first of the `inputs` rows.
 
-
-class Generated:
-    """`inputs` rows become `outputs` rows. `arrays` give the fixed arrays from the coordinates."""
+    A `careful` one gives the limit wherever plain arithmetic fails, as in 0·log 0 or ∞/∞.
+    """
 
     def __init__(
         self,
         lines: Sequence[str],
+        names: Sequence[str],
         inputs: int,
-        outputs: int,
-        arrays: tuple[Callable[..., Any], ...],
-        numbers: int,
+        arrays: tuple[Callable[..., Any], ...] = (),
+        numbers: int = 0,
+        careful: bool = False,
     ) -> None:
-        self.lines, self.inputs, self.outputs, self.arrays = list(lines), inputs, outputs, arrays
-        self._numbers, self._sums = numbers, any(line.startswith("summand") for line in lines)
-        self._loops: dict[np.dtype[Any], Callable[..., float]] = {}
+        self.arrays, self.has_summand = arrays, "summand" in names
+        self._lines, self._names, self._inputs = list(lines), list(names), inputs
+        self._outputs = sum(f"r{n}" in names for n in range(inputs))
+        self._numbers, self._careful = numbers, careful
+        self._code = compile("\n".join(lines), "<a derived formula>", "exec")
 
     def by_numpy(
         self, values: Sequence[Any], arrays: Sequence[Any], numbers: Sequence[Any]
-    ) -> dict[str, Any]:
-        """All that the lines set, for arrays that broadcast. It needs no compiling."""
-        from scipy.special import erf, erfc
-
-        scope: dict[str, Any] = _SHARED | {"sin": np.sin, "cos": np.cos, "erf": erf, "erfc": erfc}
-        scope |= {"positive": lambda x: 1.0 * (x > 0), "where": np.where}
-        for letter, given in zip("van", (values, arrays, numbers), strict=True):
-            scope |= {f"{letter}{n}": np.asarray(value, float) for n, value in enumerate(given)}
-        with np.errstate(all="ignore"):
-            exec("\n".join(self.lines), scope)
-        return scope
-
-    def loop(self, dtype: np.dtype[Any]) -> Callable[..., float]:
-        """loop(block, arrays, count, scale, numbers), which overwrites a block of this type."""
-        if dtype not in self._loops:
-            self._loops[dtype] = self._compile(dtype)
-        return self._loops[dtype]
-
-    def _compile(self, dtype: np.dtype[Any]) -> Callable[..., float]:
-        results = [f"r{n}" for n in range(self.outputs)] + ["summand"] * self._sums
-        body = [f"v{n} = np.float64(block[{n}, j])" for n in range(self.inputs)]
-        body += [f"a{n} = arrays[{n}, j]" for n in range(len(self.arrays))] + self.lines
-        body += [f"strip[np.uintp({n * _STRIP}) + i] = {name}" for n, name in enumerate(results)]
-        pieces = {
-            "size": len(results) * _STRIP,
-            "numbers": "; ".join(f"n{n} = numbers[{n}]" for n in range(self._numbers)),
-            "body": "\n            ".join(body),
-            "summing": f"total += _sum(strip, {self.outputs * _STRIP}, length)" * self._sums,
+    ) -> dict[str, Reals]:
+        """The value of each name, for arrays that broadcast. It needs no compiling."""
+        given = {
+            f"{letter}{n}": np.asarray(value, float)
+            for letter, each in zip("van", (values, arrays, numbers), strict=True)
+            for n, value in enumerate(each)
         }
-        name = f"loop_{dtype}_" + hashlib.sha256(repr(pieces).encode()).hexdigest()[:16]
-        source = _TEMPLATE.format(name=name, rows=self.outputs, strip=_STRIP, **pieces)
-        scope: dict[str, Any] = _SHARED | _COMPILED
-        scope |= {"np": np, "numba": numba, "stack_doubles": stack_doubles}
-        scope["__name__"] = __name__
-        # numba reads the source where the loop claims to be, so that must be a function.
-        place = "\n" * (_place.__code__.co_firstlineno - 1)
-        exec(compile(place + source.lstrip(), __file__, "exec"), scope)
-        return kernel(scope[name], fastmath={"contract", "nsz"})
+        shape = np.broadcast_shapes(*(value.shape for value in given.values()))
+        found = np.empty((len(self._names), *shape))
+        with np.errstate(all="ignore"):
+            for n, value in enumerate(self._run(_FOR_NUMPY | given)):
+                found[n] = value
+            if self._careful:
+                limits.mend(found, self._run, given, [f"v{n}" for n in range(len(values))])
+        return dict(zip(self._names, found, strict=True))
+
+    def loop(self, components: int, rows: int, stored: int) -> Loop:
+        return self._with_limits if self._careful else self._compiled
+
+    def _run(self, scope: Mapping[str, Any]) -> list[Any]:
+        names = dict(scope)
+        exec(self._code, names)
+        return [names[name] for name in self._names]
+
+    @cached_property
+    def _compiled(self) -> Loop:
+        """A careful loop returns NaN if any of its results is not finite."""
+        summands = ["summand"] * self.has_summand
+        summands += [f"0.0 * r{n}" for n in range(self._outputs) if self._careful]
+        return compile_loop(
+            self._lines,
+            _COMPILED,
+            _derived,
+            rows=self._inputs,
+            stored=len(self.arrays),
+            outputs=self._outputs,
+            summand=" + ".join(summands),
+            before=[f"n{n} = constants[{n}]" for n in range(self._numbers)],
+            fastmath={"contract", "nsz"},
+        )
+
+    def _with_limits(
+        self, block: Reals, stored: Reals, count: int, scale: float, numbers: Reals
+    ) -> float:
+        inputs = block[: self._inputs, :count].copy()
+        if math.isfinite(total := self._compiled(block, stored, count, scale, numbers)):
+            return total
+        found = self.by_numpy(list(inputs), list(stored[:, :count]), list(numbers))
+        with np.errstate(all="ignore"):
+            for n in range(self._outputs):
+                block[n, :count] = scale * found[f"r{n}"]
+            return float(found["summand"].sum()) if self.has_summand else 0.0
 
 
-def _place() -> None:
+def _derived() -> None:
     """Generated loops take this function's place in the file."""

@@ -24,6 +24,7 @@ from .._support.errors import InputError
 from .._support.memory import Memories
 from .._support.parallel import on_root, world
 from .simulation import Simulation, simulation_of, solver_of
+from .starting import warn_if_wrongly_real
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -68,6 +69,7 @@ def restore(
     equation = equation_of(KleinGordon(**record.equation), grid.domain)
     kind = _schemes.find(scheme or record.scheme, equation)
     state = read_state(path, record, equation.in_variables(kind.variables()), grid, threads)
+    warn_if_wrongly_real(state)
     saved = read_memories(path, record, arrays, state.space) if remember else {}
     return Solver(state, kind, dt or record.dt, options or Options(**record.options), saved)
 

@@ -19,7 +19,7 @@ from .._analysis.quantities import quantities, spectra_named
 from .._analysis.shells import PowerSpectrum, spectrum
 from .._checks.watch import Watch, WatchMemory, is_watched
 from .._equations.choice import equation_of
-from .._equations.klein_gordon import KleinGordon, field_number
+from .._equations.klein_gordon import KleinGordon, arguments_of, field_number
 from .._fields.grid import Grid
 from .._schemes.base import Scheme
 from .._stepping.fixed_steps import FixedSteps
@@ -42,8 +42,9 @@ class Simulation:
     """A solution that advances in time. Every method and property of it is collective.
 
     `field` and `velocity` are z and ∂z/∂t at `time`: a number, an array that broadcasts to this
-    rank's block, a function of the coordinates, a RandomField or a StoredField. Data with no
-    imaginary part take the real path, at half the cost. With several fields, each is a dict.
+    rank's block, a function of the coordinates, a RandomField or a StoredField. With several
+    fields, each is a dict. A real field costs half as much as a complex one; `complex` replaces
+    the equation's own statement of which is which.
 
     The default scheme is ua2, or fitted4 where that cannot take the equation. `filter` gives no
     force to the modes that a step does not resolve, which keeps a long run stable. With a
@@ -68,7 +69,12 @@ class Simulation:
         threads: int = 1,
         filter: bool = False,
         local_tolerance: float | None = None,
+        complex: bool | str | Sequence[str] | None = None,
     ) -> None:
+        if complex is not None:
+            arguments = arguments_of(instance(equation, "equation", KleinGordon))
+            arguments["complex"] = complex
+            equation = KleinGordon(**arguments)
         if local_tolerance is not None:
             local_tolerance = checked_local_tolerance(local_tolerance, "local_tolerance")
         form = equation_of(
@@ -277,7 +283,8 @@ class Simulation:
         blocks = sampled(
             old.equation, self.grid, data + for_each_field(old.equation, velocity, present[count:])
         )
-        widths = tuple(map(max, widths_of(self.grid, blocks), old.space.widths))
+        of_data = widths_of(old.equation, self.grid, blocks)
+        widths = old.equation.widths_for(list(map(max, of_data, old.space.widths)))
         new = old.copy() if widths == old.space.widths else old.blank(widths)
         new.fill(blocks)
         self._solver.replace_state(new)

@@ -108,7 +108,7 @@ def solve(
             form, grid, data, kind, dt, options, time=start, dealias=dealias, threads=threads
         )
 
-    search = choose(goal, problem, grid, threads, sum(widths_of(grid, data)))
+    search = choose(goal, problem, grid, threads, sum(widths_of(form, grid, data)))
     solver = run_search(search, _InMemory(begin), [])
     estimates = conclude(search, solver.state)
     if observers:

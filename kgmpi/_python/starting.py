@@ -9,7 +9,6 @@ from typing import Any
 from numpy.typing import NDArray
 
 from .._equations.base import Equation
-from .._equations.klein_gordon import is_plain
 from .._equations.state import State
 from .._fields.grid import Grid
 from .._initial.data import Data, components_of, sample
@@ -48,9 +47,22 @@ def sampled(equation: Equation, grid: Grid, data: Sequence[Data]) -> list[NDArra
     return [sample(each, grid, name) for each, name in zip(data, names, strict=True)]
 
 
-def widths_of(grid: Grid, blocks: Sequence[NDArray[Any]]) -> tuple[int, ...]:
+def widths_of(equation: Equation, grid: Grid, blocks: Sequence[NDArray[Any]]) -> tuple[int, ...]:
+    """1 for each field that is real with these data, and 2 for each complex one. Collective."""
     count = len(blocks) // 2
-    return tuple(components_of(grid, *blocks[number::count]) for number in range(count))
+    return equation.widths_for([components_of(grid, *blocks[n::count]) for n in range(count)])
+
+
+def warn_if_wrongly_real(state: State) -> None:
+    """Earlier releases went by the data alone, and their runs go on as they began."""
+    equation, stored = state.equation, state.space.widths
+    fields = zip(equation.statement.fields, stored, equation.widths_for(stored), strict=True)
+    if names := [name for name, width, right in fields if width < right]:
+        warn_once(
+            state.grid.comm,
+            f"This run has kept {' and '.join(names)} real, though the equation drives it off the "
+            "real axis. It goes on so. Start a new run for the complex solution.",
+        )
 
 
 def new_solver(
@@ -68,7 +80,7 @@ def new_solver(
     """Collective. The data are those of each field, and then of each one's velocity."""
     check_against_floor(options.local_tolerance, "local_tolerance", grid.precision)
     blocks = sampled(equation, grid, data)
-    form, widths = equation.in_variables(scheme.variables()), widths_of(grid, blocks)
+    form, widths = equation.in_variables(scheme.variables()), widths_of(equation, grid, blocks)
     state = State.zero(form, grid, widths, time, dealias=dealias, threads=threads)
     state.fill(blocks)
     del blocks
@@ -80,7 +92,9 @@ def warn_of_range(solver: Solver) -> None:
     """Of a step that is too long for the scheme or the equation. Collective."""
     state, tau = solver.state, 0 if solver.options.local_tolerance else float(solver.dt)
     caveat = solver.scheme.caveat(state.equation, tau) if tau else None
-    if not is_plain(state.equation.statement):
-        caveat = caveat or state.equation.pointwise.caveat(state.amplitude())
+    if state.equation.degree is None:
+        caveat = caveat or state.equation.pointwise.caveat(
+            state.amplitude(), state.space, float(state.time)
+        )
     if caveat:
         warn_once(solver.grid.comm, caveat)

@@ -2,7 +2,7 @@
 
 from fractions import Fraction
 
-from .._checks.resonance import forecast, largest_A
+from .._checks.resonance import forecast
 from .._config.schema import Config
 from .._schemes import SCHEMES
 
@@ -13,5 +13,5 @@ def resonance_risk(config: Config, mean_square: float, time: Fraction) -> str | 
         return None
     scheme = SCHEMES[config.scheme]
     equation = config.form.in_variables(scheme.variables())
-    top, dt = largest_A(equation, config.shape, config.domain), float(config.span / config.steps)
-    return forecast(equation, scheme, dt, float(config.end - time), top, mean_square)
+    dt, span = float(config.span / config.steps), float(config.end - time)
+    return forecast(equation, scheme, dt, float(time), span, config.shape, mean_square)

@@ -183,7 +183,8 @@ class Scheme(Stepper):
         """The results of a `pointwise` formula. They last as long as a force does."""
         if not isinstance(formula, Formula):
             raise TypeError("A formula needs the decorator @kgmpi.pointwise(results=...).")
-        results = self.space.evaluate(formula, *inputs, constants=constants, **kept)
+        given = (self.space.checked(value, parts=2) for value in inputs)
+        results, _ = self.space.evaluate(formula, *given, constants=[constants], **kept)
         self.space.filter_results(self._passes)
         return results
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, TypeVar
@@ -14,8 +14,7 @@ from numpy.typing import ArrayLike
 from .._equations.base import Equation
 from .._fft.model import Passes
 from .._fields.algebra import Expression, Field, Kept, Multiplier, Result, Space, Sum
-from .._jit.generated import Generated
-from .._jit.pointwise import Formula
+from .._jit.loops import Kernel
 from .._support.arrays import Reals
 from .._support.memory import Saved
 from .stepper import Stepper
@@ -74,26 +73,15 @@ class _Counter(Space):
 
     def evaluate(
         self,
-        formula: Formula,
+        kernel: Kernel,
         *inputs: Expression,
-        constants: tuple[Any, ...],
+        constants: Sequence[Any] | Reals,
         keep: Kept | None = None,
         reuse: Kept | None = None,
-    ) -> tuple[Result, ...]:
-        self.stages.append((len(inputs) * formula.parts, formula.results * formula.parts))
-        return (Result(0, formula.parts),) * formula.results
-
-    def evaluate_each(
-        self, formula: Formula, fields: Expression, constants: tuple[Any, ...]
-    ) -> Result:
-        self.stages.append((fields.parts, fields.parts))
-        return Result(0, fields.parts)
-
-    def evaluate_generated(
-        self, formula: Generated, fields: Expression, numbers: Reals
-    ) -> tuple[Result, Reals]:
-        self.stages.append((fields.parts, len(numbers)))
-        return Result(0, len(numbers)), np.zeros(len(numbers))
+    ) -> tuple[tuple[Result, ...], Reals]:
+        parts = len(constants) * kernel.parts
+        self.stages.append((sum(value.parts for value in inputs), kernel.results * parts))
+        return (Result(0, parts),) * kernel.results, np.zeros(len(constants))
 
     def filter_results(self, passes: Reals | None) -> None:
         pass

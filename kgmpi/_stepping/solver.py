@@ -51,7 +51,7 @@ class Solver:
         self._last_dt = min(dt, Fraction(1, 10**9)) if options.local_tolerance else dt
         self._unfinished: int | None = None  # the number of the step before one that is under way
         if amplitude := self.memories.of(_HarmonicsMemory).amplitude:
-            state.equation = state.equation.for_amplitude(amplitude)
+            state.equation = state.equation.for_amplitude(amplitude, state.space, [float(state.time)])
 
     @property
     def state(self) -> State:
@@ -102,7 +102,7 @@ class Solver:
         """The one that takes the next step of this length."""
         state = self.state
         if state.equation.degree is None and self.scheme.uniform:
-            self._choose_harmonics()
+            self._choose_harmonics(dt)
         slack = rounding(state.time, state.time + dt)
         return self.steppers.get(state, method, self.steppers.length_at_hand(dt, slack))
 
@@ -156,6 +156,10 @@ class Solver:
     def blow_up(self, finding: str = "The solution stopped being finite") -> BlowUpError:
         state, name = self.state, self.scheme.name
         said = f"{finding} at t = {float(state.time):.6g}, in step {state.step}."
+        potential, now = state.equation.pointwise, float(state.time)
+        if cause := potential.cause_of_failure(state.space, now - float(self._last_dt), now):
+            return BlowUpError(cause)
+        said += potential.possible_cause(state.space, now)
         if state.equation.can_blow_up:
             return BlowUpError(
                 f"{said} Either it blows up there, or the step is too long: if shorter steps end "
@@ -178,13 +182,14 @@ class Solver:
             return state.step
         return self._unfinished
 
-    def _choose_harmonics(self) -> None:
+    def _choose_harmonics(self, dt: Fraction) -> None:
         """A force that is no polynomial has more harmonics as the solution grows."""
         state, memory = self._state, self.memories.of(_HarmonicsMemory)
         if memory.amplitude < (amplitude := state.amplitude()) < math.inf:
             # Round up, so that the tableau is rarely rebuilt.
             memory.amplitude = 2 ** (math.ceil(2 * math.log2(amplitude)) / 2)
-        equation = state.equation.for_amplitude(memory.amplitude)
+        times = [float(state.time + share * dt / 2) for share in range(3)]
+        equation = state.equation.for_amplitude(memory.amplitude, state.space, times)
         if equation.harmonics != state.equation.harmonics:
             self.steppers.start_from(self.steppers.saved(for_checkpoint=True))
             state.equation = equation

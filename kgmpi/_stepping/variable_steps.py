@@ -64,6 +64,11 @@ class VariableSteps(Controller):
     def _failure(self, solver: Solver) -> BlowUpError:
         state = solver.state
         where = f"at t = {float(state.time):.10g}, where max |z| = {solver.diagnostics.max_abs:.3g}"
+        now, potential = float(state.time), state.equation.pointwise
+        if cause := potential.cause_of_failure(
+            state.space, now, now + 16 * float(solver.latest.dt)
+        ):
+            return BlowUpError(cause)
         if state.equation.can_blow_up:
             return BlowUpError(f"The solution blows up {where}: the steps have shrunk to nothing.")
         return BlowUpError(

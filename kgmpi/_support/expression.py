@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import ast
-import functools
-import importlib
 import keyword
 import math
 import re
@@ -16,63 +14,14 @@ from typing import Any
 import numpy as np
 
 from .errors import InputError, suggest
+from .functions import FUNCTIONS, OPERATORS, RESERVED_NAMES, usual_name
 
 MOST_CHARACTERS = 10_000
 MOST_DEPTH = 200
 
-
-def _special(name: str) -> Callable[..., Any]:
-    """One of SciPy's functions, which is imported only when it is called."""
-    return lambda *values: getattr(importlib.import_module("scipy.special"), name)(*values)
-
-
 _CONSTANTS = {"pi": math.pi, "e": math.e}
-_FUNCTIONS: dict[str, tuple[int, Callable[..., Any]]] = {
-    name: (1, getattr(np, name))
-    for name in (  # noqa: SIM905
-        "sin cos tan sinh cosh tanh arcsin arccos arctan arcsinh arccosh arctanh asin acos atan "
-        "exp expm1 log log10 log1p sqrt abs sign floor ceil real imag conj angle sinc"
-    ).split()
-} | {
-    "sech": (1, lambda x: 1 / np.cosh(x)),
-    "ln": (1, np.log),
-    "arctan2": (2, np.arctan2),
-    "atan2": (2, np.arctan2),
-    "hypot": (2, np.hypot),
-    "minimum": (2, np.minimum),
-    "maximum": (2, np.maximum),
-    "where": (3, np.where),
-    "heaviside": (2, np.heaviside),
-    "besselj": (2, _special("jv")),
-    "bessely": (2, _special("yv")),
-    "besseli": (2, _special("iv")),
-    "besselk": (2, _special("kv")),
-}
-_FUNCTIONS |= {
-    name: (1, _special(name))
-    for name in ("erf", "erfc", "j0", "j1", "y0", "y1", "i0", "i1", "k0", "k1")
-}
-_FUNCTIONS |= {name: (2, _special(name)) for name in ("jv", "yv", "iv", "kv")} | {
-    "jn": _FUNCTIONS["besselj"]
-}
 PLACE_AND_TIME = ("x", "y", "z", "r", "t")
-_RESERVED = frozenset([*_CONSTANTS, *_FUNCTIONS, *PLACE_AND_TIME, "c", "k", "lx", "ly", "lz"])
-_OPERATORS: dict[type[ast.AST], Callable[..., Any]] = {
-    ast.Add: np.add,
-    ast.Sub: np.subtract,
-    ast.Mult: np.multiply,
-    ast.Div: np.divide,
-    ast.Mod: np.mod,
-    ast.Pow: np.power,
-    ast.USub: np.negative,
-    ast.UAdd: np.positive,
-    ast.And: lambda *parts: 1.0 * functools.reduce(np.logical_and, parts),
-    ast.Or: lambda *parts: 1.0 * functools.reduce(np.logical_or, parts),
-    ast.Lt: lambda a, b: 1.0 * np.less(a, b),
-    ast.LtE: lambda a, b: 1.0 * np.less_equal(a, b),
-    ast.Gt: lambda a, b: 1.0 * np.greater(a, b),
-    ast.GtE: lambda a, b: 1.0 * np.greater_equal(a, b),
-}
+_RESERVED = frozenset([*_CONSTANTS, *RESERVED_NAMES, *PLACE_AND_TIME, "c", "k", "lx", "ly", "lz"])
 _SYMBOLS = {"^": "**", "π": " pi ", "≤": "<=", "≥": ">=", "÷": "/"}
 _SYMBOLS |= (
     dict.fromkeys("−–—‐‑", "-") | dict.fromkeys("×·⋅∗", "*") | dict.fromkeys("\u200b\ufeff", "")
@@ -102,7 +51,45 @@ def _normalised(text: str) -> str:
     text = re.sub("[⁻⁰¹²³⁴⁵⁶⁷⁸⁹]+", lambda power: f"**({power[0]})", text)
     text = unicodedata.normalize("NFKC", text).translate(str.maketrans(_SYMBOLS)).lower()
     text = re.sub(r"\b(?:np|numpy|math|cmath|scipy|special)\.", "", text)
+    text = re.sub(r"(?<!\d)\.(?=[*/])|(?<=[a-z_]\d)\.(?=[*/])", "", text)  # MATLAB's .* ./ and .^
     return " ".join(re.sub(r"\blambda\b(?!.*:)", "λ", text).split())
+
+
+class _UsualSpelling(ast.NodeTransformer):
+    """Gives each function the name and the arguments that it has in the table."""
+
+    def visit_Subscript(self, node: ast.Subscript) -> ast.AST:
+        """Mathematica's Cos[x]."""
+        if not (isinstance(node.value, ast.Name) and usual_name(node.value.id) in FUNCTIONS):
+            return node
+        arguments = node.slice.elts if isinstance(node.slice, ast.Tuple) else [node.slice]
+        return self.visit_Call(ast.Call(node.value, arguments, []))
+
+    def visit_Call(self, node: ast.Call) -> ast.AST:
+        self.generic_visit(node)
+        if isinstance(node.func, ast.Name) and not node.keywords:
+            node.func.id = usual_name(node.func.id)
+            match node.func.id, node.args:
+                case "heaviside", [_]:
+                    node.args.append(ast.Constant(0.5))
+                case "square", [base]:
+                    return ast.BinOp(base, ast.Pow(), ast.Constant(2))
+                case "power", [base, exponent]:
+                    return ast.BinOp(base, ast.Pow(), exponent)
+        return node
+
+
+def names_in(text: str) -> set[str]:
+    """The names that a text uses as values, or none if it is no formula."""
+    try:
+        return Expression(text, _Anything(), "A formula").names
+    except InputError:
+        return set()
+
+
+class _Anything(tuple[str, ...]):
+    def __contains__(self, _: object) -> bool:
+        return True
 
 
 def plain_name(name: str) -> str | None:
@@ -154,9 +141,11 @@ class Expression:
         if len(text) > MOST_CHARACTERS:
             raise self.refusal(f"It is longer than {MOST_CHARACTERS} characters. Shorten it.")
         plain = _normalised(text)
+        if "d" not in self._constants:  # or else 2d-1 could be a product that lacks its sign
+            plain = re.sub(r"(?<![\w.])(\d+\.?\d*|\.\d+)d([-+]?\d+)", r"\1e\2", plain)
         try:
             with warnings.catch_warnings(action="ignore"):
-                self.tree = ast.parse(plain, mode="eval").body
+                self.tree: ast.expr = _UsualSpelling().visit(ast.parse(plain, mode="eval").body)
                 self._root = self._build(self.tree, 0)
         except (RecursionError, MemoryError):
             raise self.refusal(f"It nests deeper than {MOST_DEPTH} levels. Simplify it.") from None
@@ -172,6 +161,19 @@ class Expression:
                 return self._root(values)
         except TypeError:
             raise self.refusal("One of its functions does not take complex numbers.") from None
+
+    @property
+    def variables(self) -> set[str]:
+        """Those that it uses."""
+        return {name for name in self.names if name in self._variables}
+
+    @property
+    def is_constant(self) -> bool:
+        return not self.variables
+
+    @property
+    def compares(self) -> bool:
+        return any(isinstance(node, ast.Compare) for node in ast.walk(self.tree))
 
     def part(self, node: ast.expr) -> Expression:
         """The expression of one node of its `tree`."""
@@ -190,20 +192,18 @@ class Expression:
                 return _Constant(np.asarray(number)[()])
             case ast.Name(id=name):
                 return self._name(name)
-            case ast.UnaryOp(op=op, operand=a) if type(op) in _OPERATORS:
-                return self._apply(_OPERATORS[type(op)], [a], depth)
+            case ast.UnaryOp(op=op, operand=a) if type(op) in OPERATORS:
+                return self._apply(OPERATORS[type(op)].numpy, [a], depth)
             case (
                 ast.BinOp(left=a, op=op, right=b) | ast.Compare(left=a, ops=[op], comparators=[b])
-            ) if type(op) in _OPERATORS:
-                return self._apply(_OPERATORS[type(op)], [a, b], depth)
+            ) if type(op) in OPERATORS:
+                return self._apply(OPERATORS[type(op)].numpy, [a, b], depth)
             case ast.BoolOp(op=op, values=operands):
-                return self._apply(_OPERATORS[type(op)], operands, depth)
+                return self._apply(OPERATORS[type(op)].numpy, operands, depth)
             case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
-                if name not in _FUNCTIONS:
-                    raise _Refused(f"There is no function '{name}'. {suggest(name, _FUNCTIONS)}")
-                count, function = _FUNCTIONS[name]
-                if name == "heaviside" and len(arguments) == 1:
-                    arguments = [*arguments, ast.Constant(0.5)]
+                if name not in FUNCTIONS:
+                    raise _Refused(f"There is no function '{name}'. {suggest(name, FUNCTIONS)}")
+                function, count = FUNCTIONS[name][:2]
                 if len(arguments) != count:
                     raise _Refused(f"{name} takes {count} argument(s), not {len(arguments)}.")
                 return self._apply(function, arguments, depth)

@@ -6,7 +6,7 @@ from common.gauges import inner, points
 from references import rms
 
 import kgmpi
-from kgmpi._equations.polynomial import nonlinearity
+from kgmpi._equations.terms import Stage
 from kgmpi._fields.space import GridSpace
 
 SIZE = 9
@@ -145,7 +145,7 @@ def test_a_result_outlasts_a_reduction_but_not_the_next_use_of_its_slots():
     space, u = inner(run).space, inner(run).u
     first, second = space.field(parts=1), space.field(parts=1)
     for overwrite in (lambda: space.to_points(u.real), lambda: space.to_modes(z)):
-        cube = space.evaluate_each(nonlinearity, u.real, ((1.0,),))
+        cube, _ = inner(run).equation.pointwise.force(space, u.real, Stage(0.0, [0.0], {}))
         for copy in (first, second):
             space.assign(copy, cube.real)
             assert space.sizes(copy) == pytest.approx([rms(z**3)], rel=1e-14)

@@ -2,17 +2,15 @@
 
 import inspect
 
-import numpy as np
 import pytest
 
-from kgmpi._equations.polynomial import nonlinearity
 from kgmpi._schemes import ua1, ua2
 
 pytestmark = pytest.mark.filterwarnings("ignore::kgmpi.KgmpiWarning")
 
 
-@pytest.mark.parametrize("formula", [ua1._terms, ua2._products, nonlinearity])
+@pytest.mark.parametrize("formula", [ua1._terms, ua2._products])
 def test_a_generated_loop_points_at_its_formula(formula):
     """numba tokenises the source from that line on, which fails inside a docstring."""
-    loop = formula.loop(1, 1, 0, (), np.dtype(float)).py_func
+    loop = formula.loop(1, 2, 0).py_func
     assert inspect.getsource(loop) == inspect.getsource(formula.function)

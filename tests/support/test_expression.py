@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from kgmpi import InputError
 from kgmpi._config.document import parse
 from kgmpi._config.table import duration
-from kgmpi._support.expression import Expression
+from kgmpi._support.expression import Expression, checked_name, names_in
 
 X = np.array([0.25, 1.5])
 SEEDED = settings(derandomize=True, deadline=None, database=None, max_examples=1500)
@@ -32,6 +32,11 @@ def value(text):
         ("where(x < 1, 1j, c)", [1j, 3]),
         ("(x < 1) - (x > 1)", [1, -1]),
         ("1/2 + 1e-1", 0.6),
+        ("pow(x, 4) + np.power(x, 3) - np.square(1 + x)", X**4 + X**3 - (1 + X) ** 2),
+        ("2.*x.^2 ./ (1 + x).*sin(x).^3", 2 * X**2 / (1 + X) * np.sin(X) ** 3),
+        ("Cos[x] + Sqrt[Abs[-x]] + Power[x, 2]", np.cos(X) + X**0.5 + X**2),
+        ("1d-1*x + 2.5D0 + .5d+1", 0.1 * X + 7.5),
+        ("max(x, 1) - min(x, 1) + asinh(x) + log2(x)", abs(X - 1) + np.arcsinh(X) + np.log2(X)),
         ("x  # one term\n + 1  # another", X + 1),
     ],
 )
@@ -91,6 +96,20 @@ def test_any_text_is_numbers_or_a_message(text):
 def test_arithmetic_agrees_with_python(text):
     expected = eval(text, {"x": X, "c": 3.0, "sin": np.sin, "tanh": np.tanh})
     np.testing.assert_allclose(value(text.replace("**", "^")), expected, rtol=1e-9, atol=1e-12)
+
+
+def test_a_fortran_exponent_is_not_guessed_where_d_is_a_parameter():
+    with pytest.raises(InputError, match="product needs its sign"):
+        Expression("2d-1", (), "key", {"d": 3.0})
+
+
+@pytest.mark.parametrize("name", ["power", "pow", "square", "min", "max", "re", "im", "asinh"])
+def test_the_names_of_newer_functions_stay_free_for_parameters(name):
+    assert Expression(f"pow({name}, 2)", (), "key", {checked_name(name, "parameter"): 3.0})() == 9
+
+
+def test_the_names_in_a_text_are_those_of_its_formula():
+    assert names_in("a*sin(x) + 1e5  # b") == {"a", "x"} and not names_in("runs/a.npy")
 
 
 def test_nothing_is_compiled_to_code():

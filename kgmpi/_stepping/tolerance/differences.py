@@ -60,7 +60,10 @@ def rounding_of_force(state: State) -> float:
     """The relative error of z from mixed precision. It grows with the force's phase."""
     if state.grid.precision != "mixed":
         return 0.0
-    phase = float(state.time - state.start) * state.equation.pointwise.stiffness(state.amplitude())
+    rate = state.equation.pointwise.stiffness(
+        state.amplitude(), state.grid.shape, float(state.time)
+    )
+    phase = float(state.time - state.start) * rate
     return min(MIXED_FLOOR * max(1.0, phase), 0.5)
 
 

@@ -1,0 +1,95 @@
+"""The one generator of kernels: it turns lines about one point into a loop over a block.
+
+A block has one row for each real field. The lines read its rows as v0, v1, …, and rows of stored
+values as a0, a1, …. They set r0, r1, …, which replace the block's first rows, and may set
+`summand`, whose sum the loop returns.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numba
+import numpy as np
+
+from .compiler import kernel, stack_doubles, summing
+
+Loop = Callable[..., float]  # loop(block, stored, count, scale, constants)
+
+_STRIP = 128
+
+_TEMPLATE = """\
+def {name}(block, stored, count, scale, constants):
+    strip = numba.carray(stack_doubles({size}), {size})
+    total = 0.0
+    {before}
+    for start in range(0, count, {strip}):
+        length = np.uintp(min({strip}, count - start))
+        for i in range(length):
+            j = np.uintp(start) + i
+            {body}
+        for row in range({rows}):
+            for i in range(length):
+                block[row, np.uintp(start) + i] = scale * strip[np.uintp(row * {strip}) + i]
+        {summing}
+    return total
+"""
+
+
+class Kernel(ABC):
+    """What a space can evaluate at each point. It gives so many `results` of so many `parts`."""
+
+    results = parts = 1
+    arrays: tuple[Callable[..., Any], ...] = ()  # functions of the place, which it reads as stored
+    has_summand = False
+
+    @abstractmethod
+    def loop(self, components: int, rows: int, stored: int) -> Loop:
+        """For so many rows of the block and of kept fields. It always computes in double."""
+
+
+@summing
+def _sum(strip: Any, first: int, count: int) -> float:
+    total = 0.0
+    for i in range(count):
+        total += strip[np.uintp(first) + i]
+    return total
+
+
+def compile_loop(
+    lines: Sequence[str],
+    scope: Mapping[str, Any],
+    origin: Callable[..., Any],
+    *,
+    rows: int,
+    stored: int,
+    outputs: int,
+    summand: str | None = None,
+    before: Sequence[str] = (),
+    **options: Any,
+) -> Loop:
+    """The lines may use the names in `scope`, and those that are set `before` the loop.
+
+    The loop takes the place of the function `origin` in its file, where numba reads the source.
+    """
+    results = [f"r{n}" for n in range(outputs)] + ([summand] if summand else [])
+    body = [f"v{n} = np.float64(block[{n}, j])" for n in range(rows)]
+    body += [f"a{n} = np.float64(stored[{n}, j])" for n in range(stored)] + list(lines)
+    body += [f"strip[np.uintp({n * _STRIP}) + i] = {value}" for n, value in enumerate(results)]
+    name, code = f"{origin.__name__}_loop", origin.__code__
+    source = _TEMPLATE.format(
+        name=name,
+        size=len(results) * _STRIP,
+        before="; ".join(before),
+        strip=_STRIP,
+        body="\n            ".join(body),
+        rows=outputs,
+        summing=f"total += _sum(strip, {outputs * _STRIP}, length)" if summand else "",
+    )
+    names = {**scope, "np": np, "numba": numba, "stack_doubles": stack_doubles, "_sum": _sum}
+    names["__name__"] = origin.__module__
+    exec(compile("\n" * (code.co_firstlineno - 1) + source, code.co_filename, "exec"), names)
+    loop: Loop = kernel(names[name], **options)
+    return loop
