@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import copy
 import math
+import operator
 from collections.abc import Sequence
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
@@ -74,6 +75,7 @@ class Equation:
         self.has_balance = all(term.has_balance for term in terms)
         self.keeps_charge = all(term.keeps_charge for term in terms)
         self.fixed_arrays = sum(term.fixed_arrays for term in terms)
+        self.switching = reduce(operator.or_, (term.switching for term in terms))
 
     def in_variables(self, variables: Variables) -> Self:
         other = copy.copy(self)

@@ -16,7 +16,7 @@ from .derivation import Derivation, Separated
 from .facts import Facts, never_amplifies
 from .formulas import formulas_of
 from .klein_gordon import KleinGordon
-from .switching import Switching, margin
+from .switching import Switching
 from .symbolic import Elementary, Translator, components, degree_in, lines_for, needs_care
 
 if TYPE_CHECKING:
@@ -116,11 +116,7 @@ class Differentiated(Derivation):
         )
 
     def numbers(self, start: float, offsets: Any, step: float = 0.0, kick: float = 0.0) -> Reals:
-        times = np.add(start, offsets)
-        if self.switching and step:  # at a switch, a step sees the side that lies within it
-            near = 2 * margin(start, step)
-            inside = np.clip(times, start + near, start + step - near)
-            times = np.where(abs(times - inside) <= 2 * near, inside, times)
+        times = self.switching.seen_from_step(np.add(start, offsets), start, step)
         functions = self._parts.numbers
         columns = [function(t=times) for function in functions.values()]
         columns += [self._rate(functions[each], times, start, step) for each in self._of_time]

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import ast
+import copy
 import math
 from collections.abc import Collection, Sequence
+from fractions import Fraction
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -14,10 +17,16 @@ from .._support.expression import Expression
 from .._support.functions import Edge, applied_by
 
 _SAMPLES = 33
-MOST_IN_A_STEP = 8
+_MOST_IN_A_STEP = 8
+_SAMPLES_OF_A_RUN, _MOST_IN_A_RUN = 8192, 1000
+
+TOO_MANY_SWITCHES = (
+    f"The equation has more than {_MOST_IN_A_STEP} jumps or corners in time within one step. "
+    "Steps cross them, so every scheme drops to a low order. Shorten the step."
+)
 
 
-def margin(start: float, length: float) -> float:
+def _margin(start: float, length: float) -> float:
     """How near to the end of a step a switch counts as lying on it."""
     return 1e-12 * length + 16 * math.ulp(abs(start) + length)
 
@@ -28,15 +37,16 @@ class _Switch(NamedTuple):
     edge: Edge
     operands: Sequence[Expression]
 
-    def between(self, samples: Reals, precision: float) -> list[float]:
+    def between(self, samples: Reals, most: int) -> list[float]:
         """Zooms in on each change of side, and on each turn towards the edge that may hide two."""
         found: list[float] = []
         waiting, whole = [samples], self.edge.at_whole_numbers
-        while waiting and len(found) <= 4 * MOST_IN_A_STEP:
+        finest = 1e-24 * (samples[-1] - samples[0])  # for a switch at t = 0
+        while waiting and len(found) <= most:
             times = waiting.pop()
             value = self.edge.value(*(np.real(each(t=times)) for each in self.operands))
             changes = abs(np.diff(np.floor(value) if whole else np.sign(value))) > 0
-            if times[-1] - times[0] <= precision:
+            if times[-1] - times[0] <= max(finest, 4 * math.ulp(times[-1])):
                 found += [float(times[1:][changes][0])] if changes.any() else []
                 continue
             distance, slope = abs(value - whole * np.rint(value)), np.diff(value)
@@ -66,17 +76,46 @@ class Switching:
     def __bool__(self) -> bool:
         return bool(self._switches)
 
-    def within(self, start: float, length: float) -> list[float]:
-        """The times strictly inside a step, in order. If there are too many, it gives only some."""
+    def __or__(self, other: Switching) -> Switching:
+        both = copy.copy(self)
+        both._switches, both.jumping = (
+            self._switches + other._switches,
+            self.jumping + other.jumping,
+        )
+        both.moving = self.moving or other.moving
+        return both
+
+    def pieces(self, start: Fraction, dt: Fraction) -> list[Fraction] | None:
+        """The lengths into which the switches divide a step, or None if they are too many."""
         if not self._switches:
-            return []
+            return [dt]
+        times = self._within(float(start), float(dt), _SAMPLES, 4 * _MOST_IN_A_STEP)
+        if len(times) > _MOST_IN_A_STEP:
+            return None
+        return [b - a for a, b in pairwise([start, *map(Fraction, times), start + dt])]
+
+    def shortest_interval(self, start: float, span: float) -> float:
+        """Between two switches of a run, or a switch and an end. It is infinite if there is none."""
+        times = self._within(start, span, _SAMPLES_OF_A_RUN, _MOST_IN_A_RUN)
+        return float(np.diff([start, *times, start + span]).min()) if times else math.inf
+
+    def seen_from_step(self, times: Reals, start: float, step: float) -> Reals:
+        """The times, moved off the ends of a step, so that a jump there has the inner value."""
+        if not (self._switches and step):
+            return times
+        near = 2 * _margin(start, step)
+        inside = np.clip(times, start + near, start + step - near)
+        return np.where(abs(times - inside) <= 2 * near, inside, times)
+
+    def _within(self, start: float, length: float, samples: int, most: int) -> list[float]:
+        """The times strictly inside, in order. The search ends when it has more than the `most`."""
         # Samples beyond the ends show a turn that lies near one.
-        samples = start + length * np.linspace(-1 / 16, 17 / 16, _SAMPLES + 4)
+        tried = start + length * np.arange(-2, samples + 2) / (samples - 1)
         found: list[float] = []
-        near, times = margin(start, length), [start]
+        near, times = _margin(start, length), [start]
         with np.errstate(all="ignore"):
             for switch in self._switches:  # inner ones come first, and outer ones may turn there
-                found += switch.between(np.unique([*samples, *found]), near / 2)
+                found += switch.between(np.unique([*tried, *found]), most)
         for time in sorted(found):
             times += [time] * (times[-1] + near < time < start + length - near)
         return times[1:]

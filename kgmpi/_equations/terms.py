@@ -14,6 +14,7 @@ from .._fields.algebra import Expression, Field, Space, Spectrum, Sum
 from .._fields.batches import Added, Parts
 from .._support.arrays import Reals
 from .harmonics import Harmonics
+from .switching import Switching
 
 if TYPE_CHECKING:
     from .._fields.space import GridSpace
@@ -65,6 +66,7 @@ class Term(ABC):
     has_balance = True  # whether the energy changes by the integral of a finite power, `work`
     keeps_charge = True
     fixed_arrays = 0  # of the size of the grid, which the force reads
+    switching = Switching([], ())  # the times at which it jumps or has a corner
 
     @abstractmethod
     def force(

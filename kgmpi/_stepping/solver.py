@@ -10,6 +10,7 @@ from fractions import Fraction
 from .._analysis.diagnostics import Diagnostics
 from .._analysis.measure import measure
 from .._equations.state import State
+from .._equations.switching import TOO_MANY_SWITCHES
 from .._fields.algebra import Field
 from .._schemes.base import Scheme
 from .._schemes.cost import Cost
@@ -17,6 +18,7 @@ from .._schemes.stepper import Stepper
 from .._support.errors import BlowUpError, KgmpiError
 from .._support.exact_time import rounding
 from .._support.memory import Memories, Memory, Saved
+from .._support.parallel import warn_once
 from .backup import Backup, move
 from .options import Options
 from .steppers import S, Steppers, is_small
@@ -51,7 +53,9 @@ class Solver:
         self._last_dt = min(dt, Fraction(1, 10**9)) if options.local_tolerance else dt
         self._unfinished: int | None = None  # the number of the step before one that is under way
         if amplitude := self.memories.of(_HarmonicsMemory).amplitude:
-            state.equation = state.equation.for_amplitude(amplitude, state.space, [float(state.time)])
+            state.equation = state.equation.for_amplitude(
+                amplitude, state.space, [float(state.time)]
+            )
 
     @property
     def state(self) -> State:
@@ -107,7 +111,17 @@ class Solver:
         return self.steppers.get(state, method, self.steppers.length_at_hand(dt, slack))
 
     def take_step(self, dt: Fraction | None = None) -> None:
-        self.step_by(self.scheme, dt or self.dt)
+        """One step, which is taken in pieces if the equation jumps within it."""
+        state, dt = self.state, dt or self.dt
+        pieces = state.equation.switching.pieces(state.time, dt)
+        if pieces is None:
+            warn_once(self.grid.comm, TOO_MANY_SWITCHES)
+        *earlier, last = pieces or [dt]
+        for piece in earlier:
+            self.step_by(self.scheme, piece)
+            state.step, self._backup = state.step - 1, None
+        self.step_by(self.scheme, last)
+        self._last_dt = dt
 
     def step_by(self, method: type[S], dt: Fraction) -> S:
         """A step by the scheme, or by a stepper that also estimates its error. Returns that.

@@ -31,21 +31,22 @@ class VariableSteps(Controller):
         self.end, self._tolerance = end, tolerance
 
     def next_step(self, solver: Solver) -> Fraction | None:
-        left = self.end - solver.state.time
-        return (
-            min(_rung(solver, solver.memories.of(_StepsMemory).next_dt), left) if left > 0 else None
-        )
+        state = solver.state
+        if (left := self.end - state.time) <= 0:
+            return None
+        dt = min(_rung(solver), left)
+        return (state.equation.switching.pieces(state.time, dt) or [dt])[0]
 
     def last_step(self, solver: Solver) -> int:
-        dt = self.next_step(solver)
-        return solver.state.step + (count_steps(self.end - solver.state.time, dt) if dt else 0)
+        left = self.end - solver.state.time
+        return solver.state.step + (count_steps(left, min(_rung(solver), left)) if left > 0 else 0)
 
     def method(self, solver: Solver) -> type[Doubled]:
         return doubled(solver.scheme)
 
     def take_step(self, solver: Solver, dt: Fraction) -> Verdict:
         state, memory = solver.state, solver.memories.of(_StepsMemory)
-        before = replace(state)
+        before, is_whole = replace(state), dt == _rung(solver)
         stepper = solver.step_by(self.method(solver), dt)
         room = self._tolerance / stepper.error if stepper.error else math.inf
         factor = min(
@@ -53,21 +54,20 @@ class VariableSteps(Controller):
         )
         if room < 1:
             solver.take_back(before, stepper.undo)
-        if state.time < self.end:  # a last step that was cut short says nothing of the next
+        # A step that was cut short, by the end or by a jump, says nothing of the next.
+        if room < 1 or (is_whole and state.time < self.end):
             memory.next_dt = factor * float(stepper.dt)
             if memory.next_dt < _SHORTEST * (
                 state.time - state.start or 1e-17 * (self.end - state.start)
             ):
-                raise self._failure(solver)
+                raise self._failure(solver, dt)
         return Verdict.ACCEPTED if room >= 1 else Verdict.RETRY
 
-    def _failure(self, solver: Solver) -> BlowUpError:
+    def _failure(self, solver: Solver, dt: Fraction) -> BlowUpError:
         state = solver.state
         where = f"at t = {float(state.time):.10g}, where max |z| = {solver.diagnostics.max_abs:.3g}"
         now, potential = float(state.time), state.equation.pointwise
-        if cause := potential.cause_of_failure(
-            state.space, now, now + 16 * float(solver.latest.dt)
-        ):
+        if cause := potential.cause_of_failure(state.space, now, now + 16 * float(dt)):
             return BlowUpError(cause)
         if state.equation.can_blow_up:
             return BlowUpError(f"The solution blows up {where}: the steps have shrunk to nothing.")
@@ -77,12 +77,12 @@ class VariableSteps(Controller):
         )
 
 
-def _rung(solver: Solver, wanted: float) -> Fraction:
+def _rung(solver: Solver) -> Fraction:
     """The longest step within the wanted one, on a ladder from dt down by 1, 0.7, 0.5, 0.35, …
 
     Few different steps need few tableaux.
     """
-    scheme = solver.scheme
+    scheme, wanted = solver.scheme, solver.memories.of(_StepsMemory).next_dt
     frequency = solver.state.equation.frequency
     if scheme.convergent and not scheme.uniform and frequency:
         wanted = min(wanted, 1 / frequency)  # longer steps could agree by resonance

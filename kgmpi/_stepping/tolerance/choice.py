@@ -30,12 +30,22 @@ def trial_cost(method: type[Stepper], equation: Equation, span: Fraction) -> Cos
     return max((cost_of(method, equation, dt) for dt in steps), key=lambda cost: cost.slots)
 
 
+def _can_gauge(equation: Equation) -> bool:
+    """The gauge turns its error in the complex plane, which a massless field's mean does not allow.
+
+    It also needs an equation that is smooth in time.
+    """
+    return not (equation.has_massless_field or equation.switching or equation.switching.moving)
+
+
 def preferred(goal: Goal) -> Search:
     """The best search, if memory is no object. The plain `Search` needs the least."""
     kind = _schemes.find(goal.scheme or GAUGED_SCHEME, goal.equation)
-    # The gauge turns its error in the complex plane, which a massless field's mean does not allow.
-    can_gauge = kind is GAUGED_SCHEME and not goal.equation.has_massless_field
-    if can_gauge and _GAUGED[0] <= goal.tolerance <= _GAUGED[1]:
+    if (
+        kind is GAUGED_SCHEME
+        and _can_gauge(goal.equation)
+        and _GAUGED[0] <= goal.tolerance <= _GAUGED[1]
+    ):
         return GaugedSearch(goal)
     # A scheme that is not uniformly accurate needs no referee: it starts with steps below 1/c².
     return RefereedSearch(goal) if kind.uniform and kind.order <= 2 else Search(goal)
@@ -69,6 +79,6 @@ def choose(goal: Goal, problem: Problem, grid: Grid, threads: int, components: i
 def resumed(goal: Goal, memory: SearchMemory) -> Search | None:
     """The search that has this memory, or None if that was after another goal."""
     search = _SEARCHES[memory.kind](goal, memory)
-    cannot_gauge = isinstance(search, GaugedSearch) and goal.equation.has_massless_field
+    cannot_gauge = isinstance(search, GaugedSearch) and not _can_gauge(goal.equation)
     is_under_way = not memory.estimates and not memory.repeating
     return None if search.aim != memory.goal or (cannot_gauge and is_under_way) else search

@@ -102,6 +102,13 @@ def conclude(search: Search, state: State) -> dict[str, float]:
             + ' Use precision = "double" for more.'
             * (grid.precision == "mixed"),
         )
+    if search.shortest_interval < search.span / state.step:
+        warn_once(
+            grid.comm,
+            f"The equation is smooth for only {search.shortest_interval:.2g} in time beside one of "
+            "its jumps, which is less than a step. The estimate leaves out the error of that "
+            "interval. If a strong force acts in it, use time.local_tolerance.",
+        )
     if of_grid > max(search.tolerance, search.estimate):
         warn_once(
             grid.comm,

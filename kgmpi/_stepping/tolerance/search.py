@@ -32,6 +32,7 @@ _OVERSHOOT = 1.2  # a finer trial aims past the goal: it can then vouch for a ch
 _LONGEST_JUMP = 4  # a prediction is not trusted further than this factor in steps
 ROUNDING = 2e-15
 _MOST_STEPS = 10**8
+_MOST_FOR_AN_INTERVAL = 2000  # steps of a first trial
 
 
 class Goal(NamedTuple):
@@ -97,7 +98,7 @@ class Search:
     tag: ClassVar[str] = "compared"
 
     def __init__(self, goal: Goal, memory: SearchMemory | None = None) -> None:
-        equation, _, span, tolerance, scheme = goal
+        equation, start, span, tolerance, scheme = goal
         if not 0 < tolerance < 1:
             raise InputError(
                 f"The tolerance is {tolerance}. Give one between 0 and 1, such as 1e-8."
@@ -114,6 +115,10 @@ class Search:
         self.memory = memory or SearchMemory(self.tag, self.aim)
         self.trials, self._order = self.memory.trials, kind.order
         self._first = 1 if kind.uniform else max(1, math.ceil(equation.frequency * span))
+        # Trials take an interval between jumps in the same one piece, unless their steps divide it.
+        self.shortest_interval = equation.switching.shortest_interval(float(start), float(span))
+        if (dividing := math.ceil(2 * span / self.shortest_interval)) <= _MOST_FOR_AN_INTERVAL:
+            self._first = max(self._first, dividing)
         self._ratio = max(_LEAST_RATIO, 2.5 ** (1 / kind.order))  # between compared trials
         self._fewest_short = span // _LONG_STEP + 1  # steps, for none to be long
 
