@@ -132,6 +132,8 @@ def _stored(table: Table, default: str) -> StoredField:
         imag=name("imag"),
         frame=table.integer("frame", least=-(2**53)) if "frame" in table else None,
         axes=name("axes"),
+        columns=table.values.get("columns"),
+        decimal=name("decimal"),
     )
 
 
@@ -141,7 +143,8 @@ def _source(table: Table, key: str, dimensions: int) -> Data:
         table.where(key),
     )
     if isinstance(value, dict) and "file" in value:
-        return _stored(table.table(key, ("file", "dataset", "real", "imag", "frame", "axes")), key)
+        keys = ("file", "dataset", "real", "imag", "frame", "axes", "columns", "decimal")
+        return _stored(table.table(key, keys), key)
     if isinstance(value, dict):
         return _random(
             table.table(

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
@@ -14,13 +15,14 @@ from numpy.typing import NDArray
 
 from .._fields.grid import Grid, block_of
 from .._fields.resample import resample
-from .._support.arguments import whole
+from .._support.arguments import listed, whole
 from .._support.errors import InputError
 from .._support.parallel import on_root, together, warn_once
 from .data import Source
 from .doubts import examine
 from .formats import open_data
-from .stored_array import StoredArray, Wanted, find_array
+from .formats.base import Wanted
+from .stored_array import StoredArray, find_array
 
 
 @dataclass(frozen=True)
@@ -28,9 +30,11 @@ class StoredField(Source):
     """An array in a NumPy, HDF5, NetCDF, MATLAB or text file.
 
     `dataset` names it, or its real part if `imag` names the imaginary one. `frame` picks one time
-    of a series, from 0. `axes` gives the order of the file's axes, such as "yx", in place of their
-    names in the file or of x, y, z. An array of another shape than the grid's is taken to cover
-    the same box, and is interpolated through its Fourier series.
+    of a series, from 0. The array is placed by the names and coordinates in the file, or else as
+    x, y, z. In their place, `axes` gives the order of the file's axes, such as "yx", or "xt" with
+    the time. For a text table, `columns` names each column, such as ["u", "y", "x"], and `decimal`
+    is "." or ",". An array of another shape than the grid's is taken to cover the same box, and is
+    interpolated through its Fourier series.
     """
 
     path: str | os.PathLike[str]
@@ -39,15 +43,31 @@ class StoredField(Source):
     imag: str | None = None
     frame: int | None = None
     axes: str | None = None
+    columns: str | Sequence[str] | None = None
+    decimal: str | None = None
 
     @contextmanager
     def _array(self, shape: tuple[int, ...]) -> Iterator[StoredArray]:
+        wanted = self._wanted(shape)
+        with open_data(Path(self.path), wanted) as file:
+            yield find_array(file, wanted)
+
+    def _wanted(self, shape: tuple[int, ...]) -> Wanted:
         frame = None if self.frame is None else whole(self.frame, "The frame", -(2**53))
-        with open_data(Path(self.path)) as file:
-            file.arrange(shape)
-            yield find_array(
-                file, Wanted(str(self.dataset), self.imag, frame, self.axes), len(shape)
+        axes, letters = None if self.axes is None else str(self.axes).lower(), "xyz"[: len(shape)]
+        if axes is not None and sorted(axes.replace("t", "", 1)) != list(letters):
+            raise InputError(
+                f"axes is {self.axes!r:.20} for {self.path}. Give the letters {letters}, and t for "
+                f"the time, in the order of the file's axes, such as '{letters[::-1]}'."
             )
+        if self.decimal not in (None, ".", ","):
+            raise InputError(f'decimal is {self.decimal!r:.20} for {self.path}. Give "." or ",".')
+        given = self.columns
+        names = (
+            re.split(r"\s*[,;\s]\s*", given.strip()) if isinstance(given, str) else listed(given)
+        )
+        columns = None if given is None else [str(name).strip() for name in names]
+        return Wanted(shape, str(self.dataset), self.imag, frame, axes, columns, self.decimal)
 
     def _is_complex(self, shape: tuple[int, ...]) -> bool:
         with self._array(shape) as array:
@@ -66,8 +86,8 @@ class StoredField(Source):
                 inside = np.unravel_index(finite.argmin(), block.shape)
                 point = [int(part.start + i) for part, i in zip(where, inside, strict=True)]
                 raise InputError(
-                    f"{self.path} has a value that is missing or not finite, at the point {point}. "
-                    "Fill it in."
+                    f"{self.path} has a value that is missing or out of range, at the point "
+                    f"{point}. Fill it in."
                 )
         for doubt in doubts:
             warn_once(grid.comm, doubt)

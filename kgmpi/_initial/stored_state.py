@@ -15,6 +15,7 @@ from .._support.errors import InputError
 from .._support.parallel import on_root, warn_once
 from .data import Data, looks_complex
 from .doubts import resampling_notice
+from .formats import TEXT_SUFFIXES
 from .stored_field import StoredField
 
 
@@ -30,7 +31,7 @@ class StoredState:
                 f"initial.file is {self.path}. Name an HDF5 state such as final.h5; a .npy array "
                 "goes in initial.field."
             )
-        if self.path.suffix.lower() in (".npz", ".mat", ".nc", ".nc4", ".cdf", ".txt", ".csv"):
+        if self.path.suffix.lower()[1:] in ("npz", "mat", "nc", "nc4", "cdf", *TEXT_SUFFIXES):
             return None
         with opened(self.path) as file:
             ours = is_ours(file)

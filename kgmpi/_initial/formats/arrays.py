@@ -1,4 +1,4 @@
-"""NumPy's files, NetCDF-3, and MATLAB's files before version 7.3."""
+"""NumPy's files, and MATLAB's files before version 7.3."""
 
 from __future__ import annotations
 
@@ -6,13 +6,13 @@ import math
 import struct
 import warnings
 import zipfile
+from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..._support.errors import InputError
 from .base import MOST_BYTES_AT_ONCE, DataFile, Variable
 
 
@@ -29,12 +29,15 @@ def _mapped(path: Path, offset: int) -> Any:
         shape, fortran, dtype = _npy_header(file)
         if dtype.hasobject or not math.prod(shape):
             return np.empty(0, dtype)
+        if file.tell() + math.prod(shape) * dtype.itemsize > path.stat().st_size:
+            raise EOFError("it ends before its data do")
         return np.memmap(path, dtype, "r", file.tell(), shape, "F" if fortran else "C")
 
 
 class Npy(DataFile):
-    def shapes(self) -> dict[str, tuple[int, ...]]:
-        return {"": self.variable("").shape}
+    def __init__(self, path: Path) -> None:
+        super().__init__(path)
+        self.shapes[""] = self.variable("").shape
 
     def variable(self, name: str) -> Variable:
         return Variable(_mapped(self.path, 0))
@@ -44,13 +47,10 @@ class Npz(DataFile):
     def __init__(self, path: Path, stack: ExitStack) -> None:
         super().__init__(path)
         self._zip = stack.enter_context(zipfile.ZipFile(path))
-
-    def shapes(self) -> dict[str, tuple[int, ...]]:
-        shapes = {}
         for name in (name for name in self._zip.namelist() if name.endswith(".npy")):
             with self._zip.open(name) as member:
-                shapes[name.removesuffix(".npy")] = _npy_header(member)[0]
-        return shapes
+                shape, _, dtype = _npy_header(member)
+            self.shapes[name.removesuffix(".npy")] = shape if dtype.kind in "biufcV" else ()
 
     def variable(self, name: str) -> Variable:
         member = self._zip.getinfo(f"{name}.npy")
@@ -64,44 +64,51 @@ class Npz(DataFile):
             return Variable(np.lib.format.read_array(opened, allow_pickle=False))
 
 
-class NetCDF3(DataFile):
-    def __init__(self, path: Path, stack: ExitStack) -> None:
-        from scipy.io import netcdf_file
-
-        super().__init__(path)
-        with path.open("rb") as file:
-            if file.read(4) == b"CDF\5":
-                raise InputError(f"{path} is in the CDF-5 format. Convert it with 'nccopy -k nc4'.")
-        self._file = netcdf_file(path, mmap=True)
-        stack.callback(self._close)
-
-    def shapes(self) -> dict[str, tuple[int, ...]]:
-        return {name: variable.shape for name, variable in self._file.variables.items()}
-
-    def variable(self, name: str) -> Variable:
-        variable = self._file.variables[name]
-        return Variable(variable.data, variable.dimensions, vars(variable))
-
-    def _close(self) -> None:
-        with warnings.catch_warnings(action="ignore"):  # the mapping goes with its last array
-            self._file.close()
-
-
 class Matlab(DataFile):
-    frames_last = True
+    """The members of a struct are named as in s/u."""
 
-    def shapes(self) -> dict[str, tuple[int, ...]]:
-        from scipy.io.matlab import MatReadError, whosmat
+    matlab = True
 
-        try:
-            return {name: shape for name, shape, _ in whosmat(self.path)}
-        except MatReadError as error:
-            raise ValueError(error) from None
+    def __init__(self, path: Path) -> None:
+        super().__init__(path)
+        self._members: dict[str, Any] = {}
+        for name, shape, kind in _listing(path):
+            self.shapes[name] = () if kind in ("char", "cell", "struct", "object") else shape
+            if kind == "struct" and path.stat().st_size <= MOST_BYTES_AT_ONCE:
+                self._members |= _members(name, _load(path, name))
+        self.shapes |= {name: values.shape for name, values in self._members.items()}
 
     def variable(self, name: str) -> Variable:
-        from scipy.io import loadmat
-
-        size = 8 * math.prod(self.shapes()[name])
+        size = 8 * math.prod(self.shapes[name])
         self.refuse_too_large(size, MOST_BYTES_AT_ONCE, "data in MATLAB's older format")
-        values = loadmat(self.path, variable_names=[name])[name]
+        values = self._members[name] if name in self._members else _load(self.path, name)
         return Variable(values.toarray() if hasattr(values, "toarray") else values)
+
+
+def _listing(path: Path) -> list[tuple[str, tuple[int, ...], str]]:
+    from scipy.io.matlab import MatReadError, varmats_from_mat, whosmat
+
+    try:
+        return [each for each in whosmat(path) if not each[0].startswith("__")]
+    except MatReadError as error:
+        raise EOFError(error) from None
+    except TypeError:  # an object, such as a string, has no shape, so list the variables one by one
+        with path.open("rb") as file:
+            pieces = varmats_from_mat(file)
+        return [whosmat(piece)[0] for name, piece in pieces if name not in ("", "None")]
+
+
+def _load(path: Path, name: str) -> Any:
+    from scipy.io import loadmat
+
+    with warnings.catch_warnings(action="ignore"):  # all objects have the same name
+        return loadmat(path, variable_names=[name])[name]
+
+
+def _members(name: str, values: Any) -> Iterator[tuple[str, Any]]:
+    if values.dtype.names and values.size == 1:
+        for member in values.dtype.names:
+            if hasattr(inner := values[member].item(), "dtype"):
+                yield from _members(f"{name}/{member}", inner)
+    elif values.dtype.kind in "biufc":
+        yield name, values

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +18,25 @@ from ..._support.units import bytes_text
 MOST_BYTES_AT_ONCE = 2**28  # of an array that each rank has to read whole
 PART_NAMES = (("real", "imag"), ("re", "im"), ("r", "i"), ("real", "imaginary"))
 
-_UNWRITTEN = 9.969209968386869e36  # NetCDF's default fill value
+
+class Wanted(NamedTuple):
+    """The grid's shape, and what the user says of the file."""
+
+    shape: tuple[int, ...]
+    dataset: str
+    imag: str | None
+    frame: int | None
+    axes: str | None
+    columns: Sequence[str] | None
+    decimal: str | None
+
+
+def is_even(points: NDArray[Any]) -> bool:
+    """Whether they rise in equal steps, but for the rounding of a few printed digits."""
+    if not np.isfinite(points).all():
+        return False
+    gaps = np.diff(points)
+    return not len(gaps) or bool(gaps.min() > 0 and np.ptp(gaps) <= 0.1 * gaps.min())
 
 
 @dataclass(frozen=True)
@@ -26,6 +45,7 @@ class Variable:
     dimensions: tuple[str, ...] = ()  # their names, if the file has any
     attributes: Mapping[str, Any] = field(default_factory=dict)
     reversed: bool = False  # whether its writer saw the axes in the opposite order
+    scales: Mapping[int, Variable] = field(default_factory=dict)  # the coordinates of its axes
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -36,12 +56,12 @@ class Variable:
         return self.values.dtype.kind == "c" or self._parts is not None
 
     @property
-    def is_numeric(self) -> bool:
-        return self.is_complex or self.values.dtype.kind in "biuf"
+    def is_real(self) -> bool:
+        return self.values.dtype.kind in "biuf"
 
     def read(self, where: tuple[int | slice, ...]) -> NDArray[Any]:
         """Unpacked as the CF conventions say, with NaN for a missing value."""
-        raw = np.asarray(self.values[where])
+        raw = np.asanyarray(self.values[where])
         if self._parts:
             return self._decoded(raw[self._parts[0]]) + 1j * self._decoded(raw[self._parts[1]])
         return self._decoded(raw)
@@ -53,15 +73,15 @@ class Variable:
         return next(((names[a], names[b]) for a, b in PART_NAMES if {a, b} == set(names)), None)
 
     def _decoded(self, raw: NDArray[Any]) -> NDArray[Any]:
-        attributes, stored = self.attributes, raw
-        if raw.dtype.kind == "i" and "true" in str(attributes.get("_Unsigned", "")):
-            raw = raw.view(raw.dtype.str.replace("i", "u"))
-        values = np.array(raw, complex if raw.dtype.kind == "c" else float)
-        marks = [attributes[name] for name in ("_FillValue", "missing_value") if name in attributes]
-        marks += [_UNWRITTEN] * (bool(self.dimensions) and stored.dtype.kind == "f")
-        for mark in marks:
-            with np.errstate(all="ignore"):
-                values[np.isin(stored, np.asarray(mark).astype(stored.dtype))] = np.nan
+        attributes, stored = self.attributes, np.asarray(raw)
+        unsigned = raw.dtype.kind == "i" and "true" in str(attributes.get("_Unsigned", "")).lower()
+        numbers = stored.view(raw.dtype.str.replace("i", "u")) if unsigned else stored
+        values = np.array(numbers, complex if raw.dtype.kind == "c" else float)
+        values[np.ma.getmaskarray(raw)] = np.nan
+        # Plain HDF5 has these marks too, and NetCDF's library skips those of another type.
+        for name in {"_FillValue", "missing_value"} & set(attributes):
+            with np.errstate(all="ignore"), suppress(ValueError):  # a word marks no number
+                values[np.isin(stored, np.asarray(attributes[name]).astype(stored.dtype))] = np.nan
         if "scale_factor" in attributes:
             values *= np.asarray(attributes["scale_factor"], float).item()
         if "add_offset" in attributes:
@@ -70,20 +90,15 @@ class Variable:
 
 
 class DataFile(ABC):
-    frames_last = False  # whether a time series has its frames along the last axis
+    matlab = False  # which puts the frames of a time series last, and has structs
 
     def __init__(self, path: Path) -> None:
         self.path = path
-
-    @abstractmethod
-    def shapes(self) -> dict[str, tuple[int, ...]]:
-        """Of all its arrays, by name. That of a file which holds one bare array is empty."""
+        # By name. A file's one bare array has an empty name, and what is no number an empty shape.
+        self.shapes: dict[str, tuple[int, ...]] = {}
 
     @abstractmethod
     def variable(self, name: str) -> Variable: ...
-
-    def arrange(self, shape: tuple[int, ...]) -> None:  # noqa: B027
-        """Learn the grid, for a format that does not record how its numbers are laid out."""
 
     def refuse_too_large(self, size: float, most: float, what: str) -> None:
         if size > most:

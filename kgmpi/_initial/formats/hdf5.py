@@ -1,4 +1,4 @@
-"""HDF5, and the two formats that are HDF5 inside: NetCDF-4 and MATLAB's version 7.3."""
+"""HDF5, and MATLAB's version 7.3, which is HDF5 inside."""
 
 from __future__ import annotations
 
@@ -14,21 +14,30 @@ from ..._storage.record import open_hdf5
 from ..._support.errors import InputError
 from .base import DataFile, Variable
 
-_ATTRIBUTES = ("scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned")
+_ATTRIBUTES = ("scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned", "axis")
 _MOST_NESTING = 8
+
+
+def is_netcdf(path: Path) -> bool:
+    """Before 2016, NetCDF-4 had no mark of its own. It has no complex numbers."""
+    with open_hdf5(path) as file:
+        datasets = [item for item in file.values() if isinstance(item, h5py.Dataset)]
+        return "_NCProperties" in file.attrs or (
+            path.suffix.lower() in (".nc", ".nc4", ".cdf")
+            and any(dataset.is_scale for dataset in datasets)
+            and not any(each.dtype.kind == "c" or each.compression == "lzf" for each in datasets)
+        )
 
 
 class Hdf5(DataFile):
     def __init__(self, path: Path, stack: ExitStack, matlab: bool) -> None:
         super().__init__(path)
-        self._file, self.frames_last = stack.enter_context(open_hdf5(path)), matlab
-
-    def shapes(self) -> dict[str, tuple[int, ...]]:
+        self._file, self.matlab = stack.enter_context(open_hdf5(path)), matlab
         names: list[str] = []
         self._file.visit_links(names.append)
         items = {name: self._file.get(name) for name in names if not name.startswith("#")}
-        return {
-            name: (item.shape or ()) if item is not None else ()
+        self.shapes = {
+            name: (item.shape or ()) if item is not None and _is_numeric(item) else ()
             for name, item in items.items()
             if item is None or (isinstance(item, h5py.Dataset) and not _is_bare_dimension(item))
         }
@@ -42,20 +51,33 @@ class Hdf5(DataFile):
                 f"{self.path} links {name} to {target}, which is missing. Put it back."
             )
         _refuse_unreadable(self.path, dataset, _MOST_NESTING)
-        attributes = {key: dataset.attrs[key] for key in _ATTRIBUTES if key in dataset.attrs}
-        return Variable(dataset, _dimensions(dataset), attributes, reversed=self.frames_last)
+        scales = {axis: dim[0] for axis, dim in enumerate(dataset.dims) if len(dim)}
+        names = [
+            dim.label or (scales[axis].name.rpartition("/")[2] if axis in scales else "")
+            for axis, dim in enumerate(dataset.dims)
+        ]
+        points = {axis: Variable(scale, (), _attributes(scale)) for axis, scale in scales.items()}
+        return Variable(dataset, (*names,), _attributes(dataset), self.matlab, points)
+
+
+def _attributes(dataset: h5py.Dataset) -> dict[str, Any]:
+    found = {key: dataset.attrs[key] for key in _ATTRIBUTES if key in dataset.attrs}
+    return {
+        key: v.decode(errors="replace") if isinstance(v, bytes) else v for key, v in found.items()
+    }
+
+
+def _is_numeric(dataset: h5py.Dataset) -> bool:
+    """MATLAB stores its text and its objects as integers."""
+    is_text = dataset.attrs.get("MATLAB_class") in (b"char", "char")
+    return dataset.dtype.kind in "biufcV" and not (
+        is_text or "MATLAB_object_decode" in dataset.attrs
+    )
 
 
 def _is_bare_dimension(dataset: h5py.Dataset) -> bool:
     """NetCDF-4 stores a dimension that has no coordinates as a dataset of zeros."""
     return "netCDF dimension but not" in str(dataset.attrs.get("NAME", ""))
-
-
-def _dimensions(dataset: h5py.Dataset) -> tuple[str, ...]:
-    names = [
-        dim.label or (dim[0].name.rpartition("/")[2] if len(dim) else "") for dim in dataset.dims
-    ]
-    return tuple(names) if any(names) else ()
 
 
 def _refuse_unreadable(path: Path, dataset: h5py.Dataset, depth: int) -> None:

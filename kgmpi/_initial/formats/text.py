@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 import math
-import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,130 +13,184 @@ from numpy.typing import NDArray
 
 from ..._support.errors import InputError
 from ..._support.text import decode
-from .base import DataFile, Variable
+from .base import DataFile, Variable, Wanted, is_even
+from .cells import Column, read_cells
+from .names import exact_axis, likely_axis
 
 MOST_BYTES = 2**25
-
-_WITH_DECIMAL_COMMA = re.compile(r"[-+]?\d+(,\d+)?(e[-+]?\d+)?", re.IGNORECASE)
+_MOST_VALUES = 4  # beside the coordinates, in a table without a header
+_NAME_THEM = 'as in { file = "...", columns = ["x", "y", "u"] }'
 
 
 class Text(DataFile):
     """Columns are named by the header, or else numbered from 1. The whole table has no name."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, wanted: Wanted) -> None:
         super().__init__(path)
         self.refuse_too_large(path.stat().st_size, MOST_BYTES, "text")
-        self._header, self._table = _parse(path, decode(path.read_bytes()))
-        self._arrays: dict[str, Variable] = {}
+        self._wanted, self._arrays, self._faults = wanted, dict[str, Variable](), dict[str, str]()
+        self._arrange(*read_cells(path, decode(path.read_bytes()), wanted))
+        self.shapes = {name: variable.shape for name, variable in self._arrays.items()}
 
-    def arrange(self, shape: tuple[int, ...]) -> None:
-        dimensions = len(shape)
-        table, axes = self._table, "xyz"[:dimensions]
-        names = self._header or [str(n + 1) for n in range(table.shape[1])]
-        columns = dict(zip(names, table.T, strict=True))
-        named = [name for axis in axes for name in names if name.lower() == axis]
-        leading = names[:dimensions] if dimensions < len(names) <= dimensions + 4 else []
-        coordinates = named if len(named) == dimensions else leading
-        is_matrix = not self._header and table.shape == shape
-        if not is_matrix and (lattice := _lattice([columns[name].real for name in coordinates])):
-            points, order = lattice
-            sizes = [len(each) for each in points]
-            self._arrays = {axis: Variable(each) for axis, each in zip(axes, points, strict=True)}
-            for name in (name for name in names if name not in coordinates):
-                self._arrays[name] = Variable(columns[name][order].reshape(sizes), tuple(axes))
-        elif len(named) == dimensions:
-            raise InputError(
-                f"The coordinates in {self.path} do not fill an even grid: some points are "
-                "missing, repeated or out of place. Give each point one row."
-            )
-        elif self._header or (dimensions == 1 and min(table.shape) > 1):
-            self._arrays = {
-                name: Variable(_folded(c[:, None], shape)) for name, c in columns.items()
-            }
+    def _arrange(self, columns: list[Column], header: list[str], in_a_comment: bool) -> None:
+        has_index = bool(header) and not columns[0].name  # as pandas and R write it
+        labels = [column.name for column in columns[1:]]
+        self._is_named = bool(header) and not in_a_comment
+        if header and labels and all(name.lstrip("+-.")[:1].isdecimal() for name in labels):
+            if columns[0].name != "0" and not all(name[-1].isalpha() for name in labels):
+                self._as_labelled_matrix(columns[0], columns[1:])
+                return
+            header, self._is_named = [], False
+        columns = [
+            column._replace(name=(column.name if header else "") or str(n + 1))
+            for n, column in enumerate(columns)
+        ]
+        index = columns.pop(0) if has_index and columns[1:] else None
+        is_matrix = not header and (len(columns[0].values), len(columns)) == self._shape
+        if not is_matrix and (coordinates := self._coordinates(columns, bool(header))):
+            self._as_points(coordinates, [c for c in columns if not _is_among(c, coordinates)])
+            return
+        self._refuse_faults(columns)
+        if index and len(self._shape) == 1 and (points := _labels(index.values)):
+            self._arrays = {c.name: Variable(c.values, scales={0: points}) for c in columns}
+        elif header or (len(self._shape) == 1 and min(len(columns), len(columns[0].values)) > 1):
+            self._arrays = {c.name: Variable(self._folded(c.values[:, None])) for c in columns}
         else:
-            self._arrays = {"": Variable(_folded(table, shape))}
-
-    def shapes(self) -> dict[str, tuple[int, ...]]:
-        return {name: variable.shape for name, variable in self._arrays.items()}
+            self._arrays = {"": Variable(self._folded(_matrix(columns)))}
 
     def variable(self, name: str) -> Variable:
+        if fault := self._faults.get(name):
+            raise InputError(fault)
         return self._arrays[name]
 
+    @property
+    def _shape(self) -> tuple[int, ...]:
+        """The grid's, in the order of the file's axes. The number of frames is unknown, and 0."""
+        wanted = self._wanted
+        sizes = dict(zip("xyz", wanted.shape, strict=False))
+        letters = wanted.axes or "".join(sizes)
+        letters = "t" * (wanted.frame is not None and "t" not in letters) + letters
+        return tuple(sizes.get(letter, 0) for letter in letters)
 
-def _folded(table: NDArray[Any], shape: tuple[int, ...]) -> NDArray[Any]:
-    """The grid's array, if the table is that with some of its axes joined, as by reshape."""
-    joined = [(math.prod(shape[:n]), math.prod(shape[n:])) for n in range(len(shape) + 1)]
-    return table.reshape(shape) if table.shape in joined else table
+    def _folded(self, table: NDArray[Any]) -> NDArray[Any]:
+        """The grid's array, if the table is that with some of its axes joined, as by reshape."""
+        shape = self._shape
+        joined = [(math.prod(shape[:n]), math.prod(shape[n:])) for n in range(len(shape) + 1)]
+        return table.reshape(shape) if table.shape in joined else table
 
+    def _refuse_faults(self, columns: Sequence[Column]) -> None:
+        for column in columns:
+            if column.fault:
+                raise InputError(column.fault)
 
-def _lattice(coordinates: list[NDArray[Any]]) -> tuple[list[NDArray[Any]], NDArray[Any]] | None:
-    """The points of each axis and the order of the rows, if these fill an even grid."""
-    found = [np.unique(each, return_inverse=True) for each in coordinates]
-    points, sizes = [values for values, _ in found], [len(values) for values, _ in found]
-    if not found or math.prod(sizes) != len(coordinates[0]) or max(sizes) < 2:
-        return None
-    if any(np.ptp(gaps) > 0.1 * gaps.min() for gaps in map(np.diff, points) if len(gaps)):
-        return None
-    place = np.ravel_multi_index([index for _, index in found], sizes)
-    return (points, np.argsort(place)) if len(np.unique(place)) == len(place) else None
-
-
-def _parse(path: Path, text: str) -> tuple[list[str], NDArray[Any]]:
-    lines = [
-        line.strip(" ") for line in re.split("[\r\n]+", text.replace("−", "-").replace('"', ""))
-    ]
-    first = next((n for n, line in enumerate(lines) if line and line[0] not in "#%"), 0)
-    comment = lines[first - 1].lstrip("#% ") if first else ""
-    lines = [line for each in lines if (line := re.sub(" *[#%].*", "", each)).strip(",;\t ")]
-    if not lines:
-        raise InputError(f"{path} holds no numbers. Write it again.")
-    delimiter, decimal_comma = _dialect(lines[-200:][1:] or lines)
-    rows = [[cell.strip() for cell in line.rstrip(delimiter).split(delimiter)] for line in lines]
-    header = rows.pop(0) if len(rows) > 1 and _is_header(rows[0], rows[1]) else []
-    if header and not header[0]:  # pandas writes its index first, under an empty name
-        header, rows = header[1:], [row[1:] for row in rows]
-    words = re.split(r"[,;\s]+", comment)
-    if not header and len(words) == len(rows[0]) > 1 and all(map(str.isidentifier, words)):
-        header = words
-    width = len(header or rows[0])
-    table = np.empty((len(rows), width), complex)
-    for number, row in enumerate(rows):
+    def _as_labelled_matrix(self, index: Column, columns: list[Column]) -> None:
+        """Its first column and its header hold the coordinates, or just count."""
+        self._refuse_faults(columns)
+        matrix = self._folded(_matrix(columns))
         try:
-            if len(row) != width:
-                raise ValueError
-            table[number] = [_number(cell, decimal_comma) for cell in row]
+            across = np.array([column.name.replace(",", ".") for column in columns], float)
         except ValueError:
             raise InputError(
-                f"Row {number + 1} of {path} is not {width} number(s): {' '.join(row)[:60]!r}. "
-                "Fill in what is missing, and start each comment with #."
+                f"{self.path} has an unclear header. Name the columns, {_NAME_THEM}."
             ) from None
-    is_named = not all(name.isdecimal() for name in header)
-    return header if is_named else [], table if table.imag.any() else table.real
+        along = [_labels(index.values), _labels(across)]
+        whole = matrix.shape == (len(index.values), len(columns))[: matrix.ndim]
+        scales = {axis: points for axis, points in enumerate(along) if points and whole}
+        names = (index.name[:1], "") if matrix.ndim == 2 and likely_axis(index.name) else ()
+        self._arrays = {"": Variable(matrix, names, scales=scales)}
+
+    def _coordinates(self, columns: list[Column], has_header: bool) -> Sequence[Column]:
+        """The columns that give each row its point, if there are any."""
+        count = len(self._wanted.shape)
+        by_axis: dict[str, Column] = {}
+        for axis_of in (exact_axis, likely_axis):
+            for column in sorted(columns, key=lambda column: not _is_ladder(column)):
+                by_axis.setdefault(axis_of(column.name), column)
+        time = [by_axis["t"]] if "t" in by_axis else []
+        own = [by_axis[axis] for axis in "xyz"[:count] if axis in by_axis]
+        varying = [by_axis[axis] for axis in "xyz" if axis in by_axis and _is_ladder(by_axis[axis])]
+        for named in (own, varying):
+            for chosen in (named, named + time):
+                if len(named) == count and _rows_in_order(chosen, named) is not None:
+                    return [column for column in columns if _is_among(column, chosen)]
+        if len(own) == count:
+            self._refuse_faults(own)
+            raise self._uneven()
+
+        count = len(self._shape)
+        if not count < len(columns) <= (math.inf if has_header else count + _MOST_VALUES):
+            return []
+        ladders = [column for column in columns if _is_ladder(column)][: count + _MOST_VALUES]
+        choices = [columns[:count], *map(list, itertools.combinations(ladders, count))]
+        choices = [each for each in choices if all(_is_among(c, each) for c in own)]
+        found = [(each, rows) for each in choices if (rows := _rows_in_order(each)) is not None]
+        if found:
+            first, order = found[0]
+            rivals = (rows for each, rows in found if not any(_is_among(c, first) for c in each))
+            if len(columns) > 2 * count and any((rows != order).any() for rows in rivals):
+                raise InputError(
+                    f"Several columns of {self.path} could be its coordinates. Say which is which, "
+                    f"{_NAME_THEM}."
+                )
+            return first
+        sizes = [len(np.unique(column.values)) for column in columns[:count]]
+        is_nearly_a_grid = min(sizes) > 1 and math.prod(sizes) < 2 * len(columns[0].values)
+        if count > 1 and is_nearly_a_grid and (has_header or not self._wanted.axes):
+            self._refuse_faults(columns)
+            raise self._uneven(' If it is a matrix, write axes = "xy".' * (not has_header))
+        return []
+
+    def _uneven(self, hint: str = "") -> InputError:
+        return InputError(
+            f"The coordinates in {self.path} do not fill an even grid: some points are missing, "
+            f"repeated or out of place. Give each point one row, or say which column is which, "
+            f"{_NAME_THEM}.{hint}"
+        )
+
+    def _as_points(self, coordinates: Sequence[Column], others: Sequence[Column]) -> None:
+        points = [np.unique(column.values.real) for column in coordinates]
+        order, sizes = _rows_in_order(coordinates, []), [len(each) for each in points]
+        names = [c.name if self._is_named or likely_axis(c.name) else "" for c in coordinates]
+        scales = dict(enumerate(map(Variable, points)))
+        for name, values, fault in others:
+            if name in self._arrays:
+                raise InputError(f"{self.path} has two columns '{name}'. Name them, {_NAME_THEM}.")
+            if not (exact_axis(name) and (values == values[0]).all()):  # as the z of a plane
+                self._arrays[name] = Variable(
+                    values[order].reshape(sizes), (*names,), scales=scales
+                )
+                self._faults[name] = fault
 
 
-def _dialect(lines: list[str]) -> tuple[str | None, bool]:
-    """The delimiter, or None for spaces, and whether a comma stands for the decimal point."""
-    sample = "\n".join(lines)
-    for delimiter in ";\t":
-        if delimiter in sample:
-            return delimiter, "." not in sample
-    if "," in sample and all(map(_WITH_DECIMAL_COMMA.fullmatch, sample.split())):
-        return None, True
-    return ("," if "," in sample else None), False
+def _matrix(columns: Sequence[Column]) -> NDArray[Any]:
+    return np.column_stack([column.values for column in columns])
 
 
-def _is_header(row: list[str], below: list[str]) -> bool:
-    def counts(cells: list[str]) -> bool:
-        return all(cell.isdecimal() for cell in cells)
-
-    numbered = row == [str(n) for n in range(len(row))] and not counts(below) and len(row) > 1
-    return numbered or not row[0] or all(re.match(r"(?!nan|inf)[^\W\d]", c, re.I) for c in row)
+def _is_among(column: Column, columns: Sequence[Column]) -> bool:
+    return any(column is each for each in columns)
 
 
-def _number(cell: str, decimal_comma: bool) -> complex:
-    """As Python, NumPy, MATLAB or Fortran write it."""
-    cell = cell.replace(",", ".") if decimal_comma else cell
-    try:
-        return float(cell)
-    except ValueError:
-        return complex(re.sub(r"i(?=\)?$)", "j", cell.lower().replace("d", "e").replace("+-", "-")))
+def _is_ladder(column: Column) -> bool:
+    """Whether its distinct values are several, and evenly spaced."""
+    points = np.unique(column.values)
+    return points.dtype.kind == "f" and len(points) > 1 and is_even(points)
+
+
+def _labels(values: NDArray[Any]) -> Variable | None:
+    """The coordinates that label rows or columns, unless these just count upwards, or are text."""
+    counts = (values == np.round(values)).all() and (np.diff(values.real) > 0).all()
+    return None if counts or np.isnan(values).any() else Variable(values.real)
+
+
+def _rows_in_order(
+    coordinates: Sequence[Column], even: Sequence[Column] | None = None
+) -> NDArray[np.intp] | None:
+    """None unless each point of a grid has one row. By default, all its axes must be even."""
+    found = [np.unique(column.values.real, return_inverse=True) for column in coordinates]
+    sizes = [len(points) for points, _ in found]
+    if math.prod(sizes) != len(coordinates[0].values) or max(sizes) < 2:
+        return None
+    if not all(is_even(np.unique(c.values.real)) for c in (coordinates if even is None else even)):
+        return None
+    place = np.ravel_multi_index([index for _, index in found], sizes)
+    return np.argsort(place) if len(np.unique(place)) == len(place) else None
