@@ -43,10 +43,10 @@ def latex_table(
     if any(not (point.resolved or point.blew_up) for point in points):
         caption += " A star marks an error that the reference does not resolve."
     if any(point.blew_up for point in points):
-        caption += " A dagger marks a run that blew up, or whose error is as large as the solution."
+        caption += " A dagger marks a run that blew up, or whose error is of the solution's size."
     text = [r"\begin{table}", r"\centering", rf"\caption{{{caption}}}"]
     text += [rf"\label{{tab:{re.sub('[^A-Za-z0-9.]+', '-', label).strip('-')}}}"]
-    text += [r"\smallskip\footnotesize\setlength{\tabcolsep}{3.5pt}"]
+    text += [r"\smallskip\footnotesize\setlength{\tabcolsep}{4pt}\renewcommand{\arraystretch}{1.2}"]
     width = math.ceil(len(x) / math.ceil(len(x) / _MOST_COLUMNS))
     for first in range(0, len(x), width):
         part, is_last = slice(first, first + width), first + width >= len(x)

@@ -21,6 +21,7 @@ from .._config.schema import Config, anchored, check
 from .._run.amending import read_own_config
 from .._storage.atomic import unused_name, writing
 from .._storage.directory import RunDirectory, make_directory
+from .._storage.drawn import remove_pictures
 from .._storage.record import read_record
 from .._support.errors import InputError
 from .directory import store, stored
@@ -168,7 +169,5 @@ class SweepDirectory:
         for member, files in zip(members, contents, strict=True):
             self.run(member).remove_pictures(member.config.equation.fields)
             self.run(member).remove([*files, self._origin(member)])
-        for path in self.path.glob("sweep*"):
-            if re.fullmatch(r"sweep\.csv|sweep(-history)?\.(png|pdf|svg)", path.name):
-                with writing(path):
-                    path.unlink()
+        remove_pictures(self.path)
+        RunDirectory(self.path).remove([self.path / "sweep.csv"])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -11,12 +12,14 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.transforms import offset_copy
 
+from .._analysis.diagnostics import FURTHER
 from .._storage.diagnostics_csv import COLUMNS, read_columns
 from .._storage.directory import RunDirectory
 from .._storage.pictures import literal, marker, panels
 from .._storage.tables import read_sheet
-from .._support.errors import InputError
+from .._support.errors import InputError, suggest
 
 _MOST_PANELS = 12
 _MOST_CURVES = 12  # that a legend can tell apart
@@ -24,7 +27,7 @@ _LONGEST_LABEL = 28
 
 
 class _Table:
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, column: str | None) -> None:
         self._sheet = read_sheet(path.read_bytes())
         header, *lines = self._sheet.lines or [[]]
         if not lines or not {"status", "directory", *COLUMNS} <= set(header[1:]):
@@ -34,11 +37,15 @@ class _Table:
         self.rows = [dict.fromkeys(header, "") | dict(zip(header, n, strict=False)) for n in lines]
         self.keys = header[: header.index("step")]
         self.failed = np.array([row["status"] != "done" for row in self.rows])
-        own = [n for n in header[len(self.keys) :] if n not in (*COLUMNS, "status", "directory")]
-        ends_differ = len({row["time"] for row in self.rows}) > 1
-        names = ["energy", "max_abs", *["time"] * ends_differ, *own]
-        self.names = [n for n in names if np.nan_to_num(self.numbers(n)).any()][:_MOST_PANELS]
-        self.names = self.names or ["energy"]
+        columns = [name for name in header[len(self.keys) :] if name not in ("status", "directory")]
+        if column is None:
+            ends_differ = len({row["time"] for row in self.rows}) > 1
+            own = [name for name in columns if name not in (*COLUMNS, *FURTHER)]
+            self.names = ["energy", "max_abs", *["time"] * ends_differ, *own][:_MOST_PANELS]
+        else:
+            self.names = [name for name in columns if name.lower() == column.lower()]
+            if not self.names:
+                raise InputError(f"{path} has no column '{column:.60}'. {suggest(column, columns)}")
 
     def numbers(self, name: str) -> np.typing.NDArray[np.float64]:
         return np.array([self._sheet.number(row[name]) for row in self.rows], float)
@@ -63,6 +70,7 @@ def _sheet(names: Sequence[str], xlabel: str) -> tuple[Figure, list[Axes]]:
         axes.set_ylabel(_short(name))
         axes.set_xlabel(xlabel if axes.xaxis.get_tick_params()["labelbottom"] else "")
         axes.grid(visible=True)
+        axes.set_ymargin(0.12)
     return figure, each
 
 
@@ -108,8 +116,9 @@ def _last_values(table: _Table) -> Figure:
                 "color": line.get_color(),
                 "transform": axes.get_xaxis_transform(),
             }
+            top["transform"] = offset_copy(top["transform"], figure, 2 * (number % 4), 0, "points")
+            axes.update_datalim([(place, 1) for place in at], updatey=False)
             axes.plot(at[failed], np.full(failed.sum(), 0.96), "x", markersize=5, **top)
-        axes.set_ymargin(0.12)
         if not is_numeric[key]:
             places = sorted(_some(len(texts)))
             axes.set_xticks(places, [_short(texts[n]) for n in places], rotation=45, ha="right")
@@ -119,23 +128,32 @@ def _last_values(table: _Table) -> Figure:
 
 
 def _histories(table: _Table, path: Path) -> Figure:
-    names, chosen = [name for name in table.names if name != "time"], sorted(_some(len(table.rows)))
-    figure, each = _sheet(names or ["energy"], "$t$")
+    """The runs that ended well set the limits, and the others may leave them."""
+    names = [name for name in table.names if name != "time"] or ["energy"]
+    chosen = sorted(_some(len(table.rows)))
+    figure, each = _sheet(names, "$t$")
     shades = matplotlib.colormaps["viridis"](np.linspace(0, 0.85, len(chosen)))
-    for number, (row, shade) in enumerate(zip(chosen, shades, strict=True)):
+    for number, row in sorted(enumerate(chosen), key=lambda pair: bool(table.failed[pair[1]])):
         columns = read_columns(RunDirectory(path / table.rows[row]["directory"]).diagnostics)
-        for axes, name in zip(each, names, strict=False):
+        style: dict[str, Any] = {"color": shades[number]}
+        for axes, name in zip(each, names, strict=True):
             if name not in columns:
                 continue
-            t, style = columns["time"], {"color": shade, "label": table.label(row, table.keys)}
+            t, label = columns["time"], table.label(row, table.keys)
+            if table.failed[row] and not table.failed[chosen].all():
+                axes.set_ylim(axes.get_ylim())
             every = math.ceil(len(t) / 8)
-            axes.plot(t, columns[name], marker=marker(number), markevery=every, **style)
+            axes.plot(
+                t, columns[name], marker=marker(number), markevery=every, label=label, **style
+            )
             if table.failed[row]:
-                axes.plot(t[-1], 0.96, "x", color=shade, transform=axes.get_xaxis_transform())
+                axes.plot(t[-1], 0.96, "x", transform=axes.get_xaxis_transform(), **style)
     return _with_legend(figure, bool(table.failed[chosen].any()))
 
 
-def sweep_figures(path: Path) -> Iterator[tuple[str, Figure]]:
-    table = _Table(path / "sweep.csv")
-    yield "sweep", _last_values(table)
-    yield "sweep-history", _histories(table, path)
+def sweep_figures(path: Path, column: str | None = None) -> Iterator[tuple[str, Figure]]:
+    table, suffix = _Table(path / "sweep.csv", column), ""
+    if column:
+        suffix = "-" + re.sub(r"\W", "_", table.names[0])
+    yield f"sweep{suffix}", _last_values(table)
+    yield f"sweep-history{suffix}", _histories(table, path)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from helpers import config_file, rows, settings
 
+from kgmpi._storage.drawn import note_picture
 from kgmpi._storage.pictures import style
 from kgmpi._studies import members, sweep
 from kgmpi._studies.sweep_figures import sweep_figures
@@ -43,6 +44,7 @@ def test_a_sweep_is_refused_once_its_data_file_has_changed(cli, of_an_early_rele
 def test_a_stop_after_overwrite_leaves_nothing_of_the_old_sweep(cli):
     cli(*SWEEP)
     Path("s/sweep.png").touch()
+    note_picture(Path("s/sweep.png"))
     cli(*SWEEP, "--set", "time.end=0.2", "--overwrite", "--wall-time", "0", code=75)
     assert not list(Path("s").glob("sweep.*"))
     cli(*SWEEP, "--set", "time.end=0.2")
@@ -80,6 +82,7 @@ def test_plot_takes_a_sweep_and_marks_the_runs_that_blew_up(cli):
     varied = ("--vary", "initial.field=0.1,0.2,300", "--vary", "equation.coupling=1,2")
     cli("sweep", "config.toml", *varied, *settings("equation.c=1"), "-o", "s")
     assert cli("plot", "s").out.split() == ["s/sweep.png", "s/sweep-history.png"]
+    assert "no column" in cli("plot", "s", "--quantity", "nothing", code=2).message
     with style():
         last, history = (figure.axes[0] for _, figure in sweep_figures(Path("s")))
     energies = [float(row["energy"]) for row in rows("s/sweep.csv")]

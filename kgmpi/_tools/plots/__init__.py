@@ -83,6 +83,19 @@ def _plot_run(directory: RunDirectory, output: Path, suffix: str, view: View) ->
     return pictures
 
 
+def _scaled(figures: Iterator[tuple[str, Figure]], view: View) -> Iterator[tuple[str, Figure]]:
+    """For a study or a sweep, the scale is that of the vertical axes."""
+    for name, figure in figures:
+        for axes in figure.axes:
+            if view.scale.log and axes.get_yscale() != "log":
+                axes.set_yscale("log", nonpositive="mask")
+                axes.autoscale(axis="y")
+            if axes.get_yscale() == "log" and any(v is not None and v <= 0 for v in view.scale[1:]):
+                raise InputError("The scale is logarithmic. Give --min and --max above 0.")
+            axes.set_ylim(view.scale.low, view.scale.high)
+        yield name, figure
+
+
 def plot(path: Path, output: Path | None, suffix: str, view: View) -> list[Path]:
     """Draw what the path holds. Returns the pictures."""
     run, is_study = RunDirectory(path), (path / "convergence.csv").exists()
@@ -100,7 +113,8 @@ def plot(path: Path, output: Path | None, suffix: str, view: View) -> list[Path]
     if path.is_file():
         return save_figures(_of_state(path, view, f"{path.stem}-"), output, suffix)
     if is_study:
-        return save_figures(figures_of_study(path), output, suffix)
+        return save_figures(_scaled(figures_of_study(path), view), output, suffix)
     if is_sweep:
-        return save_figures(sweep_figures(path), output, suffix)
+        column = view.quantity and view.quantity.removesuffix("_density")  # as `energy` was read
+        return save_figures(_scaled(sweep_figures(path, column), view), output, suffix)
     return _plot_run(run, output, suffix, view)
