@@ -1,3 +1,4 @@
+import functools
 import signal
 import warnings
 from pathlib import Path
@@ -6,9 +7,15 @@ import mpmath
 import pytest
 from common.stopped_runs import OUTPUT, RUN
 from helpers import NOW, Outcome, config_file, state
+from kept import kept
 
 from kgmpi._cli.main import main
 from kgmpi._schemes import SCHEMES
+from kgmpi._schemes.fitted import tableau
+
+# Many tests need the same tableaux, and each takes up to half a second.
+tableau.level = functools.lru_cache(maxsize=64)(kept(tableau.level.__wrapped__))
+tableau.build = functools.lru_cache(maxsize=128)(kept(tableau.build.__wrapped__))
 
 
 def pytest_ignore_collect(collection_path, config):

@@ -6,6 +6,7 @@ from fractions import Fraction
 
 import mpmath
 import numpy as np
+from kept import kept
 from scipy.integrate import solve_ivp
 
 import kgmpi
@@ -21,11 +22,20 @@ def wavenumbers(shape):
     return np.ix_(*(np.fft.fftfreq(n, 1 / n) for n in shape))
 
 
-def dop853(c, coupling, z, z_t, end, project=None):
-    """(z, ∂z/∂t) at the end, on a box of side 2π. `project` replaces the spectrum of f."""
+@kept
+def dop853(c, coupling, z, z_t, end):
+    """(z, ∂z/∂t) at the end, on a box of side 2π."""
+
+    def spectrum(z_hat):
+        return np.fft.fftn(force(np.fft.ifftn(z_hat), coupling))
+
+    return dop853_by_modes(c, spectrum, z, z_t, end)
+
+
+def dop853_by_modes(c, spectrum, z, z_t, end):
+    """The same, for a function that gives the spectrum of f from that of z."""
     k2 = sum(k**2 for k in wavenumbers(z.shape))
     omega = c * np.sqrt(c**2 + k2)
-    spectrum = project or (lambda z_hat: np.fft.fftn(force(np.fft.ifftn(z_hat), coupling)))
 
     def rate(t, w):  # variation of constants: z = a e^{iωt} + b e^{−iωt}
         a, b = w.reshape(2, *z.shape)
@@ -43,6 +53,7 @@ def dop853(c, coupling, z, z_t, end, project=None):
     return np.fft.ifftn(a * e + b / e), np.fft.ifftn(1j * omega * (a * e - b / e))
 
 
+@kept
 def averaged(c, coupling, z, z_t, end):
     """(z,) at the end to O(c⁻²): DOP853 on the equation averaged over its fast phase, in 1D."""
     half_k2, F, inverse = wavenumbers(z.shape)[0] ** 2 / 2, np.fft.fft, np.fft.ifft
@@ -76,7 +87,9 @@ class Wave:
     q: tuple
     coupling: tuple = (1.0,)
 
-    def state(self, c, coordinates, t=0):
+    @kept
+    def harmonics(self, c):
+        """W, ν and ω − c²."""
         m = np.fft.fftfreq(128, 1 / 128)
         k2 = sum((q + m * k) ** 2 for q, k in zip(self.q, self.k, strict=True))
         W = self.a * (m == 1) + self.b * (m == -1)
@@ -90,6 +103,10 @@ class Wave:
             symbol = c**2 + k2 - (nu + m * (c**2 + slow)) ** 2 / c**2
             free = (abs(m) > 1) & (m % 2 == 1)
             W[free] = f[free] / symbol[free]
+        return W, nu, slow
+
+    def state(self, c, coordinates, t=0):
+        W, nu, slow = self.harmonics(c)
         with mpmath.workdps(40):
             fast = float(
                 mpmath.mpf(c) ** 2
@@ -147,7 +164,6 @@ def general_data(kind, c):
     return ((1.0, -0.5) if kind == "quintic" else (1.0,)), z, c**2 * gamma
 
 
-@functools.cache
 def general_solution(kind, c):
     return (dop853 if c < 10000 else averaged)(c, *general_data(kind, c), 1)
 

@@ -1,6 +1,5 @@
 """Any potential, masses, several fields and damping, against DOP853 and exact solutions."""
 
-import functools
 import math
 import pickle
 from fractions import Fraction
@@ -11,6 +10,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from helpers import config_file, rows, settings
+from kept import kept
 from references import advanced, averaged, dop853_general, general_data, rms, slope
 
 import kgmpi
@@ -63,9 +63,10 @@ def values(run):
     return np.array([run.field] if len(run.equation.fields) == 1 else list(run.field.values()))
 
 
-@functools.cache
+@kept
 def reference(row, c, end):
-    masses = kgmpi.KleinGordon(c, **ROWS[row][0]).mass
+    arguments = ROWS[row][0]
+    masses = np.broadcast_to(arguments.get("mass", 1), len(arguments.get("fields", ["phi"])))
     damping = (lambda x, t: (1 + np.sin(x)) / (1 + t)) if row == "damped" else lambda x, t: 0
     count = len(masses)
     return dop853_general(c, masses, ROWS[row][1](c), PHI[:count], GAMMA[:count], end, damping)

@@ -4,7 +4,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from references import advanced, dop853, force, rms
+from references import advanced, dop853_by_modes, force, rms
 
 pytestmark = pytest.mark.filterwarnings("ignore::kgmpi.KgmpiWarning")
 
@@ -24,7 +24,7 @@ def test_dealiasing_is_the_galerkin_method(shape, coupling):
         f_hat[modes] = np.fft.fftn(f, norm="forward")[modes] * z.size
         return f_hat
 
-    expected = dop853(1, coupling, z, z_t, 0.2, project)[0]
+    expected = dop853_by_modes(1, project, z, z_t, 0.2)[0]
     run = advanced(1, coupling, z, z_t, "fitted8", 6, 0.2, dealias=True)
     assert rms(run.field - expected) < 1e-11
     assert run.energy == pytest.approx(
