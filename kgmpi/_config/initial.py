@@ -14,6 +14,7 @@ from .._fields.grid import Domain, Grid
 from .._initial.data import Data, looks_complex, sample
 from .._initial.formats import SUFFIXES
 from .._initial.formula import Formula
+from .._initial.own_solution import OwnSolution
 from .._initial.random_field import RandomField, warn_of_shared_seeds
 from .._initial.soliton import Soliton
 from .._initial.solutions import NAMES, ExactSolution
@@ -36,7 +37,7 @@ class Initial:
 
     fields: tuple[Data, ...] = (0.0,)
     velocities: tuple[Data, ...] = (0.0,)
-    solution: ExactSolution | None = None
+    solution: ExactSolution | OwnSolution | None = None
     state: StoredState | None = None
     solitons: tuple[Soliton, ...] = ()  # which are added to the fields
 
@@ -81,6 +82,8 @@ class Initial:
     def widths(self, equation: KleinGordon, shape: tuple[int, ...]) -> tuple[int, ...]:
         """1 for each field, or 2 if its data look complex, without making them."""
         count = len(equation.fields)
+        if isinstance(self.solution, OwnSolution):
+            return self.solution.widths
         if self.solution:
             return (2 if self.solution.name in ("plane-wave", "soliton") else 1,) * count
         if self.state:  # a file of other fields is refused when it is read
@@ -200,7 +203,9 @@ def _field_and_velocity(table: Table, dimensions: int) -> tuple[Data, Data]:
     return field, velocity
 
 
-def read_initial(table: Table, names: Sequence[str], dimensions: int) -> Initial:
+def read_initial(
+    table: Table, names: Sequence[str], dimensions: int, own: OwnSolution | None = None
+) -> Initial:
     """Each of several fields has a table of its own, and is zero without one."""
     named = [name for name in names if name in table and name not in _KEYS]
     ways = [key for key in _KEYS if key in table] + named[:1]
@@ -214,7 +219,7 @@ def read_initial(table: Table, names: Sequence[str], dimensions: int) -> Initial
             "Solitons are added to field and velocity, and not to a solution or a file."
         )
     if "solution" in table:
-        return Initial(solution=_solution(table))
+        return Initial(solution=own or _solution(table))
     if "file" in table:
         return Initial(state=StoredState(Path(table.text("file"))))
     if len(names) > 1 and not named and (ways or "solitons" not in table):

@@ -12,8 +12,11 @@ from typing import TYPE_CHECKING, Any
 import tomli_w
 
 from .._equations.formulas import widths_for
-from .._equations.klein_gordon import KleinGordon
+from .._equations.given import given_of, times_between
+from .._equations.klein_gordon import KleinGordon, offered_parameters
 from .._fields.grid import Domain, Grid, checked_domain, checked_precision, checked_shape
+from .._initial.own_solution import stated, verified
+from .._initial.solutions import is_named
 from .._stepping.options import Options, check_against_floor, checked_local_tolerance
 from .._support.errors import InputError
 from .._support.exact_time import count_steps, exact
@@ -32,7 +35,17 @@ if TYPE_CHECKING:
     from .._stepping.stop_condition import StopCondition
 
 KEYS = {
-    "equation": ("c", "coupling", "potential", "fields", "mass", "damping", "sponge", "complex"),
+    "equation": (
+        "c",
+        "coupling",
+        "potential",
+        "fields",
+        "mass",
+        "damping",
+        "sponge",
+        "complex",
+        "source",
+    ),
     "grid": ("shape", "domain", "dealias", "processes", "precision"),
     "initial": ("field", "velocity", "solution", "file", "solitons"),
     "time": (
@@ -143,7 +156,9 @@ def _equation(table: Table) -> KleinGordon:
         key: table.numbers(key) for key in ("coupling", "mass") if key in table
     }
     given |= {
-        key: table.get(key) for key in ("potential", "damping", "fields", "complex") if key in table
+        key: table.get(key)
+        for key in ("potential", "damping", "fields", "complex", "source")
+        if key in table
     }
     if "sponge" in table:
         sponge = table.table("sponge", ("width", "strength", "axes"))
@@ -226,11 +241,17 @@ def check(document: Document, built_in_python: bool = False) -> Config:
         section("output"),
     )
     processes = sizes(grid.get("processes"), "grid.processes") if "processes" in grid else None
+    start, end = _interval(time)
+    own = None
+    if "solution" in initial_table and not is_named(given := initial_table.get("solution")):
+        own, equation = stated(given, equation, offered_parameters(equation))
+        own = verified(own, equation, shape, domain, (start, end))
+    elif equation.source:
+        given_of(equation, domain).judge(shape, times_between(start, end))
     if built_in_python:
         initial = Initial((0.0,) * len(equation.fields), (0.0,) * len(equation.fields))
     else:
-        initial = read_initial(initial_table, equation.fields, len(shape))
-    start, end = _interval(time)
+        initial = read_initial(initial_table, equation.fields, len(shape), own)
     dt, tolerance = _step(time, end - start)
     options = Options(time.flag("filter"), _local_tolerance(time))
     precision = checked_precision(grid.get("precision", "double"), "grid.precision")

@@ -17,6 +17,7 @@ from .._support.arrays import Complexes, Reals
 from .._support.errors import InputError
 from .._support.exact_time import exact, reduced
 from .formulas import widths_for
+from .given import given_of
 from .harmonics import Harmonics, common_unit, joined
 from .klein_gordon import KleinGordon, stored_names
 from .potential import Potential
@@ -59,6 +60,8 @@ class Equation:
         self.masses = sorted(set(statement.mass))
         self.groups = tuple(map(self.masses.index, statement.mass))
         self.unit, self.carriers = common_unit(self.masses)
+        if statement.source and (unit := given_of(statement, domain).phase.unit) != self.unit:
+            self.unit, self.carriers = unit, tuple(round(mass / unit) for mass in self.masses)
         self.frequency = max(self.masses) * self.c**2  # the fastest of a field at rest
         self.least_k = 2 * math.pi / max(high - low for low, high in domain)
         carriers = tuple(self.carriers[group] for group in self.groups)

@@ -43,7 +43,10 @@ class Derivation(ABC):
     @property
     @abstractmethod
     def force(self) -> Generated:
-        """F − Γγ from φ, and γ if it is damped. Its summand is the power."""
+        """F + S − Γγ from φ, and γ if it is damped or has a source. Its summand is the power.
+
+        It reads the rows of a source S after the fixed arrays.
+        """
 
     @property
     @abstractmethod

@@ -15,6 +15,7 @@ from .._support.expression import PLACE_AND_TIME
 from .derivation import Derivation, Separated
 from .facts import Facts, never_amplifies
 from .formulas import formulas_of
+from .given import given_of
 from .klein_gordon import KleinGordon
 from .switching import Switching
 from .symbolic import Elementary, Translator, components, degree_in, lines_for, needs_care
@@ -50,7 +51,9 @@ class Differentiated(Derivation):
         self.damped, self.depends_on_time = Gamma.re != 0, bool(self._of_time)
         self.is_uniform = not self.expression.names & set(PLACE_AND_TIME)
         self.is_bounded = facts.is_bounded_below and never_amplifies(damping)
-        self.switching = Switching([self.expression, damping], statement.fields)
+        sources = given_of(statement, domain).formulas if statement.source else []
+        self._has_source = bool(sources)
+        self.switching = Switching([self.expression, damping, *sources], statement.fields)
         self.jumps_in_time = self.expression in self.switching.jumping
 
         # After the user's numbers come their rates of change, c², and the kick.
@@ -60,23 +63,25 @@ class Differentiated(Derivation):
             f"n{first}:{self._count}", real=True
         )
 
-    def _generated(self, results: dict[str, Any], inputs: int = 0) -> Generated:
+    def _generated(self, results: dict[str, Any], inputs: int = 0, more: int = 0) -> Generated:
         results = {name: sympy.sympify(formula) for name, formula in results.items()}
         careful = any(needs_care(formula, self._phi) for formula in results.values())
         lines, rows = lines_for(results, careful), inputs or len(self._phi)
-        return Generated(lines, list(results), rows, self.arrays, self._count, careful)
+        return Generated(lines, list(results), rows, self.arrays, self._count, careful, more)
 
     @cached_property
     def force(self) -> Generated:
         F, count = self._F, len(self._phi)
         rates = zip(self._of_time, self._rates, strict=True)
         power = 2 * sum(self._U.diff(symbol) * rate for symbol, rate in rates)
-        if self.damped:
+        first, sources = len(self.arrays), count * self._has_source
+        if needs_gamma := self.damped or self._has_source:
             gamma = sympy.symbols(f"v{count}:{2 * count}", real=True)
-            F, lost = _damped(F, gamma, self._Gamma, self._kick)
-            power += self._c2_symbol * lost
+            S = [sympy.Symbol(f"a{first + n}", real=True) for n in range(sources)] or [0] * count
+            F, gained = _with_velocity(F, S, gamma, self._Gamma, self._kick)
+            power += self._c2_symbol * gained
         results = _numbered("r", F) | ({"summand": power} if power != 0 else {})
-        return self._generated(results, count * (1 + self.damped))
+        return self._generated(results, count * (1 + needs_gamma), sources)
 
     @cached_property
     def energy(self) -> Generated:
@@ -175,16 +180,19 @@ def _with_symbols(
     return formula.func(*(_with_symbols(each, phi, varying, found) for each in parts))
 
 
-def _damped(F: list[Any], gamma: Any, Gamma: Any, kick: Any) -> tuple[list[Any], Any]:
-    """The mean of F − Γγ while γ′ = F − Γγ acts for the time `kick`, and that of −2Γγ².
+def _with_velocity(
+    F: list[Any], S: list[Any], gamma: Any, Gamma: Any, kick: Any
+) -> tuple[list[Any], Any]:
+    """The mean of γ′ = F + S − Γγ while it acts for the time `kick`, and that of 2Sγ − 2Γγ².
 
     Padé's symmetric approximation of order 4 stands for the exponential, which is slow to compute.
     """
-    x = Gamma * kick
+    F, x = [f + s for f, s in zip(F, S, strict=True)], Gamma * kick
     shrink = 1 / (1 + x / 2 + x**2 / 12)
     G = [(f - Gamma * g) * shrink for f, g in zip(F, gamma, strict=True)]
     mean = [
         (g + kick * f * (sympy.S.Half + x / 12)) * shrink for f, g in zip(F, gamma, strict=True)
     ]
     # γ moves by kick·G, nearly linearly, so the mean of its square has one more term.
-    return G, -2 * Gamma * sum(m**2 + (kick * g) ** 2 / 12 for m, g in zip(mean, G, strict=True))
+    squares = sum(m**2 + (kick * g) ** 2 / 12 for m, g in zip(mean, G, strict=True))
+    return G, 2 * sum(s * m for s, m in zip(S, mean, strict=True)) - 2 * Gamma * squares

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import functools
+import itertools
 from typing import TYPE_CHECKING
 
 from .._support.errors import InputError
 from .._support.expression import Expression
+from .given import given_of
 from .klein_gordon import KleinGordon
 
 if TYPE_CHECKING:
@@ -22,6 +24,8 @@ def widths_for(statement: KleinGordon, domain: Domain, of_data: tuple[int, ...])
     """
     names = statement.fields
     chosen = {name for name, width in zip(names, of_data, strict=True) if width == 2}
+    if statement.manufactured:
+        chosen |= set(itertools.compress(names, given_of(statement, domain).is_complex))
     if statement.complex is not None:
         chosen = set(statement.complex)
     elif statement.potential:

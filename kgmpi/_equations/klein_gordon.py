@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -24,6 +24,8 @@ MOST_COUPLINGS = MOST_FIELDS = 8
 _GROUPS_OF_A_FILE = ("modes", "gauge", "restart", "field", "velocity")
 _SIDES = dict.fromkeys(("lx", "ly", "lz"), 1.0)
 
+Texts = str | float | Sequence[str | float] | Mapping[str, Any]  # an expression for each field
+
 
 @dataclass(frozen=True, init=False, repr=False)
 class KleinGordon:
@@ -37,6 +39,10 @@ class KleinGordon:
 
     `complex` is true, false or the names of the complex fields; the others are real. Without it, a
     field is complex if its data are, or if the equation would drive it off the real axis.
+
+    `source` is added to the right side. It is an expression in the place, t and `phase` = c²t, or
+    for several fields a list or dict of them. "manufactured" derives it from the `solution` that a
+    Simulation is given, and `{"manufactured": "sin(x - t)"}` from the one that it names.
     """
 
     c: float
@@ -49,6 +55,8 @@ class KleinGordon:
     sponge_axes: str | None  # None for all
     parameters: tuple[tuple[str, float], ...]  # those that it uses
     complex: tuple[str, ...] | None = None  # the complex fields, if they are declared
+    source: tuple[str, ...] | None = None  # for each field, or the solution that it is made from
+    manufactured: bool = False  # with no `source` as long as that solution is unknown
 
     def __init__(
         self,
@@ -62,6 +70,7 @@ class KleinGordon:
         sponge: Mapping[str, Any] | None = None,
         parameters: Mapping[str, float] | None = None,
         complex: bool | str | Sequence[str] | None = None,
+        source: Texts | None = None,
     ) -> None:
         if not 1e-12 <= real(c, "c") <= 1e12:
             raise InputError(f"c is {c}. It must be positive, and between 1e-12 and 1e12.")
@@ -82,7 +91,13 @@ class KleinGordon:
             if text is not None:
                 variables = (*variables, *PLACE_AND_TIME)
                 used |= Expression(text, variables, f"equation.{key}", constants).names
+        sources, manufactured = _source(source, names)
+        for text in sources or ():
+            used |= names_used(text, source_key(manufactured), names, constants)
         values = {
+            "source": sources,
+            "manufactured": manufactured,
+            "_offered": known,
             "c": real(c, "c"),
             "coupling": _couplings(float(potential is None) if coupling is None else coupling),
             "fields": names,
@@ -109,6 +124,9 @@ def arguments_of(equation: KleinGordon) -> dict[str, Any]:
     sponge: Any = equation.sponge and dict(zip(("width", "strength"), equation.sponge, strict=True))
     if sponge and equation.sponge_axes:
         sponge["axes"] = equation.sponge_axes
+    source: Any = equation.source and list(equation.source)
+    if source and equation.manufactured:
+        source = {"manufactured": source}
     values = {
         "c": equation.c,
         "coupling": None if equation.potential else list(equation.coupling),
@@ -118,6 +136,7 @@ def arguments_of(equation: KleinGordon) -> dict[str, Any]:
         "complex": None if equation.complex is None else list(equation.complex) or False,
         "damping": equation.damping,
         "sponge": sponge,
+        "source": source or ("manufactured" if equation.manufactured else None),
         "parameters": dict(equation.parameters) or None,
     }
     return {key: value for key, value in values.items() if value is not None}
@@ -125,7 +144,61 @@ def arguments_of(equation: KleinGordon) -> dict[str, Any]:
 
 def is_plain(equation: KleinGordon) -> bool:
     """Whether it is one field of mass 1 with a coupling, and nothing else."""
-    return equation.mass == (1,) and not (equation.potential or equation.damping or equation.sponge)
+    return equation.mass == (1,) and has_only_couplings(equation)
+
+
+def has_only_couplings(equation: KleinGordon) -> bool:
+    others = (equation.potential, equation.damping, equation.sponge, equation.source)
+    return not (any(others) or equation.manufactured)
+
+
+def offered_parameters(equation: KleinGordon) -> dict[str, float]:
+    """All that it was given, which a solution may use though the equation does not."""
+    return dict(getattr(equation, "_offered", equation.parameters))
+
+
+def source_key(manufactured: bool) -> str:
+    """The key of a config under which the expressions of `KleinGordon.source` stand."""
+    return "initial.solution" if manufactured else "equation.source"
+
+
+def given_variables(dimensions: int, constants: Collection[str]) -> list[str]:
+    """Those of a source or a solution. A parameter that is called phase keeps its meaning."""
+    return [*"xyz"[:dimensions], "r", "t", *["phase"] * ("phase" not in constants)]
+
+
+def names_used(
+    text: str, key: str, fields: Sequence[str], constants: Mapping[str, float]
+) -> set[str]:
+    """By a source or a solution, which is refused if it is no function of the place and time."""
+    formula = Expression(
+        text, [*given_variables(3, constants), *fields], key, _SIDES | {**constants}
+    )
+    if field := min(formula.names & set(fields), default=None):
+        raise formula.refusal(
+            f"It holds the field {field}, and may depend only on the place and the time. A force "
+            "that depends on a field belongs in equation.potential."
+        )
+    return formula.names
+
+
+def text_for_each_field(given: Texts, fields: Sequence[str], key: str) -> tuple[str, ...]:
+    """From one text, a list, or a table by the fields' names in which any may be left out."""
+    if isinstance(given, Mapping):
+        named = {plain_name(str(name)) or str(name): text for name, text in given.items()}
+        if len(fields) == 1 and list(named) == ["field"]:
+            named = {fields[0]: named["field"]}
+        for name in sorted(set(named) - set(fields)):
+            raise InputError(f"In {key}, there is no field '{name:.40}'. {suggest(name, fields)}")
+        given = [named.get(name, 0) for name in fields]
+    if len(texts := listed(given)) != len(fields):
+        raise InputError(
+            f"{key} has {len(texts)} expression(s) for {len(fields)} field(s). Give one for each, "
+            f'as in {{ {fields[0]} = "cos(x - t)" }}.'
+        )
+    if any(callable(text) for text in texts):
+        raise InputError(f'{key} is a function. Give it as text, such as "cos(x - t)".')
+    return tuple(text if isinstance(text, str) else repr(real(text, key)) for text in texts)
 
 
 def field_number(equation: KleinGordon, name: str | None) -> int:
@@ -151,6 +224,18 @@ def _text(value: object, name: str) -> str | None:
     if callable(value):
         raise InputError(f'The {name} is a function. Give it as text, such as "1 - cos(phi)".')
     return repr(real(value, f"The {name}"))
+
+
+def _source(given: Texts | None, fields: Sequence[str]) -> tuple[tuple[str, ...] | None, bool]:
+    """The expressions, and whether they are a solution that the source is manufactured from."""
+    if isinstance(given, str) and given.strip().lower() == "manufactured":
+        return None, True
+    if isinstance(given, Mapping) and list(given) == ["manufactured"] and set(given) - set(fields):
+        return text_for_each_field(given["manufactured"], fields, source_key(True)), True
+    if given is None or (isinstance(given, int | float) and given == 0):
+        return None, False
+    texts = text_for_each_field(given, fields, source_key(False))
+    return None if {text.strip() for text in texts} <= {"0", "0.0"} else texts, False
 
 
 def _couplings(coupling: float | Sequence[float]) -> tuple[float, ...]:

@@ -1,4 +1,4 @@
-"""The term of the potential and the damping, for several real or complex fields."""
+"""The term of the potential, the damping and the source, for several real or complex fields."""
 
 from __future__ import annotations
 
@@ -18,9 +18,10 @@ from .._support.parallel import warn_once
 from .defects import Defects
 from .derivation import Derivation
 from .harmonics import Harmonics, of_polynomial
-from .klein_gordon import KleinGordon, is_plain
+from .klein_gordon import KleinGordon, has_only_couplings, is_plain
 from .polynomial import Polynomial
 from .probing import Probe
+from .source import Source
 from .terms import Stage, Term
 
 if TYPE_CHECKING:
@@ -32,7 +33,7 @@ _HIGHEST_DEGREE = 17  # beyond it, a polynomial's harmonics are measured like an
 
 @functools.lru_cache(maxsize=16)
 def derivation_of(statement: KleinGordon, widths: tuple[int, ...], domain: Domain) -> Derivation:
-    if not (statement.potential or statement.damping or statement.sponge):
+    if has_only_couplings(statement):
         return Polynomial(statement, widths, domain)
     from .differentiation import Differentiated  # which loads SymPy
 
@@ -63,11 +64,15 @@ class Potential(Term):
         self.cubic = statement.coupling[0] if is_plain(statement) and degree == 3 else None
         of_groups = tuple(n for _, n in sorted(set(zip(statement.mass, carriers, strict=True))))
         self.harmonics = of_polynomial(max(self.degree or 3, 2 + odd), of_groups, odd)
-        self.damped, self.driven = derived.damped, derived.damped or derived.depends_on_time
+        self.source = Source(statement, widths, domain, derived) if statement.source else None
+        if self.source:
+            self.harmonics = self.source.widen(self.harmonics, max(self.degree or 3, 2 + odd))
+        self.damped = derived.damped or bool(self.source)  # whose power needs γ
+        self.driven = self.damped or derived.depends_on_time
         self.scalars = {"work": 0.0} if self.driven else {}
         self.has_balance, self.fixed_arrays = not derived.jumps_in_time, len(derived.arrays)
         self.keeps_charge = not self.damped and derived.ignores_phase
-        self.can_blow_up = derived.depends_on_time or not derived.is_bounded
+        self.can_blow_up = derived.depends_on_time or bool(self.source) or not derived.is_bounded
         self.switching = derived.switching
 
     def for_amplitude(self, amplitude: float, space: GridSpace, times: Sequence[float]) -> Self:
@@ -85,7 +90,11 @@ class Potential(Term):
         self, space: Space, values: Expression, stage: Stage
     ) -> tuple[Result, Mapping[str, Reals]]:
         numbers = self._derived.numbers(stage.start, stage.offsets, stage.step, stage.kick)
-        (result,), powers = space.evaluate(self._derived.force, values, constants=numbers)
+        if self.source:
+            numbers = self.source.numbers(numbers, stage)
+        (result,), powers = space.evaluate(
+            self.source or self._derived.force, values, constants=numbers
+        )
         return result, {"work": space.sum_over_ranks(powers)} if self.driven else {}
 
     def potential(
@@ -137,6 +146,8 @@ class Potential(Term):
         """Refuse initial data at which the term makes no sense. Collective."""
         if isinstance(self._derived, Polynomial):
             return
+        if self.source:
+            self.source.check(space.grid, time)
         size, defects, comm = space.largest(z.real) or 1.0, self._defects(space), space.grid.comm
         space.reserve(z.parts)
         force, _ = self.force(space, z, Stage(time, (0.0,), self.scalars, step=0.0))
@@ -180,6 +191,8 @@ class Potential(Term):
 
     def cause_of_failure(self, space: GridSpace, start: float, end: float) -> str | None:
         """Why a step between these times gave nothing finite, if the formulas are to blame."""
+        if self.source and (cause := self.source.cause_of_failure(space.grid, start, end)):
+            return cause
         return self._defects(space).undefined_from(start, end) if self.driven else None
 
     def possible_cause(self, space: GridSpace, time: float) -> str:

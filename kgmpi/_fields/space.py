@@ -107,7 +107,8 @@ class GridSpace(Space):
             if keep:
                 keep.data[block, :, :count] = values[: 2 * keep.count * components, :count]
             stored = reuse.data[block] if reuse else self.fixed_arrays(kernel, x)
-            sums[n, x.start] = loop(values, stored, count, scale, constants[n])
+            place = [self._place(layout.x[x.start : x.stop])] if kernel.reads_place else []
+            sums[n, x.start] = loop(values, stored, count, scale, constants[n], *place)
 
         transform, parts = self._transforms[layout, self.dtype], sets * kernel.parts
         self._sweep(transform, inputs)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -20,6 +21,13 @@ from .._support.exact_time import exact, reduced
 NAMES = ("plane-wave", "sn-wave", "cn-wave", "soliton")
 
 State = tuple[NDArray[Any], NDArray[Any]]
+
+
+def is_named(given: object) -> bool:
+    """Whether a value of initial.solution asks for one of these, and is no expression."""
+    if isinstance(given, Mapping):
+        return "name" in given or set(given) <= {"amplitude", "mode"}
+    return isinstance(given, str) and bool(re.fullmatch(r"[a-z_ -]*", given.lower()))
 
 
 @dataclass(frozen=True)
@@ -53,7 +61,7 @@ class ExactSolution:
         if not is_plain(equation):
             raise InputError(
                 f"The {self.name} solves the equation of one field of mass 1 with a coupling, and "
-                "no other. Give the field and the velocity as expressions."
+                "no other. Give the field and the velocity, or a solution, as expressions."
             )
         if self.name == "plane-wave":
             state = self._plane_wave(equation, grid, exact(time))

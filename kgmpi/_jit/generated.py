@@ -69,11 +69,12 @@ class Generated(Kernel):
         arrays: tuple[Callable[..., Any], ...] = (),
         numbers: int = 0,
         careful: bool = False,
+        more_arrays: int = 0,  # which its caller puts after the fixed ones
     ) -> None:
         self.arrays, self.has_summand = arrays, "summand" in names
         self._lines, self._names, self._inputs = list(lines), list(names), inputs
         self._outputs = sum(f"r{n}" in names for n in range(inputs))
-        self._numbers, self._careful = numbers, careful
+        self._numbers, self._careful, self._stored = numbers, careful, len(arrays) + more_arrays
         self._code = compile("\n".join(lines), "<a derived formula>", "exec")
 
     def by_numpy(
@@ -112,7 +113,7 @@ class Generated(Kernel):
             _COMPILED,
             _derived,
             rows=self._inputs,
-            stored=len(self.arrays),
+            stored=self._stored,
             outputs=self._outputs,
             summand=" + ".join(summands),
             before=[f"n{n} = constants[{n}]" for n in range(self._numbers)],

@@ -44,6 +44,7 @@ class Kernel(ABC):
     results = parts = 1
     arrays: tuple[Callable[..., Any], ...] = ()  # functions of the place, which it reads as stored
     has_summand = False
+    reads_place = False  # whether its loop takes the block's coordinates too, as a last argument
 
     @abstractmethod
     def loop(self, components: int, rows: int, stored: int) -> Loop:

@@ -18,9 +18,15 @@ from .._analysis.diagnostics import Diagnostics
 from .._analysis.quantities import quantities, spectra_named
 from .._analysis.shells import PowerSpectrum, spectrum
 from .._checks.watch import Watch, WatchMemory, is_watched
-from .._equations.choice import equation_of
-from .._equations.klein_gordon import KleinGordon, arguments_of, field_number
+from .._equations.klein_gordon import (
+    KleinGordon,
+    Texts,
+    arguments_of,
+    field_number,
+    offered_parameters,
+)
 from .._fields.grid import Grid
+from .._initial.solutions import ExactSolution
 from .._schemes.base import Scheme
 from .._stepping.fixed_steps import FixedSteps
 from .._stepping.interrupts import Interrupts
@@ -35,7 +41,15 @@ from .._support.exact_time import exact, rounding
 from .._support.memory import Memory
 from .copying import Pickled, copy_of
 from .field_copy import FieldCopies, field_copy
-from .starting import FieldData, for_each_field, new_solver, sampled, warn_of_range, widths_of
+from .starting import (
+    FieldData,
+    for_each_field,
+    form_and_data,
+    new_solver,
+    sampled,
+    warn_of_range,
+    widths_of,
+)
 
 
 class Simulation:
@@ -45,6 +59,10 @@ class Simulation:
     rank's block, a function of the coordinates, a RandomField or a StoredField. With several
     fields, each is a dict. A real field costs half as much as a complex one; `complex` replaces
     the equation's own statement of which is which.
+
+    In their place, `solution` starts from an exact one: an ExactSolution, or an expression of your
+    own in the place, t and `phase` = c²t (with several fields, a dict of them). That must solve the
+    equation, unless the equation's source is "manufactured".
 
     The default scheme is ua2, or fitted4 where that cannot take the equation. `filter` gives no
     force to the modes that a step does not resolve, which keeps a long run stable. With a
@@ -59,7 +77,7 @@ class Simulation:
         self,
         equation: KleinGordon,
         grid: Grid,
-        field: FieldData,
+        field: FieldData | None = None,
         velocity: FieldData = 0.0,
         *,
         dt: float | Fraction,
@@ -70,26 +88,27 @@ class Simulation:
         filter: bool = False,
         local_tolerance: float | None = None,
         complex: bool | str | Sequence[str] | None = None,
+        solution: ExactSolution | Texts | None = None,
     ) -> None:
         if complex is not None:
             arguments = arguments_of(instance(equation, "equation", KleinGordon))
-            arguments["complex"] = complex
+            arguments |= {"complex": complex, "parameters": offered_parameters(equation)}
             equation = KleinGordon(**arguments)
         if local_tolerance is not None:
             local_tolerance = checked_local_tolerance(local_tolerance, "local_tolerance")
-        form = equation_of(
-            instance(equation, "equation", KleinGordon), instance(grid, "grid", Grid).domain
-        )
+        start, step = exact(time, "time"), _checked_step(dt)
+        given = (field, velocity, solution)
+        form, data = form_and_data(equation, grid, given, (start, start + step))
         solver = new_solver(
             form,
             grid,
-            for_each_field(form, field) + for_each_field(form, velocity),
+            data,
             _schemes.find(
                 _schemes.default(form, bool(local_tolerance)) if scheme is None else scheme, form
             ),
-            _checked_step(dt),
+            step,
             Options(flag(filter, "filter"), local_tolerance),
-            time=exact(time, "time"),
+            time=start,
             dealias=flag(dealias, "dealias"),
             threads=thread_count(threads),
         )

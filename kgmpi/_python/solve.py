@@ -9,9 +9,9 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from .._equations.choice import equation_of
-from .._equations.klein_gordon import KleinGordon
+from .._equations.klein_gordon import KleinGordon, Texts
 from .._fields.grid import Grid
+from .._initial.solutions import ExactSolution
 from .._schemes.base import Scheme
 from .._schemes.footprint import Problem
 from .._stepping.fixed_steps import FixedSteps
@@ -24,11 +24,11 @@ from .._stepping.tolerance.choice import choose
 from .._stepping.tolerance.controller import Trials, conclude, run_search
 from .._stepping.tolerance.differences import Earlier
 from .._stepping.tolerance.search import Goal
-from .._support.arguments import flag, instance, real, thread_count
+from .._support.arguments import flag, real, thread_count
 from .._support.errors import InputError
 from .._support.exact_time import exact
 from .simulation import Simulation, callbacks, observe_listed, simulation_of
-from .starting import FieldData, for_each_field, new_solver, sampled, widths_of
+from .starting import FieldData, form_and_data, new_solver, sampled, widths_of
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ class _InMemory(Trials):
 def solve(
     equation: KleinGordon,
     grid: Grid,
-    field: FieldData,
+    field: FieldData | None = None,
     velocity: FieldData = 0.0,
     *,
     until: float | Fraction,
@@ -80,6 +80,7 @@ def solve(
     dealias: bool = False,
     threads: int = 1,
     filter: bool = False,
+    solution: ExactSolution | Texts | None = None,
 ) -> Solution:
     """Advance from `time`, with a relative L² error in z at the end of at most `tolerance`.
 
@@ -90,16 +91,14 @@ def solve(
     start, end = exact(time, "time"), exact(until, "until")
     if end <= start:
         raise InputError(f"until is {until}. Give a time after the start, t = {float(start):g}.")
-    form = equation_of(
-        instance(equation, "equation", KleinGordon), instance(grid, "grid", Grid).domain
-    )
+    form, given = form_and_data(equation, grid, (field, velocity, solution), (start, end))
     check_against_floor(real(tolerance, "tolerance"), "tolerance", grid.precision)
     goal = Goal(form, start, end - start, real(tolerance, "tolerance"), scheme)
     observers, threads = callbacks(callback, every, times, start, end), thread_count(threads)
     problem = Problem(
         form.degree or 3, grid.shape, grid.domain, flag(dealias, "dealias"), trials=True
     )
-    data = sampled(form, grid, for_each_field(form, field) + for_each_field(form, velocity))
+    data = sampled(form, grid, given)
 
     options = Options(flag(filter, "filter"))
 

@@ -9,13 +9,18 @@ from typing import Any
 from numpy.typing import NDArray
 
 from .._equations.base import Equation
+from .._equations.choice import equation_of
+from .._equations.klein_gordon import KleinGordon, Texts, offered_parameters
 from .._equations.state import State
 from .._fields.grid import Grid
 from .._initial.data import Data, components_of, sample
+from .._initial.own_solution import OwnSolution, stated, verified
 from .._initial.random_field import warn_of_shared_seeds
+from .._initial.solutions import ExactSolution, is_named
 from .._schemes.base import Scheme
 from .._stepping.options import Options, check_against_floor
 from .._stepping.solver import Solver
+from .._support.arguments import instance
 from .._support.errors import InputError, suggest
 from .._support.parallel import warn_once
 
@@ -38,6 +43,38 @@ def for_each_field(
         given.get(name, other)
         for name, other in zip(names, default or [0.0] * len(names), strict=True)
     ]
+
+
+def form_and_data(
+    equation: KleinGordon,
+    grid: Grid,
+    given: tuple[FieldData | None, FieldData, ExactSolution | Texts | None],
+    interval: tuple[Fraction, Fraction],
+) -> tuple[Equation, list[Data]]:
+    """From a field and its velocity, or else a solution, which must hold in the interval."""
+    field, velocity, solution = given
+    instance(equation, "equation", KleinGordon)
+    domain = instance(grid, "grid", Grid).domain
+    has_data = field is not None or not (isinstance(velocity, int | float) and velocity == 0)
+    if has_data if solution is not None else field is None:
+        raise InputError("Give either a field, with its velocity, or a solution.")
+    if field is not None:
+        form = equation_of(equation, domain)
+        return form, for_each_field(form, field) + for_each_field(form, velocity)
+    exact: ExactSolution | OwnSolution
+    if isinstance(solution, ExactSolution):
+        exact = solution
+    elif is_named(solution):
+        exact = (
+            ExactSolution(**solution)
+            if isinstance(solution, Mapping)
+            else ExactSolution(str(solution))
+        )
+    else:
+        assert solution is not None
+        exact, equation = stated(solution, equation, offered_parameters(equation))
+        exact = verified(exact, equation, grid.shape, domain, interval)
+    return equation_of(equation, domain), list(exact.state(equation, grid, interval[0]))
 
 
 def sampled(equation: Equation, grid: Grid, data: Sequence[Data]) -> list[NDArray[Any]]:
@@ -92,6 +129,8 @@ def warn_of_range(solver: Solver) -> None:
     """Of a step that is too long for the scheme or the equation. Collective."""
     state, tau = solver.state, 0 if solver.options.local_tolerance else float(solver.dt)
     caveat = solver.scheme.caveat(state.equation, tau) if tau else None
+    if source := state.equation.pointwise.source:
+        caveat = caveat or source.caveat(tau)
     if state.equation.degree is None:
         caveat = caveat or state.equation.pointwise.caveat(
             state.amplitude(), state.space, float(state.time)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from fractions import Fraction
 from pathlib import Path
 
@@ -125,7 +125,7 @@ def _refuse_another_problem(old: Config, config: Config) -> None:
     fixed = {
         **{
             f"equation.{key}": (value, getattr(config.equation, key))
-            for key, value in vars(old.equation).items()
+            for key, value in asdict(old.equation).items()
         },
         "the number of axes of grid.shape": (len(old.shape), len(config.shape)),
         "grid.domain": (old.domain, config.domain),

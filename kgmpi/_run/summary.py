@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from .._analysis.drift import drifts
 from .._analysis.norms import l2_norm
 from .._checks.resonance import Spectrum
@@ -53,9 +55,13 @@ def summarise(job: Job, solver: Solver) -> None:
         lines["estimated error in time"] = f"{notes['error_estimate']:.1e}"
         lines["estimated error of the grid"] = f"{notes['grid_error_estimate']:.1e}"
     if config.initial.solution:
-        exact = config.initial.solution.state(config.equation, grid, solver.state.time)[0]
-        error = l2_norm(grid, solver.state.field() - exact) / l2_norm(grid, exact)
-        lines["error against the exact solution"] = f"{error:.1e}"
+        exact = config.initial.solution.state(config.equation, grid, solver.state.time)
+        fields = list(enumerate(exact[: len(config.equation.fields)]))
+        error = math.hypot(*(l2_norm(grid, solver.state.field(n) - z) for n, z in fields))
+        size = math.hypot(*(l2_norm(grid, z) for _, z in fields))
+        lines["error against the exact solution"] = (
+            f"{error / size:.1e}" if size > error else f"{error:.1e} (absolute)"
+        )
     state = solver.state
     if job.outcome.stopped_when:
         lines["ended because"] = job.outcome.stopped_when

@@ -36,8 +36,8 @@ def find(name: str | type[Scheme], equation: Equation) -> type[Scheme]:
         )
     if equation.driven and not found.takes_driven:
         raise InputError(
-            f"{found.name} takes neither damping nor a potential that depends on time. Use the "
-            "scheme fitted4, or at small c splitting4."
+            f"{found.name} takes neither damping nor a potential that depends on time, and no "
+            "source. Use the scheme fitted4, or at small c splitting4."
             + " A scheme of your own can set takes_driven = True."
             * (not is_built_in(found))
         )

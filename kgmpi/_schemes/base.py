@@ -39,7 +39,7 @@ class Scheme(Stepper):
     order: ClassVar[int]
     uniform: ClassVar[bool] = False  # the order holds for every c
     cubic_only: ClassVar[bool] = False
-    takes_driven: ClassVar[bool] = False  # damping, and a potential that depends on time
+    takes_driven: ClassVar[bool] = False  # damping, a source, and a potential that depends on time
     integrates_work: ClassVar[bool] = False  # it gives each force its weight in the step
     convergent: ClassVar[bool] = True  # the error vanishes with the step, at fixed c
     limit: ClassVar[bool] = False  # it solves the c → ∞ system, in which B = 1
@@ -150,7 +150,10 @@ class Scheme(Stepper):
         if equation.driven and time is None:
             raise TypeError("This force depends on time or is damped. Call force(u, time=...).")
         if equation.damped and not like_u:
-            raise TypeError("A damped force needs the velocity too. Give force u, and not u.real.")
+            raise TypeError(
+                "A damped force needs the velocity too, as does one with a source. Give force u, "
+                "and not u.real."
+            )
         self.space.checked(value, parts=1 + like_u)
         given = value.real - 1j / self.B * value.imag if equation.damped else value.real
         start, offsets = self._time, (time or 0.0,)

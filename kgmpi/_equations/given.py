@@ -1,0 +1,166 @@
+"""Functions of the place and the time that the user gives for each field: sources and solutions."""
+
+from __future__ import annotations
+
+import functools
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._fields.grid import axis_points
+from .._support.arrays import Reals
+from .._support.errors import InputError
+from .._support.expression import Expression, position
+from .fast_phase import FastPhase
+from .klein_gordon import KleinGordon, given_variables
+
+if TYPE_CHECKING:
+    from .._fields.grid import Domain
+
+Parameters = tuple[tuple[str, float], ...]
+
+_MOST_POINTS = 32  # along each axis, of the sample on which a function is judged
+# Differences between opposite faces, relative to the function's size.
+_WORTH_A_WARNING, _NOT_PERIODIC = 1e-6, 1e-3
+
+
+def sample_of(shape: Sequence[int], domain: Domain) -> list[Reals]:
+    """Some of a grid's points, as broadcastable coordinates."""
+    axes = zip(shape, domain, strict=True)
+    return list(np.ix_(*(axis_points(n, box)[:: max(1, n // _MOST_POINTS)] for n, box in axes)))
+
+
+def times_between(start: Fraction, end: Fraction) -> list[Fraction]:
+    """Both ends, and some times between them that follow no period."""
+    shares = sorted(Fraction(n * math.sqrt(2) % 1) for n in range(1, 8))
+    return [start + share * (end - start) for share in (0, *shares, 1)] if end > start else [start]
+
+
+class Given(ABC):
+    """`key` names it in messages. It may use `parameters` that the equation does not."""
+
+    def __init__(
+        self,
+        statement: KleinGordon,
+        domain: Domain,
+        texts: Sequence[str],
+        key: str,
+        parameters: Parameters = (),
+    ) -> None:
+        self.statement, self.domain, self.key = statement, domain, key
+        constants = {f"l{a}": high - low for a, (low, high) in zip("xyz", domain, strict=False)}
+        constants |= dict(statement.parameters + parameters) | {"c": statement.c}
+        variables = given_variables(len(domain), constants)
+        self.formulas = [Expression(text, variables, key, constants) for text in texts]
+        self.phase = FastPhase(self.formulas, statement.mass, statement.c)
+
+    @property
+    @abstractmethod
+    def is_complex(self) -> list[bool]:
+        """For each field."""
+
+    def values(self, place: Sequence[Reals], time: float, phase: float) -> list[Any]:
+        """An array for each field."""
+        found = (each(**position(each, place), t=time, phase=phase) for each in self.formulas)
+        return [np.broadcast_arrays(values, *place)[0] for values in found]
+
+    def at(self, place: Sequence[Reals], time: Fraction) -> list[Any]:
+        return self.values(place, float(time), self.phase.at(time))
+
+    def name(self, number: int) -> str:
+        fields = self.statement.fields
+        return f"{self.key} of {fields[number]}" if len(fields) > 1 else self.key
+
+    def refuse_complex(self, widths: Sequence[int]) -> None:
+        for number, (is_complex, width) in enumerate(zip(self.is_complex, widths, strict=True)):
+            if is_complex and width == 1:
+                raise InputError(
+                    f"{self.name(number)} is complex, but its field is real. Take real(...) of it, "
+                    "or make the field complex with equation.complex."
+                )
+
+    def refuse_not_finite(
+        self, values: Sequence[Any], place: Sequence[Reals], time: Fraction, what: str = "{}"
+    ) -> None:
+        """`what` says what the values are, of the function whose name replaces the braces."""
+        for number, block in enumerate(values):
+            if not (finite := np.isfinite(block)).all():
+                point = zip("xyz", place, np.argwhere(~finite)[0], strict=False)
+                where = ", ".join(f"{axis} = {x.flat[i]:.6g}" for axis, x, i in point)
+                raise InputError(
+                    f"{what.format(self.name(number))} is not finite at {where} and "
+                    f"t = {float(time):.6g}. Look for a division by zero, an overflow, or a root "
+                    "or logarithm of a negative number."
+                )
+
+    def judge(self, shape: Sequence[int], times: Sequence[Fraction]) -> str | None:
+        """Refuses what is not finite or not periodic. Returns a warning if it is only nearly so."""
+        place, sizes = sample_of(shape, self.domain), np.zeros(len(self.formulas))
+        between = list(
+            np.ix_(*(a + (b - a) * (np.arange(1, 8) * 5**0.5 % 1) for a, b in self.domain))
+        )
+        for time in times:
+            self.refuse_not_finite(values := self.at(place, time), place, time)
+            # On a very coarse grid every point can be a zero, which tells nothing of the size.
+            sizes = np.fmax(sizes, [np.median(abs(each)) for each in self.at(between, time)])
+            sizes = np.fmax(sizes, [abs(each).max() for each in values])
+        share, number, axis, what, time = max(
+            (difference / (sizes[number] or 1), number, axis, what, time)
+            for time in times
+            for axis in range(len(shape))
+            for number, what, difference in self._across(place, axis, shape[axis], time)
+        )
+        if share <= _WORTH_A_WARNING:
+            return None
+        low, high = self.domain[axis]
+        message = (
+            f"{self.name(number)} is not periodic along {'xyz'[axis]}: at t = {float(time):.4g} its "
+            f"{what} at {low:g} and {high:g} differ by {share:.1e} of its size. Fit it to the box, "
+            "or widen the box until it vanishes at the faces."
+        )
+        if share > _NOT_PERIODIC:
+            raise InputError(message)
+        return message
+
+    def _across(
+        self, place: list[Reals], axis: int, points: int, time: Fraction
+    ) -> list[tuple[int, str, float]]:
+        """How far each field's values differ between two opposite faces."""
+        low, high = (self._on_plane(place, axis, x, time) for x in self.domain[axis])
+        return [
+            (n, "values", _largest(a - b)) for n, (a, b) in enumerate(zip(low, high, strict=True))
+        ]
+
+    def _on_plane(self, place: list[Reals], axis: int, x: float, time: Fraction) -> list[Any]:
+        return self.at([*place[:axis], np.full([1] * len(place), x), *place[axis + 1 :]], time)
+
+
+class _Written(Given):
+    @property
+    def is_complex(self) -> list[bool]:
+        place = [np.ones(1)] * len(self.domain)
+        return [each.dtype.kind == "c" for each in self.values(place, 1.0, 1.0)]
+
+
+@functools.lru_cache(maxsize=16)
+def given_of(statement: KleinGordon, domain: Domain) -> Given:
+    """The source as the user wrote it, or the solution from which it is manufactured."""
+    if not statement.source:
+        raise InputError(
+            'equation.source = "manufactured" needs a solution to derive the source from. Give '
+            'initial.solution = { field = "sin(x - t)" }, or in Python Simulation(solution=...).'
+        )
+    if not statement.manufactured:
+        return _Written(statement, domain, statement.source, "equation.source")
+    from .ansatz import ansatz_of  # which loads SymPy
+
+    return ansatz_of(statement, domain, statement.source, ())
+
+
+def _largest(values: Any) -> float:
+    """What is not finite counts as larger than anything."""
+    return float(np.nan_to_num(abs(values), nan=np.inf, posinf=np.inf).max())
