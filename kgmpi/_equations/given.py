@@ -118,9 +118,9 @@ class Given(ABC):
             return None
         low, high = self.domain[axis]
         message = (
-            f"{self.name(number)} is not periodic along {'xyz'[axis]}: at t = {float(time):.4g} its "
-            f"{what} at {low:g} and {high:g} differ by {share:.1e} of its size. Fit it to the box, "
-            "or widen the box until it vanishes at the faces."
+            f"{self.name(number)} is not periodic along {'xyz'[axis]}: at t = {float(time):.4g} "
+            f"its {what} at {low:g} and {high:g} differ by {share:.1e} of its size. Fit it to the "
+            "box, or widen the box until it vanishes at the faces."
         )
         if share > _NOT_PERIODIC:
             raise InputError(message)

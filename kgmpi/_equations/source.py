@@ -100,7 +100,8 @@ class Source(Kernel):
             return None
         return (
             f"{self._given.key} is no short sum of waves whose frequencies are in small whole "
-            f"ratios to the masses, so the step must resolve its phase. Take dt below {longest:.2g}."
+            "ratios to the masses, so the step must resolve its phase. Take dt below "
+            f"{longest:.2g}."
         )
 
     def cause_of_failure(self, grid: Grid, start: float, end: float) -> str | None:

@@ -95,7 +95,7 @@ class Switching:
         return [b - a for a, b in pairwise([start, *map(Fraction, times), start + dt])]
 
     def shortest_interval(self, start: float, span: float) -> float:
-        """Between two switches of a run, or a switch and an end. It is infinite if there is none."""
+        """Between two switches of a run, or a switch and an end. Without any it is infinite."""
         times = self._within(start, span, _SAMPLES_OF_A_RUN, _MOST_IN_A_RUN)
         return float(np.diff([start, *times, start + span]).min()) if times else math.inf
 

@@ -97,7 +97,7 @@ def verified(
     if ansatz.has_edges:
         warnings.append(
             f"{_KEY} is differentiated piece by piece, so it is a solution only if it has no jump "
-            "and no corner where the pieces meet. If it has one, errors will not fall with the step."
+            "and no corner where the pieces meet. Otherwise errors will not fall with the step."
         )
     widths = widths_for(equation, domain, tuple(1 + each for each in ansatz.is_complex))
     ansatz.refuse_complex(widths)
@@ -124,9 +124,9 @@ def verified(
     for number in np.flatnonzero(residuals.max(0) > _OF_TERMS * sizes.max(0) + allowed.max(0)):
         worst = residuals[:, number].argmax()
         raise InputError(
-            f"{ansatz.name(number)} does not solve the equation at c = {equation.c:g}: its residual "
-            f"reaches {residuals[worst, number]:.3g} at t = {float(times[worst]):.4g}, where the "
-            f"terms add up to {sizes[worst, number]:.3g} in size. Correct it, or set "
+            f"{ansatz.name(number)} does not solve the equation at c = {equation.c:g}: its "
+            f"residual reaches {residuals[worst, number]:.3g} at t = {float(times[worst]):.4g}, "
+            f"where the terms add up to {sizes[worst, number]:.3g} in size. Correct it, or set "
             'equation.source = "manufactured" to derive the source that makes it a solution.'
         )
     first = ansatz.parts(place, float(times[0]), ansatz.phase.at(times[0]))

@@ -78,6 +78,7 @@ def test_complex_data_that_are_set_later_reach_the_partner():
 
 
 @pytest.mark.parametrize(("declared", "kinds"), [(True, "cc"), (["Chi"], "fc"), (False, "ff")])
+@pytest.mark.usefixtures("cli")  # for its empty directory
 def test_a_declaration_outlasts_copies_and_files(declared, kinds):
     equation = kgmpi.KleinGordon(1, fields=["phi", "chi"], complex=declared)
     run = kgmpi.Simulation(equation, kgmpi.Grid(8), {"phi": 1}, dt=0.1, scheme="splitting4")
@@ -110,6 +111,7 @@ def test_a_declaration_that_names_no_field_is_refused(declared):
         kgmpi.KleinGordon(1, complex=declared)
 
 
+@pytest.mark.usefixtures("cli")
 def test_a_stored_run_that_was_wrongly_real_goes_on_with_a_warning(monkeypatch):
     with monkeypatch.context() as earlier_release:
         earlier_release.setattr(starting, "widths_of", lambda *_: (1,))

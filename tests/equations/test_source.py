@@ -45,7 +45,7 @@ steps = 20
 
 
 def test_a_manufactured_solution_gives_the_order_for_every_c(cli):
-    options = ("--c", "1,10,100,1000,10000", "--steps", "8,16,32", "--schemes", "fitted4")
+    options = ("--c", "1,10,100,1000,10000", "--steps", "8,16,32", "--scheme", "fitted4")
     cli("converge", config_file(text=PAIR), "-o", "out", *options)
     table = rows("out/convergence.csv")
     errors = np.reshape([float(row["error"]) for row in table], (5, 3))

@@ -86,7 +86,7 @@ def test_variable_steps_do_not_step_over_a_short_pulse():
 def test_a_tolerance_is_met(potential, problem):
     equation, right = kgmpi.KleinGordon(1, potential=potential), exact(*problem)
     result = kgmpi.solve(equation, kgmpi.Grid(16), FIELD, until=2, tolerance=1e-6)
-    assert rms(result.field - right) / rms(right) < result.error_estimate <= 1e-6
+    assert rms(result.simulation.field - right) / rms(right) < result.error_estimate <= 1e-6
 
 
 def test_a_tolerance_says_that_it_does_not_cover_a_very_short_interval():
@@ -108,9 +108,9 @@ def test_jumps_that_steps_must_cross_get_a_warning(potential, message):
     assert any(message in str(each.message) for each in caught)
 
 
-def test_a_run_that_is_saved_after_a_divided_step_goes_on_exactly():
+def test_a_run_that_is_saved_after_a_divided_step_goes_on_exactly(tmp_path):
     whole, part = advanced(0.25), advanced(0.25, end=1)
-    kgmpi.save(part, "state.h5")
-    part = kgmpi.load("state.h5")
+    kgmpi.save(part, tmp_path / "state.h5")
+    part = kgmpi.load(tmp_path / "state.h5")
     part.advance(2)
     assert abs(part.field - whole.field).max() < 1e-14
