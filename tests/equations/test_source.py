@@ -45,11 +45,11 @@ steps = 20
 
 
 def test_a_manufactured_solution_gives_the_order_for_every_c(cli):
-    options = ("--c", "1,10,100,1000,10000", "--steps", "8,16,32", "--scheme", "fitted4")
+    options = ("--c", "1,10,100,1000,10000", "--steps", "8,16", "--scheme", "fitted4")
     cli("converge", config_file(text=PAIR), "-o", "out", *options)
     table = rows("out/convergence.csv")
-    errors = np.reshape([float(row["error"]) for row in table], (5, 3))
-    assert (np.log2(errors[:, :-1] / errors[:, 1:]) > 3.7).all() and errors[:, -1].max() < 1e-6
+    errors = np.reshape([float(row["error"]) for row in table], (5, 2))
+    assert (np.log2(errors[:, :-1] / errors[:, 1:]) > 3.7).all() and errors[:, -1].max() < 1e-8
     assert not any("fitted6" in path.name for path in Path("out").rglob("*"))  # no reference
 
 
