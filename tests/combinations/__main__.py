@@ -30,7 +30,9 @@ def faults_of(check, seeds):
 def faults_on_ranks(seeds, ranks):
     for first in range(0, len(seeds), 16):
         with tempfile.TemporaryDirectory() as directory:
-            yield from checks.stopped_and_resumed(seeds[first:][:16], ranks, Path(directory)).items()
+            yield from checks.stopped_and_resumed(
+                seeds[first:][:16], ranks, Path(directory)
+            ).items()
 
 
 def main():

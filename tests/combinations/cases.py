@@ -78,7 +78,7 @@ class Case:
     rolled: int = 0  # cells by which the problem has moved within its box
 
     def choose(self, name, options):
-        """Successive seeds go through all options in a random order, so that few seeds cover all."""
+        """Successive seeds go through all options in a random order, so few seeds cover all."""
         options = list(options)
         turn, place = divmod(self.seed, len(options))
         random.Random(f"{name} {turn}").shuffle(options)
