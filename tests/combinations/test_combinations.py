@@ -31,5 +31,4 @@ def test_a_shift_in_time_or_by_whole_cells_changes_neither_result_nor_warnings(s
 
 
 def test_these_seeds_draw_every_scheme():
-
     assert {draw(seed).drawn["scheme"] for seed in SEEDS} == set(SCHEMES) >= set(KNOWN)

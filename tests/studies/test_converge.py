@@ -230,10 +230,13 @@ def test_a_study_finishes_in_jobs_of_one_step(cli, more):
 def test_a_study_goes_on_with_other_numbers_of_ranks(cli):
     study = ("converge", config_file(), "--steps", "2,3", "--reference-steps", "4")
     cli(*study, "-o", "calm")
+    found = []
     for ranks in (4, 3, 2):
         launch(ranks, *study, "-o", "out", "--ranks-per-case", ranks, "--wall-time", "0", code=75)
-    under_way = next(Path("out").glob("under-way/*/*/checkpoints"), None)
-    assert under_way is None or "whole" in cli("info", under_way.parent).out
+        found += Path("out").glob("under-way/*/*/checkpoints")
+        for under_way in Path("out").glob("under-way/*/*/checkpoints"):
+            assert "whole" in cli("info", under_way.parent).out
+    assert found
     launch(2, *study, "-o", "out")
     assert errors("out") == pytest.approx(errors("calm"), rel=1e-6)
 
