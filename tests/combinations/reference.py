@@ -39,10 +39,10 @@ def forced(case, shape):
 
 
 def interpolated(values, shape):
-    """On a finer grid. A Nyquist mode is a cosine."""
+    """On a finer grid. As a resume does, it drops the Nyquist mode of an axis that changes."""
     for axis, (old, new) in enumerate(zip(values.shape[1:], shape, strict=True), 1):
         (n,), (x,) = numbers([old]), angles([new])
-        waves = np.where(2 * abs(n) == old, np.cos(np.outer(x, n)), np.exp(1j * np.outer(x, n)))
+        waves = np.exp(1j * np.outer(x, n)) * ((2 * abs(n) < old) | (new == old))
         modes = np.fft.fft(values, axis=axis, norm="forward")
         values = np.moveaxis(np.tensordot(waves, modes, (1, axis)), 0, axis)
     return values
