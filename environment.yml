@@ -9,7 +9,7 @@ dependencies:
   - mpi4py>=4.0
   - mpi4py-fft>=2.0.6
   - h5py>=3.11
-  - matplotlib-base>=3.8
+  - matplotlib-base>=3.8.4
   - netcdf4>=1.7.2
   - numba>=0.62
   - numpy>=2.0

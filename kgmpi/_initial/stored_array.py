@@ -149,9 +149,11 @@ def _is_coordinate(file: DataFile, name: str, dimensions: int) -> bool:
     label, shape, axes = name.rpartition("/")[2], file.shapes[name], ("t", *"xyz"[:dimensions])
     if exact_axis(label) in axes:
         return True
-    if sum(n > 1 for n in shape) > 1 or (dimensions == 1 and likely_axis(label) not in axes):
+    if sum(n > 1 for n in shape) > 1:
         return False
     vector = file.variable(name)
+    if dimensions == 1 and likely_axis(label) not in axes:
+        return vector.dimensions == (label,)
     return vector.is_real and is_even(np.sort(vector.read((slice(None),) * len(shape)), None))
 
 

@@ -60,6 +60,8 @@ def text(content, *arguments, **options):
         ("", "{x} \t{y}  {u}"),
         ("", "{x},\t{y},\t{u}"),
         ("My second run, at c = 10\n\ny,x,u\n(m),(m),(V)", "{y},{x},{u}"),
+        ("y,x,u\n-,[-],-", "{y},{x},{u}"),
+        ("i,j,height", "{x},{y},{u}"),
         ("The initial data at t = 0", "{x} {y} {u}"),
         ("Y,X,FIELD,VELOCITY", "{y},{x},{u},0"),
         ("note,y,x,u", '"run #3, left",{y},{x},{u}'),
@@ -99,6 +101,10 @@ def test_two_readings_are_refused_until_a_key_settles_it(content, options, expec
         (" (1.0,0.5)\n ( -2.0E-01 , 3.0 )", [1 + 0.5j, -0.2 + 3j]),
         ("x;u\n0;1.234,5\n1;-0,5", [1234.5, -0.5]),
         ('x,u\n0,"1,234.5"\n1,-0.5', [1234.5, -0.5]),
+        ("# z\n1.5\n-2", [1.5, -2]),
+        ("0\n0,5\n1\n1,5", [0, 0.5, 1, 1.5]),
+        ("r,z\n0,3\n1,5\n2,7", [3, 5, 7]),
+        ("Points:0,Points:1,u\n0,2,5\n0,1,7\n0,0,4", [4, 7, 5]),
         ("u,radius\n5,2\n7,1\n4,0", [4, 7, 5]),
         ("x,Re,Im\n0,1,2\n1,3,5", [1 + 2j, 3 + 5j]),
         (",u\n1.5,5\n0.5,7\n-0.5,4", [4, 7, 5]),
@@ -115,6 +121,7 @@ def test_cells_as_programs_write_them(content, expected):
         ("x,u\n0,1.5\n#N/A,0.2\n2,0.3", "Row 3, column 1 .* '#N/A'"),
         ("0 1.5\nnan 0.2\n2 0.3", "Row 2, column 1 .* 'nan'"),
         ("x,u\n0,1.5\n1,(0.15)\n2,0.3", r"Row 3, column 2 .* '\(0.15\)'"),
+        ('x,u\n0,"1,500"\n1,"2,250"\n2,"3,000"', "Row 2, column 2 .* set decimal"),
         ("x,u\n0,1.5\n1,15%\n2,0.3", "Row 3, column 2 .* '15%'"),
         ("x,u\nca. 0,1.5\n1,0.2\n2,0.3", "Row 2, column 1"),
         ("x\tu\n0\t\n1\t0.2\n2\t0.3", "Row 2, column 2"),
@@ -172,6 +179,11 @@ def test_uneven_coordinates_are_refused():
     np.savez("a.npz", u=V, x=LINE**2)
     with pytest.raises(kgmpi.InputError, match=r"along x .* not evenly spaced"):
         read("a.npz", shape=6)
+
+
+def test_the_coordinate_of_a_line_is_not_taken_for_its_data():
+    xr.Dataset({"z": ("s", V)}, {"s": LINE}).to_netcdf("a.nc")
+    assert np.array_equal(read("a.nc", shape=6), V)
 
 
 def test_a_sparse_meshgrid_tells_the_order():

@@ -8,6 +8,7 @@ import re
 from collections import Counter
 from collections.abc import Collection
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -22,12 +23,14 @@ _ERROR = r"#(?:N/A|DIV/0!|NAME\?|NULL!|NUM!|REF!|VALUE!|(?<=\.#)(?:IN[DF]|[QS]NA
 _COMMENT = re.compile(rf'("[^"]*")|(?:(?!{_ERROR})#|(?<![\d(\[])%|%(?= *[^\W\d])).*')
 _MISSING = re.compile(rf"{_ERROR}|<?n/?a>?|null|none|missing", re.IGNORECASE)
 _WORD = re.compile(r'"[^"]*"|\S+(?: +[(\[][^\W\d][^)\]]*[)\]])?')  # with its unit, as in x (m)
+_NO_UNIT = re.compile(r"-|[(\[][-1 ]?[)\]]")
 _PAIR = re.compile(r"\( *([-+.\d]+[-+\deEdD]*) *, *([-+.\d]+[-+\deEdD]*) *\)")
 _WITH_COMMA = re.compile(r"[-+]?\d+(,\d+)?(e[-+]?\d+)?", re.IGNORECASE)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:([.,\s])\d{3})(?:\1\d{3})*(?!\1)[.,]\d+")
 
 
-class Column(NamedTuple):
+@dataclass(eq=False)
+class Column:
     name: str  # empty if it has none
     values: NDArray[Any]
     fault: str  # names the first cell that holds no finite number
@@ -49,7 +52,7 @@ def read_cells(path: Path, text: str, wanted: Wanted) -> Cells:
     delimiter = _delimiter(path, sample, raw, wanted)
     rows = {n: _split(line, delimiter) for n, line in lines.items()}
     below = [_split(line, delimiter) for line in sample]
-    mark = wanted.decimal or _decimal_mark([cell for row in below for cell in row])
+    mark = wanted.decimal or _decimal_mark([cell for row in below for cell in row], delimiter)
     numeric = sorted({n for row in below for n, c in enumerate(row) if _is_number(c, mark)})
     if not numeric:
         cause = f"'{sample[-1].strip():.60}' is no row of numbers" if sample else "it has no rows"
@@ -65,6 +68,8 @@ def read_cells(path: Path, text: str, wanted: Wanted) -> Cells:
             break
         if any(_is_word(cell, mark) for cell in row) and (not count or len(row) != width):
             start = start if any(map(_MISSING.fullmatch, row)) else n
+        elif start >= 0 and len(row) > 1 and all(map(_NO_UNIT.fullmatch, row)):
+            start = n
     body = {n: row for n, row in rows.items() if n > start}
     for n, row in body.items():
         if len(row) <= numeric[-1] or any(row[width:]) or (len(row) < width and not delimiter):
@@ -129,7 +134,7 @@ def _delimiter(path: Path, sample: list[str], everything: list[str], wanted: Wan
         return ""
     if wanted.decimal or not all(map(_WITH_COMMA.fullmatch, text.split())):
         return ","
-    if len(text.split()) > len(sample):
+    if not len(text.split()) == len(sample) == text.count(","):
         return ""
     # Each row is like 2,5. The names above them may tell if that is one number or two.
     above = [line for line in everything if re.match(r'[#%\s"]*[^\W\d]', line)][-1:]
@@ -148,7 +153,9 @@ def _delimiter(path: Path, sample: list[str], everything: list[str], wanted: Wan
     return ""
 
 
-def _decimal_mark(cells: list[str]) -> str:
+def _decimal_mark(cells: list[str], delimiter: str) -> str:
+    if delimiter == ",":  # a quoted "1,234" could be thousands, so it proves no decimal comma
+        cells = [cell for cell in cells if not _GROUPED.fullmatch(cell + ".0")]
     only = [mark for mark in ".," if any(mark in c and _is_number(c, mark, False) for c in cells)]
     return only[0] if only else "."
 
@@ -219,12 +226,12 @@ def _header(
     found = [
         (_spread(row, filled), True)
         for row in remarks
-        if len(row) == len(filled) and (axes(row) or (row is remarks[-1] and len(row) > 1))
+        if len(row) == len(filled) > 1 and (axes(row) or row is remarks[-1])
         if all(re.fullmatch(r"[^\W\d][\w:]* *([(\[/].*)?", word) for word in row)
     ]
     for row in above:
         names = list(filter(None, row))
-        if all(name[0] in "([" for name in names):
+        if all(name[0] in "([" or name == "-" for name in names):
             continue
         if len(names) == len(filled):
             found.append((_spread(names, filled), False))

@@ -41,14 +41,12 @@ class Text(DataFile):
                 self._as_labelled_matrix(columns[0], columns[1:])
                 return
             header, self._is_named = [], False
-        columns = [
-            column._replace(name=(column.name if header else "") or str(n + 1))
-            for n, column in enumerate(columns)
-        ]
+        for n, column in enumerate(columns):
+            column.name = (column.name if header else "") or str(n + 1)
         index = columns.pop(0) if has_index and columns[1:] else None
         is_matrix = not header and (len(columns[0].values), len(columns)) == self._shape
         if not is_matrix and (coordinates := self._coordinates(columns, bool(header))):
-            self._as_points(coordinates, [c for c in columns if not _is_among(c, coordinates)])
+            self._as_points(coordinates, [c for c in columns if c not in coordinates])
             return
         self._refuse_faults(columns)
         if index and len(self._shape) == 1 and (points := _labels(index.values)):
@@ -108,11 +106,12 @@ class Text(DataFile):
                 by_axis.setdefault(axis_of(column.name), column)
         time = [by_axis["t"]] if "t" in by_axis else []
         own = [by_axis[axis] for axis in "xyz"[:count] if axis in by_axis]
-        varying = [by_axis[axis] for axis in "xyz" if axis in by_axis and _is_ladder(by_axis[axis])]
-        for named in (own, varying):
-            for chosen in (named, named + time):
-                if len(named) == count and _rows_in_order(chosen, named) is not None:
-                    return [column for column in columns if _is_among(column, chosen)]
+        varying = [by_axis[a] for a in "xyz" if a in by_axis and np.ptp(by_axis[a].values)]
+        if len(varying) == count and not set(own) <= set(varying):  # as a plane along x and z
+            own = varying
+        for chosen in (own, own + time):
+            if len(own) == count and _rows_in_order(chosen, own) is not None:
+                return [column for column in columns if column in chosen]
         if len(own) == count:
             self._refuse_faults(own)
             raise self._uneven()
@@ -122,11 +121,11 @@ class Text(DataFile):
             return []
         ladders = [column for column in columns if _is_ladder(column)][: count + _MOST_VALUES]
         choices = [columns[:count], *map(list, itertools.combinations(ladders, count))]
-        choices = [each for each in choices if all(_is_among(c, each) for c in own)]
+        choices.sort(key=lambda each: -sum(column in each for column in own))
         found = [(each, rows) for each in choices if (rows := _rows_in_order(each)) is not None]
         if found:
             first, order = found[0]
-            rivals = (rows for each, rows in found if not any(_is_among(c, first) for c in each))
+            rivals = (rows for each, rows in found if set(each).isdisjoint(first))
             if len(columns) > 2 * count and any((rows != order).any() for rows in rivals):
                 raise InputError(
                     f"Several columns of {self.path} could be its coordinates. Say which is which, "
@@ -152,22 +151,15 @@ class Text(DataFile):
         order, sizes = _rows_in_order(coordinates, []), [len(each) for each in points]
         names = [c.name if self._is_named or likely_axis(c.name) else "" for c in coordinates]
         scales = dict(enumerate(map(Variable, points)))
-        for name, values, fault in others:
-            if name in self._arrays:
+        for column in others:
+            if (name := column.name) in self._arrays:
                 raise InputError(f"{self.path} has two columns '{name}'. Name them, {_NAME_THEM}.")
-            if not (exact_axis(name) and (values == values[0]).all()):  # as the z of a plane
-                self._arrays[name] = Variable(
-                    values[order].reshape(sizes), (*names,), scales=scales
-                )
-                self._faults[name] = fault
+            values, self._faults[name] = column.values[order].reshape(sizes), column.fault
+            self._arrays[name] = Variable(values, (*names,), scales=scales)
 
 
 def _matrix(columns: Sequence[Column]) -> NDArray[Any]:
     return np.column_stack([column.values for column in columns])
-
-
-def _is_among(column: Column, columns: Sequence[Column]) -> bool:
-    return any(column is each for each in columns)
 
 
 def _is_ladder(column: Column) -> bool:
