@@ -1,4 +1,3 @@
-import functools
 import signal
 import warnings
 from pathlib import Path
@@ -7,15 +6,12 @@ import mpmath
 import pytest
 from common.stopped_runs import OUTPUT, RUN
 from helpers import NOW, Outcome, config_file, state
-from kept import kept
+from kept import keep_tableaux
 
 from kgmpi._cli.main import main
 from kgmpi._schemes import SCHEMES
-from kgmpi._schemes.fitted import tableau
 
-# Many tests need the same tableaux, and each takes up to half a second.
-tableau.level = functools.lru_cache(maxsize=64)(kept(tableau.level.__wrapped__))
-tableau.build = functools.lru_cache(maxsize=128)(kept(tableau.build.__wrapped__))
+keep_tableaux()
 
 
 def pytest_ignore_collect(collection_path, config):

@@ -24,6 +24,7 @@ import scipy
 
 from kgmpi._jit.cache import cache_directory
 from kgmpi._jit.kernel_cache import processor
+from kgmpi._schemes.fitted import tableau
 
 TESTS = Path(__file__).parent
 UNUSED_FOR = 7 * 24 * 3600  # seconds, after which the entries of an old source are deleted
@@ -95,3 +96,9 @@ def kept(function):
         return result
 
     return looked_up
+
+
+def keep_tableaux():
+    """Many tests need the same ones, and each takes up to half a second."""
+    tableau.level = functools.lru_cache(maxsize=64)(kept(tableau.level.__wrapped__))
+    tableau.build = functools.lru_cache(maxsize=128)(kept(tableau.build.__wrapped__))

@@ -6,6 +6,8 @@ import tempfile
 import traceback
 from pathlib import Path
 
+from kept import keep_tableaux
+
 from . import checks
 from .cases import draw
 
@@ -42,6 +44,7 @@ def main():
     parser.add_argument("--count", type=int, default=150, help="the number of seeds")
     parser.add_argument("--ranks", type=int, default=3, help="on which to resume")
     options = parser.parse_args()
+    keep_tableaux()
     seeds, failed = range(options.first, options.first + options.count), []
     if options.check == "resume":
         faults = faults_on_ranks(seeds, options.ranks)

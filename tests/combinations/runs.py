@@ -12,6 +12,7 @@ from typing import NamedTuple
 import h5py
 import numpy as np
 from helpers import EXAMPLES, rows
+from kept import keep_tableaux
 
 import kgmpi
 from kgmpi._run.plugins import load_plugins
@@ -90,6 +91,7 @@ def read(case, directory):
 
 
 if __name__ == "__main__":
+    keep_tableaux()
     warnings.simplefilter("ignore")
     for seed in sys.argv[2:]:
         print("seed", seed, flush=True)

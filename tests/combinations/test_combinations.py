@@ -8,7 +8,7 @@ from . import checks
 from .cases import SCHEMES, draw
 
 SEEDS = range(32)
-QUICK = (3, 4)
+QUICK = (3, 4, 5)
 
 
 def quick_or_not(seeds):
@@ -20,12 +20,13 @@ def test_against_dop853(seed, tmp_path):
     checks.against_dop853(seed, tmp_path)
 
 
+@pytest.mark.timeout(1500)
 @pytest.mark.parametrize("ranks", [2, 3])
 def test_a_stop_and_a_resume_on_other_ranks_change_nothing(ranks, tmp_path):
     assert not checks.stopped_and_resumed(SEEDS[ranks - 2 :: 2], ranks, tmp_path)
 
 
-@pytest.mark.parametrize("seed", quick_or_not(SEEDS[::3]))
+@pytest.mark.parametrize("seed", quick_or_not(SEEDS[1::2]))
 def test_a_shift_in_time_or_by_whole_cells_changes_neither_result_nor_warnings(seed, tmp_path):
     checks.shifted(seed, tmp_path)
 
