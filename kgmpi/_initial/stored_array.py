@@ -12,11 +12,10 @@ from numpy.typing import NDArray
 
 from .._support.errors import InputError, suggest
 from .formats.base import PART_NAMES, DataFile, Variable, Wanted, is_even
-from .formats.names import exact_axis, likely_axis, plain
+from .formats.names import USUAL_NAMES, exact_axis, likely_axis, plain
 from .placement import Axes
 
 _PARTS = re.compile("_?(pfnc_)?complex|ri|re_?im|real_?imag", re.IGNORECASE)
-_USUAL = ("field", "velocity")
 
 
 @dataclass(frozen=True)
@@ -139,8 +138,8 @@ def _part_names(file: DataFile, wanted: Wanted) -> list[str]:
     data = [each for each in data if not exact_axis(each)] or data
     data = [each for each in data if not (file.matlab and "/" in each)] or data
     pairs = [pair for pair in pairs if sorted(pair) == sorted(data)]
-    if wanted.dataset in _USUAL and (len(data) == 1 or pairs):
-        return [name] if data[0].lower().startswith(_USUAL) else pairs[0] if pairs else data
+    if wanted.dataset in USUAL_NAMES and (len(data) == 1 or pairs):
+        return [name] if data[0].lower().startswith(USUAL_NAMES) else (pairs or [data])[0]
     return [name]
 
 

@@ -42,16 +42,15 @@ def number(row: Row, name: str) -> float:
 
 
 def read_table(path: Path, columns: Sequence[str] = COLUMNS) -> Table:
-    """Any of kgmpi's CSV files. It is known by its step and time, or else by these columns."""
+    """A file without a header is taken to have these columns."""
     return _parsed(path.read_bytes() if path.exists() else b"", columns)
 
 
 def _parsed(data: bytes, columns: Sequence[str]) -> Table:
-    sheet, keys = read_sheet(data), {"step", "time"} & set(columns) or set(columns)
-    header = next((line for line in sheet.lines if keys <= set(line)), [])
+    header, lines, _ = sheet = read_sheet(data, keys := ("step", "time"))
     names = [name[1:] if name[:2] in ("'=", "'+", "'-", "'@") else name for name in header]
     places = {name: place for place, name in reversed(list(enumerate(names or columns))) if name}
-    lines, rows, faithful = [line for line in sheet.lines if line != header], [], True
+    rows, faithful = [], True
     unended = bool(lines) and not data.rstrip(b"\0").endswith((b"\n", b"\r"))
     if unended and len(lines[-1]) < min(len(header), len(columns)):
         torn = all(sheet.number(cell + "0") is not None for cell in lines[-1])

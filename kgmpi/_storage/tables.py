@@ -5,7 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
 from .._support.text import decode
@@ -25,10 +25,15 @@ def as_csv(rows: Iterable[Sequence[object]]) -> str:
 
 
 class Sheet(NamedTuple):
-    """The cells of each line, and the mark that its numbers have before their decimals."""
+    header: list[str]  # empty if the file has none
+    lines: list[list[str]]  # the cells of all other lines
+    point: str  # the mark that its numbers have before their decimals
 
-    lines: list[list[str]]
-    point: str
+    def rows(self) -> list[dict[str, str]]:
+        """By the header's names. Titles and notes, which fill just one cell, are left out."""
+        blank = dict.fromkeys(self.header, "")
+        lines = [line for line in self.lines if self.header and any(line[1:])]
+        return [blank | dict(zip(self.header, line, strict=False)) for line in lines]
 
     def number(self, cell: str) -> float | None:
         comma = "," if self.point == "." else "."
@@ -42,15 +47,16 @@ class Sheet(NamedTuple):
             return None
 
 
-def read_sheet(data: bytes) -> Sheet:
-    """Each line is read alone, so that a stray quote spoils no other."""
+def read_sheet(data: bytes, keys: Collection[str]) -> Sheet:
+    """Its header has these keys. Each line is read alone, so that a stray quote spoils no other."""
     lines = re.split(r"[\r\n]+", decode(data).replace("\0", ""))
     delimiter = max(";\t,", key=lambda mark: sum(line.count(mark) >= 2 for line in lines))
     cells = [_cells(line, delimiter) for line in lines if line.strip(f" {delimiter}")]
     # A group of three digits could be thousands, so only the others tell which mark is the point.
     sample = "\n".join(cell for line in cells[:1000] for cell in line)
     point = max(".,", key=lambda mark: len(re.findall(rf"\d[{mark}](?!\d{{3}}\b)\d", sample)))
-    return Sheet(cells, point)
+    header = next((line for line in cells if set(keys) <= set(line)), [])
+    return Sheet(header, [line for line in cells if line != header], point)
 
 
 def _cells(line: str, delimiter: str) -> list[str]:

@@ -40,12 +40,9 @@ def tag_of(row: Mapping[str, Any]) -> str:
 
 def read_rows(path: Path, *numbers: str) -> list[dict[str, Any]]:
     """The rows of a table, with the named columns as numbers."""
-    sheet = read_sheet(path.read_bytes())
-    header, *lines = sheet.lines or [[]]
-    rows: list[dict[str, Any]] = [dict(zip(header, line, strict=False)) for line in lines]
-    for row in rows:
-        row |= {name: sheet.number(row.get(name, "")) for name in numbers}
-    if not rows or any(row.get(n) is None for row in rows for n in ("status", "norm", *numbers)):
+    sheet = read_sheet(path.read_bytes(), ("status", "norm", *numbers))
+    rows = [row | {name: sheet.number(row[name]) for name in numbers} for row in sheet.rows()]
+    if not rows or any(row[name] is None for row in rows for name in numbers):
         raise InputError(
             f"{path} lacks the columns that kgmpi writes. Repeat 'kgmpi converge' to restore it."
         )

@@ -28,13 +28,12 @@ _LONGEST_LABEL = 28
 
 class _Table:
     def __init__(self, path: Path, column: str | None) -> None:
-        self._sheet = read_sheet(path.read_bytes())
-        header, *lines = self._sheet.lines or [[]]
-        if not lines or not {"status", "directory", *COLUMNS} <= set(header[1:]):
+        self._sheet = read_sheet(path.read_bytes(), ("status", "directory", *COLUMNS))
+        header, self.rows = self._sheet.header, self._sheet.rows()
+        if not self.rows or header[0] == "step":
             raise InputError(
                 f"{path} lacks the columns that kgmpi writes. Repeat 'kgmpi sweep' to restore it."
             )
-        self.rows = [dict.fromkeys(header, "") | dict(zip(header, n, strict=False)) for n in lines]
         self.keys = header[: header.index("step")]
         self.failed = np.array([row["status"] != "done" for row in self.rows])
         columns = [name for name in header[len(self.keys) :] if name not in ("status", "directory")]

@@ -94,9 +94,12 @@ def test_a_resume_reads_only_the_end_of_a_long_table(cli, monkeypatch, later):
     with RUN.diagnostics.open("a") as file:  # as a killed job leaves it
         file.write(Path("calm/diagnostics.csv").read_text().splitlines(True)[-1] * later + "11,0.1")
     sizes, read_sheet = [], diagnostics_csv.read_sheet
-    monkeypatch.setattr(
-        diagnostics_csv, "read_sheet", lambda data: sizes.append(len(data)) or read_sheet(data)
-    )
+
+    def counting(data, keys):
+        sizes.append(len(data))
+        return read_sheet(data, keys)
+
+    monkeypatch.setattr(diagnostics_csv, "read_sheet", counting)
     outcome = cli("resume", "out")
     assert max(sizes) < (2e6 if later else 1e5) and outcome.err == ""
     assert "drift of energy from t =" in outcome.out

@@ -2,6 +2,7 @@
 
 import re
 
+USUAL_NAMES = ("field", "velocity")
 _WORDS = r"(?:dim|coord(?:inate)?s?|pos(?:ition)?|grid|axis)"
 _EXACT = {
     letter: rf"(?:n|{_WORDS}[-_ .:]*)?{letter}(?:[-_ .]*{_WORDS})?|points[_ :]{number}"

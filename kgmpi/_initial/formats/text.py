@@ -15,7 +15,7 @@ from ..._support.errors import InputError
 from ..._support.text import decode
 from .base import DataFile, Variable, Wanted, is_even
 from .cells import Column, read_cells
-from .names import exact_axis, likely_axis
+from .names import USUAL_NAMES, exact_axis, likely_axis, plain
 
 MOST_BYTES = 2**25
 _MOST_VALUES = 4  # beside the coordinates, in a table without a header
@@ -116,8 +116,11 @@ class Text(DataFile):
             self._refuse_faults(own)
             raise self._uneven()
 
-        count = len(self._shape)
+        count, leading = len(self._shape), columns[0]
         if not count < len(columns) <= (math.inf if has_header else count + _MOST_VALUES):
+            return []
+        columns = [column for column in columns if plain(column.name) not in USUAL_NAMES]
+        if len(columns) < count:
             return []
         ladders = [column for column in columns if _is_ladder(column)][: count + _MOST_VALUES]
         choices = [columns[:count], *map(list, itertools.combinations(ladders, count))]
@@ -125,10 +128,13 @@ class Text(DataFile):
         found = [(each, rows) for each in choices if (rows := _rows_in_order(each)) is not None]
         if found:
             first, order = found[0]
-            rivals = (rows for each, rows in found if set(each).isdisjoint(first))
-            if len(columns) > 2 * count and any((rows != order).any() for rows in rivals):
+            rivals = [rows for each, rows in found if set(each).isdisjoint(first)]
+            rivals *= len(columns) > 2 * count
+            if count == 1 and first != [leading] and not likely_axis(first[0].name):
+                rivals.append(np.arange(len(order)))  # that column could also be data
+            if any((rows != order).any() for rows in rivals):
                 raise InputError(
-                    f"Several columns of {self.path} could be its coordinates. Say which is which, "
+                    f"{self.path} does not tell which of its columns are coordinates. Name them, "
                     f"{_NAME_THEM}."
                 )
             return first
