@@ -10,11 +10,11 @@ dependencies:
   - mpi4py-fft>=2.0.6
   - h5py>=3.11
   - matplotlib-base>=3.8.4
-  - netcdf4>=1.7.2
+  - netcdf4>=1.7.3
   - numba>=0.62
   - numpy>=2.0
   - psutil>=5.9
-  - scipy>=1.13
+  - scipy>=1.15
   - sympy>=1.13
   - threadpoolctl>=3.5
   - tomli-w>=1.0
