@@ -10,7 +10,6 @@ dependencies:
   - mpi4py-fft>=2.0.6
   - h5py>=3.11
   - matplotlib-base>=3.8.4
-  - netcdf4>=1.7.3
   - numba>=0.62
   - numpy>=2.0
   - psutil>=5.9
@@ -21,4 +20,5 @@ dependencies:
   - xarray>=2024.7
   - pip
   - pip:
+      - netCDF4>=1.7.5
       - .
