@@ -43,7 +43,7 @@ def read_slices(path: Path) -> tuple[dict[str, Any], list[Plane]]:
     with opened(path) as file:
         refuse_newer(path, int(file.attrs["format_version"]))
         planes = []
-        for name, group in file.items():
+        for name, group in file["/"].items():
             arrays = {key: np.asarray(dataset) for key, dataset in group.items()}
             coordinates = {axis: arrays.pop(axis) for axis in "xyz" if axis != name[0]}
             planes.append(Plane(name[0], float(name[2:]), coordinates, arrays))

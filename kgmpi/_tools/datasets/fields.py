@@ -116,7 +116,7 @@ def of_slices(paths: Sequence[Path], plane: tuple[int, float] | None) -> xarray.
     def groups(path: Path) -> list[str]:
         with opened(path) as file:
             refuse_newer(path, int(file.attrs["format_version"]))
-            return list(file)
+            return list(file["/"])  # in an older h5py, the file itself lists them by name
 
     listed = _readable(reversed(paths), lambda path: (path, groups(path)))
     names = list(dict.fromkeys(name for _, found in listed for name in found))
