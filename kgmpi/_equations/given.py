@@ -129,11 +129,19 @@ class Given(ABC):
     def _across(
         self, place: list[Reals], axis: int, points: int, time: Fraction
     ) -> list[tuple[int, str, float]]:
-        """How far each field's values differ between two opposite faces."""
-        low, high = (self._on_plane(place, axis, x, time) for x in self.domain[axis])
-        return [
-            (n, "values", _largest(a - b)) for n, (a, b) in enumerate(zip(low, high, strict=True))
-        ]
+        """How far each field's values differ between two opposite faces.
+
+        A periodic function may jump on them, as sign(sin(x)) does. It then agrees just beyond.
+        """
+        low, high = self.domain[axis]
+        beyond = 1e-9 * (high - low)
+        planes = (low, high, low + beyond, high + beyond)
+        values = zip(*(self._on_plane(place, axis, x, time) for x in planes), strict=True)
+        with np.errstate(all="ignore"):
+            return [
+                (n, "values", min(_largest(a - b), _largest(c - d)))
+                for n, (a, b, c, d) in enumerate(values)
+            ]
 
     def _on_plane(self, place: list[Reals], axis: int, x: float, time: Fraction) -> list[Any]:
         return self.at([*place[:axis], np.full([1] * len(place), x), *place[axis + 1 :]], time)

@@ -52,8 +52,9 @@ class KleinGordon:
     mass: tuple[float, ...]
     damping: str | None
     sponge: tuple[float, float] | None  # its width and strength
-    sponge_axes: str | None  # None for all
     parameters: tuple[tuple[str, float], ...]  # those that it uses
+    # Pickles of earlier releases lack the rest, which therefore have defaults.
+    sponge_axes: str | None = None  # None for all
     complex: tuple[str, ...] | None = None  # the complex fields, if they are declared
     source: tuple[str, ...] | None = None  # for each field, or the solution that it is made from
     manufactured: bool = False  # with no `source` as long as that solution is unknown

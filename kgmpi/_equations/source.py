@@ -93,6 +93,10 @@ class Source(Kernel):
         if warning and not self._manufactured:  # a solution gives its own, for the whole run
             warn_once(grid.comm, warning)
 
+    def check_interval(self, grid: Grid, start: Fraction, end: Fraction) -> None:
+        """Refuses it if it stops being finite or periodic between two times."""
+        self._given.judge(grid.shape, times_between(start, end))
+
     def caveat(self, tau: float) -> str | None:
         """A warning if the source is fast in a way that no scheme is fitted to."""
         longest = 1 / self.phase.fastest

@@ -251,6 +251,8 @@ class Simulation:
             end = now
         if end < now:
             raise InputError(f"Cannot advance from t = {self.time} to {until}. Give a later time.")
+        if source := solver.state.equation.pointwise.source:
+            source.check_interval(self.grid, now, end)
         if isinstance(times, Mapping) and "every" in times and "first" not in times and self.step:
             # The call that ended here has served the present time.
             times = output_times(times, now, end, "times")[1:]  # type: ignore[assignment]

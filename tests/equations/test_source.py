@@ -161,6 +161,25 @@ def test_a_bad_source_is_refused(cli, source, message):
 
 
 def test_a_source_that_fails_in_mid_run_is_named():
-    equation = kgmpi.KleinGordon(1, 0, source="sqrt(0.25 - t)")
-    with pytest.raises(kgmpi.KgmpiError, match=r"equation\.source is not finite .* t = 0\.2"):
+    equation = kgmpi.KleinGordon(1, 0, source="sqrt((t - 0.32) * (t - 0.38))")
+    with pytest.raises(kgmpi.BlowUpError, match=r"equation\.source is not finite .* t = 0\.3"):
         kgmpi.Simulation(equation, kgmpi.Grid(2), 0, dt=0.1).advance(1)
+
+
+def test_a_source_is_judged_over_the_time_that_a_simulation_advances():
+    equation = kgmpi.KleinGordon(1, 0, source="sign(sin(x)) + x * (t > 0.5)")
+    run = kgmpi.Simulation(equation, kgmpi.Grid(8), 0, dt=0.1)
+    with pytest.raises(kgmpi.InputError, match="not periodic along x"):
+        run.advance(1)
+    assert run.step == 0
+
+
+def test_a_simulation_and_a_tolerance_take_a_solution(tmp_path):
+    equation = kgmpi.KleinGordon(100, -1, source="manufactured", parameters={"a": 0.5})
+    grid, solution = kgmpi.Grid(8), "a * sin(x - t) * cos(phase)"
+    kgmpi.save(kgmpi.Simulation(equation, grid, solution=solution, dt=0.125), tmp_path / "a.h5")
+    run = kgmpi.load(tmp_path / "a.h5")
+    run.advance(1)
+    solved = kgmpi.solve(equation, grid, solution=solution, until=1, tolerance=1e-7).simulation
+    exact = 0.5 * np.sin(grid.coordinates[0] - 1) * np.cos(1e4)
+    assert abs(run.field - exact).max() < 1e-7 and abs(solved.field - exact).max() < 1e-7

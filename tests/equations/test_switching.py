@@ -114,3 +114,14 @@ def test_a_run_that_is_saved_after_a_divided_step_goes_on_exactly(tmp_path):
     part = kgmpi.load(tmp_path / "state.h5")
     part.advance(2)
     assert abs(part.field - whole.field).max() < 1e-14
+
+
+def test_a_study_finds_the_order(tmp_path):
+    config = {
+        "equation": {"c": 1, "potential": STEP},
+        "grid": {"shape": 16},
+        "initial": {"field": "0.3*cos(x) + 0.1"},
+        "time": {"end": 2, "steps": 8, "scheme": "splitting4"},
+    }
+    coarse, fine = (row["error"] for row in kgmpi.converge(config, tmp_path / "a", steps=[8, 16]))
+    assert fine < 1e-8 and 14 < coarse / fine < 18

@@ -1,6 +1,7 @@
 """Files of every format open and go on."""
 
 import os
+import pickle
 import shutil
 
 import h5py
@@ -67,3 +68,12 @@ def test_studies_of_every_format_open(cli, version):
         "old/study",
     )
     assert "0 to do" in cli(*study).out
+
+
+def test_a_released_pickle_with_a_potential_goes_on():
+    old = pickle.loads((ROOT / "tests/data/format-3/simulation.pickle").read_bytes())
+    equation = kgmpi.KleinGordon(1, potential="1 - cos(phi)", damping=0.5)
+    new = kgmpi.Simulation(equation, kgmpi.Grid(8), np.cos, dt=0.1, scheme="splitting4")
+    old.advance(0.5), new.advance(0.5)
+    assert old.equation == equation and old.step == 5 and abs(old.field - new.field).max() < 1e-14
+    assert old.diagnostics.work == pytest.approx(new.diagnostics.work, rel=1e-12)
