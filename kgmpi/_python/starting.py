@@ -60,8 +60,6 @@ def form_and_data(
         raise InputError("Give either a field, with its velocity, or a solution.")
     if field is not None:
         form = equation_of(equation, domain)
-        if source := form.pointwise.source:
-            source.check_interval(grid, *interval)
         return form, for_each_field(form, field) + for_each_field(form, velocity)
     exact: ExactSolution | OwnSolution
     if isinstance(solution, ExactSolution):
