@@ -70,10 +70,10 @@ def test_studies_of_every_format_open(cli, version):
     assert "0 to do" in cli(*study).out
 
 
-def test_a_released_pickle_with_a_potential_goes_on():
-    old = pickle.loads((ROOT / "tests/data/format-3/simulation.pickle").read_bytes())
-    equation = kgmpi.KleinGordon(1, potential="1 - cos(phi)", damping=0.5)
-    new = kgmpi.Simulation(equation, kgmpi.Grid(8), np.cos, dt=0.1, scheme="splitting4")
-    old.advance(0.5), new.advance(0.5)
-    assert old.equation == equation and old.step == 5 and abs(old.field - new.field).max() < 1e-14
+def test_a_released_pickle_of_several_fields_with_a_potential_goes_on():
+    old = pickle.loads((ROOT / "tests/data/format-3/solution.pickle").read_bytes()).simulation
+    equation = kgmpi.KleinGordon(1, potential="1 - cos(a + b)", fields=["a", "b"], damping=0.5)
+    new = kgmpi.Simulation(equation, kgmpi.Grid(16), {"a": 0.5}, dt=old.dt, scheme="splitting4")
+    old.advance(0.4), new.advance(0.4)
+    assert old.equation == equation and abs(old.field["b"] - new.field["b"]).max() < 1e-14
     assert old.diagnostics.work == pytest.approx(new.diagnostics.work, rel=1e-12)
