@@ -333,6 +333,40 @@ def sponge(case):
 
 
 @feature
+def source(case):
+    """For the first field. A manufactured one acts on the drawn data, like any other."""
+    kind = case.driven and case.choose("source", ["slow", "fast", "manufactured", *[None] * 5])
+    if not kind:
+        return
+    mass, c2 = 0 if kind == "slow" else case.masses[0], case.c**2
+    text = case.text(f"0.3 * sin(X - T) * cos({mass} * (phase - c**2 * t_0))")
+    if mass and 1.37 in case.masses:
+        case.rates.append(2 * c2)
+
+    def wave(place, t):
+        return 0.3 * np.sin(place[0] - t) * np.cos(mass * c2 * t) + 0 * sum(place)
+
+    if kind != "manufactured":
+        case.config["equation.source"] = [text] + ["0"] * (len(case.names) - 1)
+        case.forces.append((0, lambda z, place, t: wave(place, t), 0))
+        return
+
+    def left_side(z, place, t):
+        angle, phase = place[0] - t, mass * c2 * t
+        gamma = -0.3 * (np.cos(angle) * np.cos(phase) / c2 + mass * np.sin(angle) * np.sin(phase))
+        inertia = 0.6 * mass * np.cos(angle) * np.sin(phase) - wave(place, t) / c2
+        friction = sum(each(place, t) for each in case.dampings) * gamma
+        return inertia + friction + (2 * np.pi / case.sides[0]) ** 2 * wave(place, t)
+
+    def taken_back(force):
+        return lambda z, place, t: -force([wave(place, t), *0 * z[1:]], place, t)
+
+    case.config["equation.source"] = {"manufactured": [text] + ["0"] * (len(case.names) - 1)}
+    case.forces += [(n, taken_back(force), since) for n, force, since in case.forces]
+    case.forces.append((0, left_side, 0))
+
+
+@feature
 def dealiasing(case):
     """A sponge has modes beyond any grid, and the paper's schemes keep aliases of size dt²."""
     if case.polynomial and not case.sponge and case.sometimes("dealias", 3):
