@@ -28,3 +28,5 @@ class Diagnostics:
     momentum_z: float = 0.0
     work: float = 0.0
     """The energy that damping and a potential that changes in time have put in since the start."""
+    kinetic_energy: float = 0.0
+    """∫ c⁻²|z_t|². It is no column of diagnostics.csv."""

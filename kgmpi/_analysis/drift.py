@@ -1,21 +1,14 @@
-"""How far the conserved quantities have moved."""
-
-from typing import Any
+"""How far the conserved quantities in a table of diagnostics have moved."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 
-def size_of_terms(energy: Any, potential: Any) -> Any:
-    """The sum of the sizes of the energy's terms, which can cancel in the energy itself."""
-    return energy - potential + abs(potential)
-
-
 def drifts(columns: dict[str, NDArray[np.float64]]) -> dict[str, NDArray[np.float64]]:
-    """Changes since the first row: the energy's against the size of its terms, and the charge's."""
+    """Changes since the first row: the energy's against its size, and the charge's."""
     balance = columns["energy"] - np.nan_to_num(columns.get("work", 0))
     energy, charge = (abs(values - values[0]) for values in (balance, columns["charge"]))
-    size = size_of_terms(columns["energy"], columns["potential_energy"])
+    size = np.maximum(abs(columns["energy"]), columns["gradient_energy"])
     found = {
         "energy": (energy, np.maximum(size, size[0])),
         "charge": (charge, abs(columns["charge"][0])),

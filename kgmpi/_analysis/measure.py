@@ -34,25 +34,26 @@ def _spectral_sums(
     high_row: NDArray[np.bool_],
     high_column: NDArray[np.bool_],
 ) -> Reals:
-    """Σ of m²|ẑ|² + |γ̂|², |k|²|ẑ|², the charge, |û|², that in the highest modes, the momentum.
+    """Σ of m²|ẑ|², |γ̂|², |k|²|ẑ|², the charge, |û|², that in the highest modes, the momentum.
 
     Each component has a row of them. Its partner is the other one of its complex field, or else
     itself. In |û|², `zero_weight` takes the huge factor out of a massless field's mean.
     """
     components, width = u.shape[1] // 2, weight.shape[1]
-    totals = np.zeros((components, 8))
+    totals = np.zeros((components, 9))
     for tile in range(len(u)):
         for a in range(components):
             p, q, other = u[tile, a], u[tile, components + a], u[tile, components + partners[a]]
             inverse_B, m2 = inverse_Bs[offsets[a] :], masses[a] ** 2
-            rest = gradient = charge = power = tail = px = py = pz = 0.0
+            rest = kinetic = gradient = charge = power = tail = px = py = pz = 0.0
             for row in range(len(high_row)):
                 for column in range(np.uintp(width)):
                     j = np.uintp(row * width) + column
                     w, entry = weight[tile, column], index[tile, j]
                     pp = w * (p[j].real ** 2 + p[j].imag ** 2)
                     qq = w * (q[j].real ** 2 + q[j].imag ** 2)
-                    rest += m2 * pp + inverse_B[entry] ** 2 * qq
+                    rest += m2 * pp
+                    kinetic += inverse_B[entry] ** 2 * qq
                     gradient += k2[entry] * pp
                     charge += (
                         w
@@ -68,28 +69,15 @@ def _spectral_sums(
                     power += pp + (zero_weight if m2 + k2[entry] == 0 else 1.0) * qq
                     tail += (high_row[row] | high_column[tile, column]) * (pp + qq)
             sign = a - np.intp(partners[a])
-            for n, value in enumerate((rest, gradient, sign * charge, power, tail, px, py, pz)):
+            sums = (rest, kinetic, gradient, sign * charge, power, tail, px, py, pz)
+            for n, value in enumerate(sums):
                 totals[a, n] += value
     return totals
 
 
-def _worst_tail(powers: Reals, tails: Reals) -> float:
-    """Field by field, except for one that may be nothing but the rounding of the others."""
-    judged = ~(powers <= _ROUNDING**2 * powers.sum())
-    return float((tails[judged] / powers[judged]).max(initial=0))
-
-
-def measure(state: State) -> Diagnostics:
-    """Collective. With dealiasing, the potential and max |z| come from the finer grid."""
-    space, equation, u = state.space, state.equation, state.u
-    grid, layout, modes = space.grid, space.fine_layout, space.modes
-    time = float(state.time)
-    blocks = np.zeros((len(layout.x), 2))
-
-    def add(x: range, values: Reals) -> None:
-        blocks[x.start] = equation.pointwise.potential(space, x, values, time)
-
-    space.visit(u.real, add, fine=True)
+def _sums_of_fields(state: State) -> Reals:
+    """This rank's share of the `_spectral_sums`, with a row for each field."""
+    space, equation, modes = state.space, state.equation, state.space.modes
     masks: tuple[Any, ...] = (*modes.derivatives, modes.weight, modes.high_row, modes.high_column)
     ends = np.cumsum(space.widths)
     partners = [
@@ -97,23 +85,47 @@ def measure(state: State) -> Diagnostics:
         for end, n in zip(ends, space.widths, strict=True)
         for a in range(end - 1, end - n - 1, -1)
     ]
-    masses = np.repeat(equation.statement.mass, space.widths).astype(float)
     of_components: tuple[Any, ...] = (
         space.offsets,
-        masses,
+        np.repeat(equation.statement.mass, space.widths).astype(float),
         equation.weight_of_massless_mean**2,
         np.array(partners, np.uint32),
     )
-    sums = _spectral_sums(u.data, modes.index, space.k2, state.inverse_B, *of_components, *masks)
+    tables = (state.u.data, modes.index, space.k2, state.inverse_B)
+    sums = _spectral_sums(*tables, *of_components, *masks)
     with np.errstate(all="ignore"):
-        of_fields = np.add.reduceat(sums[:, 3:5], ends - space.widths).ravel()
-        local = np.array(
-            [*sums.sum(axis=0), *of_fields, blocks[:, 0].sum(), blocks[:, 1].max(initial=0)]
-        )
+        return np.add.reduceat(sums, ends - space.widths)
+
+
+def _tails(sums: Reals) -> Reals:
+    """It is 0 for a field that may be nothing but the rounding of the others."""
+    powers, tails = sums[:, 4], sums[:, 5]
+    return tails / np.where(powers <= _ROUNDING**2 * powers.sum(), math.inf, powers)
+
+
+def spectral_tails(state: State) -> Reals:
+    """Of each field. Collective."""
+    return _tails(state.grid.comm.allreduce(_sums_of_fields(state)))
+
+
+def measure(state: State) -> Diagnostics:
+    """Collective. With dealiasing, the potential and max |z| come from the finer grid."""
+    space, equation, u = state.space, state.equation, state.u
+    grid, layout, time = space.grid, space.fine_layout, float(state.time)
+    blocks = np.zeros((len(layout.x), 2))
+
+    def add(x: range, values: Reals) -> None:
+        blocks[x.start] = equation.pointwise.potential(space, x, values, time)
+
+    space.visit(u.real, add, fine=True)
+    sums = _sums_of_fields(state)
+    with np.errstate(all="ignore"):
+        local = np.array([*sums.ravel(), blocks[:, 0].sum(), blocks[:, 1].max(initial=0)])
         ranks = np.empty((grid.comm.size, len(local)))
         grid.comm.Allgather(local, ranks)
         totals = ranks.sum(axis=0) * grid.volume
-        rest, gradient, charge, _, _, *momentum = totals[:8]
+        of_fields = totals[:-2].reshape(sums.shape)
+        rest, kinetic, gradient, charge, _, _, *momentum = of_fields.sum(axis=0)
         potential = totals[-2] / math.prod(layout.points)
         potential += sum(
             term.nonlocal_energy(space, u.real, time, state.scalars) for term in equation.others
@@ -123,10 +135,11 @@ def measure(state: State) -> Diagnostics:
         )
         return Diagnostics(
             **along,
-            energy=float(equation.c**2 * rest + gradient + potential),
+            energy=float(equation.c**2 * (rest + kinetic) + gradient + potential),
             charge=float(charge) + 0.0,
             max_abs=float(np.sqrt(ranks[:, -1].max())),
-            spectral_tail=_worst_tail(totals[8:-2:2], totals[9:-2:2]),
+            spectral_tail=float(_tails(of_fields).max()),
+            kinetic_energy=float(equation.c**2 * kinetic),
             gradient_energy=float(gradient),
             potential_energy=float(potential),
             work=float(state.scalars.get("work", 0.0)),

@@ -3,39 +3,24 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._analysis.drift import size_of_terms
+from .._analysis.measure import spectral_tails
 from .._stepping.loop import Observer
 from .._stepping.solver import Solver
 from .._support.errors import BlowUpError
-from .._support.memory import Memory
 from .._support.parallel import warn_once
+from .ledger import Ledger, change_of_energy, digits_text, drift_of, enter, ledger_of
 from .resonance import REMEDIES, RISKY_PHASE, Spectrum, largest_A, nonlinear_rate
 
 _TRANSFORMS_BETWEEN_LOOKS = 400  # a look costs about three
-_DRIFT = 0.01  # of the size of the energy's terms
-_MEANINGLESS = (10, 0.1)  # a change of so many times their first size, and of their present one
+_DRIFT = 0.01  # of the energy's size
+_MEANINGLESS = (10, 0.1)  # a change of so many times its first size, and of its present one
 _EARLY_PHASE = 2  # radians of the nonlinearity, within which the data's own harmonics appear
 _FILTERED = 1e-5  # a share of the power near or above the cut
-_COARSE = 1e-8  # a spectral tail above this leaves fewer than about six good digits
-
-
-@dataclass
-class WatchMemory(Memory):
-    """What the watch compares the state with."""
-
-    key = "watch"
-    time: float = 0.0  # at which it began
-    energy: float = 0.0  # then, less the work
-    size: float = 0.0  # of the energy's terms
-    limit: bool = False  # whether that is the energy of the Schrödinger limit
-    looked: int = 0  # the step of its last look
-    early: list[float] = field(default_factory=list)  # the largest share of each band, early on
-    shape: list[int] = field(default_factory=list)  # of the grid whose bands those are
-    warned: set[str] = field(default_factory=set, init=False)  # of what, in this launch
+_COARSE = 1e-4  # a spectral tail above this leaves fewer than about three good digits
+_FAR_COARSER = 100  # than at the last warning, for it to be given again
 
 
 class Watch(Observer):
@@ -62,7 +47,8 @@ class Watch(Observer):
         now, state = solver.diagnostics, solver.state
         if self._strict and not has_meaning(solver):
             raise _meaningless(solver)
-        if (drift := _drift(solver)) > _DRIFT:
+        drift, warned = drift_of(solver), enter(solver).warned
+        if drift > _DRIFT:
             unresolved = _top(solver) > solver.resolved_up_to and not solver.options.filter
             _warn(
                 solver,
@@ -71,51 +57,47 @@ class Watch(Observer):
                 f"of its terms: {solver.step_text} is too long for {solver.scheme.name}. "
                 + (REMEDIES if unresolved else "Shorten it, or use a scheme of higher order."),
             )
-        if (
-            self._strict
-            and now.spectral_tail > _COARSE
-            and not solver.memories.of(WatchMemory).warned & {"tail", "drift"}
-        ):
+        # A run that has gone wrong in time fills its highest modes on any grid.
+        is_explained = warned.keys() & {"drift", "resonance"}
+        worth_saying = max(_COARSE, _FAR_COARSER * warned.get("tail", 0))
+        if self._strict and now.spectral_tail > worth_saying and not is_explained:
             _explain_tail(solver)
 
 
-def is_watched(solver: Solver) -> bool:
-    memories = solver.memories
-    return WatchMemory in memories and memories.of(WatchMemory).limit == solver.scheme.limit
-
-
-def begin_watching(solver: Solver) -> WatchMemory:
-    """Remember the present state, unless the solver has one to compare with."""
-    if not is_watched(solver):
-        now, state = solver.diagnostics, solver.state
-        size = size_of_terms(now.energy, now.potential_energy)
-        first = (float(state.time), now.energy - now.work, size)
-        solver.memories.keep(WatchMemory(*first, solver.scheme.limit, state.step))
-    memory = solver.memories.of(WatchMemory)
-    if memory.shape != list(solver.grid.shape):
-        memory.shape, memory.early = list(solver.grid.shape), []
+def begin_watching(solver: Solver) -> Ledger:
+    """Remember the present state and its spectrum, unless there are some to compare with."""
+    ledger = ledger_of(solver)
+    if ledger.shape != list(solver.grid.shape):
+        ledger.shape, ledger.early = list(solver.grid.shape), []
         _look_at_spectrum(solver)
-    return memory
+    return ledger
 
 
 def _explain_tail(solver: Solver) -> None:
-    phase = _look_at_spectrum(solver)
+    state, tail, phase = solver.state, solver.diagnostics.spectral_tail, _look_at_spectrum(solver)
+    warned, names = solver.memories.of(Ledger).warned, state.equation.statement.fields
+    if "resonance" in warned:
+        return
+    whose = f" of {names[spectral_tails(state).argmax()]}" if len(names) > 1 else ""
     finding = (
-        f"t = {float(solver.state.time):.4g} its highest modes hold "
-        f"{solver.diagnostics.spectral_tail:.1e} of the spectrum"
+        f"t = {float(state.time):.4g} its highest modes hold {tail:.1e} of the spectrum{whose}, "
+        f"which leaves {digits_text(tail)}"
     )
-    if "resonance" in solver.memories.of(WatchMemory).warned:
-        solver.memories.of(WatchMemory).warned.add("tail")
-    elif phase > RISKY_PHASE / 2 and not solver.options.filter:
-        cause = f"{solver.step_text} does not resolve them, so a step resonance may be the cause"
-        _warn(solver, "tail", f"At {finding}, and {cause}. {REMEDIES}")
+    if phase > RISKY_PHASE / 2 and not solver.options.filter:
+        message = (
+            f"The grid may be too coarse: at {finding}. But {solver.step_text} does not resolve "
+            f"those modes, so a step resonance may be the cause. {REMEDIES} If that does not "
+            "help, raise grid.shape."
+        )
     else:
-        _warn(solver, "tail", f"The grid is too coarse: at {finding}. Raise grid.shape.")
+        message = f"The grid is too coarse: at {finding}. Raise grid.shape."
+    warned["tail"] = tail
+    warn_once(solver.grid.comm, message)
 
 
 def _look_at_spectrum(solver: Solver) -> float:
     """Returns the phase by which the nonlinearity has turned the unresolved modes, if any."""
-    state, limit, watched = solver.state, solver.resolved_up_to, solver.memories.of(WatchMemory)
+    state, limit, watched = solver.state, solver.resolved_up_to, solver.memories.of(Ledger)
     if _top(solver) <= limit:
         return 0.0
     spectrum, time = Spectrum(state), float(state.time)
@@ -147,29 +129,16 @@ def _look_at_spectrum(solver: Solver) -> float:
 
 def has_meaning(solver: Solver) -> bool:
     """Whether the energy is finite, and still has to do with the one that the run began with."""
-    change = abs(
-        solver.diagnostics.energy - solver.diagnostics.work - solver.memories.of(WatchMemory).energy
-    )
-    of_first, of_present = _MEANINGLESS
-    lost = change > of_first * solver.memories.of(WatchMemory).size and _drift(solver) > of_present
+    ledger, (of_first, of_present) = solver.memories.of(Ledger), _MEANINGLESS
+    change = change_of_energy(solver.diagnostics, ledger)
+    lost = change > of_first * ledger.size and drift_of(solver) > of_present
     return math.isfinite(change) and not lost
-
-
-def _drift(solver: Solver) -> float:
-    """The schemes of the Schrödinger limit keep another energy."""
-    now, watched = solver.diagnostics, solver.memories.of(WatchMemory)
-    size = max(size_of_terms(now.energy, now.potential_energy), watched.size)
-    equation, scheme = solver.state.equation, solver.scheme
-    has_balance = equation.has_balance and (scheme.integrates_work or not equation.driven)
-    if not size or scheme.limit or not has_balance:
-        return 0.0
-    return abs(now.energy - now.work - watched.energy) / size
 
 
 def _meaningless(solver: Solver) -> BlowUpError:
     if not math.isfinite(energy := solver.diagnostics.energy):
         return solver.blow_up()
-    first = solver.memories.of(WatchMemory).energy
+    first = solver.memories.of(Ledger).energy
     return solver.blow_up(f"The energy, {first:.3g} at first, lost all meaning with {energy:.3g}")
 
 
@@ -178,6 +147,6 @@ def _top(solver: Solver) -> float:
 
 
 def _warn(solver: Solver, kind: str, message: str) -> None:
-    if kind not in solver.memories.of(WatchMemory).warned:
-        solver.memories.of(WatchMemory).warned.add(kind)
+    if kind not in solver.memories.of(Ledger).warned:
+        solver.memories.of(Ledger).warned[kind] = 1.0
         warn_once(solver.grid.comm, message)

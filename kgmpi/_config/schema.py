@@ -58,6 +58,7 @@ KEYS = {
         "local_tolerance",
         "stop_when",
         "filter",
+        "check",
     ),
     "output": (
         "diagnostics_every",
@@ -253,7 +254,7 @@ def check(document: Document, built_in_python: bool = False) -> Config:
     else:
         initial = read_initial(initial_table, equation.fields, len(shape), own)
     dt, tolerance = _step(time, end - start)
-    options = Options(time.flag("filter"), _local_tolerance(time))
+    options = Options(time.flag("filter"), _local_tolerance(time), time.flag("check", True))
     precision = checked_precision(grid.get("precision", "double"), "grid.precision")
     check_against_floor(tolerance, "time.tolerance", precision)
     check_against_floor(options.local_tolerance, "time.local_tolerance", precision)

@@ -100,8 +100,8 @@ class Table:
     def expression(self, key: str, variables: Sequence[str], default: object = None) -> Expression:
         return Expression(str(self.get(key, default)), variables, self.where(key), self.constants)
 
-    def flag(self, key: str) -> bool:
-        word = str(self.get(key, False)).strip().lower()
+    def flag(self, key: str, default: bool = False) -> bool:
+        word = str(self.get(key, default)).strip().lower()
         if word not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
             raise InputError(f"{self.where(key)} is {_shown(self.get(key))}. Give true or false.")
         return word in ("true", "yes", "on", "1")

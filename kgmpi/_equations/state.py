@@ -16,7 +16,7 @@ from .._fields.grid import Grid
 from .._fields.multiply import scale_rows
 from .._support.arrays import Reals
 from .._support.memory import Saved
-from .._support.parallel import together
+from .._support.parallel import together, warn_once
 from .base import Equation, Variables, dealiasing_degree
 from .terms import Scalars
 
@@ -120,6 +120,19 @@ class State:
         z, z_t = blocks[: len(blocks) // 2], blocks[len(blocks) // 2 :]
         space.assign(self.u, space.to_modes(*z) + of_velocity * space.to_modes(*z_t))
         space.flush()
+        if space.dealias and self.equation.damped:
+            self._drop_undamped_modes()
+
+    def _drop_undamped_modes(self) -> None:
+        """Dealiasing gives the Nyquist modes no force, so they would outlast all others."""
+        before = self.space.sizes_of_fields(self.for_norms)
+        self.space.drop_nyquist_modes(self.u)
+        if any(self.space.sizes_of_fields(self.for_norms) < (1 - 1e-12) * before):
+            warn_once(
+                self.grid.comm,
+                "The data have a part in the grid's highest mode, the Nyquist mode, which cannot "
+                "be damped with dealiasing. That part is removed. To keep it, use a finer grid.",
+            )
 
     def check(self) -> None:
         """Refuse data at which the equation makes no sense."""

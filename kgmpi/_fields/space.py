@@ -261,6 +261,23 @@ class GridSpace(Space):
     def sizes(self, field: Sum) -> list[float]:
         return [math.sqrt(power) for power in self._products(field, field).diagonal()]
 
+    def sizes_of_fields(self, value: Sum) -> Reals:
+        """The root mean square of each field, with all its parts. Collective."""
+        self.flush()
+        local = np.zeros(self.components)
+        with np.errstate(all="ignore"):
+            for number, weight in enumerate(self.modes.weight.repeat(2, axis=1)):
+                rows = self._on_tile(value, number)
+                rows = rows.reshape(value.parts, self.components, -1, len(weight))
+                local += np.einsum("pcxw,pcxw->cw", rows, rows) @ weight
+            firsts = np.cumsum(self.widths) - self.widths
+            return np.sqrt(np.add.reduceat(self.grid.comm.allreduce(local), firsts))
+
+    def drop_nyquist_modes(self, field: Field) -> None:
+        x, y, z = self.modes.is_nyquist
+        for tile, values in enumerate(field.data):
+            values *= ~(x[:, None] | y[tile] | z[tile]).ravel()
+
     def weighted_size(self, field: Sum, symbol: Reals) -> float:
         """The root mean square of a field times a function given at `k2`. Collective."""
         with np.errstate(all="ignore"):

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import tomli_w
 
 from .. import _schemes
+from .._checks.checked_steps import estimate_attributes
 from .._equations.choice import equation_of
 from .._equations.klein_gordon import KleinGordon, arguments_of
 from .._fields.grid import Grid
@@ -40,7 +41,7 @@ def document_of(solver: Solver) -> dict[str, Any]:
         "grid": {"shape": list(grid.shape), "domain": domain, "dealias": dealias}
         | ({"precision": "mixed"} if grid.precision == "mixed" else {}),
         "time": {"scheme": solver.scheme.name, "dt": float(solver.dt)}
-        | {key: value for key, value in solver.options._asdict().items() if value},
+        | {key: x for key, x in solver.options._asdict().items() if x != getattr(Options(), key)},
     }
 
 
@@ -49,7 +50,7 @@ def write_solver(
 ) -> None:
     """`of_job` holds what the run that the solver belongs to remembers."""
     of_job, options = of_job or Memories(), solver.options._asdict()
-    notes = of_job.attributes()
+    notes = estimate_attributes(solver) | of_job.attributes()
     labels = Labels(config, solver.scheme.name, solver.dt, options, notes, of_job.saved())
     write_state(path, solver.state, labels, solver.saved(how.get("in_modes", False)), **how)
 

@@ -17,7 +17,9 @@ from .._analysis import local
 from .._analysis.diagnostics import Diagnostics
 from .._analysis.quantities import quantities, spectra_named
 from .._analysis.shells import PowerSpectrum, spectrum
-from .._checks.watch import Watch, WatchMemory, is_watched
+from .._checks.checked_steps import checked, error_estimate
+from .._checks.ledger import Ledger, has_ledger
+from .._checks.watch import Watch
 from .._equations.klein_gordon import (
     KleinGordon,
     Texts,
@@ -67,6 +69,7 @@ class Simulation:
     The default scheme is ua2, or fitted4 where that cannot take the equation. `filter` gives no
     force to the modes that a step does not resolve, which keeps a long run stable. With a
     `local_tolerance` the steps vary, dt is the longest, and the default scheme is fitted5.
+    With `check`, some fixed steps are taken twice, which gives the `error_estimate`.
     """
 
     _solver: Solver
@@ -89,6 +92,7 @@ class Simulation:
         local_tolerance: float | None = None,
         complex: bool | str | Sequence[str] | None = None,
         solution: ExactSolution | Texts | None = None,
+        check: bool = True,
     ) -> None:
         if complex is not None:
             arguments = arguments_of(instance(equation, "equation", KleinGordon))
@@ -107,7 +111,7 @@ class Simulation:
                 _schemes.default(form, bool(local_tolerance)) if scheme is None else scheme, form
             ),
             step,
-            Options(flag(filter, "filter"), local_tolerance),
+            Options(flag(filter, "filter"), local_tolerance, flag(check, "check")),
             time=start,
             dealias=flag(dealias, "dealias"),
             threads=thread_count(threads),
@@ -171,9 +175,17 @@ class Simulation:
 
     @property
     def diagnostics(self) -> Diagnostics:
-        if is_watched(self._solver) and not self._solver.has_diagnostics:
+        if has_ledger(self._solver) and not self._solver.has_diagnostics:
             Watch(self._solver).look_at_diagnostics(self._solver)
         return self._solver.diagnostics
+
+    @property
+    def error_estimate(self) -> float | None:
+        """An estimate of the relative error that the steps have made, in the worst field.
+
+        It is None before the first step, with variable steps, and with check=False.
+        """
+        return error_estimate(self._solver)
 
     @property
     def energy(self) -> float:
@@ -242,8 +254,8 @@ class Simulation:
 
         `callback(self)` runs on all ranks after each step whose number is a multiple of `every`,
         and after the last. With `times`, it runs at those instead, and the steps stay the same.
-        Warns if the energy drifts or a step resonance grows, and raises BlowUpError if the
-        solution stops being finite.
+        Warns if the estimated error exceeds 1%, the energy drifts or a step resonance grows, and
+        raises BlowUpError if the solution stops being finite.
         """
         solver, end = self._changeable(), exact(until, "until")
         now = solver.state.time
@@ -260,8 +272,9 @@ class Simulation:
         observe_listed(solver, observers)
         if not (self._interrupted and self._interrupted.end == end):
             self._interrupted = controller_for(solver, end)
+        steps = checked(solver, self._interrupted)
         with Interrupts() as interrupts:
-            integrate(solver, self._interrupted, [Watch(solver), *observers, interrupts])
+            integrate(solver, steps, [Watch(solver), *observers, interrupts])
         self._interrupted = None
 
     def copy(self) -> Simulation:
@@ -309,7 +322,7 @@ class Simulation:
         new = old.copy() if widths == old.space.widths else old.blank(widths)
         new.fill(blocks)
         self._solver.replace_state(new)
-        self._solver.memories.forget(WatchMemory)
+        self._solver.memories.forget(Ledger)
 
 
 def _checked_step(dt: float | Fraction) -> Fraction:

@@ -9,6 +9,8 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from .._checks.checked_steps import set_estimate
+from .._checks.results import conclude
 from .._equations.klein_gordon import KleinGordon, Texts
 from .._fields.grid import Grid
 from .._initial.solutions import ExactSolution
@@ -21,7 +23,7 @@ from .._stepping.options import Options, check_against_floor
 from .._stepping.schedule import Times
 from .._stepping.solver import Solver
 from .._stepping.tolerance.choice import choose
-from .._stepping.tolerance.controller import Trials, conclude, run_search
+from .._stepping.tolerance.controller import Trials, run_search
 from .._stepping.tolerance.differences import Earlier
 from .._stepping.tolerance.search import Goal
 from .._support.arguments import flag, real, thread_count
@@ -111,11 +113,12 @@ def solve(
 
     search = choose(goal, problem, grid, threads, sum(widths_of(form, grid, data)))
     solver = run_search(search, _InMemory(begin), [])
-    estimates = conclude(search, solver.state)
+    estimates = conclude(search, solver)
     if observers:
         solver = begin(solver.scheme, solver.dt)
         observe_listed(solver, observers)
         with Interrupts() as interrupts:
             integrate(solver, FixedSteps(solver, end), [*observers, interrupts])
+        set_estimate(solver, estimates["error_estimate"])
     trials = tuple(trial.abandoned_after or trial.steps for trial in search.trials)
     return Solution(simulation_of(solver), trials=trials, **estimates)

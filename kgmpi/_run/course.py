@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from pathlib import Path
 
+from .._checks.checked_steps import checked
 from .._checks.watch import Watch, begin_watching
 from .._config.schema import Config
 from .._fields.grid import Grid
 from .._python.saving import restore
 from .._python.starting import warn_of_range
-from .._stepping.loop import Controller
 from .._stepping.solver import Solver
 from .._stepping.stop_condition import Until, holds
 from .._stepping.variable_steps import controller_for
@@ -72,7 +72,7 @@ class Course:
     def _to_the_end(self, output: Output, solver: Solver) -> Solver:
         condition, watch = self._config.stop_when, Watch(solver, strict=True)
         watch.look_at_diagnostics(solver)
-        steps: Controller = controller_for(solver, self._config.end)
+        steps = checked(solver, controller_for(solver, self._config.end), bool(condition))
         output.integrate(solver, Until(condition, steps) if condition else steps, [watch])
         if condition and holds(condition, solver):
             self._job.outcome.stopped_when = condition.text

@@ -36,8 +36,8 @@ class Checkpoints(Observer):
         job, now = self._job, time.monotonic()
         launch, output = job.launch, job.config.output
         self._pace = max(now - self._before, 0.9 * self._pace)
-        # Room for one more step and, should it be the last, all the closing files.
-        needed = 2 * self._pace + 4 * job.saving + 2 * job.indexing
+        # Room for one more step with its check and, should it be the last, all the closing files.
+        needed = 4 * self._pace + 4 * job.saving + 2 * job.indexing
         reason = reason_to_stop(launch.comm, launch.deadline, needed)
         overdue = launch.comm.bcast(0 < output.checkpoint_interval <= now - job.saved_at)
         every = output.checkpoint_every

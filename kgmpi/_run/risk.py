@@ -9,7 +9,12 @@ from .._schemes import SCHEMES
 
 def resonance_risk(config: Config, mean_square: float, time: Fraction) -> str | None:
     """For a run with fixed steps and no filter, from this time on."""
-    if not config.scheme or not config.dt or any(config.options):
+    if (
+        not config.scheme
+        or not config.dt
+        or config.options.filter
+        or config.options.local_tolerance
+    ):
         return None
     scheme = SCHEMES[config.scheme]
     equation = config.form.in_variables(scheme.variables())

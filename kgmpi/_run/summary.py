@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 
-from .._analysis.drift import drifts
 from .._analysis.norms import l2_norm
+from .._checks.checked_steps import estimate_attributes
+from .._checks.ledger import digits_text, enter, keeps_a_balance, size_of_energy
 from .._checks.resonance import Spectrum
 from .._stepping.solver import Solver
-from .._storage.diagnostics_csv import columns_of
 from .._support.units import shape_text
 from .job import Job
 from .risk import resonance_risk
@@ -44,16 +44,7 @@ def summarise(job: Job, solver: Solver) -> None:
     }
     if 2 in solver.state.space.widths:
         lines["charge"] = f"{now.charge:.12g}"
-    if grid.comm.rank == 0 and (columns := columns_of(job.table.first_and_recent())):
-        since = f" from t = {columns['time'][:2][-1]:.6g} on" if job.table.unread else ""
-        lines |= {
-            f"drift of {name}{since}": f"{values.max():.1e}"
-            for name, values in drifts(columns).items()
-            if solver.state.equation.keeps_charge or "charge" not in name
-        }
-    if "error_estimate" in (notes := job.memories.attributes()):
-        lines["estimated error in time"] = f"{notes['error_estimate']:.1e}"
-        lines["estimated error of the grid"] = f"{notes['grid_error_estimate']:.1e}"
+    lines |= _from_the_ledger(job, solver) | _estimates(job, solver)
     if config.initial.solution:
         exact = config.initial.solution.state(config.equation, grid, solver.state.time)
         fields = list(enumerate(exact[: len(config.equation.fields)]))
@@ -67,4 +58,42 @@ def summarise(job: Job, solver: Solver) -> None:
         lines["ended because"] = job.outcome.stopped_when
     say(f"Done: t = {float(state.time):.10g} after {state.step} steps of {solver.scheme.name}.")
     for name, value in (lines | {"result": str(job.directory.final)}).items():
-        say(f"  {name:<38}{value}")
+        say(f"  {name:<39} {value}")
+
+
+def _from_the_ledger(job: Job, solver: Solver) -> dict[str, str]:
+    ledger, equation, lines = enter(solver), solver.state.equation, {}
+    since = _since(job, ledger.time)
+    where = f" at t = {ledger.tail_time:.6g}" * (ledger.tail > 0)
+    lines[f"worst spectral tail{since}"] = (
+        f"{ledger.tail:.1e}{where}: the grid leaves {digits_text(ledger.tail)}"
+    )
+    if keeps_a_balance(solver):
+        lines[f"drift of energy{' balance' * equation.driven}{since}"] = f"{ledger.drift:.1e}"
+        # At large c, nearly all of the energy is that of the mass.
+        if 1e-30 < ledger.slow_size / (size_of_energy(solver) or math.inf) < 0.1:
+            lines["  against gradient and potential energy"] = (
+                f"{ledger.change / ledger.slow_size:.1e}" + " (rounding)" * (ledger.drift < 1e-13)
+            )
+    if equation.keeps_charge and ledger.charge is not None and 2 in solver.state.space.widths:
+        if abs(ledger.charge) > 1e-12 * solver.diagnostics.max_abs**2:
+            lines[f"drift of charge{since}"] = f"{ledger.charge_change / abs(ledger.charge):.1e}"
+        else:
+            lines[f"drift of charge (absolute){since}"] = f"{ledger.charge_change:.1e}"
+    return lines
+
+
+def _estimates(job: Job, solver: Solver) -> dict[str, str]:
+    notes, lines = estimate_attributes(solver) | job.memories.attributes(), {}
+    if "error_estimate" in notes:
+        since = _since(job, notes.get("error_estimate_since", -math.inf))
+        lines[f"estimated error in time{since}"] = f"{notes['error_estimate']:.1e}" + (
+            ", beside that of the scheme's limit c → ∞" * (not solver.scheme.convergent)
+        )
+    if "grid_error_estimate" in notes:
+        lines["estimated error of the grid"] = f"{notes['grid_error_estimate']:.1e}"
+    return lines
+
+
+def _since(job: Job, time: float) -> str:
+    return f" from t = {time:.6g} on" if time > float(job.config.start) else ""

@@ -5,6 +5,8 @@ from __future__ import annotations
 from fractions import Fraction
 from pathlib import Path
 
+from .._checks.ledger import Bookkeeper, ledger_of
+from .._checks.results import conclude
 from .._fields.grid import Grid
 from .._python.saving import restore
 from .._schemes.base import Scheme
@@ -12,7 +14,7 @@ from .._stepping.fixed_steps import FixedSteps
 from .._stepping.loop import Controller
 from .._stepping.solver import Solver
 from .._stepping.tolerance.choice import choose, resumed
-from .._stepping.tolerance.controller import Trials, conclude, run_search
+from .._stepping.tolerance.controller import Trials, run_search
 from .._stepping.tolerance.differences import Earlier
 from .._stepping.tolerance.search import Search, SearchMemory
 from .._storage.reading import read_block
@@ -119,8 +121,9 @@ class TrialsOnDisk(Trials):
                 memory.repeating = True
                 under_way.append(self.open(search.scheme, search.span / search.trials[-1].steps))
         if memory.repeating:
-            self._output.integrate(under_way[0], FixedSteps(under_way[0], job.config.end))
-        memory.repeating, memory.estimates = False, conclude(search, under_way[0].state)
+            steps = FixedSteps(under_way[0], job.config.end)
+            self._output.integrate(under_way[0], steps, [Bookkeeper()])
+        memory.repeating, memory.estimates = False, conclude(search, under_way[0])
         return under_way.pop()
 
     def open(self, scheme: type[Scheme], dt: Fraction) -> Solver:
@@ -132,6 +135,7 @@ class TrialsOnDisk(Trials):
         if self._output_is_final:
             self._output_is_final = False
             job.rewind(-1, comes_again=False)
+        ledger_of(solver)  # which begins here
         job.checkpoint(solver)
         self._output.begin(solver)
         if search.trials:
@@ -143,7 +147,7 @@ class TrialsOnDisk(Trials):
         return solver
 
     def integrate(self, solver: Solver, controller: Controller) -> None:
-        self._output.integrate(solver, controller, callbacks=False)
+        self._output.integrate(solver, controller, [Bookkeeper()], callbacks=False)
 
     def keep(self, number: int, solver: Solver) -> None:
         self._job.write(self._job.directory.trial(number), solver)

@@ -39,6 +39,7 @@ class Problem(NamedTuple):
     trials: bool  # whether whole fields are held beside it, to compare results or for densities
     output_between_steps: bool = False
     itemsize: int = 8  # the bytes of a real number in a step's transforms
+    checked: bool = False  # whether steps are checked, which needs a copy of u
 
 
 def layout_of(problem: Problem, processes: tuple[int, int], threads: int = 1) -> Layout:
@@ -78,6 +79,8 @@ def footprint(problem: Problem, cost: Cost, layout: Layout, components: int) -> 
     )
     if problem.output_between_steps:  # two copies of u, and the fields of a shorter step
         stepping += 16 * modes * (2 + cost.spectra) + 8 * len(layout.x) * plane * cost.kept
+    elif problem.checked:
+        stepping += 16 * modes * 2
     starting = 2 * block + 16 * modes * 5
     tables = (16 * cost.tables * (1 + problem.output_between_steps) + 16) * _distinct_k2(
         problem, layout
@@ -107,14 +110,18 @@ def _cgroup_room() -> float:
     return room
 
 
-def available() -> float:
-    """The bytes that the ranks on this node may still take."""
-    room = min(psutil.virtual_memory().available, _cgroup_room())
+def _job_limit() -> float:
+    """The bytes that Slurm allows the job on this node."""
     per_node, per_cpu, cpus = (
         int(text) if (text := os.environ.get(f"SLURM_{name}", "")).isdecimal() else 0
         for name in ("MEM_PER_NODE", "MEM_PER_CPU", "CPUS_ON_NODE")
     )
-    return min(room, (per_node or per_cpu * cpus or math.inf) * 2**20)
+    return (per_node or per_cpu * cpus or math.inf) * 2**20
+
+
+def available() -> float:
+    """The bytes that the ranks on this node may still take."""
+    return min(psutil.virtual_memory().available, _cgroup_room(), _job_limit())
 
 
 def shortage(
@@ -124,10 +131,12 @@ def shortage(
     threads: int,
     components: int,
     everyone: Intracomm | None = None,
+    is_under_way: bool = False,
 ) -> str | None:
     """What the run lacks, or None if it fits. Collective.
 
-    If other groups of ranks run the same side by side, `everyone` holds them all.
+    If other groups of ranks run the same side by side, `everyone` holds them all. A run that
+    `is_under_way` holds some of what it needs already.
     """
     comm = everyone or grid.comm
     works = grid.comm.rank < math.prod(grid.processes)
@@ -135,12 +144,18 @@ def shortage(
 
     def judge() -> str | None:
         assert nodes is not None
-        need = footprint(problem, cost, layout_of(problem, grid.processes, threads), components)
+        layout, used = layout_of(problem, grid.processes, threads), psutil.Process().memory_info()
+        need, held = footprint(problem, cost, layout, components), 0.0
+        if is_under_way:
+            plain = problem._replace(checked=False, output_between_steps=False)
+            held = min(footprint(plain, cost, layout, components), max(used.rss - IDLE_BYTES, 0))
         ranks = Counter(host for host, _, works in nodes if works)
-        limits = [(f"on {host}", ranks[host] * need, room) for host, room, _ in nodes]
+        limits = [
+            (f"on {host}", ranks[host] * need, min(room + ranks[host] * held, _job_limit()))
+            for host, room, _ in nodes
+        ]
         if (address_space := resource.getrlimit(resource.RLIMIT_AS)[0]) >= 0:
-            room = address_space - psutil.Process().memory_info().vms
-            limits.append(("for each rank (ulimit -v)", need, room))
+            limits.append(("for each rank (ulimit -v)", need, address_space - used.vms + held))
         for where, needed, room in limits:
             if needed > room:
                 return (

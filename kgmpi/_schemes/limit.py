@@ -25,7 +25,7 @@ class UA1Simplified(Scheme):
             return None
         return (
             f"ua1-simplified is first order only for dt·c > 1, and here dt·c = {tau * c:.3g}. "
-            "Use ua1, which holds for every c."
+            f"Use {'ua1' if c >= 1 else 'fitted4'}, which holds for this c."
         )
 
     def prepare(self) -> None:

@@ -35,7 +35,11 @@ class Splitting(Scheme):
     def caveat(cls, equation: Equation, tau: float) -> str | None:
         if (theta := equation.frequency * tau) <= cls.longest:
             return None
-        other = "fitted4" if equation.cubic is None or cls.order > 2 else "ua2"
+        other = (
+            "ua2"
+            if equation.cubic is not None and cls.order == 2 and equation.c >= 1
+            else "fitted4"
+        )
         what = "c²·dt" if equation.masses == [1] else "m·c²·dt"
         return (
             f"{cls.name} is accurate only for {what} < {cls.longest}, and here {what} = "

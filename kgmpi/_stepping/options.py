@@ -11,6 +11,7 @@ MIXED_FLOOR = 1e-7  # a bound on the relative error of mixed precision, for each
 class Options(NamedTuple):
     filter: bool = False  # whether the modes that a step does not resolve get no force
     local_tolerance: float | None = None  # for variable steps
+    check: bool = True  # whether some steps are taken twice, to measure their error
 
 
 def checked_local_tolerance(value: object, name: str) -> float:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from fractions import Fraction
 from typing import NamedTuple, TypeVar
 
@@ -74,6 +76,16 @@ class Steppers:
     def start_from(self, saved: Saved) -> None:
         """Drop all steppers. The next one is built anew, from this memory."""
         self._saved, self._prepared = saved, []
+
+    @contextmanager
+    def set_aside(self, state: State) -> Iterator[None]:
+        """Frees their memory for a while. The steps then go on as they would have."""
+        latest = [(type(each), each.dt) for each, _ in self._prepared[-1:]]
+        state.space.flush()
+        self.start_from(self.saved(for_checkpoint=True))
+        yield
+        for method, dt in latest:
+            self.get(state, method, dt)
 
     def forget_steps(self) -> None:
         self._saved = {}

@@ -5,21 +5,21 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import fields
+from dataclasses import MISSING, fields
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._analysis.diagnostics import FURTHER, Diagnostics
+from .._analysis.diagnostics import Diagnostics
 from .atomic import write_text, writing
 from .tables import as_csv, read_sheet
 
 COLUMNS = (
     "step",
     "time",
-    *(field.name for field in fields(Diagnostics) if field.name not in FURTHER),
+    *(field.name for field in fields(Diagnostics) if field.default is MISSING),
 )
 SPECTRA = ("time", "field", "k", "power", "modes", "step")
 

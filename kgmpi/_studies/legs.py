@@ -15,6 +15,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from .._checks.results import sum_of_step_errors
 from .._config.schema import Config
 from .._fields.grid import Grid
 from .._python.saving import restore
@@ -130,9 +131,13 @@ class Legs:
         comm, job = self._launch.comm, Job(config, path, self._launch)
         if known := on_root(comm, lambda: stored(path / "outcome.json")):
             return Outcome(*(known[name] for name in Outcome._fields))
-        outcome = self.run(
-            config, path, lambda n, solver, _: job.write(sample_file(path, n), solver)
-        )
+
+        def write(number: int, solver: Solver, notes: Notes) -> None:
+            job.write(sample_file(path, number), solver)
+            if number == self._times:
+                notes["step_errors"] = sum_of_step_errors(solver)
+
+        outcome = self.run(config, path, write)
         on_root(comm, lambda: make_directory(path))
         on_root(comm, lambda: store(path / "outcome.json", outcome._asdict()))
         self.discard(path / "checkpoints")

@@ -10,6 +10,7 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
+from .._checks.results import UNRESOLVED_FORCE, contradicts
 from .._fields.grid import Grid
 from .._initial.data import sample
 from .._run.launch import Launch
@@ -18,7 +19,7 @@ from .._stepping.tolerance.differences import rounding_of_force
 from .._storage.atomic import commit, partial_beside, writing
 from .._storage.record import DamagedError
 from .._support.errors import BlowUpError, InputError
-from .._support.parallel import on_root
+from .._support.parallel import on_root, warn_once
 from .directory import StudyDirectory, store
 from .legs import Legs, Notes, Outcome, read_sample, sample_file
 from .measures import Measure, Sample, Sizes, largest
@@ -239,9 +240,22 @@ class Worker:
                 wanted = max(min(needed, 1e-3 * scale) / (2 * RESOLVED), reference.error[norm])
                 enough = now <= wanted or last_change / 2 < now < 1e-11 * scale
                 if enough or capped:
-                    return case, reference, change, enough
+                    return case, reference, self._checked(c, change, reference, outcome), enough
                 last_change = now
             earlier, case = solution, study.next_reference(case, failed=bool(outcome.failure))
+
+    def _checked(self, c: float, change: Sizes, reference: Reference, outcome: Outcome) -> Sizes:
+        """The reference's error, which is larger than its last change if single steps say so."""
+        norm, of_steps = self._study.norm, outcome.notes.get("step_errors", 0.0)
+        if not contradicts(of_steps * reference.size[norm], change[norm]):
+            return change
+        warn_once(
+            self._launch.comm,
+            f"The reference for c = {c:g} is in doubt: a check of single steps puts its relative "
+            f"error at up to {of_steps:.1e}, and errors below that are marked. {UNRESOLVED_FORCE} "
+            "Give the study more steps.",
+        )
+        return largest(change, {name: of_steps * size for name, size in reference.size.items()})
 
     def _limit(self, c: float, reference: Reference) -> dict[str, Any]:
         """Strang splitting of the limit system, extrapolated to order 4 and refined as needed."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
+from .._checks.checked_steps import steps_between_checks
 from .._config.schema import Config
 from .._fft.model import Machine, traffic
 from .._fft.processes import choose_processes
@@ -34,7 +35,8 @@ def _column(
     if ranks > 2**24:
         raise InputError(f"--ranks is {ranks}. Give at most 2²⁴.")
     processes = choose_processes(config.shape, ranks, config.processes)
-    problem = problem_of(config)
+    is_checked = bool(config.dt and config.options.check and not config.options.local_tolerance)
+    problem = problem_of(config)._replace(checked=is_checked)
     search = preferred(goal_of(config)) if config.tolerance else None
     cost = step_cost(config, search.method if search else None)
     layout = layout_of(problem, processes, threads)
@@ -51,7 +53,8 @@ def _column(
     rows = min(output.diagnostics.count(steps), steps + len(output.diagnostics.times))
     # A time between two steps costs one more.
     between = sum((time - config.start) % dt != 0 for time in output.times) if config.dt else 0
-    step = (computing + talking) * (1 + (2 * rows / cost.transforms + between) / steps)
+    checks = is_checked * round(steps / steps_between_checks(steps))
+    step = (computing + talking) * (1 + (2 * rows / cost.transforms + between + 2 * checks) / steps)
     column = {
         "ranks": str(ranks),
         "grid": shape_text(config.shape),

@@ -2,16 +2,12 @@
 
 from __future__ import annotations
 
-import math
 from abc import ABC, abstractmethod
 from fractions import Fraction
 
-from ..._analysis.norms import l2_norm, norms
-from ..._equations.state import State
 from ..._schemes.base import Scheme
 from ..._schemes.stepper import Stepper
 from ..._support.errors import BlowUpError
-from ..._support.parallel import warn_once
 from ..fixed_steps import FixedSteps
 from ..loop import Controller, Verdict
 from ..solver import Solver
@@ -85,34 +81,3 @@ def _finish_trial(search: Search, trials: Trials, solver: Solver) -> Trial:
         return Trial(steps, abandoned_after=solver.state.step)
     finest = search.finest()
     return Trial(steps, search.difference(solver, trials.kept(finest)) if finest else None)
-
-
-def conclude(search: Search, state: State) -> dict[str, float]:
-    """The estimates of an accepted trial, with a warning for each that exceeds the tolerance."""
-    grid, fields = state.grid, map(state.values, state.equation.names)
-    sizes = [(norms(grid, field, edge_only=True).L2, l2_norm(grid, field)) for field in fields]
-    edge, whole = (math.hypot(*each) for each in zip(*sizes, strict=True))
-    of_grid = edge / (whole or 1)
-    if search.estimate > search.tolerance:
-        warn_once(
-            grid.comm,
-            f"The tolerance {search.tolerance:g} cannot be met: shorter steps stopped helping at "
-            f"an error of about {search.estimate:.1e}. That is rounding, which a long or "
-            "unstable run amplifies. The result is the best one found."
-            + ' Use precision = "double" for more.'
-            * (grid.precision == "mixed"),
-        )
-    if search.shortest_interval < search.span / state.step:
-        warn_once(
-            grid.comm,
-            f"The equation is smooth for only {search.shortest_interval:.2g} in time beside one of "
-            "its jumps, which is less than a step. The estimate leaves out the error of that "
-            "interval. If a strong force acts in it, use time.local_tolerance.",
-        )
-    if of_grid > max(search.tolerance, search.estimate):
-        warn_once(
-            grid.comm,
-            f"The grid's own error, about {of_grid:.1e}, is larger than the tolerance "
-            f"{search.tolerance:g}, which covers the error in time only. Use a finer grid.",
-        )
-    return {"error_estimate": search.estimate, "grid_error_estimate": of_grid}

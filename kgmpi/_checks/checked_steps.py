@@ -1,0 +1,150 @@
+"""The estimated error of a run with fixed steps, from a check of some of them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from fractions import Fraction
+
+from .._schemes.stepper import Stepper
+from .._stepping.loop import Controller, Verdict
+from .._stepping.solver import Solver
+from .._support.memory import Memory
+from .._support.parallel import warn_once
+from .step_error import StepCheck, errors_from_state, finer_scheme, lack_of_room
+
+_CHECKS_IN_A_RUN = 3
+_STEPS_BETWEEN_CHECKS = (3, 100)  # the fewest and the most
+_TOO_LARGE = 0.01
+_FAR_BETTER = 0.2  # of the error, for another scheme to be worth naming
+
+
+@dataclass
+class ErrorMemory(Memory):
+    """The errors of the steps, added up as if none cancelled another and none grew."""
+
+    key = "step_error"
+    since: float = 0.0  # the time from which it counts
+    total: float = 0.0  # the error up to `time`
+    time: float = 0.0  # of the last check
+    rate: float | None = None  # the error in a unit of time then
+    step: int = 0  # its number,
+    dt: float = 0.0  # length
+    scheme: str = ""  # and scheme
+    check: StepCheck = field(default_factory=StepCheck, init=False)
+    has_warned: bool = field(default=False, init=False)  # in this launch
+    lacks_room: bool = field(default=False, init=False)
+
+
+def steps_between_checks(steps: int) -> int:
+    """In a run of so many. A check costs two more steps."""
+    fewest, most = _STEPS_BETWEEN_CHECKS
+    return min(max(steps // _CHECKS_IN_A_RUN, fewest), most)
+
+
+def error_estimate(solver: Solver) -> float | None:
+    """The relative error that the steps have made, or None if none has been checked."""
+    if ErrorMemory not in solver.memories:
+        return None
+    memory, now = solver.memories.of(ErrorMemory), float(solver.state.time)
+    if memory.rate is None:
+        return memory.total if memory.scheme else None
+    return min(max(memory.total + memory.rate * (now - memory.time), 0.0), 1.0)
+
+
+def estimate_attributes(solver: Solver) -> dict[str, float]:
+    """What a file says of the estimate."""
+    if (estimate := error_estimate(solver)) is None:
+        return {}
+    since = solver.memories.of(ErrorMemory).since
+    is_partial = since > float(solver.state.start)
+    return {"error_estimate": estimate} | ({"error_estimate_since": since} if is_partial else {})
+
+
+def set_estimate(solver: Solver, estimate: float) -> None:
+    """For a solver whose error is known in another way. That of further steps is added to it."""
+    state, name = solver.state, solver.scheme.name
+    first = (float(state.start), estimate, float(state.time))
+    solver.memories.keep(ErrorMemory(*first, step=state.step, scheme=name))
+
+
+def checked(solver: Solver, steps: Controller, may_end_early: bool = False) -> Controller:
+    """The same steps, with checks if they are fixed and the user has not turned that off."""
+    if solver.options.check and not solver.options.local_tolerance:
+        return _CheckedSteps(steps, may_end_early)
+    solver.memories.forget(ErrorMemory)
+    return steps
+
+
+class _CheckedSteps(Controller):
+    def __init__(self, steps: Controller, may_end_early: bool) -> None:
+        self._steps, self._may_end_early = steps, may_end_early
+
+    def next_step(self, solver: Solver) -> Fraction | None:
+        return self._steps.next_step(solver)
+
+    def method(self, solver: Solver) -> type[Stepper]:
+        return self._steps.method(solver)
+
+    def last_step(self, solver: Solver) -> int:
+        return self._steps.last_step(solver)
+
+    def take_step(self, solver: Solver, dt: Fraction) -> Verdict:
+        if ErrorMemory not in solver.memories:
+            now = float(solver.state.time)
+            solver.memories.keep(ErrorMemory(since=now, time=now, step=solver.state.step))
+        memory = solver.memories.of(ErrorMemory)
+        if memory.lacks_room or not self._is_due(solver, memory, dt):
+            self._steps.take_step(solver, dt)
+        elif lack := lack_of_room(solver, dt):
+            memory.lacks_room = True
+            warn_once(
+                solver.grid.comm,
+                f"The error of the steps is not measured, since memory is short. With the check, "
+                f"{lack[0].lower()}{lack[1:]} time.check = false ends this notice.",
+            )
+            self._steps.take_step(solver, dt)
+        else:
+            self._check(solver, memory, dt)
+        if not memory.has_warned and (error_estimate(solver) or 0) > _TOO_LARGE:
+            memory.has_warned = True
+            _warn(solver, dt)
+        return Verdict.ACCEPTED
+
+    def _is_due(self, solver: Solver, memory: ErrorMemory, dt: Fraction) -> bool:
+        """Each check lies in the middle of the steps that it stands for."""
+        step = solver.state.step
+        steps = step + 1 if self._may_end_early else self.last_step(solver)
+        gap = steps_between_checks(steps)
+        if memory.rate is None:
+            return step - memory.step >= gap // 2 or step + 1 == self.last_step(solver)
+        is_other = memory.scheme != solver.scheme.name or not 0.1 < dt / memory.dt < 1.5
+        return step - memory.step >= gap or is_other
+
+    def _check(self, solver: Solver, memory: ErrorMemory, dt: Fraction) -> None:
+        step, start = solver.state.step, float(solver.state.time)
+        error = memory.check.error_of(solver, dt, lambda: self._steps.take_step(solver, dt))
+        rate, length = error / float(dt), float(dt)
+        if memory.rate is None:
+            earlier = rate
+        elif memory.scheme == solver.scheme.name and abs(length - memory.dt) < 0.1 * length:
+            earlier = (memory.rate + rate) / 2
+        else:  # the steps so far were of another kind
+            earlier = memory.rate
+        memory.total += earlier * (start - memory.time)
+        memory.time, memory.rate, memory.step = start, rate, step
+        memory.dt, memory.scheme = length, solver.scheme.name
+
+
+def _warn(solver: Solver, dt: Fraction) -> None:
+    state, scheme, other = solver.state, solver.scheme, finer_scheme(solver.scheme)
+    estimate, memory = error_estimate(solver) or 0, solver.memories.of(ErrorMemory)
+    remedy = "Shorten it"
+    if other is not scheme and not lack_of_room(solver, dt, other):
+        (error,) = errors_from_state(solver, other, dt, [state.time - dt], by_field=True)
+        if error * (float(state.time) - memory.since) / float(dt) < _FAR_BETTER * estimate:
+            remedy += f", or use the scheme {other.name}, which errs far less with this step"
+    warn_once(
+        solver.grid.comm,
+        f"By t = {float(state.time):.4g} the estimated error is {estimate:.0%}: the step "
+        f"dt = {float(dt):.4g} is too long for {scheme.name}. {remedy}.",
+    )

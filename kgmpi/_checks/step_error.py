@@ -1,0 +1,166 @@
+"""Measures the error of one step, by taking it a second time in two parts.
+
+The solver's own state is never changed. Every function is collective.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from contextlib import nullcontext
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+
+from .._equations.state import State, for_norms
+from .._schemes import SCHEMES
+from .._schemes.base import Scheme, is_built_in
+from .._schemes.cost import cost_of
+from .._schemes.footprint import Problem, shortage
+from .._stepping.solver import Solver
+from .._stepping.steppers import is_small
+from .._support.errors import BlowUpError
+from .._support.parallel import on_root
+
+_PARTS = (Fraction(2, 5), Fraction(3, 5))  # halves would share the step's resonances
+
+
+def finer_scheme(scheme: type[Scheme]) -> type[Scheme]:
+    """A scheme of our own for the same equation, of a higher order if there is one."""
+    return SCHEMES["nls4" if scheme.limit else f"fitted{min(max(scheme.order + 2, 4), 8)}"]
+
+
+def lack_of_room(solver: Solver, dt: Fraction, other: type[Scheme] | None = None) -> str | None:
+    """What a check of the solver's step lacks in memory, or one of an `other` scheme beside it."""
+    state, grid, space = solver.state, solver.grid, solver.state.space
+    if is_small(state):
+        return None
+    problem = Problem(
+        state.equation.degree or 3,
+        *(grid.shape, grid.domain, bool(space.dealias)),
+        trials=False,
+        output_between_steps=bool(other) or not is_built_in(solver.scheme),
+        itemsize=space.dtype.itemsize,
+        checked=True,
+    )
+    scheme = other or _scheme_for_parts(solver)
+    cost = on_root(grid.comm, lambda: cost_of(scheme, state.equation, dt))
+    how = (grid, space.layout.threads, space.components)
+    return shortage(problem, cost, *how, is_under_way=other is None)
+
+
+class StepCheck:
+    """Checks steps as a solver takes them. On a small grid, it keeps what it has prepared."""
+
+    def __init__(self) -> None:
+        self._beside: Solver | None = None
+
+    def error_of(self, solver: Solver, dt: Fraction, take_step: Callable[[], object]) -> float:
+        """The relative error, in the worst field, of the step that `take_step` takes."""
+        state, is_ours = solver.state, is_built_in(solver.scheme)
+        # On a large grid the parts take the room of the solver's stepper, which is made again.
+        with solver.steppers.set_aside(state) if is_ours and not is_small(state) else nullcontext():
+            beside = self._solver_beside(solver)
+            self._beside = beside if is_ours and is_small(state) else None
+            in_parts = _after(beside, [part * dt for part in _PARTS])
+            is_own = beside.scheme is solver.scheme
+            del beside
+        take_step()
+        difference = _difference(solver.state, in_parts, by_field=True)
+        return difference / _share_seen(solver.scheme) if is_own else difference
+
+    def _solver_beside(self, solver: Solver) -> Solver:
+        state, kept, self._beside = solver.state, self._beside, None
+        if (
+            kept
+            and kept.state.space is state.space
+            and kept.state.equation.harmonics == state.equation.harmonics
+        ):
+            kept.replace_state(state.copy())
+            return kept
+        scheme = _scheme_for_parts(solver)
+        return solver.beside(_for_scheme(state.copy(), scheme), scheme)
+
+
+def errors_from_state(
+    solver: Solver, scheme: type[Scheme], dt: Fraction, starts: Sequence[Fraction], by_field: bool
+) -> list[float]:
+    """The relative errors of steps from the solver's fields, with the clock at each of `starts`."""
+    state = solver.state.blank(solver.state.space.widths)
+    state.u.data[...] = solver.state.u.data
+    state, errors = _for_scheme(state, scheme), []
+    beside = solver.beside(state, scheme)
+
+    def after(start: Fraction, lengths: list[Fraction]) -> State | None:
+        nonlocal beside
+        begin = replace(state.copy(), time=start)
+        if is_built_in(scheme) and state.equation.degree is not None:
+            beside.replace_state(begin)  # which keeps its steppers
+        else:
+            beside = solver.beside(begin, scheme)
+        if (end := _after(beside, lengths)) is None:
+            beside = solver.beside(state, scheme)
+        return end
+
+    for start in starts:
+        whole, in_parts = after(start, [dt]), after(start, [part * dt for part in _PARTS])
+        errors.append(_difference(whole, in_parts, by_field) / _share_seen(scheme))
+    return errors
+
+
+def keeps_history(solver: Solver) -> bool:
+    """Whether its scheme is a user's that takes its first step in another way than the rest."""
+    scheme = solver.scheme
+    has_memory = scheme.restart is not Scheme.restart or bool(solver.steppers.saved())
+    return has_memory and not is_built_in(scheme)
+
+
+def _scheme_for_parts(solver: Solver) -> type[Scheme]:
+    return finer_scheme(solver.scheme) if keeps_history(solver) else solver.scheme
+
+
+def _share_seen(scheme: type[Scheme]) -> float:
+    """Of a step's error, what its parts do not make too."""
+    return float(1 - sum(part ** (scheme.order + 1) for part in _PARTS))
+
+
+def _for_scheme(state: State, scheme: type[Scheme]) -> State:
+    """The state in the variables of this scheme. Its u is changed in place."""
+    other = replace(state, equation=state.equation.in_variables(scheme.variables()))
+    other.convert_from(state.equation.variables)
+    return other
+
+
+def _after(beside: Solver, lengths: Sequence[Fraction]) -> State | None:
+    """The state after these steps, or None if it overflows."""
+    space = beside.state.space
+    try:
+        for length in lengths:
+            beside.take_step(length)
+        space.flush()
+    except BlowUpError:
+        return None
+    except BaseException:
+        space.forget()  # which is shared with a solver that may go on
+        raise
+    return beside.state
+
+
+def _difference(state: State | None, other: State | None, by_field: bool) -> float:
+    """Of φ and γ together, relative to their size. It is at most 1. The `other` is used up."""
+    if state is None or other is None:
+        return 1.0
+    space, equation = state.space, state.equation
+    replace(other, equation=equation).convert_from(other.equation.variables)
+    change, size = (
+        space.sizes_of_fields(for_norms(equation, space, u)) for u in (state.u - other.u, state.u)
+    )
+    if not (whole := math.hypot(*size)) < math.inf or not np.isfinite(change).all():
+        return 1.0
+    if not whole:
+        return float(change.any())
+    # A far smaller field may be nothing but the rounding of the others' force.
+    least = math.sqrt(np.finfo(space.dtype).eps) * whole
+    worst = max(change / np.maximum(size, least)) if by_field else math.hypot(*change) / whole
+    return min(float(worst), 1.0)
