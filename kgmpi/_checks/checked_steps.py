@@ -110,11 +110,14 @@ class _CheckedSteps(Controller):
             _warn(solver, dt)
         return Verdict.ACCEPTED
 
+    def _sure_steps(self, solver: Solver) -> int:
+        """The steps that the run will have at least."""
+        return solver.state.step + 1 if self._may_end_early else self.last_step(solver)
+
     def _is_due(self, solver: Solver, memory: ErrorMemory, dt: Fraction) -> bool:
         """Each check lies in the middle of the steps that it stands for."""
         step = solver.state.step
-        steps = step + 1 if self._may_end_early else self.last_step(solver)
-        gap = steps_between_checks(steps)
+        gap = steps_between_checks(self._sure_steps(solver))
         if memory.rate is None:
             return step - memory.step >= gap // 2 or step + 1 == self.last_step(solver)
         is_other = memory.scheme != solver.scheme.name or not 0.1 < dt / memory.dt < 1.5
@@ -122,7 +125,8 @@ class _CheckedSteps(Controller):
 
     def _check(self, solver: Solver, memory: ErrorMemory, dt: Fraction) -> None:
         step, start = solver.state.step, float(solver.state.time)
-        error = memory.check.error_of(solver, dt, lambda: self._steps.take_step(solver, dt))
+        span = solver.state.time - solver.state.start + (self._sure_steps(solver) - step) * dt
+        error = memory.check.error_of(solver, dt, span, lambda: self._steps.take_step(solver, dt))
         rate, length = error / float(dt), float(dt)
         if memory.rate is None:
             earlier = rate
@@ -145,6 +149,6 @@ def _warn(solver: Solver, dt: Fraction) -> None:
             remedy += f", or use the scheme {other.name}, which errs far less with this step"
     warn_once(
         solver.grid.comm,
-        f"By t = {float(state.time):.4g} the estimated error is {estimate:.0%}: the step "
+        f"By t = {float(state.time):.4g} the estimated error has reached {estimate:.0%}: the step "
         f"dt = {float(dt):.4g} is too long for {scheme.name}. {remedy}.",
     )

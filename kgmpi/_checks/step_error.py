@@ -13,7 +13,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from .._equations.state import State, for_norms
+from .._equations.state import State
 from .._schemes import SCHEMES
 from .._schemes.base import Scheme, is_built_in
 from .._schemes.cost import cost_of
@@ -56,8 +56,10 @@ class StepCheck:
     def __init__(self) -> None:
         self._beside: Solver | None = None
 
-    def error_of(self, solver: Solver, dt: Fraction, take_step: Callable[[], object]) -> float:
-        """The relative error, in the worst field, of the step that `take_step` takes."""
+    def error_of(
+        self, solver: Solver, dt: Fraction, span: Fraction, take_step: Callable[[], object]
+    ) -> float:
+        """The relative error, in the worst field, of one step of a run that lasts for `span`."""
         state, is_ours = solver.state, is_built_in(solver.scheme)
         # On a large grid the parts take the room of the solver's stepper, which is made again.
         with solver.steppers.set_aside(state) if is_ours and not is_small(state) else nullcontext():
@@ -67,7 +69,7 @@ class StepCheck:
             is_own = beside.scheme is solver.scheme
             del beside
         take_step()
-        difference = _difference(solver.state, in_parts, by_field=True)
+        difference = _difference(solver.state, in_parts, span, by_field=True)
         return difference / _share_seen(solver.scheme) if is_own else difference
 
     def _solver_beside(self, solver: Solver) -> Solver:
@@ -105,7 +107,9 @@ def errors_from_state(
 
     for start in starts:
         whole, in_parts = after(start, [dt]), after(start, [part * dt for part in _PARTS])
-        errors.append(_difference(whole, in_parts, by_field) / _share_seen(scheme))
+        errors.append(
+            _difference(whole, in_parts, state.time - state.start, by_field) / _share_seen(scheme)
+        )
     return errors
 
 
@@ -147,20 +151,23 @@ def _after(beside: Solver, lengths: Sequence[Fraction]) -> State | None:
     return beside.state
 
 
-def _difference(state: State | None, other: State | None, by_field: bool) -> float:
+def _difference(state: State | None, other: State | None, span: Fraction, by_field: bool) -> float:
     """Of φ and γ together, relative to their size. It is at most 1. The `other` is used up."""
     if state is None or other is None:
         return 1.0
     space, equation = state.space, state.equation
     replace(other, equation=equation).convert_from(other.equation.variables)
+    # A mode that is slower than the run feels its γ only by c²γ times the run's length.
+    weight = np.minimum(equation.B_for_norms(space.k2), equation.c**2 * float(span))
     change, size = (
-        space.sizes_of_fields(for_norms(equation, space, u)) for u in (state.u - other.u, state.u)
+        space.sizes_of_fields(u.real + 1j * weight * state.inverse_B * u.imag)
+        for u in (state.u - other.u, state.u)
     )
     if not (whole := math.hypot(*size)) < math.inf or not np.isfinite(change).all():
         return 1.0
     if not whole:
         return float(change.any())
     # A far smaller field may be nothing but the rounding of the others' force.
-    least = math.sqrt(np.finfo(space.dtype).eps) * whole
+    least = math.sqrt(np.finfo(space.dtype.name).eps) * whole
     worst = max(change / np.maximum(size, least)) if by_field else math.hypot(*change) / whole
     return min(float(worst), 1.0)

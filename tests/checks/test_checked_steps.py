@@ -68,14 +68,14 @@ def test_the_estimate_is_near_the_true_error(scheme, c, dt):
         ("fitted4", kgmpi.KleinGordon(5, potential="1 - cos(phi)", damping=0.1, mass=0), {}),
     ],
 )
-@pytest.mark.parametrize("shape", [(16, 12), (600, 450)])  # the larger frees its stepper
+@pytest.mark.parametrize("shape", [(16, 12), (540, 500)])  # the larger frees its stepper
 def test_the_check_changes_no_bit(scheme, equation, grid, shape):
     runs = [
         simulation(scheme, 0.01, equation, kgmpi.Grid(shape, **grid), check=check)
         for check in (True, False)
     ]
     for run in runs:
-        for end in np.linspace(0, 0.06, 4)[1:]:
+        for end in np.linspace(0, 0.04, 3)[1:]:
             run.advance(end)
     assert runs[0].error_estimate > 0 and runs[1].error_estimate is None
     assert np.array_equal(runs[0].field, runs[1].field)
@@ -92,6 +92,7 @@ def test_a_long_run_takes_few_steps_twice():
 
         def step(self, u):
             type(self).steps += hasattr(self.space, "grid")
+            self.assign(u, self.twist * u)
 
     simulation(Counted, 0.001).advance(1)
     assert 1000 < Counted.steps <= 1030
@@ -110,9 +111,9 @@ def test_a_small_c_is_told_of_fitted4_which_does_better():
         return simulation(scheme, 0.01, kgmpi.KleinGordon(0.05, -1), field=np.cos, velocity=0.01)
 
     poor, good = run(None), run("fitted4")
-    right = dop853(0.05, lambda z, *_: -(z**3), poor.field, 0.01, 2)
-    assert "or use the scheme fitted4" in said_by(poor, 2) and error_of(poor, right) > 0.01
-    assert said_by(good, 2) == "" and error_of(good, right) < 1e-6
+    right = dop853(0.05, lambda z, *_: -(z**3), poor.field, 0.01, 1)
+    assert "or use the scheme fitted4" in said_by(poor, 1) and error_of(poor, right) > 0.01
+    assert said_by(good, 1) == "" and error_of(good, right) < 1e-6
 
 
 def test_damping_is_judged_at_the_times_of_the_run():

@@ -4,7 +4,7 @@ import csv
 
 import numpy as np
 import pytest
-from helpers import settings
+from helpers import config_file
 
 import kgmpi
 
@@ -22,9 +22,11 @@ def test_a_tolerance_notices_a_drive_that_it_does_not_resolve():
 
 
 def test_a_study_doubts_a_reference_that_does_not_resolve_the_drive(cli):
-    problem = ("equation.c=1000", f"equation.potential={DRIVE}", "grid.shape=[8]")
-    problem += ("initial.field=cos(x)", "time.end=1", "time.steps=8")
-    outcome = cli("converge", *settings(*problem), "--steps", "4,8,16", "-o", "study")
+    text = f"""equation = {{c = 1000, potential = "{DRIVE}"}}
+        grid.shape = [8]
+        initial.field = "cos(x)"
+        time = {{end = 1, steps = 8}}"""
+    outcome = cli("converge", config_file(text=text), "--steps", "4,8,16", "-o", "study")
     assert "The reference for c = 1000 is in doubt" in outcome.err
     with open("study/convergence.csv") as file:
         assert "ok" not in {row["status"] for row in csv.DictReader(file)}

@@ -44,9 +44,9 @@ def summary_of(outcome):
     return {line[:41].strip(): line[42:] for line in outcome.out.splitlines() if line[:2] == "  "}
 
 
-def run(cli, *changes, code=0):
-    usual = ("equation.c=1", "grid.shape=[16]", "time.end=1", "time.steps=20")
-    return cli("run", *settings(*usual, *changes), "-o", "out", "--overwrite", code=code)
+def run(cli, *changes):
+    text = "equation.c = 1\ngrid.shape = [16]\ntime = {end = 1, steps = 20}"
+    return cli("run", config_file(text=text), *settings(*changes), "-o", "out", "--overwrite")
 
 
 def test_a_mild_tail_is_no_warning_and_the_summary_gives_the_worst(cli):
