@@ -40,7 +40,6 @@ def summarise(job: Job, solver: Solver) -> None:
     lines = {
         "energy": f"{now.energy:.12g}",
         "max |z|": f"{now.max_abs:.6g}",
-        "spectral tail": f"{now.spectral_tail:.1e}",
     }
     if 2 in solver.state.space.widths:
         lines["charge"] = f"{now.charge:.12g}"

@@ -51,7 +51,7 @@ def run(cli, *changes):
 
 def test_a_mild_tail_is_no_warning_and_the_summary_gives_the_worst(cli):
     outcome = run(cli, "equation.coupling=-1", "initial.field=cos(x) + 1e-3*cos(7*x)")
-    tails = kgmpi.open("out").diagnostics.spectral_tail.values
+    tails = kgmpi.open("out", "diagnostics").spectral_tail.values
     assert outcome.err == "" and 1e-8 < tails.max() < 1e-4
     worst = summary_of(outcome)["worst spectral tail"]
     assert worst.startswith(f"{tails.max():.1e}") and "about 4 good digits" in worst
@@ -59,7 +59,7 @@ def test_a_mild_tail_is_no_warning_and_the_summary_gives_the_worst(cli):
 
 def test_the_grid_is_judged_field_by_field(cli):
     fields = ('equation.fields=["phi", "chi"]', "equation.potential=0")
-    outcome = run(cli, *fields, 'initial.field={phi = "cos(x)", chi = "1e-7*cos(7*x)"}')
+    outcome = run(cli, *fields, "initial.phi.field=cos(x)", "initial.chi.field=1e-7*cos(7*x)")
     assert "of the spectrum of chi, which leaves no good digit" in outcome.err
 
 
@@ -75,14 +75,14 @@ def test_terms_that_cancel_do_not_flatter_the_drift(cli):
     """The potential takes the mass back, and leaves the energy of a free wave."""
     wave = ("initial.field=3 + cos(x)", "time.scheme=splitting", "time.check=false")
     outcome = run(cli, *wave, "equation.mass=5", "equation.potential=-12.5*phi**2")
-    energy = kgmpi.open("out").diagnostics.energy.values
+    energy = kgmpi.open("out", "diagnostics").energy.values
     drift = float(summary_of(outcome)["drift of energy"])
     assert drift == pytest.approx(abs(energy / energy[0] - 1).max(), rel=0.5)
 
 
 def test_at_large_c_the_drift_is_also_given_against_the_slow_energy(cli):
     outcome = run(cli, "equation.c=100", "equation.coupling=-1", "initial.field=cos(x)")
-    table = kgmpi.open("out").diagnostics
+    table = kgmpi.open("out", "diagnostics")
     change = abs(table.energy - table.energy[0]).max()
     slow = (table.gradient_energy + abs(table.potential_energy)).max()
     said = float(summary_of(outcome)["against gradient and potential energy"])
