@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from common.stopped_runs import RUN
 from helpers import ROOT
+from references import dop853_general
 
 import kgmpi
 
@@ -23,7 +24,7 @@ def test_a_newer_format_is_refused_and_not_replaced(cli, stopped):
 
 @pytest.mark.parametrize(
     "name",
-    ["1/run", "1/tolerance", "1/automatic"]
+    ["1/run", "1/tolerance", "1/automatic", "4/run", "4/gauged"]
     + [
         f"{version}/{run}"
         for version in (2, 3)
@@ -38,6 +39,22 @@ def test_runs_of_every_format_resume(cli, name):
     run = kgmpi.load("old/final.h5")
     exact = kgmpi.ExactSolution("plane-wave").state(run.equation, run.grid, 1)[0]
     assert abs(run.field - exact).max() < 1e-6
+
+
+@pytest.mark.parametrize("version", [3, 4])
+def test_a_checkpoint_with_a_massless_field_goes_on(cli, version):
+    """Format 3 holds it in the variables of a mass that it was lent."""
+
+    def force(p, x, t):
+        return -np.array([p[0] ** 3 + p[0] * p[1] ** 2, p[1] * p[0] ** 2])
+
+    shutil.copytree(ROOT / f"tests/data/format-{version}/massless", "old")
+    assert f"format version {version}" in cli("info", "old").out
+    assert "step 1, t = 0.0625" in cli("resume", "old").out
+    x = np.arange(8) * np.pi / 4
+    phi, gamma = [0.7 * np.cos(x) + 0.3, 0.5 * np.sin(x) - 0.2], [0 * x, np.cos(x) / 4 + 0.1]
+    exact = dop853_general(2, [1, 0], force, phi, gamma, 0.5, lambda x, t: 0)
+    assert abs(np.array(list(kgmpi.load("old/final.h5").field.values())) - exact).max() < 1e-7
 
 
 def test_a_stored_run_of_several_fields_with_its_analysis_resumes(cli):
