@@ -90,13 +90,12 @@ class TableFile:
         self, path: Path, columns: Sequence[str] = COLUMNS, own: Collection[str] = ()
     ) -> None:
         self.path, self.columns, self.header, self._own = path, columns, list(columns), own
-        self.unread = 0  # the byte up to which a resume has left the rows alone
 
     def read(self, is_later: Callable[[Row], bool]) -> Table:
         """The later rows and some before them, or all rows if the end is not as kgmpi wrote it."""
         size, length = self.path.stat().st_size if self.path.exists() else 0, _END_BYTES
         while 2 * length < size:
-            head, _, end = self._ends(size - length)
+            head, end = self._ends(size - length)
             table = _parsed(head + end, self.columns)._replace(start=size - len(end))
             kept = _kept(table, is_later)
             ours = table.header[: len(self.columns)] == list(self.columns)
@@ -107,19 +106,13 @@ class TableFile:
             length *= 4
         return read_table(self.path, self.columns)
 
-    def first_and_recent(self) -> Table:
-        """The first row, and all that this launch has read or written."""
-        if not self.unread:
-            return read_table(self.path, self.columns)
-        return _parsed(b"".join(self._ends(self.unread - 1)), self.columns)
-
-    def _ends(self, offset: int) -> tuple[bytes, bytes, bytes]:
-        """The first two lines, and those that begin after an offset."""
+    def _ends(self, offset: int) -> tuple[bytes, bytes]:
+        """The first line, and those that begin after an offset."""
         with self.path.open("rb") as file:
-            head, first = file.readline(), file.readline()
+            head = file.readline()
             file.seek(offset)
             file.readline()
-            return head, first, file.read()
+            return head, file.read()
 
     def rewrite(
         self, table: Table, is_later: Callable[[Row], bool], keep_copy: Callable[[], None]
@@ -132,7 +125,6 @@ class TableFile:
         if not table.faithful or any(row[name] != "" for row in later for name in others):
             keep_copy()
         self.header = [*self.columns, *(further if kept else ())]
-        self.unread = table.start
         if table.start:
             with writing(self.path):
                 os.truncate(self.path, table.start + len(_lines(self.header, kept).encode()))
@@ -143,7 +135,7 @@ class TableFile:
     def append(self, *rows: Row) -> None:
         if new := [name for name in rows[0] if name not in self.header]:
             earlier = read_table(self.path, self.columns).rows
-            self.header, self.unread = self.header + new, 0
+            self.header += new
             filled = [dict.fromkeys(new, math.nan) | row for row in earlier]
             write_text(self.path, _text(self.header, filled))
         with writing(self.path), self.path.open("a", encoding="utf-8") as file:

@@ -11,7 +11,12 @@ from kept import keep_tableaux
 from . import checks
 from .cases import draw
 
-ONE_BY_ONE = {"dop853": checks.against_dop853, "shift": checks.shifted}
+ONE_BY_ONE = {
+    "dop853": checks.against_dop853,
+    "shift": checks.shifted,
+    "long-steps": checks.too_few_steps,
+    "estimate": checks.estimated,
+}
 
 
 def show(case, verdict):
@@ -24,7 +29,8 @@ def faults_of(check, seeds):
     for seed in seeds:
         with tempfile.TemporaryDirectory() as directory:
             try:
-                check(seed, Path(directory))
+                if (figure := check(seed, Path(directory))) is not None:
+                    print(f"seed {seed}: {figure:.2g}", flush=True)
             except Exception as fault:
                 yield seed, fault
 

@@ -8,6 +8,8 @@ import pytest
 from helpers import ROOT, environment, launch
 from kept import kept
 
+import kgmpi
+
 from . import reference, runs
 from .cases import Variant, draw
 
@@ -69,6 +71,34 @@ def against_dop853(seed, directory):
         assert less < LARGEST.get(case.scheme.order, HIGH_ORDER), message
         assert less < error / fall + rounding(case), message
     return error
+
+
+def too_few_steps(seed, directory):
+    """Gives the error, or None if the run failed aloud or solves the limit c → ∞."""
+    case = draw(seed, Variant(rough=True))
+    try:
+        result = runs.run(case, directory)
+    except kgmpi.BlowUpError:
+        return None
+    if case.scheme.limit:
+        return None
+    error = distance(case, result.states[-1:], exact_of(case)[-1:])
+    is_warned = any(re.search("is too long|is accurate only", text) for text in result.warnings)
+    estimate = result.attributes["error_estimate"]
+    assert error < 0.1 or is_warned, f"off by {error:.1e} in silence, estimated {estimate:.1e}"
+    return error
+
+
+def estimated(seed, directory):
+    """An aim for nine seeds in ten, and so no test. Gives the estimate over the true error."""
+    case = draw(seed)
+    if case.control != "fixed" or case.scheme.limit:
+        return None
+    result = runs.run(case, directory)
+    error = distance(case, result.states[-1:], exact_of(case)[-1:])
+    ratio = result.attributes["error_estimate"] / error
+    assert 1 / 30 < ratio < 30, f"the estimate is {ratio:.2g} times the error, {error:.1e}"
+    return ratio
 
 
 def assert_same(case, ours, theirs, ignored=()):

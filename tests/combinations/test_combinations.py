@@ -31,5 +31,10 @@ def test_a_shift_in_time_or_by_whole_cells_changes_neither_result_nor_warnings(s
     checks.shifted(seed, tmp_path)
 
 
+def test_steps_that_are_far_too_long_come_with_a_warning(tmp_path):
+    errors = [checks.too_few_steps(seed, tmp_path / str(seed)) for seed in SEEDS[:16]]
+    assert sum(error > 0.1 for error in errors if error) >= 4
+
+
 def test_these_seeds_draw_every_scheme():
     assert {draw(seed).drawn["scheme"] for seed in SEEDS} == set(SCHEMES) >= set(KNOWN)
