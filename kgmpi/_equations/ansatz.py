@@ -68,7 +68,7 @@ class Ansatz(Given):
                 z = part.xreplace({each: named[each.name] for each in symbols})
                 fast = _without_free_waves(z, phase, sympy.Rational(repr(mass)))
                 inertia = c2 * fast + 2 * z.diff(t).diff(phase) + z.diff(t).diff(t) / c2
-                laplacian = sum(z.diff(x).diff(x) for x in axes)
+                laplacian = sympy.Add(*(z.diff(x).diff(x) for x in axes))
                 results += [z, z.diff(t) + c2 * z.diff(phase), inertia, laplacian]
         functions = {each for formula in results for each in formula.atoms(Elementary)}
         self.has_edges = any(each.known.edge for each in functions)  # such as that of abs

@@ -36,8 +36,8 @@ def sample_of(shape: Sequence[int], domain: Domain) -> list[Reals]:
 
 def times_between(start: Fraction, end: Fraction) -> list[Fraction]:
     """Both ends, and some times between them that follow no period."""
-    shares = sorted(Fraction(n * math.sqrt(2) % 1) for n in range(1, 8))
-    return [start + share * (end - start) for share in (0, *shares, 1)] if end > start else [start]
+    shares = sorted([Fraction(1), *(Fraction(n * math.sqrt(2) % 1) for n in range(8))])
+    return [start + share * (end - start) for share in shares] if end > start else [start]
 
 
 class Given(ABC):

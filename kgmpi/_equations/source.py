@@ -44,7 +44,8 @@ class Source(Kernel):
         """S as [component, …]."""
         if self._manufactured:
             with np.errstate(all="ignore"):
-                return sum(self._given.terms(self._derived, self._widths, place, time, phase))
+                terms = self._given.terms(self._derived, self._widths, place, time, phase)
+                return np.asarray(sum(terms))
         pairs = zip(self._given.values(place, time, phase), self._widths, strict=True)
         return np.array([part for z, width in pairs for part in (z.real, z.imag)[:width]])
 

@@ -47,7 +47,7 @@ class OwnSolution:
 
         return ansatz_of(equation, domain, self.texts, self.parameters)
 
-    def state(self, equation: KleinGordon, grid: Grid, time: Fraction) -> list[NDArray[Any]]:
+    def state(self, equation: KleinGordon, grid: Grid, time: Fraction) -> tuple[NDArray[Any], ...]:
         """This rank's blocks of each field, and then of each one's velocity. Collective."""
         ansatz = self.ansatz(equation, grid.domain)
         blocks = [
@@ -62,7 +62,7 @@ class OwnSolution:
                     block[where] = re + 1j * im if block.dtype.kind == "c" else re
         for warning in self.warnings:
             warn_once(grid.comm, warning)
-        return blocks
+        return tuple(blocks)
 
 
 def stated(
@@ -73,7 +73,7 @@ def stated(
     constants = {**parameters, "c": equation.c}
     used = {name for text in texts for name in names_used(text, _KEY, equation.fields, constants)}
     if equation.manufactured and not equation.source:
-        changes = {"source": {"manufactured": texts}, "parameters": parameters}
+        changes: dict[str, Any] = {"source": {"manufactured": texts}, "parameters": parameters}
         equation = KleinGordon(**arguments_of(equation) | changes)
     others = used & set(parameters) - set(dict(equation.parameters))
     return OwnSolution(texts, tuple((name, parameters[name]) for name in sorted(others))), equation
@@ -121,7 +121,8 @@ def verified(
         sizes[n] = [each.max() for each in by_field(size)]
         fields = np.array([abs(each).max() for each in ansatz.at(place, time)])
         allowed[n] = _OF_MASS_TERM * (np.array(equation.mass) * equation.c) ** 2 * fields
-    for number in np.flatnonzero(residuals.max(0) > _OF_TERMS * sizes.max(0) + allowed.max(0)):
+    fails = residuals.max(0) > _OF_TERMS * sizes.max(0) + allowed.max(0)
+    for number in np.flatnonzero(fails).tolist():
         worst = residuals[:, number].argmax()
         raise InputError(
             f"{ansatz.name(number)} does not solve the equation at c = {equation.c:g}: its "
