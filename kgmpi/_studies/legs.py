@@ -6,6 +6,7 @@ solution others are compared with leaves it there, until the study no longer nee
 
 from __future__ import annotations
 
+import functools
 import shutil
 import statistics
 import time
@@ -18,7 +19,7 @@ from typing import Any, NamedTuple
 from .._checks.results import sum_of_step_errors
 from .._config.schema import Config
 from .._fields.grid import Grid
-from .._python.saving import restore
+from .._run.course import Course
 from .._run.job import Job, remembered
 from .._run.launch import Launch
 from .._run.observers import Checkpoints
@@ -152,10 +153,9 @@ class Legs:
         job.on_root(job.directory.sweep)
         for path in reversed(job.on_root(job.directory.checkpoints).values()):
             with suppress(DamagedError):
-                notes = remembered(job.on_root(lambda: read_record(path)), _StudyMemory).notes  # noqa: B023
-                solver = restore(path, grid, threads=launch.threads)
-                job.last_good = path
-                return solver, notes
+                record = job.on_root(functools.partial(read_record, path))
+                solver, job.last_good = Course(job).restore(path, record, grid), path
+                return solver, remembered(record, _StudyMemory).notes
         return build(config, grid, launch.threads), {}
 
 
