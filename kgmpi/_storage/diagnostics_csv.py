@@ -72,10 +72,7 @@ def _parsed(data: bytes, columns: Sequence[str]) -> Table:
 
 def read_columns(path: Path) -> dict[str, NDArray[np.float64]]:
     """The columns by name, of the rows that have all of kgmpi's, or nothing if there is none."""
-    return columns_of(read_table(path))
-
-
-def columns_of(table: Table) -> dict[str, NDArray[np.float64]]:
+    table = read_table(path)
     rows = [row for row in table.rows if all(math.isfinite(number(row, name)) for name in COLUMNS)]
     return {name: np.array([number(row, name) for row in rows]) for name in table.header if rows}
 

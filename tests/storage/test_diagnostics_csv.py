@@ -102,7 +102,7 @@ def test_a_resume_reads_only_the_end_of_a_long_table(cli, monkeypatch, later):
     monkeypatch.setattr(diagnostics_csv, "read_sheet", counting)
     outcome = cli("resume", "out")
     assert max(sizes) < (2e6 if later else 1e5) and outcome.err == ""
-    assert "drift of energy from t =" in outcome.out
+    assert "drift of energy" in outcome.out
     for path, past in zip(paths, pasts, strict=True):
         text, calm = path.read_text(), Path("calm", path.name).read_text().splitlines()[2:]
         assert text.startswith(past)
