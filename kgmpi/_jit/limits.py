@@ -32,7 +32,8 @@ class Wide:
     __array_ufunc__ = None  # so that NumPy's scalars leave arithmetic to it
 
     def __init__(self, m: Any, e: Any = 0.0) -> None:
-        self.m, shift = np.frexp(m)
+        mantissa, shift = np.frexp(m)
+        self.m: Any = mantissa
         self.e = np.where(self.m == 0, -4 * _LARGEST, e + shift)
 
     def plain(self, shift: Any = 0.0) -> Any:
