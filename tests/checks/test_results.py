@@ -26,16 +26,7 @@ def test_a_study_doubts_a_reference_that_does_not_resolve_the_drive(cli):
         grid.shape = [8]
         initial.field = "cos(x)"
         time = {{end = 1, steps = 8}}"""
-    outcome = cli(
-        "converge",
-        config_file(text=text),
-        "--steps",
-        "4,8",
-        "--reference-steps",
-        "32",
-        "-o",
-        "study",
-    )
+    outcome = cli("converge", config_file(text=text), "--steps", "4,8,16", "-o", "study")
     assert "The reference for c = 1000 is in doubt" in outcome.err
     with open("study/convergence.csv") as file:
         assert "ok" not in {row["status"] for row in csv.DictReader(file)}
