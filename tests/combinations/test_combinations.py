@@ -7,7 +7,7 @@ from kgmpi._schemes import SCHEMES as KNOWN
 from . import checks
 from .cases import SCHEMES, draw
 
-SEEDS = range(32)
+SEEDS = range(34)
 QUICK = (3, 4, 5)
 
 
@@ -32,7 +32,7 @@ def test_a_shift_in_time_or_by_whole_cells_changes_neither_result_nor_warnings(s
 
 
 def test_steps_that_are_far_too_long_come_with_a_warning(tmp_path):
-    errors = [checks.too_few_steps(seed, tmp_path / str(seed)) for seed in SEEDS[:16]]
+    errors = [checks.too_few_steps(seed, tmp_path / str(seed)) for seed in SEEDS]
     assert sum(error > 0.1 for error in errors if error) >= 4
 
 

@@ -12,7 +12,7 @@ from kgmpi._equations.base import Equation
 from kgmpi._equations.harmonics import of_polynomial
 from kgmpi._equations.terms import Term
 from kgmpi._fields.algebra import Expression
-from kgmpi._python import simulation
+from kgmpi._python import starting
 from kgmpi._python.simulation import solver_of
 
 X, K2 = np.arange(16) * 2 * np.pi / 16, np.fft.fftfreq(16, 1 / 16) ** 2
@@ -61,7 +61,7 @@ def test_the_schemes_advance_a_sum_of_terms_and_its_scalar(scheme, order, c, dam
     def with_the_term(statement, domain):
         return Equation(statement, (1,), domain, [MeanField()])
 
-    monkeypatch.setattr(simulation, "equation_of", with_the_term)
+    monkeypatch.setattr(starting, "equation_of", with_the_term)
     exact, errors = reference(c, damping), []
     for steps in (4, 8, 16, 32):
         equation, dt = kgmpi.KleinGordon(c, damping=damping), Fraction(1, steps)

@@ -88,7 +88,7 @@ def test_every_scheme_resumes_at_large_c_without_rebuilding_its_tableau(cli, sch
     cli("run", "config.toml", "-o", "out", *problem, *NOW, code=75)
     monkeypatch.delattr(tableau, "build")
     monkeypatch.setattr("kgmpi._run.resume.refuse_unless_it_fits", lambda *_: None)
-    cli("resume", "out")
+    cli("resume", "out", "--set", "time.check=false")  # whose shorter steps need other tableaux
     assert abs(state("out") - state("calm")).max() < 1e-13
 
 

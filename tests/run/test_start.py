@@ -35,7 +35,7 @@ def test_the_result_is_right_and_plain_h5py_reads_it(cli):
             np.allclose(y, np.arange(10) * np.pi / 5, atol=1e-15) and file["field"].dtype == float
         )
         assert abs(file["field"] - z).max() < 1e-13 and abs(file["velocity"] - z_t).max() < 1e-12
-        assert [file.attrs[key] for key in ("time", "step", "format_version")] == [0.1, 10, 3]
+        assert [file.attrs[key] for key in ("time", "step", "format_version")] == [0.1, 10, 4]
         assert tomllib.loads(file.attrs["config"])["equation"]["c"] == 3
     assert list(rows("runs/config/diagnostics.csv")[0])[:4] == ["step", "time", "energy", "charge"]
 

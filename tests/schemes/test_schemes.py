@@ -155,5 +155,5 @@ def test_a_cubic_scheme_names_one_that_takes_higher_powers():
     ("scheme", "c"), [("ua1-simplified", 2), ("splitting", 100), ("gautschi", 100)]
 )
 def test_a_scheme_outside_its_range_warns(scheme, c):
-    with pytest.warns(kgmpi.KgmpiWarning, match="holds for every c"):
+    with pytest.warns(kgmpi.KgmpiWarning, match="holds for (every|this) c"):
         advanced(c, 1, np.ones(4) / 2, 0, scheme, 10)
