@@ -64,8 +64,9 @@ class StepCheck:
         # On a large grid the parts take the room of the solver's stepper, which is made again.
         with solver.steppers.set_aside(state) if is_ours and not is_small(state) else nullcontext():
             beside = self._solver_beside(solver)
-            self._beside = beside if is_ours and is_small(state) else None
             in_parts = _after(beside, [part * dt for part in _PARTS])
+            if in_parts and is_ours and is_small(state):  # and so not cut short half way
+                self._beside = beside
             is_own = beside.scheme is solver.scheme
             del beside
         take_step()

@@ -38,7 +38,7 @@ def test_xarray_paraview_and_plot_read_results_and_snapshots(cli, dimensions, fa
         (run / "final.h5", z, 1),
         (run / "snapshots/snapshot-00000010.h5", thinned, 3),
     ):
-        with xarray.open_dataset(path) as data:
+        with xarray.open_dataset(path, engine="h5netcdf") as data:
             assert data.field.dims == data.velocity.dims == tuple("xyz"[:dimensions])
             assert data.field.dtype == expected.dtype and np.array_equal(data.field, expected)
             assert np.allclose(data.x, np.arange(-6, 6)[::stride] * np.pi / 6)

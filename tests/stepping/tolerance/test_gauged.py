@@ -14,7 +14,7 @@ import kgmpi
 from kgmpi._python.simulation import solver_of
 from kgmpi._schemes import footprint as _memory
 from kgmpi._stepping.tolerance.gauge import Gauge
-from kgmpi._stepping.tolerance.search import Trial
+from kgmpi._stepping.tolerance.search import SearchMemory, Trial
 from kgmpi._storage.directory import RunDirectory
 from kgmpi._storage.record import read_record
 
@@ -28,7 +28,7 @@ PROBLEM = settings(
 def test_the_next_trial_counts_on_a_higher_order_where_steps_span_few_periods(c, gain):
     """Half the tolerance needs just over 39 steps. For the last c, 20 have c²·dt = 16."""
     trial = Trial(10, abandoned_after=1, gauged=0.5e-8 * gain * 1.001)
-    assert search_for(c, -1, 1, 1e-8, trials=[trial]).next() == 40
+    assert search_for(c, -1, 1, 1e-8, memory=SearchMemory(trials=[trial])).next() == 40
 
 
 def test_where_rounding_blurs_the_gauge_two_trials_decide():
