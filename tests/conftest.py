@@ -23,6 +23,11 @@ def pytest_ignore_collect(collection_path, config):
     )
 
 
+def pytest_collection_modifyitems(items):
+    """By far the longest test begins first, so that the others fill its time."""
+    items.sort(key=lambda item: item.path.name != "test_mpi.py")
+
+
 @pytest.fixture(autouse=True)
 def ctrl_c_raises():
     """A shell starts background jobs with SIGINT ignored."""

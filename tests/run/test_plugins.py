@@ -14,6 +14,7 @@ from kgmpi._schemes import SCHEMES
 def test_the_example_plug_in_runs_resumes_and_shows_its_order(cli):
     plugin = ("--plugin", config_file(text=cli("example", "lawson").out, name="mine.py"))
     problem = (config_file(), *settings("equation.c=2", "time.end=1", "time.scheme=lawson4"))
+    SCHEMES.pop("lawson4", None)  # which other tests import
     assert "--plugin" in cli("run", *problem, code=2).message
     cli("run", *problem, *plugin, "-o", "calm")
     assert (
