@@ -55,6 +55,7 @@ class Ansatz(Given):
         named = dict(zip("xyz", axes, strict=False)) | {"t": t, "phase": phase}
         named["r"] = f.sqrt(sum(x**2 for x in axes))
         c2, results, self._is_complex = sympy.Rational(repr(statement.c)) ** 2, [], []
+        slopes = []
         for formula, mass in zip(self.formulas, statement.mass, strict=True):
             found = ExactTranslator({})(formula)
             symbols = found.re.free_symbols | found.im.free_symbols
@@ -70,12 +71,15 @@ class Ansatz(Given):
                 inertia = c2 * fast + 2 * z.diff(t).diff(phase) + z.diff(t).diff(t) / c2
                 laplacian = sympy.Add(*(z.diff(x).diff(x) for x in axes))
                 results += [z, z.diff(t) + c2 * z.diff(phase), inertia, laplacian]
+                slopes += [z.diff(x) for x in axes]
         functions = {each for formula in results for each in formula.atoms(Elementary)}
         self.has_edges = any(each.known.edge for each in functions)  # such as that of abs
-        careful = any(needs_care(each, self._inputs) for each in results)
-        numbered = {f"part{n}": each for n, each in enumerate(results)}
-        lines = lines_for(numbered, careful)
-        self._parts = Generated(lines, list(numbered), len(self._inputs), careful=careful)
+        self._parts, self._slopes = self._generated(results), self._generated(slopes)
+
+    def _generated(self, formulas: Sequence[Any]) -> Generated:
+        careful = any(needs_care(each, self._inputs) for each in formulas)
+        named = {f"part{n}": each for n, each in enumerate(formulas)}
+        return Generated(lines_for(named, careful), list(named), len(self._inputs), careful=careful)
 
     @property
     def is_complex(self) -> list[bool]:
@@ -106,12 +110,17 @@ class Ansatz(Given):
     ) -> list[tuple[int, str, float]]:
         """A solution's slopes must agree too. They count by what they change over one cell."""
         low, high = self.domain[axis]
-        small = 1e-7  # of the side
-        planes = (low, low + small * (high - low), high - small * (high - low), high)
-        values = zip(*(self._on_plane(place, axis, x, time) for x in planes), strict=True)
+
+        def slopes_at(x: float) -> Reals:
+            """A row for each field."""
+            plane = [*place[:axis], np.full([1] * len(place), x), *place[axis + 1 :]]
+            found = self._slopes.by_numpy([*plane, float(time), self.phase.at(time)], [], [])
+            along = np.array(list(found.values())[axis :: len(place)])
+            return along.reshape(len(self.formulas), -1)
+
         with np.errstate(all="ignore"):
-            kinks = [np.nanmax(abs(b - a - d + c), initial=0) for a, b, c, d in values]
-        slopes = [(n, "slopes", float(kink) / (small * points)) for n, kink in enumerate(kinks)]
+            kinks = np.nanmax(abs(slopes_at(low) - slopes_at(high)), axis=1, initial=0)
+        slopes = [(n, "slopes", float(k) * (high - low) / points) for n, k in enumerate(kinks)]
         return super()._across(place, axis, points, time) + slopes
 
 

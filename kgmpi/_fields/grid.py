@@ -39,7 +39,7 @@ def checked_domain(domain: ArrayLike, ndim: int) -> Domain:
     except (ValueError, TypeError):
         raise InputError(
             f"The domain is {domain!r}. Give [low, high], or one such pair for each of the "
-            f"{ndim} axes."
+            f"{ndim} axes that the grid's shape has."
         ) from None
     if not all(1e-30 < high - low < 1e30 for low, high in bounds.tolist()):
         raise InputError(

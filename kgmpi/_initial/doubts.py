@@ -36,7 +36,10 @@ def examine(path: Path, array: StoredArray, grid: Grid) -> tuple[tuple[int, ...]
         swapped = sorted(shape) == sorted(grid.shape) and not array.oriented
         reverse = "xyz"[: len(shape)][::-1]
         hint = f' It is likely transposed: if so, write {{ file = "...", axes = "{reverse}" }}.'
-        doubts.append(resampling_notice(path, shape, grid) + hint * swapped)
+        hint *= swapped
+        if any(n == wanted + 1 for n, wanted in zip(shape, grid.shape, strict=True)):
+            hint += " If its first row or column is a count, an index or coordinates, remove that."
+        doubts.append(resampling_notice(path, shape, grid) + hint)
     if jumps:
         doubts.append(
             f"The data in {path} are not periodic along {jumps[0]}: they jump between the last "

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -126,17 +127,17 @@ class Axes:
         return {role: min("xyz".index(role), count - 1) for role in roles}
 
     def _beside(self, axes: Sequence[int], roles: str) -> dict[str, Lines]:
-        """The coordinates that lie beside the array in its file, or in a group above it."""
+        """The coordinates in the array's file. Those in its own group, or above it, come first."""
         found: dict[str, tuple[Variable, Lines]] = {}
         if all(axis in self._data.scales for axis in axes):
             return {}
-        for name, label in sorted(self._neighbours(), key=lambda pair: not exact_axis(pair[1])):
+        for name, label, is_near in self._neighbours():
             role = likely_axis(label)
             if not role or role not in roles or role in found:
                 continue
             variable = self._file.variable(name)
             lines = self._lines(variable, sorted(axes)) if variable.is_real else {}
-            if not (exact_axis(label) and role in "t" + self._letters):  # it may just be data
+            if not (is_near and exact_axis(label) and role in "t" + self._letters):  # maybe data
                 lines = {axis: line for axis, line in lines.items() if is_even(np.sort(line))}
             if lines:
                 found[role] = variable, lines
@@ -153,12 +154,17 @@ class Axes:
             return {role: {axis: found[role][1][axis]} for role, axis in long.items()}
         return {role: lines for role, (_, lines) in found.items()}
 
-    def _neighbours(self) -> Iterator[tuple[str, str]]:
-        for name, shape in sorted(self._file.shapes.items(), key=lambda e: -e[0].count("/")):
+    def _neighbours(self) -> list[tuple[str, str, bool]]:
+        """Another group serves, as /grid does for /fields, if no further one has such an array."""
+        shapes, found = self._file.shapes, []
+        alike = Counter((name.rpartition("/")[2], shape) for name, shape in shapes.items())
+        for name, shape in sorted(shapes.items(), key=lambda each: -each[0].count("/")):
             folder, slash, label = name.rpartition("/")
-            is_near = self._name.startswith(folder + slash) and name != self._name
-            if is_near and max(shape, default=1) > 1:
-                yield name, label
+            is_near = self._name.startswith(folder + slash)
+            serves = is_near or (exact_axis(label) and alike[label, shape] == 1)
+            if serves and name != self._name and max(shape, default=1) > 1:
+                found.append((name, label, is_near))
+        return sorted(found, key=lambda each: (not each[2], not exact_axis(each[1])))
 
     def _lines(self, variable: Variable, axes: list[int]) -> Lines:
         """A vector could lie along each axis of its length. A meshgrid varies along just one."""
@@ -199,7 +205,8 @@ class Axes:
         return InputError(
             f"{self._described(axes)}, and the grid has {len(self._letters)} axes. "
             + (
-                f'If it is a time series, name a frame, as in "{self._file.path.name}:name[-1]".'
+                f'If it is a time series, name a frame, as in "{self._file.path.name}:name[-1]". '
+                "If it holds coordinates beside the values, save these as separate arrays."
                 if is_series
                 else f"Give an array with as many{beside}."
             )

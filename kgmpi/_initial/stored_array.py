@@ -62,7 +62,8 @@ def find_array(file: DataFile, wanted: Wanted) -> StoredArray:
     for variable in variables:
         if not (variable.is_real or variable.is_complex) or not all(variable.shape):
             raise InputError(
-                f"{file.path} holds no real or complex numbers. Store a numeric array."
+                f"{file.path} holds no real or complex numbers in a plain array. Store a numeric "
+                "array, or one for each column of a table of records."
             )
     labels = first.dimensions
     if any((other.shape, other.dimensions) != (first.shape, labels) for other in others):

@@ -59,7 +59,7 @@ class Simulation:
 
     `field` and `velocity` are z and ∂z/∂t at `time`: a number, an array that broadcasts to this
     rank's block, a function of the coordinates, a RandomField or a StoredField. With several
-    fields, each is a dict. A real field costs half as much as a complex one; `complex` replaces
+    fields, each is a mapping. A real field costs half as much as a complex one; `complex` replaces
     the equation's own statement of which is which.
 
     In their place, `solution` starts from an exact one: an ExactSolution, or an expression of your

@@ -50,7 +50,8 @@ def resume(
                 job = Job(amended(directory, record, given, settings, launch), path, launch)
                 if _is_complete(job, record):
                     job.on_root(directory.index_final)
-                    launch.reporter.say(f"{path} is complete. {_how_to_extend(job)}")
+                    unused = ", so the new settings change nothing" * bool(settings)
+                    launch.reporter.say(f"{path} is complete{unused}. {_how_to_extend(job)}")
                     return None
                 _refuse_to_fail_again(job)
                 started = time.monotonic()

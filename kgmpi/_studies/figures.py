@@ -61,8 +61,8 @@ def _curve(rows: Sequence[Row], x: str) -> Curve:
     return list(groups), [worst([row["point"] for row in group]) for group in groups.values()]
 
 
-def _error_label(row: Row, over_time: bool = True) -> str:
-    over_time = over_time and row.get("times", "1") != "1"
+def _error_label(row: Row) -> str:
+    over_time = row.get("times", "1") != "1"
     return f"${error_tex(checked_norm(row['norm']), row.get('shown') == 'relative', over_time)}$"
 
 
@@ -218,7 +218,8 @@ def _over_time(rows: Sequence[Row]) -> Figure:
     values = _some(list(_by(rows, "c")), max(1, _MOST_PANELS // len(schemes)))
     pairs = [(scheme, c) for scheme in schemes for c in values]
     titles = [f"{literal(scheme)}, $c = {number_tex(c)}$" for scheme, c in pairs]
-    sheet = _Sheet(titles, "$t$", _error_label(rows[0], over_time=False), "linear")
+    label = _error_label(rows[0]).replace(r"\max_t ", "", 1)  # the size stays the largest one
+    sheet = _Sheet(titles, "$t$", label, "linear")
     has_one_end = len(_by(rows, "dt")) == len(steps)
     for axes, pair in zip(sheet.panels, pairs, strict=True):
         for count, line in _by([r for r in rows if (r["scheme"], r["c"]) == pair], "steps").items():

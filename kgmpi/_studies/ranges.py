@@ -13,6 +13,7 @@ from .._support.exact_time import exact
 
 MOST_RUNS = 10_000
 _NUMBER = r"\s*[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?\s*"
+_WITH_PI = r"(?:[-+*/.\d\s]|pi)+"
 
 
 def values_of(key: str, text: str) -> list[str]:
@@ -44,9 +45,13 @@ def _expanded(key: str, item: str) -> list[str]:
     where = f"--vary {key}={item:.60}"
     if call := re.fullmatch(r"(?:np\.)?(linspace|geomspace)\((.*)\)", item):
         return _spaced(call[1], _split(call[2]), where)
+    if re.match(r"(?:np\.)?(?:logspace|arange|range)\(", item):
+        raise InputError(f"{where} is no range. Write first:last:step, linspace or geomspace.")
     is_duration = key == "output.checkpoint_interval"  # such as 1:00:00
     if re.fullmatch(rf"{_NUMBER}(?::{_NUMBER}){{1,2}}", item) and not is_duration:
         return _stepped(where, *(exact(number(part, where)) for part in item.split(":")))
+    if re.fullmatch(rf"{_WITH_PI}(?::{_WITH_PI}){{1,2}}", item) and not is_duration:
+        raise InputError(f"{where} needs plain numbers. Write it as in 'linspace(0, pi/8, 3)'.")
     return [item]
 
 

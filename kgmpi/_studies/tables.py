@@ -70,6 +70,7 @@ def temporal(study: Study, points: Points, scheme: str, label: str) -> Table:
         f"Temporal errors {_measure_tex(study)} of {typewriter(scheme)} on {_shape_tex(shape)} "
         "points." + f" The predicted order is {_order(predicted)}." * (predicted is not None)
     )
+    caption += " They include the grid's error, and level off at it." * bool(study.shapes[1:])
     header = ["", *(_step_tex(study, n) for n in steps)]
     shown = [Line(_c_tex(c), line) for c, line in lines.items() if c != "worst" or study.c[1:]]
     return Table(
@@ -92,7 +93,8 @@ def spatial(study: Study, points: Points, label: str) -> Table:
             )
     caption = (
         f"Spatial errors {_measure_tex(study)} of {', '.join(map(typewriter, study.schemes))} with "
-        f"{_step_tex(study, steps)}. The rates are those in the number of points along ${axis}$."
+        f"{_step_tex(study, steps)}. They include the error of that step, and level off at it. The "
+        f"rates are those in the number of points along ${axis}$."
     )
     return Table(
         f"With {steps} steps: {_measure_text(study)} by c and grid\n{table_text(rows)}",

@@ -35,6 +35,8 @@ def run(cli, field, *more, code=0):
             "a * exp(1j * (x - phase - c * (1 - a**2) / (c + sqrt(c**2 + 1 - a**2)) * t))",
             ["equation.c=1e4"],
         ),
+        ("cos(x - c * sqrt(c**2 + 1) * t)", ["equation.coupling=0", "equation.c=1e4"]),
+        ("a * exp(1j * (x - c * sqrt(c**2 + 1 - a**2) * t))", ["equation.c=1e4"]),
         ("sin(x) * cos(phase)", ["equation.coupling=0", "equation.source=sin(x) * cos(phase)"]),
         ("a * exp(1j * phase + sin(x - t))", [MANUFACTURED, "equation.damping=1 + cos(x)"]),
         ("cos(x - t)", [MANUFACTURED, "equation.mass=0", "equation.potential=1 - cos(phi)"]),

@@ -49,6 +49,9 @@ def text(content, *arguments, **options):
         ("y (m), x (m), u", "{y}, {x}, {u}"),
         ("y [m]  x [m]  u [m/s]", "{y} {x} {u}"),
         ("# columns: Y/m X/m u", "{y} {x} {u}"),
+        ("# y x u(x,y)", "{y} {x} {u}"),
+        ("# u(y, x) = sin(y) + x, in the plane z = 0", "{x} {y} {u}"),
+        ("# 1:x 2:y 3:u", "{x} {y} {u}"),
         ("y_mm;x_mm;u", "{y};{x};{u}"),
         ("lat,lon,u", "{y},{x},{u}"),
         ("x2,x1,u", "{y},{x},{u}"),
@@ -80,6 +83,20 @@ def test_a_table_is_placed_by_its_coordinates(header, row):
         (table("north,east,u", "{y},{x},{u}"), {"axes": "yx"}, U),
         (table("x,y,u", "{u},{x},{y}"), {"columns": ["u", "x", "y"]}, U),
         (table("y x u v", "{y} {x} {u}"), {"columns": "y, x, u"}, U),
+        *(
+            (table(remark, "{y} {x} {u}"), {"columns": "y x u"}, U)
+            for remark in (
+                "# 1:y 2:x 3:u",
+                "# [1] y [2] x [3] u",
+                "# Column 1: y\n# Column 2: x\n# Column 3: u",
+                "# y x Re u",
+                "% y x u  at t = 0",
+                "# y position, x position, field",
+                "# y x",
+                "# at t = 0: y(m) x(m) u",
+                "The columns are Y, then X, then the field",
+            )
+        ),
         ("0,5\n1,7\n2,6\n", {"decimal": ","}, [0.5, 1.7, 2.6]),
         ("0,5\n1,7\n2,6\n", {"decimal": "."}, [5, 7, 6]),
         ("u,v\n5,2\n7,1\n4,0", {"columns": "u x"}, [4, 7, 5]),
@@ -149,6 +166,33 @@ def test_a_matrix_is_placed_by_its_labels():
     for each in (frame[::-1], frame.T[::-1], frame.iloc[:, ::-1].rename_axis(None)):
         assert np.array_equal(text(each.to_csv()), U)
     assert np.array_equal(text("\n".join(map(str, U.T.ravel())), axes="yx"), U)
+
+
+@pytest.mark.parametrize("index", [["x", "y"], ["y", "x"]])
+def test_an_unstacked_table_names_both_axes(index):
+    frame = pd.DataFrame(POINTS, columns=["x", "y", "u"])
+    assert np.array_equal(text(frame.set_index(index).unstack().to_csv()), U)
+
+
+def test_coordinates_may_lie_in_another_group():
+    with h5py.File("a.h5", "w") as file:
+        file["grid/x"], file["grid/y"], file["fields/u"] = LINE, LINE[::-1], U[:, ::-1]
+    assert np.array_equal(read("a.h5", "fields/u"), U)
+    scipy.io.savemat("a.mat", {"grid": {"X": X.T[::-1], "Y": Y.T[::-1]}, "u": U.T[::-1]})
+    assert np.array_equal(read("a.mat", "u"), U)
+    with h5py.File("b.h5", "w") as file:
+        file["particles/x"], file["fields/u"] = V, U
+    assert np.array_equal(read("b.h5", "fields/u"), U)
+
+
+@pytest.mark.parametrize(("order", "labels"), [("C", [b"y", b"x"]), ("F", ["x", "y"])])
+def test_openpmd_names_its_axes(order, labels):
+    with h5py.File("a.h5", "w") as file:
+        file["u"] = file["E/along"] = U.T
+        for name in ("u", "E"):
+            file[name].attrs.update(axisLabels=labels, dataOrder=order)
+    assert np.array_equal(read("a.h5", "u"), U)
+    assert np.array_equal(read("a.h5", "E/along"), U)
 
 
 def test_a_table_may_hold_a_series():

@@ -31,6 +31,8 @@ def test_a_duration_is_no_range():
         "0:1:0.3",
         "0:1e99",
         "geomspace(0,1,3)",
+        "logspace(0,2,3)",
+        "0:pi/8:pi/16",
         "linspace(0,1)",
         "linspace(0,1,1e9)",
     ],

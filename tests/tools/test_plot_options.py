@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 from common.analysed_runs import PROBLEM
 from helpers import config_file
+from matplotlib.figure import Figure
 
 import kgmpi
 from kgmpi._support.expression import Expression
+from kgmpi._tools.plots import _scaled
 from kgmpi._tools.plots.cuts import Cut, Frame, read_frame
 from kgmpi._tools.plots.fields import field_figure
 from kgmpi._tools.plots.integrals import integrals_figure
@@ -92,3 +94,13 @@ def test_any_quantity_is_drawn_as_the_simulation_has_it(cli):
         ("--quantity phase --log", "Leave out --log"),
     ):
         assert message in cli("plot", final, *options.split(), code=2).message
+
+
+@pytest.mark.parametrize("values", [[1e-3, 1, 50], [-2, 0, 50], [-5, -3, -1], [0, 0, 0]])
+def test_a_logarithmic_sweep_shows_every_value(values):
+    figure = Figure()
+    (axes := figure.subplots()).plot(values)
+    list(_scaled(iter([("sweep", figure)]), View(scale=Scale(log=True))))
+    heights = (axes.transData - axes.transAxes).transform(list(enumerate(values)))[:, 1]
+    assert ((heights >= 0) & (heights <= 1)).all()
+    assert (axes.get_yscale() == "linear") == (not any(values))

@@ -40,6 +40,7 @@ class Cells(NamedTuple):
     columns: list[Column]  # without those that are empty or hold text
     header: list[str]  # empty if there is none
     in_a_comment: bool  # so it may be just a remark with as many words
+    mentioned: list[str]  # the axes that the text above the numbers speaks of, in that order
 
 
 def read_cells(path: Path, text: str, wanted: Wanted) -> Cells:
@@ -110,7 +111,13 @@ def read_cells(path: Path, text: str, wanted: Wanted) -> Cells:
             for n in bad[:1]
         )
         columns.append(Column(name, values, fault))
-    return Cells(columns, header, in_a_comment)
+    return Cells(columns, header, in_a_comment, _mentioned("\n".join(raw[: min(body)])))
+
+
+def _mentioned(text: str) -> list[str]:
+    """The arguments of u(y, x) say nothing of a table's columns, and neither does z = 0."""
+    words = re.findall(r"\b([^\W\d]\w*)\b(?! *=)", re.sub(r"(?<=\w)\([^)]*\)", "", text))
+    return [axis for axis in dict.fromkeys(map(exact_axis, words)) if axis in ("x", "y", "z")]
 
 
 def _split(line: str, delimiter: str) -> list[str]:
@@ -200,7 +207,7 @@ def _numbers(cells: list[str], mark: str) -> NDArray[Any]:
 
 def _words(comment: str) -> list[str]:
     text = re.sub(r"^[#%\s]*(\w+ *[:=])?", "", comment)
-    return [word.strip('"') for word in _WORD.findall(re.sub("[,;]", " ", text))]
+    return [word.strip('"') for word in _WORD.findall(re.sub(r"[,;](?![^(]*\))", " ", text))]
 
 
 def _filled(body: Collection[list[str]], width: int) -> list[int]:
@@ -240,6 +247,9 @@ def _header(
         elif len(names) == len(filled) - 1 and (axes(row) or has_row_names):  # as R writes it
             found.append((_spread(["", *names], filled), False))
     header, in_a_comment = max(found[::-1], key=lambda each: axes(each[0]), default=([], False))
+    for row in above[-1:]:  # pandas names the rows on a line of its own, if columns have levels
+        if header and len(row) == width > 1 and likely_axis(row[0]) and not any(row[1:]):
+            header = [row[0], *header[1:]]
     for row in above:
         if not axes(header) and sum(map(bool, map(exact_axis, row))) * 2 >= len(row):
             raise InputError(

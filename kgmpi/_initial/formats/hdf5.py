@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import h5py
+import numpy as np
 
 from ..._storage.record import open_hdf5
 from ..._support.errors import InputError
@@ -56,8 +57,17 @@ class Hdf5(DataFile):
             dim.label or (scales[axis].name.rpartition("/")[2] if axis in scales else "")
             for axis, dim in enumerate(dataset.dims)
         ]
+        names = names if any(names) else _labels_of_openpmd(dataset) or names
         points = {axis: Variable(scale, (), _attributes(scale)) for axis, scale in scales.items()}
         return Variable(dataset, (*names,), _attributes(dataset), self.matlab, points)
+
+
+def _labels_of_openpmd(dataset: h5py.Dataset) -> list[str]:
+    """The components of a vector have them in their group. Fortran lists them backwards."""
+    attributes = (dataset if "axisLabels" in dataset.attrs else dataset.parent).attrs
+    labels = np.ravel(attributes.get("axisLabels", ())).astype(str).tolist()
+    is_fortran = attributes.get("dataOrder") in (b"F", "F")
+    return labels[:: -1 if is_fortran else 1] if len(labels) == dataset.ndim else []
 
 
 def _attributes(dataset: h5py.Dataset) -> dict[str, Any]:

@@ -32,7 +32,9 @@ class Text(DataFile):
         self._arrange(*read_cells(path, decode(path.read_bytes()), wanted))
         self.shapes = {name: variable.shape for name, variable in self._arrays.items()}
 
-    def _arrange(self, columns: list[Column], header: list[str], in_a_comment: bool) -> None:
+    def _arrange(
+        self, columns: list[Column], header: list[str], in_a_comment: bool, mentioned: list[str]
+    ) -> None:
         has_index = bool(header) and not columns[0].name  # as pandas and R write it
         labels = [column.name for column in columns[1:]]
         self._is_named = bool(header) and not in_a_comment
@@ -46,6 +48,8 @@ class Text(DataFile):
         index = columns.pop(0) if has_index and columns[1:] else None
         is_matrix = not header and (len(columns[0].values), len(columns)) == self._shape
         if not is_matrix and (coordinates := self._coordinates(columns, bool(header))):
+            if not any(likely_axis(column.name) for column in coordinates):
+                self._refuse_unusual_order(mentioned)
             self._as_points(coordinates, [c for c in columns if c not in coordinates])
             return
         self._refuse_faults(columns)
@@ -80,6 +84,16 @@ class Text(DataFile):
         for column in columns:
             if column.fault:
                 raise InputError(column.fault)
+
+    def _refuse_unusual_order(self, mentioned: list[str]) -> None:
+        """Coordinates without names are taken as x, y, z, unless a remark puts that in doubt."""
+        wanted = self._wanted
+        axes = [axis for axis in mentioned if axis in "xyz"[: len(wanted.shape)]]
+        if axes != sorted(axes) and not (wanted.axes or wanted.columns):
+            raise InputError(
+                f"The text above the numbers in {self.path} has {' before '.join(axes)}, but is no "
+                f"header with one name for each column. Name them, {_NAME_THEM}."
+            )
 
     def _as_labelled_matrix(self, index: Column, columns: list[Column]) -> None:
         """Its first column and its header hold the coordinates, or just count."""

@@ -18,6 +18,7 @@ from ..._studies.figures import figures as figures_of_study
 from ..._studies.sweep_figures import sweep_figures
 from ..._support.errors import InputError
 from . import analysis, cuts, fields, series
+from .scales import Limits
 from .view import View
 
 
@@ -88,7 +89,11 @@ def _scaled(figures: Iterator[tuple[str, Figure]], view: View) -> Iterator[tuple
     for name, figure in figures:
         for axes in figure.axes:
             if view.scale.log and axes.get_yscale() != "log":
-                axes.set_yscale("log", nonpositive="mask")
+                low, high = axes.dataLim.intervaly
+                if low <= 0 and (low or high):
+                    axes.set_yscale("symlog", linthresh=Limits(low, high, True).linear_within)
+                elif low > 0:
+                    axes.set_yscale("log")
                 axes.autoscale(axis="y")
             if axes.get_yscale() == "log" and any(v is not None and v <= 0 for v in view.scale[1:]):
                 raise InputError("The scale is logarithmic. Give --min and --max above 0.")

@@ -72,12 +72,14 @@ def spectra_figure(path: Path) -> Figure | None:
     figure = Figure((2 * width + 0.2, height * (0.2 + 0.7 * len(names))))
     rows = figure.subplots(len(names), 2, sharex="col", squeeze=False)
     for name, (curves, image) in zip(names, rows, strict=True):
-        power = np.maximum(powers[name], 1e-20 * np.nanmax(powers[name]))
+        least = 1e-20 * np.nanmax(powers[name])  # that is shown
+        power = np.maximum(powers[name], least)
         is_count = name.endswith("_occupation")
         label = f"{'n' if is_count else 'P'}(k) of {literal(name.removesuffix('_occupation'))}"
         colours = ScalarMappable(Normalize(times[0], times[-1]), "viridis")
         for n in np.unique(np.linspace(0, len(times) - 1, _MOST_TIMES).round().astype(int)):
-            curves.loglog(k, power[n], color=colours.to_rgba(times[n]))
+            curves.loglog(k, np.maximum(powers[name][n], least / 10), c=colours.to_rgba(times[n]))
+        curves.set_ylim(bottom=max(least, curves.get_ylim()[0]))
         curves.tick_params(which="minor", labelbottom=False)
         if k[-1] < 100 * k[0]:  # which may hold only one power of ten
             curves.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))

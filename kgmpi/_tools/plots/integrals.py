@@ -13,6 +13,8 @@ from ..._support.arrays import Reals
 from ..._support.expression import Expression
 from .curves import draw_curve
 
+_LEAST_RANGE = 1e-4  # of an axis, relative to its values, so that its labels stay short
+
 
 def _without_region(node: ast.expr) -> str:
     """The integrand without the factors that only choose a part of the box."""
@@ -48,5 +50,8 @@ def integrals_figure(columns: Mapping[str, Reals], integrals: Mapping[str, Expre
         axes.set(ylabel=label, yscale="log" if is_wide else "linear")
         if not is_wide:  # a conserved integral would be shown as its offset from a number
             axes.ticklabel_format(axis="y", useOffset=False)
+            low, high = axes.get_ylim()
+            if high - low < (room := _LEAST_RANGE * abs(high)):
+                axes.set_ylim(low - room / 2, high + room / 2)
         axes.set_xlabel("t" if axes.xaxis.get_tick_params().get("labelbottom", True) else "")
     return figure
