@@ -14,6 +14,7 @@ from .step_error import StepCheck, errors_from_state, finer_scheme, lack_of_room
 
 _CHECKS_IN_A_RUN = 3
 _STEPS_BETWEEN_CHECKS = (3, 100)  # the fewest and the most
+_STEPS_LOOKED_AHEAD = 1024  # for pulses
 _TOO_LARGE = 0.01
 _FAR_BETTER = 0.2  # of the error, for another scheme to be worth naming
 
@@ -32,6 +33,7 @@ class ErrorMemory(Memory):
     scheme: str = ""  # and scheme
     check: StepCheck = field(default_factory=StepCheck, init=False)
     has_warned: bool = field(default=False, init=False)  # in this launch
+    has_missed_a_pulse: bool = field(default=False, init=False)
     lacks_room: bool = field(default=False, init=False)
 
 
@@ -67,6 +69,16 @@ def set_estimate(solver: Solver, estimate: float) -> None:
     solver.memories.keep(ErrorMemory(*first, step=state.step, scheme=name))
 
 
+def missed_pulse(solver: Solver, start: Fraction, end: Fraction) -> str | None:
+    """A warning if, between these times, the equation changes too abruptly for its fixed steps."""
+    pulse = solver.state.equation.pulses.first(float(start), float(end), float(solver.dt))
+    return pulse and (
+        f"Near t = {pulse.time:.6g}, {pulse.text:.70} changes within a time of about "
+        f"{pulse.width:.1g}. The step dt = {float(solver.dt):.4g} is too long for that, and the "
+        "estimated error can miss it. Use steps of that length, or for a run time.local_tolerance."
+    )
+
+
 def checked(solver: Solver, steps: Controller, may_end_early: bool = False) -> Controller:
     """The same steps, with checks if they are fixed and the user has not turned that off."""
     if solver.options.check and not solver.options.local_tolerance:
@@ -78,6 +90,7 @@ def checked(solver: Solver, steps: Controller, may_end_early: bool = False) -> C
 class _CheckedSteps(Controller):
     def __init__(self, steps: Controller, may_end_early: bool) -> None:
         self._steps, self._may_end_early = steps, may_end_early
+        self._scanned = 0  # the step up to which pulses have been looked for
 
     def next_step(self, solver: Solver) -> Fraction | None:
         return self._steps.next_step(solver)
@@ -93,6 +106,8 @@ class _CheckedSteps(Controller):
             now = float(solver.state.time)
             solver.memories.keep(ErrorMemory(since=now, time=now, step=solver.state.step))
         memory = solver.memories.of(ErrorMemory)
+        if solver.state.step >= self._scanned and not memory.has_missed_a_pulse:
+            self._look_ahead(solver, memory)
         if memory.lacks_room or not self._is_due(solver, memory, dt):
             self._steps.take_step(solver, dt)
         elif lack := lack_of_room(solver, dt):
@@ -109,6 +124,14 @@ class _CheckedSteps(Controller):
             memory.has_warned = True
             _warn(solver, dt)
         return Verdict.ACCEPTED
+
+    def _look_ahead(self, solver: Solver, memory: ErrorMemory) -> None:
+        state = solver.state
+        self._scanned = min(self.last_step(solver), state.step + _STEPS_LOOKED_AHEAD)
+        end = state.time + (self._scanned - state.step) * solver.dt
+        if missed := missed_pulse(solver, state.time, end):
+            memory.has_missed_a_pulse = True
+            warn_once(solver.grid.comm, missed)
 
     def _sure_steps(self, solver: Solver) -> int:
         """The steps that the run will have at least."""

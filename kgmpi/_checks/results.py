@@ -11,7 +11,7 @@ from .._stepping.solver import Solver
 from .._stepping.tolerance.differences import rounding_of_force
 from .._stepping.tolerance.search import Search
 from .._support.parallel import warn_once
-from .checked_steps import set_estimate
+from .checked_steps import missed_pulse, set_estimate
 from .step_error import errors_from_state, keeps_history, lack_of_room
 
 UNRESOLVED_FORCE = "The steps seem not to resolve how the force changes in time."
@@ -67,6 +67,8 @@ def conclude(search: Search, solver: Solver) -> dict[str, float]:
             "its jumps, which is less than a step. The estimate leaves out the error of that "
             "interval. If a strong force acts in it, use time.local_tolerance.",
         )
+    if missed := missed_pulse(solver, state.start, state.time):
+        warn_once(grid.comm, f"The result may miss the tolerance {search.tolerance:g}. {missed}")
     if contradicts(of_steps := sum_of_step_errors(solver), max(search.tolerance, estimate)):
         estimate = of_steps
         warn_once(

@@ -111,9 +111,14 @@ class Config:
         return equation_of(self.equation, self.domain)
 
     @property
-    def components(self) -> int:
+    def widths(self) -> tuple[int, ...]:
+        """The real components of each field."""
         of_data = self.initial.widths(self.equation, self.shape)
-        return sum(widths_for(self.equation, self.domain, of_data))
+        return widths_for(self.equation, self.domain, of_data)
+
+    @property
+    def components(self) -> int:
+        return sum(self.widths)
 
     @property
     def span(self) -> Fraction:

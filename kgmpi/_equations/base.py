@@ -79,6 +79,7 @@ class Equation:
         self.keeps_charge = all(term.keeps_charge for term in terms)
         self.fixed_arrays = sum(term.fixed_arrays for term in terms)
         self.switching = reduce(operator.or_, (term.switching for term in terms))
+        self.pulses = reduce(operator.or_, (term.pulses for term in terms))
 
     def in_variables(self, variables: Variables) -> Self:
         other = copy.copy(self)

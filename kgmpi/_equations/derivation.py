@@ -11,6 +11,7 @@ import numpy as np
 from .._jit.generated import Generated
 from .._support.arrays import Reals
 from .._support.expression import Expression, values_at
+from .pulses import Pulses
 from .switching import Switching
 
 
@@ -39,6 +40,7 @@ class Derivation(ABC):
     is_bounded: bool  # whether U falls no faster than a square, and nothing amplifies
     damped = depends_on_time = jumps_in_time = False  # the last two are of U
     switching = Switching([], ())
+    pulses = Pulses()
 
     @property
     @abstractmethod

@@ -17,6 +17,7 @@ from .facts import Facts, never_amplifies
 from .formulas import formulas_of
 from .given import given_of
 from .klein_gordon import KleinGordon
+from .pulses import Pulses
 from .switching import Switching
 from .symbolic import Elementary, Translator, components, degree_in, lines_for, needs_care
 
@@ -39,7 +40,7 @@ class Differentiated(Derivation):
         if not facts.is_real:
             raise self.expression.refusal(
                 "It is complex. The potential must be real: write it with abs, real and imag of a "
-                "complex field."
+                "complex field. Complex data, such as a soliton's, make their field complex."
             )
         self._U, self._Gamma, self._c2 = U.re, Gamma.re, statement.c**2
         self._F = [-U.re.diff(v) for v in phi]
@@ -54,6 +55,7 @@ class Differentiated(Derivation):
         sources = given_of(statement, domain).formulas if statement.source else []
         self._has_source = bool(sources)
         self.switching = Switching([self.expression, damping, *sources], statement.fields)
+        self.pulses = Pulses.of([self.expression, damping, *sources], statement.fields, domain)
         self.jumps_in_time = self.expression in self.switching.jumping
 
         # After the user's numbers come their rates of change, c², and the kick.

@@ -73,7 +73,7 @@ class Potential(Term):
         self.has_balance, self.fixed_arrays = not derived.jumps_in_time, len(derived.arrays)
         self.keeps_charge = not self.damped and derived.ignores_phase
         self.can_blow_up = derived.depends_on_time or bool(self.source) or not derived.is_bounded
-        self.switching = derived.switching
+        self.switching, self.pulses = derived.switching, derived.pulses
 
     def for_amplitude(self, amplitude: float, space: GridSpace, times: Sequence[float]) -> Self:
         """The same term, with the harmonics that a solution of this size gives it. Collective."""

@@ -44,7 +44,7 @@ class _Switch(NamedTuple):
         finest = 1e-24 * (samples[-1] - samples[0])  # for a switch at t = 0
         while waiting and len(found) <= most:
             times = waiting.pop()
-            value = self.edge.value(*(np.real(each(t=times)) for each in self.operands))
+            value = np.real(self.edge.value(*(each(t=times) for each in self.operands)))
             changes = abs(np.diff(np.floor(value) if whole else np.sign(value))) > 0
             if times[-1] - times[0] <= max(finest, 4 * math.ulp(times[-1])):
                 found += [float(times[1:][changes][0])] if changes.any() else []
@@ -93,6 +93,12 @@ class Switching:
         if len(times) > _MOST_IN_A_STEP:
             return None
         return [b - a for a, b in pairwise([start, *map(Fraction, times), start + dt])]
+
+    def is_at(self, time: Fraction, dt: Fraction) -> bool:
+        """Whether a step of this length begins at a switch."""
+        now, length = float(time), float(dt)
+        around = self._within(now - length / 2, length, _SAMPLES, 4 * _MOST_IN_A_STEP)
+        return any(abs(each - now) <= 2 * _margin(now, length) for each in around)
 
     def shortest_interval(self, start: float, span: float) -> float:
         """Between two switches of a run, or a switch and an end. Without any it is infinite."""

@@ -14,6 +14,7 @@ from .._fields.algebra import Expression, Field, Space, Spectrum, Sum
 from .._fields.batches import Added, Parts
 from .._support.arrays import Reals
 from .harmonics import Harmonics
+from .pulses import Pulses
 from .switching import Switching
 
 if TYPE_CHECKING:
@@ -67,6 +68,7 @@ class Term(ABC):
     keeps_charge = True
     fixed_arrays = 0  # of the size of the grid, which the force reads
     switching = Switching([], ())  # the times at which it jumps or has a corner
+    pulses = Pulses()  # those at which it changes smoothly, but abruptly
 
     @abstractmethod
     def force(

@@ -47,6 +47,22 @@ class Limits(NamedTuple):
     most: float
 
 
+def in_own_units(radial: Radial, kappa2: float) -> tuple[Radial, float]:
+    """The force with the field measured in a unit near the soliton's height, and that unit."""
+    for unit in sorted(
+        (10.0**power for power in range(-30, 31, 6)), key=lambda u: abs(math.log(u))
+    ):
+
+        def scaled(f: Reals, unit: float = unit) -> tuple[Reals, Reals]:
+            F, U = radial(unit * f)
+            return F / unit, U / unit**2
+
+        with np.errstate(all="ignore"):
+            if 1e-3 <= _MODULI[np.argmax(_mean_slopes(scaled) > kappa2)] <= 1e4:
+                return scaled, unit
+    return radial, 1.0
+
+
 def limits(radial: Radial) -> Limits:
     """It decays if κ² > F′(0), and can start from rest if κ²f²/2 + U falls below its value at 0."""
     with np.errstate(all="ignore"):
@@ -64,8 +80,8 @@ def _mean_slopes(radial: Radial) -> Reals:
     return np.asarray(2 * np.cumsum([ends[0] / 2, *pieces]) / _MODULI**2)
 
 
-def solve_profile(radial: Radial, kappa2: float, dimensions: int) -> Profile:
-    """Bisects f(0) between a start that turns back and one that crosses zero."""
+def solve_profile(radial: Radial, kappa2: float, dimensions: int, unit: float) -> Profile:
+    """Bisects f(0), in this unit, between a start that turns back and one that crosses zero."""
     decay = math.sqrt(kappa2 - limits(radial).least)
     with np.errstate(all="ignore"):
         first = int(np.argmax(_mean_slopes(radial) > kappa2))
@@ -103,4 +119,4 @@ def solve_profile(radial: Radial, kappa2: float, dimensions: int) -> Profile:
             "force too steep to have one. Choose a frequency nearer to the top of the range."
         )
     keep = f > max(1e-6 * low, min(100 * f[-1], 1e-2 * low))  # where the error is still small
-    return Profile(r[keep], f[keep], slope[keep], decay, dimensions)
+    return Profile(r[keep], unit * f[keep], unit * slope[keep], decay, dimensions)

@@ -106,14 +106,15 @@ class Soliton:
 @functools.lru_cache(maxsize=32)
 def _solved(equation: KleinGordon, number: int, omega: float, domain: Domain) -> Profile:
     from .._equations.choice import equation_of
-    from .profile import limits, solve_profile
+    from .profile import in_own_units, limits, solve_profile
 
     radial, c = equation_of(equation, domain).pointwise.radial(number), equation.c
     rest = exact(equation.mass[number]) * exact(c) ** 2
     kappa2 = float((rest**2 - exact(omega) ** 2) / exact(c) ** 2)  # exactly, since the two cancel
+    radial, unit = in_own_units(radial, kappa2)
     least, most = limits(radial)
     if least < kappa2 < most:
-        return solve_profile(radial, kappa2, len(domain))
+        return solve_profile(radial, kappa2, len(domain), unit)
     slowest, fastest = (math.sqrt(max(float(rest) ** 2 - c**2 * each, 0)) for each in (most, least))
     if most <= least + 1e-9 or not fastest:
         raise InputError(

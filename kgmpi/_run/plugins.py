@@ -69,23 +69,24 @@ def rehearse(config: Config, comm: Intracomm) -> None:
         from .._fields.grid import Grid
         from .._python.simulation import Simulation
 
-        grid, dt = (
-            Grid([4] * len(config.shape), config.domain, comm=MPI.COMM_SELF),
-            config.span / config.steps,
-        )
-        names = config.equation.fields
-        for value in (1e-3, 1e-3j)[: 1 + (config.components > len(names))]:
-            field = dict.fromkeys(names, value)
+        grid = Grid([4] * len(config.shape), config.domain, comm=MPI.COMM_SELF)
+        equation, dt = config.equation, config.span / config.steps
+        widths = zip(equation.fields, config.widths, strict=True)
+        field = {name: 1e-3 if width == 1 else 1e-3 + 1e-3j for name, width in widths}
+
+        def failure(name: str) -> Exception | None:
             try:
                 with warnings.catch_warnings(action="ignore"):
-                    Simulation(config.equation, grid, field, dt=dt, scheme=scheme).advance(2 * dt)
-            except BlowUpError:
-                pass  # the real run will tell
+                    run = Simulation(equation, grid, field, dt=dt, scheme=name, time=config.start)
+                    run.advance(config.start + 2 * dt)
             except Exception as error:
-                path = Path(inspect.unwrap(scheme.step).__code__.co_filename)
-                raise InputError(
-                    f"The scheme '{scheme.name}' fails. {_blame(error, path)}"
-                ) from None
+                return None if isinstance(error, BlowUpError) else error
+            return None
+
+        # If a scheme of our own fails too, the problem is to blame, and the real run will tell.
+        if (error := failure(scheme.name)) and not failure("splitting4"):
+            path = Path(inspect.unwrap(scheme.step).__code__.co_filename)
+            raise InputError(f"The scheme '{scheme.name}' fails. {_blame(error, path)}")
 
     on_root(comm, try_steps)
 

@@ -12,7 +12,7 @@ from .._analysis.measure import measure
 from .._equations.state import State
 from .._equations.switching import TOO_MANY_SWITCHES
 from .._fields.algebra import Field
-from .._schemes.base import Scheme
+from .._schemes.base import Scheme, is_built_in
 from .._schemes.cost import Cost
 from .._schemes.stepper import Stepper
 from .._support.errors import BlowUpError, KgmpiError
@@ -129,6 +129,10 @@ class Solver:
         Raises BlowUpError if the solution stops being finite.
         """
         state, stepper = self.state, self.stepper(method, dt)
+        switching = state.equation.switching
+        if switching and not is_built_in(self.scheme) and switching.is_at(state.time, dt):
+            stepper.forget_steps()  # since a multistep scheme's old forces no longer hold
+            self._backup = None
         self._back_up(stepper, dt)
         self._last_dt, self._diagnostics, self._unfinished = dt, None, state.step
         move(state, stepper, dt)

@@ -18,6 +18,7 @@ _SAFETY = 0.8
 _LEAST_FACTOR, _MOST_FACTOR = 0.25, 2.0
 _FIRST = 0.125
 _SHORTEST = 1e-13  # of the time since the start
+_SHORTEST_FOR_A_PULSE = 1e-6  # of the longest step, since no step resolves the start of √t
 
 
 @dataclass
@@ -34,7 +35,12 @@ class VariableSteps(Controller):
         state = solver.state
         if (left := self.end - state.time) <= 0:
             return None
-        dt = min(_rung(solver), left)
+        dt, now = min(_rung(solver), left), float(state.time)
+        # The step's own check could miss a pulse, so the step is shortened before it gets there.
+        pulses, shortest = state.equation.pulses, _SHORTEST_FOR_A_PULSE * solver.dt
+        while dt > shortest and pulses.first(now, now + float(dt), float(dt)):
+            solver.memories.of(_StepsMemory).next_dt = float(dt) / 2
+            dt = min(_rung(solver), left)
         return (state.equation.switching.pieces(state.time, dt) or [dt])[0]
 
     def last_step(self, solver: Solver) -> int:

@@ -16,6 +16,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from .._checks.checked_steps import missed_pulse
 from .._checks.results import sum_of_step_errors
 from .._config.schema import Config
 from .._fields.grid import Grid
@@ -137,6 +138,7 @@ class Legs:
             job.write(sample_file(path, number), solver)
             if number == self._times:
                 notes["step_errors"] = sum_of_step_errors(solver)
+                notes["pulse"] = missed_pulse(solver, solver.state.start, solver.state.time)
 
         outcome = self.run(config, path, write)
         on_root(comm, lambda: make_directory(path))

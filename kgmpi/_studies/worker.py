@@ -247,6 +247,8 @@ class Worker:
     def _checked(self, c: float, change: Sizes, reference: Reference, outcome: Outcome) -> Sizes:
         """The reference's error, which is larger than its last change if single steps say so."""
         norm, of_steps = self._study.norm, outcome.notes.get("step_errors", 0.0)
+        if missed := outcome.notes.get("pulse"):
+            warn_once(self._launch.comm, f"The reference for c = {c:g} is in doubt. {missed}")
         if not contradicts(of_steps * reference.size[norm], change[norm]):
             return change
         warn_once(

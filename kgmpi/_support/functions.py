@@ -152,7 +152,9 @@ _COMPOSITE = {
 }
 
 _OF_PLACE_OR_TIME = {name: Function(getattr(np, name)) for name in ("real", "imag", "conj", "sinc")}
-_OF_PLACE_OR_TIME["angle"] = Function(np.angle)
+_OF_PLACE_OR_TIME["angle"] = Function(
+    np.angle, edge=Edge(1, lambda z: z.imag if np.iscomplexobj(z) else z)
+)
 _OF_PLACE_OR_TIME |= {
     name: Function(_special(name)) for name in ("j0", "j1", "y0", "y1", "i0", "i1", "k0", "k1")
 }

@@ -12,6 +12,7 @@ from scipy.integrate import solve_ivp
 import kgmpi
 from kgmpi._equations.switching import Switching
 from kgmpi._support.expression import Expression
+from kgmpi.examples.adams import Adams2
 
 X = np.arange(16) * 2 * np.pi / 16
 FIELD = 0.3 * np.cos(X) + 0.1
@@ -48,6 +49,7 @@ def advanced(dt, potential=STEP, damping=0, end=2, **options):
         ("phi*((t - 0.41)**2 < 1e-10)", [0.40999, 0.41001]),
         ("sign(sin(7*t))*phi", [np.pi / 7, 2 * np.pi / 7]),
         ("(t % 0.4)*phi + minimum(t, 0.5)*cos(x)*phi", [0.4, 0.5, 0.8]),
+        ("angle(exp(5j*t))*phi + angle(t - 0.3)*phi", [0.3, np.pi / 5]),
         ("where(t < 0.25, phi**2, phi**4)", [0.25]),
         ("(t >= 0)*(t < 1)*phi + abs(t - 0.5)**2*phi + heaviside(x)*t", []),
     ],
@@ -68,6 +70,14 @@ def test_fixed_steps_keep_their_order_and_their_count(scheme, jump, damping):
     coarse, fine = (rms(run.field - right) for run in runs)
     assert fine < 1e-6 and coarse / fine > 12
     assert [(run.step, run.time) for run in runs] == [(16, 2), (32, 2)]
+
+
+@pytest.mark.parametrize("steps", [(64, 128), (68, 132)], ids=["on an end", "in a middle"])
+def test_a_multistep_scheme_starts_again_at_a_jump(steps):
+    right = exact([0, 0.75, 2], 0, 1)
+    runs = [advanced(2 / n, "heaviside(t - 0.75)*phi**2", scheme=Adams2) for n in steps]
+    coarse, fine = (rms(run.field - right) for run in runs)
+    assert np.log(coarse / fine) / np.log(steps[1] / steps[0]) == pytest.approx(2, abs=0.15)
 
 
 def test_variable_steps_do_not_step_over_a_short_pulse():

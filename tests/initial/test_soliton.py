@@ -120,3 +120,10 @@ def test_the_solitons_of_a_config_are_summed_and_added_to_the_field(cli):
             "run", "config.toml", *settings("initial.solitons=[{frequency = 2}]"), code=2
         ).message
     )
+
+
+@pytest.mark.parametrize("coupling", [1e-40, 1e-13, 1e-7, 1e7, 1e12, 1e30])
+def test_the_unit_of_the_field_does_not_matter(coupling):
+    r = np.linspace(0, 20, 50)
+    f = kgmpi.Soliton(0.8).profile(kgmpi.KleinGordon(1, coupling), 1, r)
+    assert f * math.sqrt(coupling / 0.72) == pytest.approx(1 / np.cosh(0.6 * r), abs=1e-8)

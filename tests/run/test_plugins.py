@@ -95,3 +95,15 @@ def test_only_the_command_line_names_a_plug_in(cli):
         "Unknown key"
         in cli("run", "config.toml", "--set", f"time.plugin={PLUGIN[1]}", code=2).message
     )
+
+
+def test_a_plug_in_takes_real_and_complex_fields_together_from_a_late_start(cli):
+    text = """
+    equation = { c = 1, fields = ["p", "q"], potential = "p**4 + p*abs(q)**2", damping = "2/t" }
+    grid.shape = 16
+    initial = { p.field = "0.2*cos(x)", q.field = "0.2*exp(1j*x)" }
+    time = { start = 1, end = 1.1, steps = 10, scheme = "adams2" }
+    """
+    plugin = config_file(text=cli("example", "adams").out, name="mine.py")
+    SCHEMES.pop("adams2", None)  # which other tests import
+    assert not cli("run", config_file(text=text), "--plugin", plugin, "-o", "out").err
