@@ -131,6 +131,7 @@ class Solver:
         state, stepper = self.state, self.stepper(method, dt)
         switching = state.equation.switching
         if switching and not is_built_in(self.scheme) and switching.is_at(state.time, dt):
+            state.space.flush()  # whose waiting assignments may read what is forgotten
             stepper.forget_steps()  # since a multistep scheme's old forces no longer hold
             self._backup = None
         self._back_up(stepper, dt)

@@ -74,8 +74,8 @@ def test_fixed_steps_keep_their_order_and_their_count(scheme, jump, damping):
 
 @pytest.mark.parametrize("steps", [(64, 128), (68, 132)], ids=["on an end", "in a middle"])
 def test_a_multistep_scheme_starts_again_at_a_jump(steps):
-    right = exact([0, 0.75, 2], 0, 1)
-    runs = [advanced(2 / n, "heaviside(t - 0.75)*phi**2", scheme=Adams2) for n in steps]
+    right = exact([0, 0.75, 2], 1, 2)
+    runs = [advanced(2 / n, "(1 + (t > 0.75))*phi**2", scheme=Adams2) for n in steps]
     coarse, fine = (rms(run.field - right) for run in runs)
     assert np.log(coarse / fine) / np.log(steps[1] / steps[0]) == pytest.approx(2, abs=0.15)
 
