@@ -72,7 +72,7 @@ def test_fixed_steps_keep_their_order_and_their_count(scheme, jump, damping):
     assert [(run.step, run.time) for run in runs] == [(16, 2), (32, 2)]
 
 
-@pytest.mark.parametrize("steps", [(64, 128), (68, 132)], ids=["on an end", "in a middle"])
+@pytest.mark.parametrize("steps", [(256, 512), (260, 516)], ids=["on an end", "in a middle"])
 def test_a_multistep_scheme_starts_again_at_a_jump(steps):
     right = exact([0, 0.75, 2], 1, 2)
     runs = [advanced(2 / n, "(1 + (t > 0.75))*phi**2", scheme=Adams2) for n in steps]
