@@ -77,7 +77,9 @@ def rehearse(config: Config, comm: Intracomm) -> None:
         def failure(name: str) -> Exception | None:
             try:
                 with warnings.catch_warnings(action="ignore"):
-                    run = Simulation(equation, grid, field, dt=dt, scheme=name, time=config.start)
+                    run = Simulation(
+                        equation, grid, field, dt=dt, scheme=name, time=config.start, check=False
+                    )
                     run.advance(config.start + 2 * dt)
             except Exception as error:
                 return None if isinstance(error, BlowUpError) else error

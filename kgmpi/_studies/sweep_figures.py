@@ -67,7 +67,7 @@ def _sheet(names: Sequence[str], xlabel: str) -> tuple[Figure, list[Axes]]:
     figure, each = panels(len(names), sharey=False)
     for axes, name in zip(each, names, strict=True):
         axes.set_ylabel(_short(name))
-        axes.set_xlabel(xlabel if axes.xaxis.get_tick_params()["labelbottom"] else "")
+        axes.set_xlabel(xlabel if axes.get_xticklabels() else "")
         axes.grid(visible=True)
         axes.set_ymargin(0.12)
     return figure, each

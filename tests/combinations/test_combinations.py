@@ -3,6 +3,7 @@
 import pytest
 
 from kgmpi._schemes import SCHEMES as KNOWN
+from kgmpi._schemes.base import is_built_in
 
 from . import checks
 from .cases import SCHEMES, draw
@@ -37,4 +38,5 @@ def test_steps_that_are_far_too_long_come_with_a_warning(tmp_path):
 
 
 def test_these_seeds_draw_every_scheme():
-    assert {draw(seed).drawn["scheme"] for seed in SEEDS} == set(SCHEMES) >= set(KNOWN)
+    ours = {name for name, scheme in KNOWN.items() if is_built_in(scheme)}  # tests add others
+    assert {draw(seed).drawn["scheme"] for seed in SEEDS} == set(SCHEMES) >= ours

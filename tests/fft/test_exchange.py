@@ -36,10 +36,8 @@ for writer in "" mpi-io; do for processes in 6,1 3,2 2,3; do
 done; done
 """
     command = ["bash", "-ec", script, "-", *KGMPI, "run", "config.toml", *problem]
-    assert (
-        "node1 node2 node3"
-        in launch(0, *command, program=[ROOT / "scripts/cluster"], timeout=500).out
-    )
+    cluster, env = [ROOT / "scripts/cluster"], {"CLUSTER_KEEPS_PYTHON": "1"}
+    assert "node1 node2 node3" in launch(0, *command, program=cluster, env=env, timeout=500).out
     results = list(Path().glob("out*"))
     assert len(results) == 6
     assert max(abs(state(path) - state("alone")).max() for path in results) < 1e-14

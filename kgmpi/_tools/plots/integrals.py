@@ -53,5 +53,5 @@ def integrals_figure(columns: Mapping[str, Reals], integrals: Mapping[str, Expre
             low, high = axes.get_ylim()
             if high - low < (room := _LEAST_RANGE * abs(high)):
                 axes.set_ylim(low - room / 2, high + room / 2)
-        axes.set_xlabel("t" if axes.xaxis.get_tick_params().get("labelbottom", True) else "")
+        axes.set_xlabel("t" if axes.get_xticklabels() else "")
     return figure
