@@ -62,7 +62,7 @@ PROMISES["collision"] = holds_together
 
 @pytest.mark.parametrize("name", sorted({p.stem for p in EXAMPLES.glob("*.toml")} - {"blowup"}))
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::DeprecationWarning:matplotlib")  # as Python does by default
+@pytest.mark.filterwarnings("ignore::DeprecationWarning:matplotlib|pyparsing")  # as Python does
 def test_examples(cli, name):
     assert name in cli("example").out
     config = config_file(text=cli("example", name).out)
