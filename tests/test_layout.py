@@ -2,7 +2,10 @@
 
 import ast
 
+import pytest
 from helpers import ROOT
+
+pytestmark = pytest.mark.quick
 
 LAYERS = (
     *("_support", "_jit", "_fft", "_fields", "_equations", "_analysis", "_storage", "_initial"),

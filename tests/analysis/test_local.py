@@ -3,6 +3,8 @@
 import pytest
 from references import assert_analysis_agrees
 
+pytestmark = pytest.mark.quick
+
 
 @pytest.mark.parametrize("imaginary", [0, 1j])
 @pytest.mark.parametrize(

@@ -6,6 +6,8 @@ from references import wavenumbers
 
 import kgmpi
 
+pytestmark = pytest.mark.quick
+
 
 @pytest.mark.parametrize("scheme", ["ua2", "nls-lie"])
 def test_diagnostics_equal_their_definitions(scheme):

@@ -6,6 +6,8 @@ import pytest
 import kgmpi
 from kgmpi._analysis.norms import norms
 
+pytestmark = pytest.mark.quick
+
 
 def test_norms():
     grid = kgmpi.Grid((8, 9))

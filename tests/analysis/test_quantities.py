@@ -9,6 +9,8 @@ from helpers import CONFIG, config_file, rows
 
 import kgmpi
 
+pytestmark = pytest.mark.quick
+
 
 @pytest.mark.filterwarnings("ignore::kgmpi.KgmpiWarning")  # random data are rough
 def test_integrals_spectra_and_slices_agree_with_numpy(tmp_path):

@@ -13,6 +13,8 @@ from scipy.integrate import solve_ivp
 import kgmpi
 from kgmpi._schemes import footprint
 
+pytestmark = pytest.mark.quick
+
 CUBIC = kgmpi.KleinGordon(10, -1)
 
 

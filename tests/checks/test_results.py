@@ -8,6 +8,8 @@ from helpers import config_file
 
 import kgmpi
 
+pytestmark = pytest.mark.quick
+
 DRIVE = "-phi*cos(x)*cos(c**2*t/3)"
 
 

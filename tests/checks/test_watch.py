@@ -7,6 +7,8 @@ from helpers import config_file, settings
 
 import kgmpi
 
+pytestmark = pytest.mark.quick
+
 
 def test_a_drift_is_noticed_once_even_without_diagnostics(cli):
     case = problem(1, -1, 32, "cos(x) + 0.3*sin(2*x)", "0.5*sin(x)")

@@ -6,6 +6,8 @@ from helpers import CONFIG, NOW, config_file, state
 
 from kgmpi._config.document import parse
 
+pytestmark = pytest.mark.quick
+
 SAVED = {
     "byte-order mark": CONFIG.encode("utf-8-sig"),
     "CRLF": CONFIG.replace("\n", "\r\n").encode(),

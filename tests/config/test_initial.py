@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 from helpers import CONFIG, config_file, settings, state
 
+pytestmark = pytest.mark.quick
+
 
 def test_paths_may_have_spaces_and_start_from_the_config(cli, clean):
     path = config_file(

@@ -5,6 +5,8 @@ from pathlib import Path
 import pytest
 from helpers import CONFIG, config_file
 
+pytestmark = pytest.mark.quick
+
 
 @pytest.mark.parametrize(
     ("line", "message"),

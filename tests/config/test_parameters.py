@@ -5,6 +5,8 @@ from helpers import config_file, state
 
 import kgmpi
 
+pytestmark = pytest.mark.quick
+
 PARAMETERS = """
 [parameters]
 a = "lambda / 10"

@@ -8,6 +8,8 @@ from helpers import config_file, settings, steps_recorded
 
 import kgmpi
 
+pytestmark = pytest.mark.quick
+
 REFUSED = [
     ("time.stepz=3", "Did you mean 'steps'"),
     ("grid.c=3", "Did you mean 'equation.c'"),

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from helpers import config_file, settings, steps_recorded
 
+pytestmark = pytest.mark.quick
+
 # φ = cos t everywhere, which falls below ½ between the steps 10 and 11.
 UNIFORM = """
 [parameters]

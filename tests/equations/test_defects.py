@@ -5,7 +5,7 @@ import pytest
 
 import kgmpi
 
-pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+pytestmark = [pytest.mark.quick, pytest.mark.filterwarnings("error::RuntimeWarning")]
 
 
 def new(potential=None, field=np.cos, damping=0.0, **options):

@@ -8,7 +8,7 @@ from helpers import config_file, settings
 
 import kgmpi
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*which holds for every c")
+pytestmark = [pytest.mark.quick, pytest.mark.filterwarnings("ignore:.*which holds for every c")]
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,8 @@ import kgmpi
 from kgmpi._equations.facts import Facts
 from kgmpi._support.expression import Expression
 
+pytestmark = pytest.mark.quick
+
 X = np.arange(16) * 2 * np.pi / 16
 
 

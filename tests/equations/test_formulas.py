@@ -12,7 +12,7 @@ import kgmpi
 from kgmpi._equations.formulas import widths_for
 from kgmpi._python import starting
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*which holds for every c")
+pytestmark = [pytest.mark.quick, pytest.mark.filterwarnings("ignore:.*which holds for every c")]
 
 X = np.arange(8) * 2 * np.pi / 8
 TILTED = "abs(phi)**6/6 + 0.1*imag(phi**4)"

@@ -7,7 +7,7 @@ from references import dop853_general, rms, slope
 import kgmpi
 from kgmpi.examples.lawson import Lawson4
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*which holds for every c")
+pytestmark = [pytest.mark.quick, pytest.mark.filterwarnings("ignore:.*which holds for every c")]
 
 X = np.arange(16) * 2 * np.pi / 16
 PHI = [0.7 * np.cos(X) + 0.3, 0.5 * np.sin(2 * X) - 0.2]

@@ -7,6 +7,8 @@ import pytest
 
 import kgmpi
 
+pytestmark = pytest.mark.quick
+
 
 def started(**equation):
     grid = kgmpi.Grid((16, 6), [(-8, 8), (0, 1)])  # too narrow for a sponge across y

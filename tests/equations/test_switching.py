@@ -14,6 +14,8 @@ from kgmpi._equations.switching import Switching
 from kgmpi._support.expression import Expression
 from kgmpi.examples.adams import Adams2
 
+pytestmark = pytest.mark.quick
+
 X = np.arange(16) * 2 * np.pi / 16
 FIELD = 0.3 * np.cos(X) + 0.1
 STEP = "heaviside(t-0.77)*phi**2"

@@ -15,6 +15,8 @@ from kgmpi._fields.algebra import Expression
 from kgmpi._python import starting
 from kgmpi._python.simulation import solver_of
 
+pytestmark = pytest.mark.quick
+
 X, K2 = np.arange(16) * 2 * np.pi / 16, np.fft.fftfreq(16, 1 / 16) ** 2
 PHI, GAMMA = 0.7 * np.cos(X) + 0.3, 0.6 * np.sin(X)
 

@@ -9,6 +9,8 @@ import kgmpi
 from kgmpi._equations.terms import Stage
 from kgmpi._fields.space import GridSpace
 
+pytestmark = pytest.mark.quick
+
 SIZE = 9
 K2 = np.fft.fftfreq(SIZE, 1 / SIZE) ** 2
 

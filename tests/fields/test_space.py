@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from references import advanced, dop853_by_modes, force, rms
 
-pytestmark = pytest.mark.filterwarnings("ignore::kgmpi.KgmpiWarning")
+pytestmark = [pytest.mark.quick, pytest.mark.filterwarnings("ignore::kgmpi.KgmpiWarning")]
 
 
 @pytest.mark.parametrize("shape", [(8,), (9,), (10, 11), (11, 8), (8, 9, 10)])

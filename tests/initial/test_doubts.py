@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from helpers import config_file
 
+pytestmark = pytest.mark.quick
+
 
 @pytest.mark.parametrize(
     ("field", "warns"),

@@ -6,6 +6,8 @@ from pathlib import Path
 import pytest
 from helpers import config_file, settings
 
+pytestmark = pytest.mark.quick
+
 PROBLEM = """
 [parameters]
 a = 0.5

@@ -18,6 +18,7 @@ from helpers import config_file, settings, state
 import kgmpi
 
 pytestmark = [
+    pytest.mark.quick,
     pytest.mark.filterwarnings("error::kgmpi.KgmpiWarning", "ignore:.*(not periodic|a.csv differ)"),
     pytest.mark.usefixtures("cli"),
 ]

@@ -6,6 +6,8 @@ from references import rms, wavenumbers
 
 import kgmpi
 
+pytestmark = pytest.mark.quick
+
 
 def gaussian(shape, seed=1, **options):
     field = kgmpi.RandomField(seed=seed, power=lambda k: 3 / k**2, **options)

@@ -5,6 +5,8 @@ from references import dop853, rms
 
 import kgmpi
 
+pytestmark = pytest.mark.quick
+
 SOLUTIONS = [("plane-wave", [1, -0.5]), ("sn-wave", 1.5), ("cn-wave", -2), ("soliton", 8)]
 
 

@@ -6,6 +6,8 @@ from references import rms
 
 import kgmpi
 
+pytestmark = pytest.mark.quick
+
 
 @pytest.mark.parametrize(
     ("old", "new"), [((8, 9), (11, 16)), ((16, 11), (9, 10)), ((8, 8), (8, 8))]

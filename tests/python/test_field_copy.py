@@ -8,6 +8,8 @@ from common.simulations import new
 
 import kgmpi
 
+pytestmark = pytest.mark.quick
+
 
 def test_a_write_that_would_be_lost_is_refused_and_a_named_copy_is_free():
     run = new()

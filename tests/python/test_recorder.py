@@ -6,6 +6,8 @@ from helpers import rows
 
 import kgmpi
 
+pytestmark = pytest.mark.quick
+
 
 def test_recorder_adds_columns_and_keeps_names_as_text(tmp_path):
     path, extra = tmp_path / "d.csv", {'=SUM(A1), "q"': lambda s: s.grid.integrate(s.field**2)}

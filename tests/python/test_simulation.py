@@ -14,6 +14,8 @@ from references import advanced, general_data
 import kgmpi
 from kgmpi._schemes.fitted import tableau
 
+pytestmark = pytest.mark.quick
+
 
 def test_advance_lands_on_the_time_and_calls_back():
     run, seen = kgmpi.Simulation(kgmpi.KleinGordon(1), kgmpi.Grid(8), 0.1, dt=0.3), []

@@ -11,6 +11,8 @@ from references import dop853_general, rms, slope
 import kgmpi
 from kgmpi.examples.adams import Adams2
 
+pytestmark = pytest.mark.quick
+
 X = np.arange(16) * 2 * np.pi / 16
 PHI, GAMMA = 0.7 * np.cos(X) + 0.3, 0.6 * np.sin(X)
 DRIVEN = {"potential": "-phi**4/4 + (1 + cos(x - 2*t))*phi**2/2", "damping": "(1 + sin(x))/(1 + t)"}

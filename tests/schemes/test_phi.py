@@ -7,7 +7,7 @@ import pytest
 
 from kgmpi._schemes.phi import J, phi1, phi2
 
-pytestmark = pytest.mark.usefixtures("many_digits")
+pytestmark = [pytest.mark.quick, pytest.mark.usefixtures("many_digits")]
 
 SIZES = [1e-12, 1e-6, 0.01, 0.5, 0.999, 1.001, 3, 2 * math.pi, 100, 1e6]
 

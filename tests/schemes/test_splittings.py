@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from references import advanced, rms, wavenumbers
 
+pytestmark = pytest.mark.quick
+
 
 @pytest.mark.parametrize(
     "shape",

@@ -8,6 +8,8 @@ import pytest
 from common.stopped_runs import RUN, assert_finishes, on_a_small_disk
 from helpers import KGMPI, NOW, config_file, launch, state, steps_recorded
 
+pytestmark = pytest.mark.quick
+
 
 @pytest.mark.slow
 @pytest.mark.parametrize("launcher", ["", "mpirun -n 2"])

@@ -10,6 +10,8 @@ from helpers import rows, settings
 
 from kgmpi._storage import diagnostics_csv
 
+pytestmark = pytest.mark.quick
+
 
 def edited(text, chance):
     """The file after some things that people and spreadsheets do, and the steps still intact."""

@@ -12,6 +12,8 @@ from helpers import config_file
 import kgmpi
 from kgmpi._storage import lock
 
+pytestmark = pytest.mark.quick
+
 
 def test_a_dead_nodes_kernel_lock_does_not_keep_its_successor_out(tmp_path, monkeypatch):
     for name, value in (("SILENCE", 0.5), ("HEARTBEAT", 0.1), ("_DYING", 0)):

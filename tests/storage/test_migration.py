@@ -13,6 +13,8 @@ from references import dop853_general
 
 import kgmpi
 
+pytestmark = pytest.mark.quick
+
 
 def test_a_newer_format_is_refused_and_not_replaced(cli, stopped):
     with h5py.File(stopped[0], "r+") as file:

@@ -1,9 +1,12 @@
 from pathlib import Path
 
 import matplotlib
+import pytest
 from helpers import config_file
 
 from kgmpi._storage.pictures import panels, save_figures, style
+
+pytestmark = pytest.mark.quick
 
 
 def one_panel():

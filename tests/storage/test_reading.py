@@ -11,6 +11,8 @@ from helpers import flip_byte, steps_recorded
 
 import kgmpi
 
+pytestmark = pytest.mark.quick
+
 DAMAGES = {
     "truncated": lambda path: os.truncate(path, path.stat().st_size // 2),
     "empty": lambda path: os.truncate(path, 0),

@@ -5,6 +5,8 @@ import pytest
 import kgmpi
 from kgmpi._studies.outputs import read_rows
 
+pytestmark = pytest.mark.quick
+
 
 def test_a_studys_table_may_come_back_from_a_spreadsheet(tmp_path):
     path = tmp_path / "convergence.csv"

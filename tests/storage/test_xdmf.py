@@ -12,6 +12,8 @@ from PIL import Image
 from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkIOXdmf2 import vtkXdmfReader
 
+pytestmark = pytest.mark.quick
+
 SHAPES = {1: "grid.shape=[12]", 2: "grid.shape=[12, 10]", 3: "grid.shape=[12, 10, 9]"}
 FIELDS = {1: "cos(x)", 2: "cos(x) * sin(2*y)", 3: "cos(x) * sin(2*y) + sin(z)"}
 

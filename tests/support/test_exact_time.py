@@ -8,7 +8,7 @@ import pytest
 
 from kgmpi._support.exact_time import count_steps, exact, reduced
 
-pytestmark = pytest.mark.usefixtures("many_digits")
+pytestmark = [pytest.mark.quick, pytest.mark.usefixtures("many_digits")]
 
 
 def test_times_and_phases_are_exact():

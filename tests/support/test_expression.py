@@ -13,6 +13,8 @@ from kgmpi._config.document import parse
 from kgmpi._config.table import duration
 from kgmpi._support.expression import Expression, checked_name, names_in
 
+pytestmark = pytest.mark.quick
+
 X = np.array([0.25, 1.5])
 SEEDED = settings(derandomize=True, deadline=None, database=None, max_examples=1500)
 TOKENS = [*"xcye109()(),+-*/^%<>.[]'\":=@²π− \n\0", "pi", "2.5", "1e400", "1j", "**", "0x", "np."]
