@@ -15,7 +15,7 @@ import sympy
 from .._jit.generated import Generated
 from .._support.arrays import Reals
 from .derivation import Derivation
-from .given import Given, Parameters
+from .given import Given, Parameters, plane_at
 from .identity import is_zero
 from .klein_gordon import KleinGordon
 from .symbolic import Elementary, ExactTranslator, f, lines_for, needs_care
@@ -113,7 +113,7 @@ class Ansatz(Given):
 
         def slopes_at(x: float) -> Reals:
             """A row for each field."""
-            plane = [*place[:axis], np.full([1] * len(place), x), *place[axis + 1 :]]
+            plane = plane_at(place, axis, x)
             found = self._slopes.by_numpy([*plane, float(time), self.phase.at(time)], [], [])
             along = np.array(list(found.values())[axis :: len(place)])
             return along.reshape(len(self.formulas), -1)

@@ -34,6 +34,11 @@ def sample_of(shape: Sequence[int], domain: Domain) -> list[Reals]:
     return list(np.ix_(*(axis_points(n, box)[:: max(1, n // _MOST_POINTS)] for n, box in axes)))
 
 
+def plane_at(place: Sequence[Reals], axis: int, x: float) -> list[Reals]:
+    """These coordinates, with the one value x along an axis."""
+    return [*place[:axis], np.full([1] * len(place), x), *place[axis + 1 :]]
+
+
 def times_between(start: Fraction, end: Fraction) -> list[Fraction]:
     """Both ends, and some times between them that follow no period."""
     shares = sorted([Fraction(1), *(Fraction(n * math.sqrt(2) % 1) for n in range(8))])
@@ -136,15 +141,12 @@ class Given(ABC):
         low, high = self.domain[axis]
         beyond = 1e-9 * (high - low)
         planes = (low, high, low + beyond, high + beyond)
-        values = zip(*(self._on_plane(place, axis, x, time) for x in planes), strict=True)
+        values = zip(*(self.at(plane_at(place, axis, x), time) for x in planes), strict=True)
         with np.errstate(all="ignore"):
             return [
                 (n, "values", min(_largest(a - b), _largest(c - d)))
                 for n, (a, b, c, d) in enumerate(values)
             ]
-
-    def _on_plane(self, place: list[Reals], axis: int, x: float, time: Fraction) -> list[Any]:
-        return self.at([*place[:axis], np.full([1] * len(place), x), *place[axis + 1 :]], time)
 
 
 class _Written(Given):

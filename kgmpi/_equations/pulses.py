@@ -18,8 +18,7 @@ from .._support.functions import applied_by
 if TYPE_CHECKING:
     from .._fields.grid import Domain
 
-WIDTHS_IN_A_STEP = 3  # that a step still resolves
-
+_WIDTHS_IN_A_STEP = 3  # that a step still resolves
 _STEPS_IN_A_SCAN, _SAMPLES = 32, 2049
 _SHARES_OF_THE_BOX = np.array([0.5, 0.03, 0.27, 0.62, 0.81])
 _STANDS_OUT = 100  # times the usual curvature; a steady wave does not, and every check sees that
@@ -55,7 +54,7 @@ class Pulses:
             times = begin + length * np.linspace(-0.25, 0.75, _SAMPLES)
             inside = (begin - dt / 8 <= times) & (times <= min(begin + length / 2, end) + dt / 8)
             found = [_sharpest(part, place, times, inside[1:-1]) for part, place in self._parts]
-            if short := [each for each in found if each and WIDTHS_IN_A_STEP * each.width < dt]:
+            if short := [each for each in found if each and _WIDTHS_IN_A_STEP * each.width < dt]:
                 return min(short, key=lambda each: each.time)
         return None
 
@@ -64,12 +63,13 @@ def _parts(formula: Expression, node: ast.expr, fields: Collection[str]) -> Iter
     """Jumps and corners are left out, since steps end at those."""
     if isinstance(node, ast.Name | ast.Constant) or "t" not in formula.variables:
         return
-    part = formula.part(node)
+    if "t" not in (part := formula.part(node)).variables:
+        return
     joins = isinstance(getattr(node, "op", None), ast.Add | ast.Sub | ast.Mult | ast.USub)
     if joins or part.variables & set(fields) or _has_edge_in_time(formula, node):
         for operand in applied_by(node)[1]:
             yield from _parts(formula, operand, fields)
-    elif "t" in part.variables:
+    else:
         yield part
 
 
