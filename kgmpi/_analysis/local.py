@@ -11,8 +11,6 @@ from numpy.typing import NDArray
 
 from .._equations.state import State
 from .._fft.layout import axes_of
-from .._fields.algebra import Expression as OfModes
-from .._fields.algebra import Tile
 from .._fields.grid import slabs
 from .._support.arrays import Complexes, Reals
 from .._support.errors import InputError
@@ -45,25 +43,9 @@ def probe(state: State, points: Sequence[Sequence[float]]) -> list[NDArray[Any]]
     return [next(rows) if width == 1 else next(rows) + 1j * next(rows) for width in space.widths]
 
 
-class _Derivative(OfModes):
-    parts, reads_results = 1, False
-
-    def __init__(self, state: State, axis: int) -> None:
-        self._u, self._axis = state.u, axes_of(state.grid.shape)[axis]
-        self._k = 1j * state.space.modes.derivatives[self._axis]
-        self._width = state.space.layout.width
-
-    def write(self, tile: Tile, out: Complexes) -> None:
-        k, shape = (
-            self._k[tile.number] if self._axis else self._k[:, None],
-            (len(out), -1, self._width),
-        )
-        np.multiply(self._u.rows(tile)[: len(out)].reshape(shape), k, out=out.reshape(shape))
-
-
 def derivative(state: State, axis: int, number: int = 0) -> NDArray[Any]:
     """This rank's block of a field's derivative along an axis."""
-    return state.space.to_points(_Derivative(state, axis), number)
+    return state.space.to_points(state.space.derivative(state.u.real, axis), number)
 
 
 class Blocks(PointValues):

@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 
 from .._fields.algebra import Field, Space, Sum
 from .._fields.grid import Grid
-from .._fields.multiply import scale_rows
+from .._fields.multiply import scale_parts
+from .._jit.programs import Program
 from .._support.arrays import Reals
 from .._support.memory import Saved
 from .._support.parallel import together, warn_once
@@ -144,8 +145,8 @@ class State:
         space, equation = self.space, self.equation
         if variables != equation.variables:
             ratio = equation.B(space.k2) / equation.in_variables(variables).B(space.k2)
-            for tile, index in zip(self.u.data, space.modes.index, strict=True):
-                scale_rows(tile[space.components :], ratio, index, space.offsets)
+            step = scale_parts(self.u.data, ratio, space.modes.index, space.offsets, 2)
+            Program([step])(range(space.layout.tiles))
 
     def copy(self) -> State:
         """A state with a u of its own, in the same space."""

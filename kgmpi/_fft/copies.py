@@ -2,57 +2,71 @@
 
 import numpy as np
 
-from .._jit.compiler import kernel, kernel_by_type, memory_fence, prefetch
-from .._support.arrays import Indices, Reals
+from .._jit.compiler import copy_values, kernel, memory_fence, prefetch
+from .._jit.programs import step_kernel
+from .._support.arrays import Offsets, Reals
 
 _AHEAD = 8  # rows; the hardware does not foresee jumps from one row to the next
 
 
-@kernel_by_type
-def move_tile(tile: Reals, work: Reals, slot: int, start: int, back: bool) -> None:
-    """Load tile[s, x, :] from work[slot + s, x, start:], or store it there."""
+@step_kernel
+def move_tile(number: int, tile: Reals, work: Reals, slot: int, back: bool) -> None:
+    """Load tile[s, x, :] from its columns of work[slot + s, x], or store it there."""
     slots, rows, width = tile.shape
     pitch = work.shape[2]
     for s in range(slots):
         for x in range(rows):
-            ahead = ((slot + s) * rows + x + _AHEAD) * pitch + start
+            near, far = (s * rows + x) * width, ((slot + s) * rows + x) * pitch + number * width
             for line in range(0, min(width, 128), 64 // work.itemsize):
-                prefetch(work, ahead + line)
+                prefetch(work, far + _AHEAD * pitch + line)
             if back:
-                for j in range(np.uintp(width)):
-                    work[slot + s, x, np.uintp(start) + j] = tile[s, x, j]
+                copy_values(work, far, tile, near, width)
             else:
-                for j in range(np.uintp(width)):
-                    tile[s, x, j] = work[slot + s, x, np.uintp(start) + j]
+                copy_values(tile, near, work, far, width)
 
 
-@kernel_by_type
+@step_kernel
 def move_planes(
-    block: Reals,
-    work: Reals,
-    received: Reals,
-    edges: Indices,
-    own: int,
+    block: int,
+    planes: Reals,
+    works: Reals,
+    inbox: Reals,
+    segments: Offsets,
+    slot: int,
     at: tuple[int, ...],
     back: bool,
 ) -> None:
-    """Load block[s, x, :] from its pieces, or store it there.
+    """Load planes[s] with a block's planes of slot + s, or store them there.
 
-    The piece between edges[peer] and edges[peer + 1] lies in the work array for the rank's own
-    columns, and otherwise in received[peer], in which the rank itself has no entry.
+    Each row of `segments` is (owner, its first number, that in the plane, how many). An owner n ≥ 0
+    is works[n], on this node. The segments of the owner −1 − n have been sent to the inbox.
     """
-    slot, x_in_work, x_in_round, planes = at
-    for s in range(len(block)):
-        for x in range(planes):
-            for peer in range(len(edges) - 1):
-                near = block[s, x, edges[peer] : edges[peer + 1]]
-                if peer == own:
-                    far = work[slot + s, x_in_work + x]
+    first_x, local_planes, planes_in_block, plane_size = at
+    _, slots, all_planes, pitch = works.shape
+    buffers, _, senders, round_, _ = inbox.shape
+    for s in range(len(planes)):
+        for x in range(block * planes_in_block, min((block + 1) * planes_in_block, local_planes)):
+            plane = s * planes.shape[1] + x % planes_in_block * plane_size
+            received = (x // round_ % buffers * slots + slot + s) * senders * round_ + x % round_
+            for n in range(len(segments)):
+                owner, count = segments[n, 0], segments[n, 3]
+                if owner >= 0:
+                    far, row = works.ravel(), (owner * slots + slot + s) * all_planes + first_x + x
                 else:
-                    far = received[slot + s, peer - (peer > own), x_in_round + x]
-                source, target = (near, far) if back else (far, near)
-                for j in range(np.uintp(len(near))):
-                    target[j] = source[j]
+                    far, row = inbox.ravel(), received + (-1 - owner) * round_
+                here, there = plane + segments[n, 2], row * pitch + segments[n, 1]
+                if back:
+                    copy_values(far, there, planes, here, count)
+                else:
+                    copy_values(planes, here, far, there, count)
+
+
+@step_kernel
+def clear(_: int, planes: Reals, plane_size: int, count: int, first: int, stop: int) -> None:
+    """Zero the same numbers in each of the first planes of planes[slot]."""
+    for s in range(len(planes)):
+        for x in range(count):
+            planes[s, x * plane_size + first : x * plane_size + stop] = 0
 
 
 @kernel
@@ -60,8 +74,18 @@ def fence() -> None:
     memory_fence()
 
 
-@kernel_by_type
-def convert(target: Reals, source: Reals) -> None:
-    """Between the precisions. Its variants are by the target's type."""
+@step_kernel
+def convert(_: int, target: Reals, source: Reals) -> None:
+    """Between the precisions."""
     for j in range(np.uintp(len(source))):
         target[j] = source[j]
+
+
+def resize(target: Reals, source: Reals, axis: int, size: int, half: bool, _: int) -> None:
+    """Copy the modes of an axis of `size` points, without its Nyquist mode, and zero the rest."""
+    target, source = target.swapaxes(0, axis), source.swapaxes(0, axis)
+    top = (size - 1) // 2
+    negative = 0 if half else top
+    target[: top + 1] = source[: top + 1]
+    target[top + 1 : len(target) - negative] = 0
+    target[len(target) - negative :] = source[len(source) - negative :]

@@ -1,7 +1,8 @@
-"""The all-to-all exchange between whole columns and whole planes, in rounds.
+"""The all-to-all exchange between whole columns and whole planes.
 
-Ranks on one node copy into and out of each other's memory, which is faster than MPI there. Between
-nodes, messages carry the next round and the last one's results while a round is computed.
+The work arrays of the ranks on one node lie in memory that they share, so each reads and writes its
+planes where they are. Between nodes the planes travel in rounds: messages carry the next round and
+the last one's results while a round is computed.
 """
 
 from __future__ import annotations
@@ -14,6 +15,8 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 
+from .._jit.programs import Step
+from .._support.arrays import Offsets
 from .copies import fence, move_planes
 from .fftw import zeros
 from .layout import Layout
@@ -22,67 +25,80 @@ from .node_memory import ranks_on_node, shared_zeros
 _Side = tuple[tuple[list[int], list[int]], list[MPI.Datatype]]
 
 
-def _free(types: list[MPI.Datatype]) -> None:
+def free_types(types: list[MPI.Datatype]) -> None:
     if not MPI.Is_finalized():
         for datatype in types:
             datatype.Free()
 
 
 class Exchange:
-    """Brings a rank its planes of the other ranks' `work[slot, x, column]`, and returns them.
+    """Gives a rank its planes of all ranks' `work[slot, x, column]`. Building one is collective.
 
-    They arrive in `inbox[buffer, slot, other rank, x, column]`. A rank's own part stays in the work
-    array, so one rank copies nothing and two copy half. Building one is collective.
+    Those of far peers, on other nodes, arrive in `inbox[buffer, slot, far peer, x, column]`.
     """
 
-    def __init__(self, comm: MPI.Intracomm, layout: Layout, work: NDArray[Any]) -> None:
-        self._comm, self._layout, self._work = comm, layout, work.view(work.real.dtype)
-        stops = [layout.columns_of(peer).stop for peer in range(comm.size)]
-        self._edges = 2 * np.array([0, *stops], np.uint32)
+    def __init__(
+        self, comm: MPI.Intracomm, layout: Layout, slots: int, dtype: np.dtype[Any]
+    ) -> None:
+        self._comm, self._layout = comm, layout
         self._node, near = ranks_on_node(comm)
-        shape = (layout.buffers, len(work), comm.size - 1, layout.round, 2 * layout.pitch)
-        dtype = self._work.dtype
+        shape = (slots, layout.points[0], 2 * layout.pitch)
         shared = shared_zeros(self._node, (len(near), *shape), dtype) if len(near) > 1 else None
-        self._near = {} if shared is None else dict(zip(near, shared, strict=True))
-        self._inbox = self._near.pop(comm.rank) if self._near else zeros(shape, dtype)
-        self._has_far_peers = len(self._near) < comm.size - 1
-        self._buffers = layout.buffers if self._has_far_peers else 1
-        self._move, self._received = move_planes(dtype), self._inbox[0]
+        self._near = [comm.rank] if shared is None else near
+        self._far = [peer for peer in range(comm.size) if peer not in self._near]
+        self._works = zeros((1, *shape), dtype) if shared is None else shared
+        self._work = self._works[self._near.index(comm.rank)]
+        self.work, self.has_far_peers = self._work.view(np.result_type(dtype, 1j)), bool(self._far)
+        self._inbox = zeros((layout.buffers, slots, len(self._far), layout.round, shape[2]), dtype)
         self._under_way: dict[tuple[int, bool], list[MPI.Request]] = {}
         self._sides: dict[tuple[int, int], tuple[_Side, _Side]] = {}
         self._types: list[MPI.Datatype] = []
-        weakref.finalize(self, _free, self._types)
+        weakref.finalize(self, free_types, self._types)
 
     def rounds(self, loaded: int, stored: int) -> Iterator[range]:
-        """Collective. The local planes of each round, which arrive before it and return after."""
+        """Collective. The blocks of each round, whose planes arrive before it and return after."""
         layout = self._layout
+        rounds = layout.rounds if self._far else 1
+        blocks = layout.blocks if rounds == 1 else layout.round // layout.block
         self._send(0, loaded, back=False)
-        for round_ in range(layout.rounds):
+        self._meet()
+        for round_ in range(rounds):
             self._await(round_ - 2, back=True)  # which frees the buffer of the next round
             self._send(round_ + 1, loaded, back=False)
-            for here, there in self._near_parts(round_, loaded):
-                there[...] = here
-            self._meet()
             self._await(round_, back=False)
-            self._received = self._inbox[round_ % self._buffers]
-            yield range(len(layout.x))[round_ * layout.round : (round_ + 1) * layout.round]
+            yield range(layout.blocks)[round_ * blocks : (round_ + 1) * blocks]
             self._send(round_, stored, back=True)
-            self._meet()
-            for here, there in self._near_parts(round_, stored):
-                here[...] = there
         for round_, back in list(self._under_way):
             self._await(round_, back)
+        self._meet()
 
     def poll(self) -> None:
         """Most MPI libraries move data only while they are called."""
         for requests in self._under_way.values():
             MPI.Request.Testall(requests)
 
-    def move(self, block: NDArray[Any], slot: int, x: range, store: bool) -> None:
-        """Load `block[s, x, column]` with the local planes x of the current round, or store it."""
-        layout = self._layout
-        at = (slot, layout.x.start + x.start, x.start % layout.round, len(x))
-        self._move(block, self._work, self._received, self._edges, layout.position[0], at, store)
+    def move(
+        self, planes: NDArray[Any], slot: int, places: Offsets, size: int, store: bool
+    ) -> Step:
+        """The step that loads planes[s] with a block of slot + s, or stores it.
+
+        Each plane there is `size` complex numbers long, and has the kz of each ky at `places`.
+        """
+        layout, peers, row = self._layout, range(self._comm.size), len(self._layout.kz)
+        edges = np.array([layout.columns_of(peer).start for peer in peers])
+        owners = np.zeros(len(peers), int)
+        owners[self._near], owners[self._far] = range(len(self._near)), ~np.arange(len(self._far))
+        jumps = row * (1 + np.flatnonzero(np.diff(places) != row))
+        starts = np.union1d(edges, jumps)
+        peer, (ky, kz) = np.searchsorted(edges, starts, "right") - 1, np.divmod(starts, row)
+        numbers = (
+            starts - edges[peer],
+            places[ky] + kz,
+            np.diff(starts, append=layout.plane_columns),
+        )
+        segments = np.column_stack([owners[peer], *(2 * each for each in numbers)])
+        at = (layout.x.start, len(layout.x), layout.block, 2 * size)
+        return move_planes(planes, self._works, self._inbox, segments, slot, at, store)
 
     def _planes(self, peer: int, round_: int) -> range:
         size = self._layout.round
@@ -90,19 +106,10 @@ class Exchange:
 
     def _meet(self) -> None:
         """A barrier alone does not order memory on ARM or POWER."""
-        if self._near:
+        if len(self._near) > 1:
             fence()
             self._node.Barrier()
             fence()
-
-    def _near_parts(self, round_: int, slots: int) -> Iterator[tuple[NDArray[Any], NDArray[Any]]]:
-        me = self._comm.rank
-        for peer, inbox in self._near.items():
-            x = self._planes(peer, round_)
-            yield (
-                self._work[:slots, x.start : x.stop],
-                inbox[round_ % self._buffers, :slots, me - (me > peer), : len(x)],
-            )
 
     def _await(self, round_: int, back: bool) -> None:
         if requests := self._under_way.pop((round_, back), None):
@@ -111,15 +118,16 @@ class Exchange:
     def _send(self, round_: int, slots: int, back: bool) -> None:
         """Start the messages of a round, with datatypes that pick its planes out of the arrays."""
         layout, me = self._layout, self._comm.rank
-        if not (slots and self._has_far_peers and round_ < layout.rounds):
+        if not (slots and self._far and round_ < layout.rounds):
             return
-        fields, inbox = layout.fields_per_message(slots), self._inbox[round_ % self._buffers]
+        fields, inbox = layout.fields_per_message(slots), self._inbox[round_ % layout.buffers]
         # All rounds but the last two move full sets of planes, and share their datatypes.
         key = (max(round_, layout.rounds - 3), fields)
         if key not in self._sides:
             peers = range(self._comm.size)
             theirs = [(layout.x_of(p).start, len(self._planes(p, round_))) for p in peers]
-            mine = [((p - (p > me)) * layout.round, theirs[me][1]) for p in peers]
+            far = {peer: n for n, peer in enumerate(self._far)}
+            mine = [(far.get(p, 0) * layout.round, theirs[me][1]) for p in peers]
             self._sides[key] = (
                 self._side(self._work, fields, theirs),
                 self._side(inbox, fields, mine),
@@ -139,6 +147,6 @@ class Exchange:
             start = first * length * array.itemsize
             offsets = [field * array.strides[0] + start for field in range(fields)]
             types.append(number.Create_hindexed_block(count * length, offsets).Commit())
-            counts.append(int(peer != self._comm.rank and peer not in self._near and count > 0))
+            counts.append(int(peer not in self._near and count > 0))
         self._types += types
         return (counts, [0] * len(counts)), types

@@ -97,3 +97,11 @@ def plan(
     if path:
         _save_wisdom(library, path)
     return transform
+
+
+def planned_step(
+    source: NDArray[Any], target: NDArray[Any], axis: int, backward: bool, measure: bool
+) -> Callable[[int], object]:
+    """A plan as the step of a program, which gives it the number of a piece."""
+    execute = plan(source, target, axis, backward, measure)
+    return lambda _: execute()

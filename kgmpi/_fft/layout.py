@@ -16,6 +16,9 @@ Triple = tuple[int, int, int]
 
 _TILE_MODES = 4096  # a few tiles fit in a core's own cache
 _BLOCK_POINTS = 16384  # and so does one field's block of planes
+_STRIP_LINES = 16  # the most that are transformed along z at once
+_LONGEST_STRIP = 8192
+_LARGE = 2**14  # points; below, planning by measurement and a call for each field do not pay
 _MESSAGE_MODES = 4096  # 64 KiB: shorter messages are bound by latency
 _ROUND_MODES = 32768  # of one field, received at a time
 
@@ -37,9 +40,14 @@ def axes_of(shape: Sequence[int]) -> tuple[int, ...]:
     return ((2,), (0, 2), (0, 1, 2))[len(shape) - 1]
 
 
+def is_smooth(size: int) -> bool:
+    """Whether it has no prime factor above 5."""
+    return pow(2 * 3 * 5, size.bit_length(), size) == 0
+
+
 def is_fast(size: int) -> bool:
-    """Whether it is 1, or even with no prime factor above 5."""
-    return size == 1 or (size % 2 == 0 and pow(2 * 3 * 5, size.bit_length(), size) == 0)
+    """Whether it is 1, or smooth and even."""
+    return size == 1 or (size % 2 == 0 and is_smooth(size))
 
 
 def dealiased(shape: Sequence[int], degree: int) -> Triple:
@@ -103,10 +111,10 @@ class Layout:
     def width(self) -> int:
         """Columns in a tile, the unit of work in Fourier space.
 
-        They fill an odd number of cache lines: FFTW is twice as slow when rows collide in cache.
+        They fill an odd number of the widest vectors, so that few rows collide in cache.
         """
         wanted = max(8 if self.modes[0] > 512 else 16, _TILE_MODES // self.modes[0])
-        return 4 * (math.ceil(min(wanted, len(self.columns_of(0))) / 4) | 1)
+        return 8 * (math.ceil(min(wanted, len(self.columns_of(0))) / 8) | 1)
 
     @cached_property
     def tiles(self) -> int:
@@ -114,8 +122,8 @@ class Layout:
 
     @cached_property
     def pitch(self) -> int:
-        """Row length of the work array: an odd number of cache lines, the same on all peers."""
-        return math.ceil(len(self.columns_of(0)) / self.width) * self.width | 4
+        """Row length of the work array: an odd number of vectors, the same on all peers."""
+        return math.ceil(len(self.columns_of(0)) / self.width) * self.width | 8
 
     @cached_property
     def block(self) -> int:
@@ -125,7 +133,14 @@ class Layout:
         wanted = _BLOCK_POINTS if p1 == 1 else max(_BLOCK_POINTS, _MESSAGE_MODES * p1)
         most = len(self.x_of(0))
         blocks = max(math.ceil(most / max(1, wanted // plane)), min(self.threads, most))
-        return math.ceil(most / blocks)
+        planes = math.ceil(most / blocks)
+        if self.points[1] == 1 and self.points[2] <= _LONGEST_STRIP:  # a plane is one line
+            return min(most, math.ceil(planes / _STRIP_LINES) * _STRIP_LINES)
+        return planes
+
+    @cached_property
+    def blocks(self) -> int:
+        return math.ceil(len(self.x) / self.block)
 
     @cached_property
     def round(self) -> int:
@@ -134,7 +149,7 @@ class Layout:
         if p0 == 1:
             return most
         wanted = max(_ROUND_MODES, _MESSAGE_MODES * p0) // (self.plane_columns * self.block)
-        blocks = self.threads * max(wanted, 1 if self.threads == 1 else 2)
+        blocks = self.threads * max(wanted, 1 if self.threads == self.processes[1] == 1 else 2)
         return min(most, blocks * self.block)
 
     @cached_property
@@ -152,3 +167,7 @@ class Layout:
         One field's rows are contiguous, which lets MPI copy them once instead of packing them.
         """
         return 1 if self.round * self.pitch >= 2 * _MESSAGE_MODES else slots
+
+
+def is_large(layout: Layout) -> bool:
+    return math.prod(layout.points) > _LARGE

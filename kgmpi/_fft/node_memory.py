@@ -7,6 +7,7 @@ which containers have little. An anonymous file goes with its last user, even a 
 import math
 import mmap
 import os
+import resource
 import socket
 import uuid
 from contextlib import ExitStack, suppress
@@ -46,8 +47,12 @@ def shared_zeros(
                     offer = name, Path(f"/proc/{os.getpid()}/fd/{descriptor}")
         if offer := comm.bcast(offer):
             name, link = offer
+            # Under ulimit -v, the other ranks' arrays would take the room of a rank's own fields.
+            is_unlimited = resource.getrlimit(resource.RLIMIT_AS)[0] == resource.RLIM_INFINITY
             with suppress(OSError):
-                if name in str(link.readlink()):  # on another node, this is another process
+                if is_unlimited and name in str(
+                    link.readlink()
+                ):  # on another node, this is another process
                     with link.open("r+b") as file:
                         pages = mmap.mmap(file.fileno(), size)
         everywhere = comm.allreduce(pages is not None, MPI.LAND)

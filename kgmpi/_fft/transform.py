@@ -3,30 +3,33 @@
 Between the sweeps, fields sit in numbered slots of the work array, transformed along x only.
 The sweep over tiles finishes forward transforms and starts inverse ones. The sweep over blocks
 finishes inverse transforms and starts forward ones, so a field need never exist whole in
-physical space.
+physical space. A sweep is prepared first, and can then be run any number of times.
 """
 
 from __future__ import annotations
 
 import functools
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any
 
 import numpy as np
 from mpi4py import MPI
-from numpy.typing import NDArray
 
+from .._jit.programs import Program, Step
+from .._support.arrays import Complexes
 from .._support.errors import InputError
 from .._support.parallel import across
+from .blocks import AtPoints, BlockTransform, FftwBlocks, OwnBlocks
+from .engine import own_along_x, own_along_y_and_z, wanted_engine
 from .exchange import Exchange
-from .fftw import zeros
 from .layout import Layout, share
-from .pieces import BlockTransform, TileTransform
+from .tiles import FftwTiles, OwnTiles
+from .turn import Turn, Wait
 
-TileAction = Callable[[int, NDArray[np.complex128], NDArray[np.complex128]], None]
-BlockAction = Callable[[range, NDArray[Any], int], None]
+Sweep = Callable[[], None]
+AtModes = Callable[[Complexes, Complexes], list[Step]]  # given a tile's results and inputs
 
 
 @functools.cache
@@ -41,72 +44,100 @@ class Transform:
     """Unnormalised real transforms of up to `slots` fields at a time, in this precision."""
 
     def __init__(
-        self, comm: MPI.Intracomm, layout: Layout, slots: int, dtype: np.dtype[Any]
+        self,
+        comm: MPI.Intracomm,
+        layout: Layout,
+        slots: int,
+        dtype: np.dtype[Any],
+        engine: str | None = None,
     ) -> None:
-        self.layout, self.slots = layout, slots
-        if (
-            layout.processes[1] > 1
-            and layout.threads > 1
-            and MPI.Query_thread() < MPI.THREAD_MULTIPLE
-        ):
+        self.layout, self.slots, engine = layout, slots, engine or wanted_engine()
+        on_pencils = layout.processes[1] > 1
+        if on_pencils and layout.threads > 1 and MPI.Query_thread() < MPI.THREAD_MULTIPLE:
             raise InputError(
                 "Threads on pencils need MPI_THREAD_MULTIPLE, which this MPI lacks or was started "
                 "without. Set MPI4PY_RC_THREAD_LEVEL=multiple, or use one thread, or slabs "
                 "(processes = [P, 1])."
             )
-        self.work = work = zeros((slots, layout.points[0], layout.pitch), np.result_type(dtype, 1j))
-        self._exchange = Exchange(across(comm, layout.processes, 0), layout, work)
-        self._tiles, self._blocks = [], []
+        self._exchange = exchange = Exchange(
+            across(comm, layout.processes, 0), layout, slots, dtype
+        )
+        self.work = exchange.work
+        tiles = OwnTiles if own_along_x(layout, engine) else FftwTiles
+        blocks = OwnBlocks if own_along_y_and_z(layout, engine) else FftwBlocks
+        self._tiles = [tiles(layout, self.work) for _ in range(layout.threads)]
+        self._blocks: list[list[BlockTransform]] = []
         for thread in range(layout.threads):
             across_y = across(comm, layout.processes, 1, thread)
-            self._tiles.append(TileTransform(layout, work))
+            # On pencils two blocks take turns: one is computed while the other travels.
+            turns = [Turn(across_y, layout) for _ in range(2 * on_pencils)]
+            polled = [*turns, *[exchange] * (exchange.has_far_peers and not thread)]
+            polls: list[Step] = [functools.partial(_poll, polled)] if polled else []
             self._blocks.append(
-                BlockTransform(layout, self._exchange, across_y, slots, dtype, polls=not thread)
+                [blocks(layout, exchange, turn, slots, dtype, polls) for turn in [*turns] or [None]]
             )
 
-    def sweep_tiles(self, received: int, action: TileAction, sent: int) -> None:
-        """Call action(tile, results, inputs) with `received` slots in, and `sent` slots out."""
+    def over_tiles(self, received: int, action: AtModes, sent: int) -> Sweep:
+        """The sweep that takes `received` slots in as results, and sends `sent` slots of inputs."""
+        layout, tasks = self.layout, []
+        for thread, tile in enumerate(self._tiles):
+            between = action(tile.results, tile.inputs)
+            program = Program([*tile.steps(received, False), *between, *tile.steps(sent, True)])
+            tasks.append(functools.partial(program, share(layout.tiles, layout.threads, thread)))
+        return tasks[0] if len(tasks) == 1 else functools.partial(_on_threads, tasks)
 
-        def work(thread: int) -> None:
-            piece = self._tiles[thread]
-            for tile in share(self.layout.tiles, self.layout.threads, thread):
-                piece.receive(tile, received)
-                action(tile, piece.results, piece.inputs)
-                piece.send(tile, sent)
+    def over_blocks(self, loaded: int, action: AtPoints, stored: int, sets: int = 1) -> Sweep:
+        """The sweep that turns `loaded` rows into `stored` rows in physical space. It is collective.
 
-        self._on_threads(work)
-
-    def sweep_blocks(self, loaded: int, action: BlockAction, stored: int, repeat: int = 1) -> None:
-        """Call action(local planes, values, set), which turns `loaded` rows into `stored` rows.
-
-        With `repeat`, do so for that many consecutive sets of slots; then loaded ≥ stored.
+        With `sets`, it does so for that many consecutive sets of slots; then loaded ≥ stored.
         """
-        layout = self.layout
+        layout, exchange = self.layout, self._exchange
+        phases = [
+            [_phases(each.steps(loaded, action, stored, sets)) for each in of_thread]
+            for of_thread in self._blocks
+        ]
+        if layout.processes == (1, 1) and layout.threads == 1:
+            return functools.partial(phases[0][0][0], range(layout.blocks))
 
-        def work(planes: range, thread: int) -> None:
-            piece = self._blocks[thread]
-            batch = repeat if piece.batches else 1
-            for start in planes[:: layout.block][thread :: layout.threads]:
-                x = range(start, min(start + layout.block, planes.stop))
-                for first in range(0, repeat, batch):
-                    piece.load(x, first * loaded, batch * loaded)
-                    for member in range(batch):
-                        rows = piece.values[member * loaded :]
-                        action(x, rows, first + member)
-                        if member and stored < loaded:
-                            piece.values[member * stored :][:stored] = rows[:stored]
-                    piece.store(x, first * stored, batch * stored)
+        def sweep() -> None:
+            for blocks in exchange.rounds(loaded * sets, stored * sets):
+                parts = (share(len(blocks), layout.threads, n) for n in range(layout.threads))
+                _on_threads([
+                    functools.partial(_in_turns, programs, blocks[part.start : part.stop])
+                    for programs, part in zip(phases, parts, strict=True)
+                ])  # fmt: skip
 
-        for planes in self._exchange.rounds(loaded * repeat, stored * repeat):
-            self._on_threads(functools.partial(work, planes))
+        return sweep
 
-    def _on_threads(self, work: Callable[[int], None]) -> None:
-        threads = self.layout.threads
-        others = [_pool(threads).submit(work, thread) for thread in range(1, threads)]
-        try:
-            work(0)
-        except BaseException:
-            wait(others)  # they must not write into a state that is being restored
-            raise
-        for other in others:
-            other.result()
+
+def _poll(messengers: Sequence[Turn | Exchange], _: int) -> None:
+    for each in messengers:
+        each.poll()
+
+
+def _phases(steps: list[Step]) -> list[Program]:
+    """The steps, cut before each wait for a turn."""
+    cuts = [n for n, step in enumerate(steps) if isinstance(step, Wait)]
+    return [Program(steps[a:b]) for a, b in zip([0, *cuts], [*cuts, None], strict=True)]
+
+
+def _in_turns(phases: list[list[Program]], blocks: range) -> None:
+    """Each set of buffers takes a block, and all go through one phase before the next."""
+    if len(phases) == 1:
+        return phases[0][0](blocks)
+    for first in range(0, len(blocks), len(phases)):
+        for programs in zip(*phases, strict=True):
+            for program, block in zip(programs, blocks[first:], strict=False):
+                program(range(block, block + 1))
+    return None
+
+
+def _on_threads(tasks: Sequence[Callable[[], None]]) -> None:
+    others = [_pool(len(tasks)).submit(task) for task in tasks[1:]]
+    try:
+        tasks[0]()
+    except BaseException:
+        wait(others)  # they must not write into a state that is being restored
+        raise
+    for other in others:
+        other.result()

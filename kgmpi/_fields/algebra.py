@@ -14,24 +14,35 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._jit.loops import Kernel
+from .._jit.programs import Step
 from .._support.arrays import Complexes, Indices, Reals
-from .multiply import multiply
+from .multiply import copy_parts, differentiate, multiply, scale_parts
 
 T = TypeVar("T")
 
 _ONE = np.ones(1, complex)
 
 
-class Tile(NamedTuple):
-    number: int
+class Tiles(NamedTuple):
+    """The sweep over the tiles, while expressions write down its `steps`."""
+
     offsets: Indices  # for each component, where its group's values start in the tables
-    entries: Indices  # each mode's entry in the multipliers' tables
-    results: Complexes  # the latest formula's results, one row for each slot
+    entries: Indices  # each mode's entry in the multipliers' tables, for each tile
     lines: Indices  # where each four modes with kx ≥ 0 start, and where those with −kx do
+    results: Complexes  # the buffer of the latest formula's results, with a row for each slot
+    steps: list[Step]
 
     @property
     def components(self) -> int:
         return len(self.offsets)
+
+    def buffer(self, parts: int) -> Complexes:
+        """Room for one tile at a time."""
+        return np.empty((1, parts * self.components, self.entries.shape[1]), complex)
+
+    def scale(self, rows: Complexes, table: Reals, every: int = 1) -> None:
+        """Add the step that multiplies all parts by a real table, or the last of every so many."""
+        self.steps.append(scale_parts(rows, table, self.entries, self.offsets, every))
 
 
 class Expression(ABC):
@@ -45,8 +56,8 @@ class Expression(ABC):
         """Whether it needs what the latest formula returned."""
 
     @abstractmethod
-    def write(self, tile: Tile, out: Complexes) -> None:
-        """Put the values on one tile in out[part × component, mode]."""
+    def write(self, tiles: Tiles, out: Complexes) -> None:
+        """Add the steps that put a tile's values in out[tile or 0, part × component, mode]."""
 
 
 class Term(NamedTuple):
@@ -59,9 +70,9 @@ class Term(NamedTuple):
     def times(self, table: Complexes) -> Term:
         return self._replace(table=table if self.table is None else table * self.table)
 
-    def on(self, tile: Tile) -> tuple[Any, ...]:
+    def on(self, tiles: Tiles) -> tuple[Any, ...]:
         """Its rows, its table and its sign, as `multiply` takes them."""
-        return self.source.rows(tile), _ONE if self.table is None else self.table, self.sign
+        return self.source.rows(tiles), _ONE if self.table is None else self.table, self.sign
 
     def conjugate(self) -> Term:
         return Term(None if self.table is None else self.table.conj(), self.source, -self.sign)
@@ -142,17 +153,20 @@ class Sum(Expression):
     def __truediv__(self, factor: Factor) -> Sum:
         return self * Multiplier(1 / _table(factor))
 
-    def write(self, tile: Tile, out: Complexes) -> None:
+    def write(self, tiles: Tiles, out: Complexes) -> None:
         # A derivative of the field that is written over is taken before that changes.
-        terms, add = [term.on(tile) for term in self.terms], False
+        terms, add = [term.on(tiles) for term in self.terms], False
         rows, table, sign = terms[0]
         if table is _ONE and (sign == 1 or self.parts == 1) and len(terms) % 2:
-            out[...], terms, add = rows[: len(out)], terms[1:], True
+            if rows is not out:
+                tiles.steps.append(copy_parts(out, rows, tiles.components, 1))
+            terms, add = terms[1:], True
         for first in range(0, len(terms), 2):
             factors = [each for term in terms[first : first + 2] for each in term]
             if len(factors) == 3:
-                factors += [factors[0][:0], *factors[1:]]
-            multiply(out, tile.entries, tile.lines, tile.offsets, add or first > 0, *factors)
+                factors += [factors[0][:, :0], *factors[1:]]
+            where = (tiles.entries, tiles.lines, tiles.offsets)
+            tiles.steps.append(multiply(out, *where, add or first > 0, *factors))
 
 
 class Spectrum(Sum):
@@ -170,7 +184,8 @@ class Spectrum(Sum):
         return False
 
     @abstractmethod
-    def rows(self, tile: Tile) -> Complexes: ...
+    def rows(self, tiles: Tiles) -> Complexes:
+        """Where a step finds them, as [tile or 0, part × component, mode]."""
 
 
 class Field(Spectrum):
@@ -191,8 +206,8 @@ class Field(Spectrum):
             self.settle()
         return self.tiles
 
-    def rows(self, tile: Tile) -> Complexes:
-        return self.tiles[tile.number]
+    def rows(self, tiles: Tiles) -> Complexes:
+        return self.tiles
 
     def _refuse_in_place(self, _: object) -> NoReturn:
         raise TypeError("A field is changed by assign(field, value) alone.")
@@ -211,10 +226,11 @@ class Result(Spectrum):
     def reads_results(self) -> bool:
         return True
 
-    def rows(self, tile: Tile) -> Complexes:
+    def rows(self, tiles: Tiles) -> Complexes:
         if self.expired:
             raise RuntimeError("A result was used after a later evaluation: assign it to a field.")
-        return tile.results[self._first * tile.components :][: self.parts * tile.components]
+        first = self._first * tiles.components
+        return tiles.results[:, first : first + self.parts * tiles.components]
 
 
 class Derivative(Spectrum):
@@ -228,9 +244,10 @@ class Derivative(Spectrum):
     def reads_results(self) -> bool:
         return self._source.reads_results
 
-    def rows(self, tile: Tile) -> Complexes:
-        rows, k = self._source.rows(tile), self._k[tile.number]
-        return (1j * k * rows.reshape(len(rows), *k.shape)).reshape(rows.shape)
+    def rows(self, tiles: Tiles) -> Complexes:
+        rows, out = self._source.rows(tiles), tiles.buffer(self.parts)
+        tiles.steps.append(differentiate(out, rows, self._k))
+        return out
 
 
 class Multiplier:
@@ -288,6 +305,10 @@ class Space(ABC):
         table = np.asarray(sum(_ONE if t.table is None else t.table for t in own))
         others = [term for term in value.terms if term.source is not target]
         return Sum([own[0]._replace(table=table), *others], value.parts)
+
+    def repeat(self, owner: object, u: Field, step: Callable[[Field], None]) -> None:
+        """Take a step that its owner always makes of the same assignments and evaluations."""
+        step(u)
 
     @abstractmethod
     def field(self, parts: int = 2) -> Field:

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from .._support.arrays import Complexes, Reals
-from .algebra import Expression, Spectrum, Tile
-from .multiply import scale_rows
+from .algebra import Expression, Spectrum, Tiles
+from .multiply import add_rows, copy_parts
 
 
 class Parts(Expression):
@@ -24,11 +22,11 @@ class Parts(Expression):
         product = table if self._table is None else table * self._table
         return Parts(self._source, self._every, product)
 
-    def write(self, tile: Tile, out: Complexes) -> None:
-        rows = self._source.rows(tile).reshape(self._source.parts, tile.components, -1)
-        out[...] = rows[:: self._every].reshape(out.shape)
+    def write(self, tiles: Tiles, out: Complexes) -> None:
+        if (rows := self._source.rows(tiles)) is not out:
+            tiles.steps.append(copy_parts(out, rows, tiles.components, self._every))
         if self._table is not None:
-            scale_rows(out, self._table, tile.entries, tile.offsets)
+            tiles.scale(out, self._table)
 
 
 class Added(Expression):
@@ -41,7 +39,7 @@ class Added(Expression):
     def reads_results(self) -> bool:
         return self._first.reads_results or self._second.reads_results
 
-    def write(self, tile: Tile, out: Complexes) -> None:
-        self._second.write(tile, second := np.empty_like(out))
-        self._first.write(tile, out)
-        out += second
+    def write(self, tiles: Tiles, out: Complexes) -> None:
+        self._second.write(tiles, second := tiles.buffer(self.parts))
+        self._first.write(tiles, out)
+        tiles.steps.append(add_rows(out, second))

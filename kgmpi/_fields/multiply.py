@@ -1,14 +1,23 @@
-"""Compiled loops between one tile of modes and the tables over the distinct |k|²."""
+"""Compiled loops between one tile of modes and the tables over the distinct |k|².
+
+Their arrays are [tile, row, mode]. One that holds a single tile is a buffer, which serves them all.
+"""
 
 from typing import Any
 
 import numpy as np
 
-from .._jit.compiler import inline, kernel, prefetch
+from .._jit.compiler import copy_values, inline, kernel, prefetch
 from .._jit.lanes import lanes, load, store
+from .._jit.programs import step_kernel
 from .._support.arrays import Complexes, Indices, Reals
 
 _LINES_AHEAD = 16
+
+
+@inline
+def on_tile(tiles: Complexes, tile: int) -> Complexes:
+    return tiles[min(tile, len(tiles) - 1)]
 
 
 @inline
@@ -23,17 +32,18 @@ def _look_up(table: Complexes, index: Indices, at: np.intp, ahead: np.intp) -> t
     return lanes((a.real, b.real, c.real, d.real)), lanes((a.imag, b.imag, c.imag, d.imag))
 
 
-@kernel
+@step_kernel
 def multiply(
-    out: Complexes,
-    index: Indices,
+    tile: int,
+    outs: Complexes,
+    indices: Indices,
     lines: Indices,
     offsets: Indices,
     add: bool,
-    first: Complexes,
+    firsts: Complexes,
     first_tables: Complexes,
     first_sign: float,
-    second: Complexes,
+    seconds: Complexes,
     second_tables: Complexes,
     second_sign: float,
 ) -> None:
@@ -43,7 +53,8 @@ def multiply(
     without q has sign 0, and an out without room for both parts takes the real one. The second
     source may be empty.
     """
-    components, modes = len(offsets), len(index)
+    out, first, second = on_tile(outs, tile), on_tile(firsts, tile), on_tile(seconds, tile)
+    index, components, modes = indices[tile], len(offsets), indices.shape[1]
     both, two = len(out) > components, len(second) > 0
     to_q, to_s = (len(first) - components) * modes, (len(second) - components) * modes
     # One component at a time: their rows together would overfill a set of the cache.
@@ -71,14 +82,44 @@ def multiply(
                     store(out, start, y + load(out, start) if add else y)
 
 
-@kernel
-def scale_rows(rows: Complexes, table: Reals, index: Indices, offsets: Indices) -> None:
-    """Multiply rows[part × component] by a real table."""
+@step_kernel
+def copy_parts(tile: int, outs: Complexes, sources: Complexes, components: int, every: int) -> None:
+    """Fill out with the source's first parts, or with every so many of them."""
+    out, source, size = on_tile(outs, tile), on_tile(sources, tile), components * outs.shape[2]
+    for part in range(len(out) // components):
+        copy_values(out, part * size, source, every * part * size, size)
+
+
+@step_kernel
+def add_rows(tile: int, outs: Complexes, sources: Complexes) -> None:
+    out, source = on_tile(outs, tile).ravel(), on_tile(sources, tile).ravel()
+    for j in range(np.uintp(len(out))):
+        out[j] += source[j]
+
+
+@step_kernel
+def differentiate(tile: int, outs: Complexes, sources: Complexes, k: Reals) -> None:
+    """Multiply by ik, which is given as [tile, kx, column]."""
+    out, source, width = on_tile(outs, tile), on_tile(sources, tile), k.shape[2]
+    for row in range(len(out)):
+        for kx in range(k.shape[1]):
+            for column in range(width):
+                j = np.uintp(kx * width + column)
+                factor, value = k[tile, kx, column], source[row, j]
+                out[row, j] = complex(-factor * value.imag, factor * value.real)
+
+
+@step_kernel
+def scale_parts(
+    tile: int, tiles: Complexes, table: Reals, indices: Indices, offsets: Indices, every: int
+) -> None:
+    """Multiply by a real table: all parts, or the last of every so many."""
+    rows, index, components = on_tile(tiles, tile), indices[tile], len(offsets)
     factors = np.empty(len(index))
     for component, offset in enumerate(offsets):
         for j in range(len(index)):
             factors[j] = table[offset + index[j]]
-        for row in range(component, len(rows), len(offsets)):
+        for row in range((every - 1) * components + component, len(rows), every * components):
             for j in range(np.uintp(len(index))):
                 value = rows[row, j]
                 rows[row, j] = complex(factors[j] * value.real, factors[j] * value.imag)

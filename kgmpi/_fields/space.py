@@ -13,20 +13,22 @@ from numpy.typing import NDArray
 
 from .._fft.fftw import library_for, zeros
 from .._fft.layout import Layout, axes_of, dealiased, embed
-from .._fft.transform import Transform
+from .._fft.transform import Sweep, Transform
 from .._jit.loops import Kernel
+from .._jit.programs import Program, Step
 from .._support.arrays import Complexes, Reals
-from .._support.expression import values_at
 from .._support.parallel import on_root
-from .algebra import Derivative, Expression, Field, Kept, Result, Space, Sum, Tile
-from .grid import Grid, axis_points
+from .algebra import Derivative, Expression, Field, Kept, Result, Space, Sum, Tiles
+from .grid import Grid
 from .modes import Modes
-from .multiply import add_power, scale_rows
+from .multiply import add_power, copy_parts
+from .points import Places, by_block, by_loop
+from .routines import Assignment, Routine, Routines
 
 T = TypeVar("T")
 
-_NOTHING = np.zeros((0, 0))
-_NO_RESULTS = np.zeros((0, 0), complex)
+_SMALL = 2**18  # points: up to here, spare steppers and copies of u cost no memory to speak of
+_NO_RESULTS = np.zeros((1, 0, 0), complex)
 _DOUBLE = np.dtype(float)
 
 
@@ -57,14 +59,18 @@ class GridSpace(Space):
         self.fine_plane = len(self.fine_layout.y) * fine[2]  # this rank's points for each x
         self.k2 = np.tile(self.modes.k2, max(groups) + 1) if max(groups) else self.modes.k2
         self.offsets = (np.repeat(groups, self.widths) * len(self.modes.k2)).astype(np.uint32)
-        self._fixed: dict[object, Reals] = {}
+        self._places = Places(grid, self.fine_layout)
         # The type in which transforms work, and in which formulas see their fields.
         self.dtype = np.dtype(np.float32 if grid.precision == "mixed" else float)
         library_for(self.dtype)
         self._transforms: dict[tuple[Layout, np.dtype[Any]], Transform] = {}
-        self._queue: list[tuple[Field, Expression]] = []
+        self._queue: list[Assignment] = []
         self._results: tuple[Result, ...] = ()
         self._results_filter: Reals | None = None
+        self._settle = partial(GridSpace.flush, weakref.proxy(self))  # a cycle would hold memory
+        self.is_small = math.prod(grid.shape) <= _SMALL
+        self._routines = weakref.WeakKeyDictionary[object, Routines]()
+        self._recorded: list[Sweep] | None = None
 
     def reserve(self, parts: int) -> None:
         """Make room for stages of so many real fields a component."""
@@ -80,13 +86,48 @@ class GridSpace(Space):
 
     def kept(self, count: int) -> Kept:
         layout = self.fine_layout
-        blocks = math.ceil(len(layout.x) / layout.block)
-        points = layout.block * len(layout.y) * layout.points[2]
-        return Kept(count, zeros((blocks, 2 * count * self.components, points + 16), self.dtype))
+        shape = (layout.blocks, 2 * count * self.components, layout.block * self.fine_plane + 16)
+        return Kept(count, zeros(shape, self.dtype))
 
     def assign(self, target: Field, value: Expression) -> None:
         self._queue.append((target, self.assignable(target, value)))
-        target.settle = partial(GridSpace.flush, weakref.proxy(self))  # a cycle would hold memory
+        target.settle = self._settle
+
+    def repeat(self, owner: object, u: Field, step: Callable[[Field], None]) -> None:
+        """On a small grid, the step's sweeps are kept, and the next time they are just run."""
+        if not self.is_small:
+            return step(u)
+        if (known := self._routines.get(owner)) is None or known.u is not u:
+            known = self._routines[owner] = Routines(u)
+        if (waits := bool(self._queue)) and self._queue != known.left:
+            step(u)
+        elif routine := known.by_start.get(waits):
+            self._replay(routine)
+        else:
+            self._recorded = sweeps = list[Sweep]()
+            try:
+                step(u)
+            finally:
+                self._recorded = None
+            known.by_start[waits] = Routine(
+                sweeps, [*self._queue], self._results, self._results_filter
+            )
+        known.left = [*self._queue]
+        return None
+
+    def _replay(self, routine: Routine) -> None:
+        done, self._queue = self._queue, []
+        for sweep in routine.sweeps:
+            sweep()
+        self._expire()
+        self._results, self._results_filter = routine.results, routine.results_filter
+        self._queue += routine.queue
+        for result in routine.results:
+            result.expired = False
+        for target, _ in done:
+            target.settle = None
+        for target, _ in routine.queue:
+            target.settle = self._settle
 
     def evaluate(
         self,
@@ -99,20 +140,16 @@ class GridSpace(Space):
         layout, sets, components = self.fine_layout, len(constants), self.components
         rows = sum(value.parts for value in inputs) * components // sets
         loop = kernel.loop(components, rows, 2 * reuse.count * components if reuse else 0)
-        scale, sums = 1 / math.prod(layout.points), np.zeros((sets, len(layout.x)))
-        self.fixed_arrays(kernel, range(0))  # before threads ask for them
-
-        def apply(x: range, values: Reals, n: int) -> None:
-            block, count = x.start // layout.block, len(x) * self.fine_plane
-            if keep:
-                keep.data[block, :, :count] = values[: 2 * keep.count * components, :count]
-            stored = reuse.data[block] if reuse else self.fixed_arrays(kernel, x)
-            place = [self._place(layout.x[x.start : x.stop])] if kernel.reads_place else []
-            sums[n, x.start] = loop(values, stored, count, scale, constants[n], *place)
-
+        scale, sums = 1 / math.prod(layout.points), np.zeros((sets, layout.blocks))
+        stored = reuse.data if reuse else self._places.fixed(kernel.arrays)
+        places = self._places if kernel.reads_place else None
+        action = by_loop(loop, stored, scale, constants, sums, keep.data if keep else None, places)
+        if kernel.arrays and action.needs == "points":
+            action = action._replace(needs="lines")
         transform, parts = self._transforms[layout, self.dtype], sets * kernel.parts
         self._sweep(transform, inputs)
-        transform.sweep_blocks(rows, apply, kernel.results * kernel.parts * components, sets)
+        results = kernel.results * kernel.parts * components
+        self._run(transform.over_blocks(rows, action, results, sets))
         self._results = tuple(Result(n * parts, parts) for n in range(kernel.results))
         if not kernel.has_summand:
             return self._results, np.zeros(sets)
@@ -126,32 +163,8 @@ class GridSpace(Space):
 
     def fixed_arrays(self, formula: Kernel, x: range) -> Reals:
         """A formula's functions of the place, on the block of these planes, as [array, point]."""
-        layout = self.fine_layout
-        if not formula.arrays:
-            return _NOTHING
-        if formula.arrays not in self._fixed:
-            starts = range(0, len(layout.x), layout.block)
-            values = zeros(
-                (len(starts), len(formula.arrays), layout.block * self.fine_plane), float
-            )
-            for block, start in zip(values, starts, strict=True):
-                place = self._place(layout.x[start : start + layout.block])
-                for row, function in zip(block, formula.arrays, strict=True):
-                    found = np.broadcast_arrays(values_at(function, place), *place)[0]
-                    row[: found.size] = found.ravel()
-            self._fixed[formula.arrays] = values
-        return self._fixed[formula.arrays][x.start // layout.block] if x else _NOTHING
-
-    def _place(self, x: range) -> list[Reals]:
-        """The coordinates of some planes of the fine grid."""
-        layout, domain = self.fine_layout, self.grid.domain
-        axes = axes_of(self.grid.shape)
-        parts = (slice(x.start, x.stop), slice(layout.y.start, layout.y.stop), slice(None))
-        points = (
-            axis_points(layout.points[a], bounds)[parts[a]]
-            for a, bounds in zip(axes, domain, strict=True)
-        )
-        return list(np.ix_(*points))
+        fixed = self._places.fixed(formula.arrays)
+        return fixed[x.start // self.fine_layout.block]
 
     def largest(self, value: Expression) -> float:
         """The largest size of any component of a real field. Collective."""
@@ -220,7 +233,7 @@ class GridSpace(Space):
         self._expire()
         transform = self._transform(self.fine_layout if fine else self.layout, 1)
         self._sweep(transform, [value])
-        transform.sweep_blocks(self.components, lambda x, values, _: action(x, values), 0)
+        transform.over_blocks(self.components, by_block(transform.layout, action), 0)()
 
     def to_points(self, value: Expression, number: int = 0) -> NDArray[Any]:
         """This rank's block of the real part of an expression, for one of the fields."""
@@ -243,19 +256,19 @@ class GridSpace(Space):
         pairs, scale = zip(blocks, self.widths, strict=True), 1 / math.prod(self.grid.shape)
         parts = [part for block, width in pairs for part in _as_planes(block, width)]
 
-        def fill(x: range, values: Reals, _: int) -> None:
+        def fill(x: range, values: Reals) -> None:
             for part, row in zip(parts, values, strict=False):
                 planes = part[x.start : x.stop]
                 np.multiply(
                     planes, scale, out=row[: planes.size].reshape(planes.shape), dtype=float
                 )
 
-        def copy(tile: int, results: Complexes, _: Complexes) -> None:
-            spectrum.data[tile] = results[: self.components]
+        def copy(results: Complexes, _: Complexes) -> list[Step]:
+            return [copy_parts(spectrum.data, results, self.components, 1)]
 
         spectrum, transform = self.field(parts=1), self._transform(self.layout, 1)
-        transform.sweep_blocks(0, fill, self.components)
-        transform.sweep_tiles(self.components, copy, 0)
+        transform.over_blocks(0, by_block(self.layout, fill), self.components)()
+        transform.over_tiles(self.components, copy, 0)()
         return spectrum
 
     def sizes(self, field: Sum) -> list[float]:
@@ -266,9 +279,8 @@ class GridSpace(Space):
         self.flush()
         local = np.zeros(self.components)
         with np.errstate(all="ignore"):
-            for number, weight in enumerate(self.modes.weight.repeat(2, axis=1)):
-                rows = self._on_tile(value, number)
-                rows = rows.reshape(value.parts, self.components, -1, len(weight))
+            for tile, weight in zip(self._each_tile(value), self._weights, strict=True):
+                rows = tile.view(float).reshape(value.parts, self.components, -1, len(weight))
                 local += np.einsum("pcxw,pcxw->cw", rows, rows) @ weight
             firsts = np.cumsum(self.widths) - self.widths
             return np.sqrt(np.add.reduceat(self.grid.comm.allreduce(local), firsts))
@@ -287,9 +299,10 @@ class GridSpace(Space):
         """This rank's share of the field's mean square, at each of `k2`."""
         self.flush()
         power = np.zeros(len(self.k2))
-        for number, weight in enumerate(self.modes.weight):
-            rows = self._rows(field, number)
-            add_power(power, rows, self.modes.index[number], self.offsets, weight)
+        for number, rows in enumerate(self._each_tile(field)):
+            add_power(
+                power, rows, self.modes.index[number], self.offsets, self.modes.weight[number]
+            )
         return power
 
     def _products(self, u: Sum, v: Sum) -> Reals:
@@ -297,56 +310,70 @@ class GridSpace(Space):
         self.flush()
         local = np.zeros((u.parts, v.parts))
         with np.errstate(all="ignore"):
-            for number, weight in enumerate(self.modes.weight.repeat(2, axis=1)):
-                left = self._on_tile(u, number)
-                right = left if v is u else self._on_tile(v, number)
+            of_v = self._each_tile(v)
+            for tile, weight in zip(self._each_tile(u), self._weights, strict=True):
+                left = tile.view(float).reshape(u.parts, -1, len(weight))
+                right = left if v is u else next(of_v).view(float).reshape(v.parts, -1, len(weight))
                 local += np.einsum("pxw,qxw->pqw", left, right) @ weight
             total: Reals = self.grid.comm.allreduce(local)
         return total
 
-    def _on_tile(self, value: Sum, number: int) -> Reals:
-        """As [part, component and kx, column and Re or Im]."""
-        return self._rows(value, number).view(float).reshape(value.parts, -1, 2 * self.layout.width)
+    @property
+    def _weights(self) -> Reals:
+        """Of each tile's columns, for their real and imaginary parts."""
+        return self.modes.weight.repeat(2, axis=1)
 
-    def _rows(self, value: Sum, number: int) -> Complexes:
-        """The modes of one tile, of a sum that holds no result."""
+    def _each_tile(self, value: Sum) -> Iterator[Complexes]:
+        """The rows of a sum that holds no result, on one tile after the other."""
         if isinstance(value, Field):
-            return value.rows(self._tile(number))
-        rows = np.empty((value.parts * self.components, self.modes.index.shape[1]), complex)
-        value.write(self._tile(number), rows)
-        return rows
+            yield from value.tiles
+            return
+        tiles = self._tiles(_NO_RESULTS)
+        value.write(tiles, rows := tiles.buffer(value.parts))
+        program = Program(tiles.steps)
+        for number in range(self.layout.tiles):
+            program(range(number, number + 1))
+            yield rows[0]
 
-    def _tile(self, number: int) -> Tile:
-        return Tile(number, self.offsets, self.modes.index[number], _NO_RESULTS, self.modes.lines)
+    def _tiles(self, results: Complexes) -> Tiles:
+        return Tiles(self.offsets, self.modes.index, self.modes.lines, results, [])
 
     def _transform(self, layout: Layout, parts: int, dtype: np.dtype[Any] = _DOUBLE) -> Transform:
         slots, key = parts * self.components, (layout, dtype)
         if key not in self._transforms or self._transforms[key].slots < slots:
             self._transforms.pop(key, None)
+            self._routines.clear()  # whose sweeps may be those of the old one
             self._transforms[key] = Transform(self.grid.comm, layout, slots, dtype)
         return self._transforms[key]
 
     def _sweep(self, transform: Transform, inputs: Sequence[Expression]) -> None:
         queue, self._queue = self._queue, []
-        components, index, lines = self.components, self.modes.index, self.modes.lines
+        components = self.components
 
-        def compute(number: int, results: Complexes, out: Complexes) -> None:
-            tile = Tile(number, self.offsets, index[number], results, lines)
+        def compute(results: Complexes, out: Complexes) -> list[Step]:
+            tiles = self._tiles(results)
             if received and self._results_filter is not None:
-                scale_rows(results[:received], self._results_filter, index[number], self.offsets)
+                tiles.scale(results[:, :received], self._results_filter)
             for target, value in queue:
-                value.write(tile, target.tiles[number])
+                value.write(tiles, target.tiles)
             for value in inputs:
-                value.write(tile, out[: value.parts * components])
-                out = out[value.parts * components :]
+                value.write(tiles, out[:, : value.parts * components])
+                out = out[:, value.parts * components :]
+            return tiles.steps
 
         needed = any(value.reads_results for value in [*inputs, *(value for _, value in queue)])
         received = sum(result.parts for result in self._results) * components if needed else 0
-        transform.sweep_tiles(received, compute, sum(value.parts for value in inputs) * components)
+        sent = sum(value.parts for value in inputs) * components
+        self._run(transform.over_tiles(received, compute, sent))
         for target, _ in queue:
             target.settle = None
         if inputs:  # they take the results' slots
             self._expire()
+
+    def _run(self, sweep: Sweep) -> None:
+        if self._recorded is not None:
+            self._recorded.append(sweep)
+        sweep()
 
     def _expire(self) -> None:
         for result in self._results:

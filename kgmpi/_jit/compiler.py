@@ -1,7 +1,5 @@
 """Compilation with numba, with the options and the few intrinsics that kernels need."""
 
-import functools
-import types
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -30,18 +28,6 @@ def kernel(function: F, **options: Any) -> F:
     return cast(F, compiled)
 
 
-def kernel_by_type(function: F) -> Callable[[object], F]:
-    """A kernel for each type of number, so that a call need not choose among them."""
-
-    @functools.cache
-    def variant(dtype: object) -> F:
-        copy = types.FunctionType(function.__code__, function.__globals__)
-        copy.__qualname__ = f"{function.__qualname__}_{dtype}"
-        return kernel(cast(F, copy))
-
-    return variant
-
-
 def summing_kernel(function: F) -> F:
     """A kernel that may add in any order, so that its sums vectorise, and that passes NaN on."""
     return kernel(function, fastmath=_ANY_ORDER)
@@ -52,9 +38,9 @@ def summing(function: F) -> F:
     return cast(F, numba.njit(**_OPTIONS | {"fastmath": _ANY_ORDER})(function))
 
 
-def inline(function: F) -> F:
+def inline(function: F, **options: Any) -> F:
     """Compile a function into the kernels and formulas that call it."""
-    return cast(F, numba.njit(forceinline=True, **_OPTIONS)(function))
+    return cast(F, numba.njit(forceinline=True, **_OPTIONS | options)(function))
 
 
 def exactly_inline(function: F) -> F:
@@ -91,6 +77,21 @@ def prefetch(_context: Any, array: Any, offset: Any) -> Any:
         builder.call(function, [address, word(0), word(2), word(1)])
 
     return numba.void(array, numba.intp), generate
+
+
+@intrinsic
+def copy_values(_context: Any, target: Any, to: Any, source: Any, start: Any, count: Any) -> Any:
+    """Copy so many elements between flat offsets of two contiguous arrays of one type."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        ends = [
+            builder.gep(context.make_array(kind)(context, builder, array).data, [offset])
+            for kind, array, offset in ((target, *arguments[:2]), (source, *arguments[2:4]))
+        ]
+        cgutils.raw_memcpy(builder, *ends, arguments[4], target.dtype.bitwidth // 8)
+
+    offset = numba.intp
+    return numba.void(target, offset, source, offset, offset), generate
 
 
 @intrinsic

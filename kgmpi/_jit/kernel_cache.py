@@ -88,6 +88,8 @@ def _makings(value: Any, names: list[str], seen: set[object]) -> Iterator[object
         yield value
     elif isinstance(wrapped := getattr(value, "__wrapped__", None), types.FunctionType):
         yield wrapped.__qualname__, _source(wrapped)  # an intrinsic
+        cells = tuple(cell.cell_contents for cell in wrapped.__closure__ or ())
+        yield from _makings(cells, names, seen)
     else:
         yield getattr(value, "__name__", None)
 

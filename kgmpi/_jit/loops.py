@@ -14,14 +14,17 @@ from typing import Any
 import numba
 import numpy as np
 
-from .compiler import kernel, stack_doubles, summing
+from .._support.arrays import Reals
+from .compiler import stack_doubles, summing
+from .programs import Program, Step, step_kernel
 
 Loop = Callable[..., float]  # loop(block, stored, count, scale, constants)
 
 _STRIP = 128
 
 _TEMPLATE = """\
-def {name}(block, stored, count, scale, constants):
+def {name}(piece, spans, block, stored, scale, constants, sums):
+    number, first, count = spans[piece, 0], np.uintp(spans[piece, 1]), spans[piece, 2]
     strip = numba.carray(stack_doubles({size}), {size})
     total = 0.0
     {before}
@@ -34,7 +37,7 @@ def {name}(block, stored, count, scale, constants):
             for i in range(length):
                 block[row, np.uintp(start) + i] = scale * strip[np.uintp(row * {strip}) + i]
         {summing}
-    return total
+    sums[number] += total
 """
 
 
@@ -49,6 +52,22 @@ class Kernel(ABC):
     @abstractmethod
     def loop(self, components: int, rows: int, stored: int) -> Loop:
         """For so many rows of the block and of kept fields. It always computes in double."""
+
+
+class CompiledLoop:
+    """`step(spans, block, stored, scale, constants, sums)` is the loop as a step of a program.
+
+    There spans[piece] is (n, first, count). The piece has `count` points, whose stored values are
+    in stored[n] from `first` on, and whose summands are added to sums[n].
+    """
+
+    def __init__(self, step: Callable[..., Step]) -> None:
+        self.step = step
+
+    def __call__(self, block: Reals, stored: Reals, count: int, *numbers: Any) -> float:
+        spans, sums = np.array([[0, 0, count]]), np.zeros(1)
+        Program([self.step(spans, block, stored[None], *numbers, sums)])(range(1))
+        return float(sums[0])
 
 
 @summing
@@ -77,7 +96,9 @@ def compile_loop(
     """
     results = [f"r{n}" for n in range(outputs)] + ([summand] if summand else [])
     body = [f"v{n} = np.float64(block[{n}, j])" for n in range(rows)]
-    body += [f"a{n} = np.float64(stored[{n}, j])" for n in range(stored)] + list(lines)
+    body += [f"a{n} = np.float64(stored[number, {n}, first + j])" for n in range(stored)] + list(
+        lines
+    )
     body += [f"strip[np.uintp({n * _STRIP}) + i] = {value}" for n, value in enumerate(results)]
     name, code = f"{origin.__name__}_loop", origin.__code__
     source = _TEMPLATE.format(
@@ -92,5 +113,4 @@ def compile_loop(
     names = {**scope, "np": np, "numba": numba, "stack_doubles": stack_doubles, "_sum": _sum}
     names["__name__"] = origin.__module__
     exec(compile("\n" * (code.co_firstlineno - 1) + source, code.co_filename, "exec"), names)
-    loop: Loop = kernel(names[name], **options)
-    return loop
+    return CompiledLoop(step_kernel(names[name], **options))

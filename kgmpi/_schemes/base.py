@@ -118,6 +118,10 @@ class Scheme(Stepper):
     def restart(self) -> None:
         """Forget the steps so far: the next u is not the one that the last step left."""
 
+    def _is_routine(self) -> bool:
+        """A user's step may decide by norms, or count its calls, so it is always called."""
+        return is_built_in(type(self)) and not (self.equation.driven or self.equation.others)
+
     def forget_steps(self) -> None:
         for field in self._history.fields:
             field.data[...] = 0

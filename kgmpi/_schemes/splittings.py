@@ -72,6 +72,9 @@ class Splitting(Scheme):
     def restart(self) -> None:
         self.has_f = False
 
+    def _is_routine(self) -> bool:
+        return self.has_f and super()._is_routine()
+
     def force_at(self, u: Field, kick: int) -> Spectrum:
         """The force of one kick, which also kicks the scalars."""
         given = u.real + self.to_gamma * u.imag if self.to_gamma else u.real

@@ -31,8 +31,15 @@ class Stepper(ABC):
     def take_step(self, u: Field, time: Fraction, scalars: Scalars) -> Scalars:
         """Advance u in place from this time, and return the new scalars."""
         self._time, self._scalars = time, scalars
-        self.step(u)
+        if self._is_routine():
+            self.space.repeat(self, u, self.step)
+        else:
+            self.step(u)
         return self._scalars
+
+    def _is_routine(self) -> bool:
+        """Whether the next step only gives the space the same work as every other such step."""
+        return False
 
     @abstractmethod
     def step(self, u: Field) -> None:

@@ -6,3 +6,4 @@ from numpy.typing import NDArray
 Reals = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
 Indices = NDArray[np.uint32]
+Offsets = NDArray[np.intp]

@@ -12,11 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._fields.algebra import Expression, Field, Spectrum, Tile
-from ..._fields.multiply import scale_rows
-from ..._jit.compiler import inline, kernel, prefetch
+from ..._fields.algebra import Expression, Field, Spectrum, Tiles
+from ..._fields.multiply import on_tile
+from ..._jit.compiler import inline, prefetch
 from ..._jit.elementary import cis
 from ..._jit.lanes import LANES, lanes, load, store, transpose
+from ..._jit.programs import step_kernel
 from ..._support.arrays import Complexes, Indices, Reals
 
 
@@ -73,33 +74,17 @@ class Duhamel(Expression):
     def reads_results(self) -> bool:
         return self._f is not None and self._f.reads_results
 
-    def write(self, tile: Tile, out: Complexes) -> None:
-        u, (g, omega, carriers), first = self._u.rows(tile), self._tables, 0
-        f = u[:0] if self._f is None else self._f.rows(tile)
-        for offset, alike in itertools.groupby(tile.offsets.tolist()):
-            last, (matrix, nodes) = (
-                first + len(list(alike)),
-                self._matrices[offset * len(carriers) // len(g)],
-            )
-            _duhamel(
-                out,
-                u,
-                f,
-                matrix,
-                nodes,
-                g[offset:],
-                omega[offset:],
-                tile.entries,
-                tile.lines,
-                first,
-                last,
-            )
+    def write(self, tiles: Tiles, out: Complexes) -> None:
+        u, (g, omega, carriers), first = self._u.rows(tiles), self._tables, 0
+        f = u[:, :0] if self._f is None else self._f.rows(tiles)
+        for offset, alike in itertools.groupby(tiles.offsets.tolist()):
+            last = first + len(list(alike))
+            matrix, nodes = self._matrices[offset * len(carriers) // len(g)]
+            tables = (g[offset:], omega[offset:], tiles.entries, tiles.lines)
+            tiles.steps.append(_duhamel(out, u, f, matrix, nodes, *tables, first, last))
             first = last
         if self._imaginary is not None:
-            for rows in out[: self.parts * tile.components].reshape(
-                -1, 2, *u[: tile.components].shape
-            ):
-                scale_rows(rows[1], self._imaginary, tile.entries, tile.offsets)
+            tiles.scale(out, self._imaginary, every=2)
 
 
 @inline
@@ -109,21 +94,23 @@ def _aligned(count: int) -> Reals:
     return memory[-memory.ctypes.data % 64 // 8 :]
 
 
-@kernel
+@step_kernel
 def _duhamel(
-    out: Complexes,
-    u: Complexes,
-    f: Complexes,
+    tile: int,
+    outs: Complexes,
+    us: Complexes,
+    fs: Complexes,
     matrix: Complexes,
     nodes: Reals,
     g_table: Reals,
     omega_table: Reals,
-    index: Indices,
+    indices: Indices,
     lines: Indices,
     first_component: int,
     last_component: int,
 ) -> None:
     """Each turn takes two lines of modes, a and b, into the lanes, and their mirror images."""
+    out, u, f, index = on_tile(outs, tile), us[tile], on_tile(fs, tile), indices[tile]
     components, modes = len(u) // 2, len(index)
     rows, columns = matrix.shape
     old = columns - 2
