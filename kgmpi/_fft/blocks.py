@@ -69,10 +69,15 @@ class BlockTransform(ABC):
         steps, batch = [], sets if self._batches else 1
         for first in range(0, sets, batch):
             steps += self._travel(first * loaded, batch * loaded, True)
+            steps += self._look_at((first + batch) % sets * loaded)
             for member in range(batch):
                 steps += self._at_points(loaded, action, stored, member, first + member)
             steps += self._travel(first * stored, batch * stored, False)
         return steps
+
+    def _look_at(self, slot: int) -> list[Step]:
+        """Steps that begin to fetch the slot that is loaded next. Slot 0 is the next block's."""
+        return []
 
     def _travel(self, first: int, count: int, backward: bool) -> list[Step]:
         if (key := (first, count, backward)) not in self._known:
@@ -116,8 +121,10 @@ class OwnBlocks(BlockTransform):
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         layout, dtype = self._layout, self._dtype
-        self._y = LineTransform(layout.points[1], dtype)
-        self._z = RealTransform(layout.modes[2], layout.points[2], self._slots, dtype)
+        self._ahead, self._slot_size = self._exchange.lookahead(), 2 * self._exchange.work[0].size
+        self._y = LineTransform(layout.points[1], dtype, self._ahead)
+        self._z = RealTransform(layout.modes[2], layout.points[2], self._slots, dtype, self._ahead)
+        self._looks: dict[int, Step] = {}
         self._strips = _spans(layout, self._z.lanes)
         self._y_rows = self._z_rows = self._rows(layout.points[1], len(layout.kz))
         if self._turn:
@@ -138,22 +145,44 @@ class OwnBlocks(BlockTransform):
         points = self._z_rows.shape[1] * self._layout.points[2]
         return zeros((self._slots, points + 576 // self._dtype.itemsize), self._dtype)
 
+    def _look_at(self, slot: int) -> list[Step]:
+        if slot not in self._looks:
+            butterflies = 2 * self._z_rows.shape[1] // self._z.lanes * self._z.butterflies
+            self._looks[slot] = self._ahead.aim(slot * self._slot_size, not slot, butterflies)
+        return [self._looks[slot]]
+
+    def _one_field(self, row: int, slot: int, backward: bool) -> list[Step]:
+        """Along y. Where it can, the transform reads and writes the work arrays with no copy."""
+        layout, lanes, pitch = self._layout, self._z.lanes, self._y_rows.shape[2]
+        size, length = layout.points[1], 2 * len(layout.kz)
+        bundles, y = np.arange(0, length, lanes), np.arange(size) * pitch
+        in_place = self._exchange.in_place()
+        if in_place and size == layout.modes[1] > 1 and length >= lanes:
+            bundles[-1] = length - lanes  # so that none reaches into the next ky
+            x, count = np.arange(len(layout.x))[:, None], layout.block * len(bundles)
+            here = Lines(self._y_rows[row], x % layout.block * size * pitch + bundles, y)
+            works, ky = in_place
+            there = Lines(works, x * 2 * layout.pitch + bundles, slot * self._slot_size + ky)
+            step = self._y(*((there, here) if backward else (here, there)), backward)
+            return [repeated([step], count, count, len(x) * len(bundles)), *self._polls]
+        starts = np.arange(layout.block)[:, None] * size * pitch + bundles
+        lines = Lines(self._y_rows[row], starts, y)
+        along = [repeated([self._y(lines, lines, backward)], starts.size, 0)] if size > 1 else []
+        return self._along_y(self._planes(self._y_rows, size)[row : row + 1], slot, along, backward)
+
     def _steps(self, first: int, count: int, backward: bool) -> list[Step]:
         layout, steps = self._layout, list[Step]()
-        size, pitch = layout.points[1], self._y_rows.shape[2]
-        bundles = np.arange(0, 2 * len(layout.kz), self._z.lanes)
-        starts = (np.arange(layout.block)[:, None] * size * pitch + bundles).ravel()
-        planes = self._planes(self._y_rows, size)
-        for slot in range(count):
-            lines = Lines(self._y_rows[slot], starts, np.arange(size) * pitch)
-            along = (
-                [repeated([self._y(lines, lines, backward)], len(starts), 0)] if size > 1 else []
-            )
-            steps += self._along_y(planes[slot : slot + 1], first + slot, along, backward)
+        bundles = layout.block * math.ceil(2 * len(layout.kz) / self._y.lanes)
+        for row, slot in enumerate(range(first, first + count)):
+            if row + 1 < count and layout.points[1] > 1:
+                after = (slot + 1) * self._slot_size
+                steps.append(self._ahead.aim(after, 0, bundles * self._y.butterflies))
+            steps += self._one_field(row, slot, backward)
         if not self._turn:
             return steps
+        along_y = self._planes(self._y_rows, layout.points[1])
         along_z = self._planes(self._z_rows, len(layout.y))
-        turn = self._turn.steps(planes[:count], along_z[:count], backward)
+        turn = self._turn.steps(along_y[:count], along_z[:count], backward)
         return steps + turn if backward else turn + steps
 
     def _at_points(

@@ -15,6 +15,7 @@ from typing import Any
 from .._jit.programs import Step, step_kernel
 from .._jit.vectors import Memory, Vector, straight_line
 from .._support.arrays import Offsets, Reals
+from .lookahead import fetch_some
 
 
 def _root(k: int, n: int) -> complex:
@@ -78,10 +79,11 @@ def pass_kernel(radix: int, lanes: int, twiddled: bool) -> Callable[..., Step]:
         bundle: int,
         source: Reals, source_starts: Offsets, sources: Offsets,
         target: Reals, target_starts: Offsets, targets: Offsets,
-        twiddles: Reals,
+        twiddles: Reals, cursor: Offsets,
     ) -> None:  # fmt: skip
         start, to = source_starts[bundle], target_starts[bundle]
         for first in range(0, len(sources), radix):
+            fetch_some(cursor)
             butterfly(source, start, sources, target, to, targets, twiddles, first)
 
     return step_kernel(one_pass)

@@ -44,6 +44,7 @@ def move_planes(
     first_x, local_planes, planes_in_block, plane_size = at
     _, slots, all_planes, pitch = works.shape
     buffers, _, senders, round_, _ = inbox.shape
+    near_rows, far_rows = works.ravel(), inbox.ravel()
     for s in range(len(planes)):
         for x in range(block * planes_in_block, min((block + 1) * planes_in_block, local_planes)):
             plane = s * planes.shape[1] + x % planes_in_block * plane_size
@@ -51,9 +52,9 @@ def move_planes(
             for n in range(len(segments)):
                 owner, count = segments[n, 0], segments[n, 3]
                 if owner >= 0:
-                    far, row = works.ravel(), (owner * slots + slot + s) * all_planes + first_x + x
+                    far, row = near_rows, (owner * slots + slot + s) * all_planes + first_x + x
                 else:
-                    far, row = inbox.ravel(), received + (-1 - owner) * round_
+                    far, row = far_rows, received + (-1 - owner) * round_
                 here, there = plane + segments[n, 2], row * pitch + segments[n, 1]
                 if back:
                     copy_values(far, there, planes, here, count)

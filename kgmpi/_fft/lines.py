@@ -18,6 +18,7 @@ from .._jit import vectors
 from .._jit.programs import Call, joined
 from .butterflies import pass_kernel
 from .fftw import zeros
+from .lookahead import Lookahead
 
 _RADICES = (16, 15, 12, 10, 9, 8, 6, 5, 4, 3, 2)
 
@@ -47,8 +48,9 @@ def radices(size: int) -> tuple[int, ...]:
 class LineTransform:
     """Unnormalised, for a size with no prime factor above 5. One thread may use it."""
 
-    def __init__(self, size: int, dtype: np.dtype[Any]) -> None:
-        self.lanes, self._size = lanes_for(dtype), size
+    def __init__(self, size: int, dtype: np.dtype[Any], ahead: Lookahead) -> None:
+        self.lanes, self._size, self._ahead = lanes_for(dtype), size, ahead
+        self.butterflies = sum(size // radix for radix in radices(size))
         self._scratch = zeros((size * self.lanes,), dtype)
         self._passes, length = [], size
         for radix in radices(size):
@@ -69,7 +71,8 @@ class LineTransform:
             between = (self._scratch, nowhere, places * self.lanes)
             read = between if number else _in_order(source, places)
             written = _in_order(target, modes) if is_last else between
-            calls.append(pass_kernel(radix, self.lanes, not is_last)(*read, *written, twiddles))
+            one_pass = pass_kernel(radix, self.lanes, not is_last)
+            calls.append(one_pass(*read, *written, twiddles, self._ahead.cursor))
         return joined(calls)
 
 

@@ -19,6 +19,7 @@ from .._jit.vectors import Memory, straight_line, transposed
 from .._support.arrays import Offsets, Reals
 from .fftw import zeros
 from .lines import Lines, LineTransform
+from .lookahead import Lookahead
 
 
 @functools.cache
@@ -96,9 +97,12 @@ def _kernels(lanes: int) -> tuple[Callable[..., Step], Callable[..., Step]]:
 class RealTransform:
     """Between the kz ≥ 0 of so many `modes` and so many `points`. One thread may use it."""
 
-    def __init__(self, modes: int, points: int, slots: int, dtype: np.dtype[Any]) -> None:
-        transform, self._size = LineTransform(points, dtype), points
+    def __init__(
+        self, modes: int, points: int, slots: int, dtype: np.dtype[Any], ahead: Lookahead
+    ) -> None:
+        transform, self._size = LineTransform(points, dtype, ahead), points
         self.lanes = lanes = transform.lanes
+        self.butterflies = transform.butterflies
         # Rows a power of two apart would all compete for the same places in the cache.
         length = -(-points // lanes) * lanes**2 + 576 // dtype.itemsize
         self._strips = zeros((slots + 1, length), dtype)
@@ -111,9 +115,9 @@ class RealTransform:
         places = np.where(is_kept, 2 * k + (j > k), 2 * room) * lanes  # or else in a spare row
         in_strips = Lines(self._strips, np.arange(slots + 1) * length, j * lanes)
         self._paired = [zeros((room + 1, 2, lanes), dtype) for _ in range(2)]
-        ahead, back = (Lines(each, np.zeros(slots + 1), places) for each in self._paired)
+        forward, back = (Lines(each, np.zeros(slots + 1), places) for each in self._paired)
         self._transforms: list[Call] = [
-            transform(in_strips, ahead, False),
+            transform(in_strips, forward, False),
             transform(back, in_strips, True),
         ]
 

@@ -17,6 +17,7 @@ from .copies import convert, move_tile, resize
 from .fftw import planned_step, zeros
 from .layout import Layout, is_large
 from .lines import Lines, LineTransform
+from .lookahead import Lookahead
 
 
 class TileTransform(ABC):
@@ -44,7 +45,9 @@ class TileTransform(ABC):
 class OwnTiles(TileTransform):
     def __init__(self, layout: Layout, work: NDArray[Any]) -> None:
         super().__init__(layout, work)
-        self._transform = LineTransform(layout.points[0], self._work.dtype)
+        rows, width = np.arange(layout.points[0]) * 2 * layout.pitch, 2 * layout.width
+        self._ahead = Lookahead(self._work, rows, width, stride=width)
+        self._transform = LineTransform(layout.points[0], self._work.dtype, self._ahead)
         self._in_work = np.arange(0, 2 * layout.tiles * layout.width, self._transform.lanes)
         self._in_tile = self._in_work % (2 * layout.width)
 
@@ -54,7 +57,12 @@ class OwnTiles(TileTransform):
         kx = np.where(2 * x < len(x), x, x - len(x))
         is_kept = (2 * abs(kx) < size) | (size == len(x))
         bundles = width // self._transform.lanes
+        butterflies = bundles * self._transform.butterflies
         for slot in range(slots):
+            if slot + 1 < slots:
+                steps.append(self._ahead.aim((slot + 1) * self._work[0].size, 0, butterflies))
+            elif slots > 1 or not backward:
+                steps.append(self._ahead.aim(0, 1, (2 - backward) * butterflies))
             rows = np.where(is_kept, slot * size + kx % size, (count - 1) * size)
             tile = Lines(tiles, self._in_tile, rows * width)
             work = Lines(self._work, self._in_work, (slot * len(x) + x) * 2 * layout.pitch)

@@ -27,7 +27,6 @@ from .routines import Assignment, Routine, Routines
 
 T = TypeVar("T")
 
-_SMALL = 2**18  # points: up to here, spare steppers and copies of u cost no memory to speak of
 _NO_RESULTS = np.zeros((1, 0, 0), complex)
 _DOUBLE = np.dtype(float)
 
@@ -68,7 +67,6 @@ class GridSpace(Space):
         self._results: tuple[Result, ...] = ()
         self._results_filter: Reals | None = None
         self._settle = partial(GridSpace.flush, weakref.proxy(self))  # a cycle would hold memory
-        self.is_small = math.prod(grid.shape) <= _SMALL
         self._routines = weakref.WeakKeyDictionary[object, Routines]()
         self._recorded: list[Sweep] | None = None
 
@@ -94,9 +92,7 @@ class GridSpace(Space):
         target.settle = self._settle
 
     def repeat(self, owner: object, u: Field, step: Callable[[Field], None]) -> None:
-        """On a small grid, the step's sweeps are kept, and the next time they are just run."""
-        if not self.is_small:
-            return step(u)
+        """The step's sweeps are kept, and the next time they are just run."""
         if (known := self._routines.get(owner)) is None or known.u is not u:
             known = self._routines[owner] = Routines(u)
         if (waits := bool(self._queue)) and self._queue != known.left:
@@ -113,7 +109,6 @@ class GridSpace(Space):
                 sweeps, [*self._queue], self._results, self._results_filter
             )
         known.left = [*self._queue]
-        return None
 
     def _replay(self, routine: Routine) -> None:
         done, self._queue = self._queue, []

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from fractions import Fraction
@@ -15,11 +16,12 @@ from .._support.memory import Saved
 
 S = TypeVar("S", bound=Stepper)
 
+_SMALL = 2**18  # points: up to here, spare steppers and a backup of u cost no memory to speak of
 _MOST_STEPPERS = 6
 
 
 def is_small(state: State) -> bool:
-    return state.space.is_small
+    return math.prod(state.grid.shape) <= _SMALL
 
 
 class _Prepared(NamedTuple):
