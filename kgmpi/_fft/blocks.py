@@ -101,8 +101,7 @@ class BlockTransform(ABC):
         if rows > size:
             between = (2 * (top + 1) * pitch, 2 * (rows - top) * pitch)
             steps.append(clear(flat, 2 * rows * pitch, block, *between))
-        steps += transform
-        return (steps if backward else steps[::-1]) + self._polls
+        return (steps + transform if backward else transform + steps[::-1]) + self._polls
 
     @abstractmethod
     def _steps(self, first: int, count: int, backward: bool) -> list[Step]:
@@ -151,36 +150,22 @@ class OwnBlocks(BlockTransform):
             self._looks[slot] = self._ahead.aim(slot * self._slot_size, not slot, butterflies)
         return [self._looks[slot]]
 
-    def _one_field(self, row: int, slot: int, backward: bool) -> list[Step]:
-        """Along y. Where it can, the transform reads and writes the work arrays with no copy."""
-        layout, lanes, pitch = self._layout, self._z.lanes, self._y_rows.shape[2]
-        size, length = layout.points[1], 2 * len(layout.kz)
-        bundles, y = np.arange(0, length, lanes), np.arange(size) * pitch
-        in_place = self._exchange.in_place()
-        if in_place and size == layout.modes[1] > 1 and length >= lanes:
-            bundles[-1] = length - lanes  # so that none reaches into the next ky
-            x, count = np.arange(len(layout.x))[:, None], layout.block * len(bundles)
-            here = Lines(self._y_rows[row], x % layout.block * size * pitch + bundles, y)
-            works, ky = in_place
-            there = Lines(works, x * 2 * layout.pitch + bundles, slot * self._slot_size + ky)
-            step = self._y(*((there, here) if backward else (here, there)), backward)
-            return [repeated([step], count, count, len(x) * len(bundles)), *self._polls]
-        starts = np.arange(layout.block)[:, None] * size * pitch + bundles
-        lines = Lines(self._y_rows[row], starts, y)
-        along = [repeated([self._y(lines, lines, backward)], starts.size, 0)] if size > 1 else []
-        return self._along_y(self._planes(self._y_rows, size)[row : row + 1], slot, along, backward)
-
     def _steps(self, first: int, count: int, backward: bool) -> list[Step]:
         layout, steps = self._layout, list[Step]()
-        bundles = layout.block * math.ceil(2 * len(layout.kz) / self._y.lanes)
+        size, pitch = layout.points[1], self._y_rows.shape[2]
+        planes = np.arange(layout.block) * size * pitch
+        bundles = np.add.outer(planes, range(0, 2 * len(layout.kz), self._y.lanes)).ravel()
+        along_y = self._planes(self._y_rows, size)
         for row, slot in enumerate(range(first, first + count)):
-            if row + 1 < count and layout.points[1] > 1:
-                after = (slot + 1) * self._slot_size
-                steps.append(self._ahead.aim(after, 0, bundles * self._y.butterflies))
-            steps += self._one_field(row, slot, backward)
+            lines, transform = Lines(self._y_rows[row], bundles, np.arange(size) * pitch), []
+            if size > 1 and row + 1 < count:
+                butterflies = len(bundles) * self._y.butterflies
+                transform.append(self._ahead.aim((slot + 1) * self._slot_size, 0, butterflies))
+            if size > 1:
+                transform.append(repeated([self._y(lines, lines, backward)], len(bundles), 0))
+            steps += self._along_y(along_y[row : row + 1], slot, transform, backward)
         if not self._turn:
             return steps
-        along_y = self._planes(self._y_rows, layout.points[1])
         along_z = self._planes(self._z_rows, len(layout.y))
         turn = self._turn.steps(along_y[:count], along_z[:count], backward)
         return steps + turn if backward else turn + steps

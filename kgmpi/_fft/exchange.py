@@ -16,7 +16,7 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 
 from .._jit.programs import Step
-from .._support.arrays import Offsets, Reals
+from .._support.arrays import Offsets
 from .copies import fence, move_planes
 from .fftw import zeros
 from .layout import Layout
@@ -100,18 +100,6 @@ class Exchange:
         segments = np.column_stack([owners[peer], *(2 * each for each in numbers)])
         at = (layout.x.start, len(layout.x), layout.block, 2 * size)
         return move_planes(planes, self._works, self._inbox, segments, slot, at, store)
-
-    def in_place(self) -> tuple[Reals, Offsets] | None:
-        """The work arrays, and where each ky starts in slot 0 of this rank's first plane.
-
-        There are none if some columns must travel, or if two ranks hold parts of one ky.
-        """
-        layout, peers = self._layout, self._comm.size
-        if self._far or layout.modes[1] % peers:
-            return None
-        peer, ky = np.divmod(np.arange(layout.modes[1]), layout.modes[1] // peers)
-        starts = peer * self._work.size + 2 * (layout.x.start * layout.pitch + ky * len(layout.kz))
-        return self._works, starts
 
     def lookahead(self) -> Lookahead:
         """For the blocks of the work arrays on this node."""

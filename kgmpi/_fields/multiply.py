@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from .._jit.compiler import copy_values, inline, kernel, prefetch
-from .._jit.lanes import lanes, load, store
+from .._jit.lanes import gather, lanes, load, store, transpose
 from .._jit.programs import step_kernel
 from .._support.arrays import Complexes, Indices, Reals
 
-_LINES_AHEAD = 16
+_AHEAD = 128  # modes; those with kx < 0 are met from the end of a tile
 
 
 @inline
@@ -21,15 +21,12 @@ def on_tile(tiles: Complexes, tile: int) -> Complexes:
 
 
 @inline
-def _look_up(table: Complexes, index: Indices, at: np.intp, ahead: np.intp) -> tuple[Any, Any]:
+def _look_up(table: Complexes, entries: tuple[int, ...]) -> tuple[Any, Any]:
     """The real and the imaginary parts of a table, at four modes. One value serves them all."""
     if len(table) == 1:
         return lanes((table[0].real,)), lanes((table[0].imag,))
-    prefetch(table, np.intp(index[ahead]))
-    prefetch(table, np.intp(index[ahead + 3]))
-    a, b = table[index[at]], table[index[at + 1]]
-    c, d = table[index[at + 2]], table[index[at + 3]]
-    return lanes((a.real, b.real, c.real, d.real)), lanes((a.imag, b.imag, c.imag, d.imag))
+    values = gather(table, entries)
+    return transpose(values, values)
 
 
 @step_kernel
@@ -61,16 +58,18 @@ def multiply(
     for component in range(components):
         table = first_tables[min(np.intp(offsets[component]), len(first_tables) - 1) :]
         other = second_tables[min(np.intp(offsets[component]), len(second_tables) - 1) :]
-        for line in range(len(lines)):
-            at, mirror = np.intp(lines[line, 0]), np.intp(lines[line, 1])
-            ahead = lines[min(line + _LINES_AHEAD, len(lines) - 1)]
-            a, b = c, d = _look_up(table, index, at, np.intp(ahead[0]))
+        for line in range(np.uintp(len(lines))):
+            at, mirror = lines[line, 0], lines[line, 1]
+            entries = (index[at], index[at + 1], index[at + 2], index[at + 3])
+            prefetch(index, at + 4 * _AHEAD)
+            a, b = c, d = _look_up(table, entries)
             if two:
-                c, d = _look_up(other, index, at, np.intp(ahead[0]))
+                c, d = _look_up(other, entries)
             for side in range(1 + (mirror != at)):
                 start = component * modes + (mirror if side else at)
-                prefetch(first, component * modes + np.intp(ahead[side]))
-                prefetch(first, component * modes + np.intp(ahead[side]) + to_q)
+                ahead = start + (-_AHEAD if side else _AHEAD)
+                prefetch(first, ahead)
+                prefetch(first, ahead + to_q)
                 p, q = load(first, start), first_sign * load(first, start + to_q)
                 x, y = a * p - b * q, b * p + a * q
                 if two:

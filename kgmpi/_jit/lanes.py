@@ -60,6 +60,30 @@ def load(_context: Any, array: Any, offset: Any) -> Any:
 
 
 @intrinsic
+def gather(_context: Any, table: Any, places: Any) -> Any:
+    """Four numbers from a contiguous complex array, at a tuple of places."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(table)(context, builder, arguments[0]).data
+        pair = ir.VectorType(ir.DoubleType(), 2).as_pointer()
+        parts = [
+            builder.load(builder.bitcast(builder.gep(data, [place]), pair), align=8)
+            for place in cgutils.unpack_tuple(builder, arguments[1])
+        ]
+        while len(parts) > 1:
+            count = 2 * parts[0].type.count
+            both = ir.Constant(ir.VectorType(cgutils.int32_t, count), list(range(count)))
+            parts = [*parts[2:], builder.shuffle_vector(*parts[:2], both)]
+        return parts[0]
+
+    return (
+        (_TYPE(table, numba.types.UniTuple(numba.intp, 4)), generate)
+        if table.layout == "C"
+        else None
+    )
+
+
+@intrinsic
 def store(_context: Any, array: Any, offset: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         builder.store(arguments[2], _address(context, builder, signature, arguments), align=8)

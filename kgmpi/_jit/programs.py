@@ -8,7 +8,6 @@ function, the number of words, and the arguments. A program is such calls, one a
 from __future__ import annotations
 
 import itertools
-import sys
 from collections.abc import Callable, Iterable
 from typing import Any, Concatenate, NamedTuple, ParamSpec
 
@@ -155,9 +154,9 @@ def _run_each(words: Words, first: int, stop: int) -> None:
 
 
 @step_kernel
-def _repeat(piece: int, words: Words, count: int, stride: int, stop: int) -> None:
-    for part in range(piece * stride, min(piece * stride + count, stop)):
-        run(words, part)
+def _repeat(piece: int, words: Words, count: int, stride: int) -> None:
+    for part in range(count):
+        run(words, piece * stride + part)
 
 
 def joined(calls: Iterable[Any]) -> Call:
@@ -193,10 +192,10 @@ class Program:
         return None
 
 
-def repeated(steps: Iterable[Step], count: int, stride: int, stop: int = sys.maxsize) -> Step:
-    """One step that takes these for the parts piece · stride + 0, 1, …, count − 1, up to `stop`."""
+def repeated(steps: Iterable[Step], count: int, stride: int) -> Step:
+    """One step that takes these for the parts piece · stride + 0, 1, …, count − 1."""
     program = Program(steps)
     match program.steps:
         case [Call() as inner]:
-            return calling(_repeat(inner.words, count, stride, stop), inner)
-    return lambda piece: program(range(piece * stride, min(piece * stride + count, stop)))
+            return calling(_repeat(inner.words, count, stride), inner)
+    return lambda piece: program(range(piece * stride, piece * stride + count))
