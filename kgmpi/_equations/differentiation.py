@@ -127,7 +127,10 @@ class Differentiated(Derivation):
         functions = self._parts.numbers
         columns = [function(t=times) for function in functions.values()]
         columns += [self._rate(functions[each], times, start, step) for each in self._of_time]
-        return np.column_stack(np.broadcast_arrays(times, *columns, self._c2, kick)[1:])
+        table = np.empty((np.size(times), len(columns) + 2))
+        for n, column in enumerate([*columns, self._c2, kick]):
+            table[:, n] = column
+        return table
 
     def _rate(self, function: Any, times: Reals, start: float, step: float) -> Any:
         """By differences, which stay within the step if they might cross an edge."""

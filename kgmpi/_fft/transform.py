@@ -92,12 +92,13 @@ class Transform:
         With `sets`, it does so for that many consecutive sets of slots; then loaded ≥ stored.
         """
         layout, exchange = self.layout, self._exchange
+        if layout.processes == (1, 1) and layout.threads == 1:
+            program = Program(self._blocks[0][0].steps(loaded, action, stored, sets))
+            return functools.partial(program, range(layout.blocks))
         phases = [
             [_phases(each.steps(loaded, action, stored, sets)) for each in of_thread]
             for of_thread in self._blocks
         ]
-        if layout.processes == (1, 1) and layout.threads == 1:
-            return functools.partial(phases[0][0][0], range(layout.blocks))
 
         def sweep() -> None:
             for blocks in exchange.rounds(loaded * sets, stored * sets):

@@ -68,7 +68,7 @@ class Term(NamedTuple):
     sign: float  # 1, or −1 for the conjugate, or 0 for the real part alone
 
     def times(self, table: Complexes) -> Term:
-        return self._replace(table=table if self.table is None else table * self.table)
+        return Term(table if self.table is None else table * self.table, self.source, self.sign)
 
     def on(self, tiles: Tiles) -> tuple[Any, ...]:
         """Its rows, its table and its sign, as `multiply` takes them."""
@@ -78,10 +78,14 @@ class Term(NamedTuple):
         return Term(None if self.table is None else self.table.conj(), self.source, -self.sign)
 
     def real(self) -> list[Term]:
-        if self.table is None or not self.table.imag.any():
-            return [self._replace(sign=0.0)]
-        half = self._replace(table=self.table / 2)
+        if self.table is None or _is_real(self.table):
+            return [Term(self.table, self.source, 0.0)]
+        half = Term(self.table / 2, self.source, self.sign)
         return [half, half.conjugate()]
+
+
+def _is_real(table: Complexes) -> bool:
+    return not np.count_nonzero(table.imag)
 
 
 def _table(factor: Factor) -> Complexes:
@@ -89,6 +93,8 @@ def _table(factor: Factor) -> Complexes:
         return factor.table
     if isinstance(factor, Expression):
         raise TypeError("Fields are multiplied point by point: write a kgmpi.pointwise formula.")
+    if isinstance(factor, float | complex):
+        return np.array([factor], complex)
     if np.ndim(factor) > 1 or np.asarray(factor).dtype.kind not in "biufc":
         raise TypeError(f"{factor!r:.60} is neither a number nor an array over the values of k2.")
     return np.array(factor, complex, ndmin=1)
@@ -144,7 +150,7 @@ class Sum(Expression):
 
     def __mul__(self, factor: Factor) -> Sum:
         table = _table(factor)
-        stays_real = self.parts == 1 and not table.imag.any()
+        stays_real = self.parts == 1 and _is_real(table)
         operand = self if stays_real else self.with_both_parts()
         return Sum([term.times(table) for term in operand.terms], operand.parts)
 

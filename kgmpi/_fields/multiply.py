@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._jit.compiler import copy_values, inline, kernel, prefetch
+from .._jit.compiler import copy_values, inline, kernel, prefetch, summing_kernel
 from .._jit.lanes import gather, lanes, load, store, transpose
 from .._jit.programs import step_kernel
 from .._support.arrays import Complexes, Indices, Reals
@@ -137,3 +137,14 @@ def add_power(
                 for row in range(component, len(rows), len(offsets)):
                     total += rows[row, j].real ** 2 + rows[row, j].imag ** 2
                 power[offset + index[j]] += weight[column] * total
+
+
+@summing_kernel
+def starts_finite(rows: Complexes, count: int) -> bool:
+    """Whether so many modes at the start of each of rows[:, :] are."""
+    for first in range(rows.shape[0]):
+        for second in range(rows.shape[1]):
+            for mode in range(count):
+                if not np.isfinite(rows[first, second, mode]):
+                    return False
+    return True

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import operator
 import weakref
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
@@ -21,7 +22,7 @@ from .._support.parallel import on_root
 from .algebra import Derivative, Expression, Field, Kept, Result, Space, Sum, Tiles
 from .grid import Grid
 from .modes import Modes
-from .multiply import add_power, copy_parts
+from .multiply import add_power, copy_parts, starts_finite
 from .points import Places, by_block, by_loop
 from .routines import Assignment, Routine, Routines
 
@@ -29,6 +30,7 @@ T = TypeVar("T")
 
 _NO_RESULTS = np.zeros((1, 0, 0), complex)
 _DOUBLE = np.dtype(float)
+_TARGET = operator.itemgetter(0)
 
 
 class GridSpace(Space):
@@ -183,7 +185,8 @@ class GridSpace(Space):
         self._results_filter = passes
 
     def sum_over_ranks(self, shares: Reals) -> Reals:
-        total: Reals = self.grid.comm.allreduce(shares)
+        comm = self.grid.comm
+        total: Reals = comm.allreduce(shares) if comm.size > 1 else shares
         return total
 
     def inner(self, u: Sum, v: Sum) -> complex:
@@ -206,14 +209,14 @@ class GridSpace(Space):
         A transform spreads one bad value over all modes, so a few of them tell.
         """
         if not (self._queue and self._results):
-            return bool(np.isfinite(field.data[:1, :, :4]).all())
+            return starts_finite(field.data[:1], 4)
         slots = sum(result.parts for result in self._results) * self.components
-        results = self._transforms[self.fine_layout, self.dtype].work[:slots, :, 0]
-        return bool(np.isfinite(field.tiles[:1, :, :4]).all() and np.isfinite(results).all())
+        results = self._transforms[self.fine_layout, self.dtype].work[:slots]
+        return starts_finite(field.tiles[:1], 4) and starts_finite(results, 1)
 
     def is_torn(self, field: Field) -> bool:
         """Whether an exception has cut short an assignment to it."""
-        return field.settle is not None and all(target is not field for target, _ in self._queue)
+        return field.settle is not None and field not in map(_TARGET, self._queue)
 
     def forget(self) -> None:
         """Drop what a step that was cut short has left waiting."""

@@ -107,6 +107,8 @@ class Solver:
         state = self.state
         if state.equation.degree is None and self.scheme.uniform:
             self._choose_harmonics(dt)
+        if latest := self.steppers.latest_for(state, method, dt):
+            return latest
         slack = rounding(state.time, state.time + dt)
         return self.steppers.get(state, method, self.steppers.length_at_hand(dt, slack))
 
@@ -138,7 +140,8 @@ class Solver:
         self._last_dt, self._diagnostics, self._unfinished = dt, None, state.step
         move(state, stepper, dt)
         self._unfinished = None
-        if self.grid.comm.allreduce(int(not state.space.is_finite(state.u))):
+        comm, has_failed = self.grid.comm, not state.space.is_finite(state.u)
+        if comm.allreduce(int(has_failed)) if comm.size > 1 else has_failed:
             state.space.flush()
             raise self.blow_up()
         return stepper

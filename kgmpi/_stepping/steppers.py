@@ -57,6 +57,14 @@ class Steppers:
         assert isinstance(stepper, method)
         return stepper
 
+    def latest_for(self, state: State, method: type[S], dt: Fraction) -> S | None:
+        """What `get` gives in the usual case, in which the last step's stepper takes the next."""
+        for stepper, cost in self._prepared[-1:]:
+            if type(stepper) is method and (stepper.dt is dt or stepper.dt == dt):
+                state.space.reserve(cost.slots)
+                return stepper
+        return None
+
     def length_at_hand(self, dt: Fraction, slack: float) -> Fraction:
         """The length of a known stepper that is dt but for rounding, or else dt."""
         lengths = [each.stepper.dt for each in reversed(self._prepared)]
