@@ -24,7 +24,7 @@ _RADICES = (16, 15, 12, 10, 9, 8, 6, 5, 4, 3, 2)
 
 
 class Lines(NamedTuple):
-    """Point j of bundle b is the vector at the flat offset starts[b] + points[j] of a real array."""
+    """Point j of bundle b is the vector at array.flat[starts[b] + points[j]], which is real."""
 
     array: NDArray[Any]
     starts: ArrayLike

@@ -6,12 +6,15 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from .engine import own_along_x, own_along_y_and_z
 from .layout import Layout
 
-_WITHIN_NODE = 4e9  # bytes a second for each rank
+_WITHIN_NODE = 4e9  # bytes a second for each rank, by MPI
+_SHARED = 12e9  # the same for the planes that ranks reach in each other's memory
+_BY_FFTW = 1.7  # the time of a step whose transforms are all FFTW's, against kgmpi's own
 _SECOND_THREAD = 0.5  # what each further thread is assumed to add, against the first
-_SINGLE = 0.8  # the time of a step in mixed precision, against double
-_IN_BLOCKS = 0.55  # the share of the computing that is done while messages travel
+_SINGLE = 0.7  # the time of a step in mixed precision, against double
+_IN_BLOCKS = 0.5  # the share of the computing that is done while messages travel
 
 
 class Passes(NamedTuple):
@@ -40,9 +43,15 @@ def traffic(layout: Layout, passes: Passes) -> tuple[Traffic, Traffic]:
     )
 
 
+def slowness(layout: Layout) -> float:
+    """The time of its transforms, against that if kgmpi's own could take all three axes."""
+    own = own_along_x(layout, "auto") + 2 * own_along_y_and_z(layout, "auto")
+    return (own + _BY_FFTW * (3 - own)) / 3
+
+
 @dataclass(frozen=True)
 class Machine:
-    rate: float = 3.5e-10  # seconds for one real transform and its share of the rest, over N log₂N
+    rate: float = 1.8e-10  # seconds for one real transform and its share of the rest, over N log₂N
     bandwidth: float = 0.4e9  # bytes a second for each rank, between nodes
     latency: float = 5e-6  # seconds a message
     ranks_per_node: int = 64
@@ -59,23 +68,29 @@ class Machine:
         by_points = len(layout.y) * layout.points[2]
         by_modes = layout.points[1] * (2 * len(layout.kz) - 2 * (p1 == 1))
         work = sum(passes.fields) * len(layout.x) * max(by_points, by_modes)
-        computing = self.rate * work * math.log2(max(2, math.prod(layout.points)))
+        computing = (
+            self.rate * slowness(layout) * work * math.log2(max(2, math.prod(layout.points)))
+        )
         computing *= (_SINGLE if passes.itemsize == 4 else 1) / (
             1 + _SECOND_THREAD * (layout.threads - 1)
         )
         # Ranks along y are neighbours; those along x lie P₁ apart.
-        near_x, far_x = self._seconds(along_x, p0, self.ranks_per_node // p1)
-        hidden = min(far_x, _IN_BLOCKS * computing) * (1 - 1 / layout.rounds)
+        beyond_x = _share_beyond(p0, self.ranks_per_node // p1)
+        beyond_y = _share_beyond(p1, self.ranks_per_node)
+        far_x, far_y = beyond_x * self._seconds(along_x), beyond_y * self._seconds(along_y)
+        near = (1 - beyond_x) * along_x.bytes / _SHARED
+        near += (1 - beyond_y) * (along_y.messages * self.latency + along_y.bytes / _WITHIN_NODE)
         # MPI also packs and unpacks all that turns from y to z, the rank's own part too.
-        packing = along_y.bytes * p1 / max(1, p1 - 1) / _WITHIN_NODE
-        turning = packing + sum(self._seconds(along_y, p1, self.ranks_per_node))
-        return computing, near_x + far_x - hidden + turning
+        near += along_y.bytes * p1 / max(1, p1 - 1) / _WITHIN_NODE
+        # Nothing is computed while the first round arrives, or a single block turns.
+        overlapped = far_x * (1 - 1 / layout.rounds) + far_y * (layout.blocks > 1)
+        hidden = min(overlapped, _IN_BLOCKS * computing)
+        return computing, near + far_x + far_y - hidden
 
-    def _seconds(self, sent: Traffic, ranks: int, on_node: int) -> tuple[float, float]:
-        """Within the node and beyond it, for a line of ranks of which so many share a node."""
-        far = max(0, ranks - max(1, on_node)) / max(1, ranks - 1)
-        waiting = sent.messages * self.latency
-        return (
-            (1 - far) * (waiting + sent.bytes / _WITHIN_NODE),
-            far * (waiting + sent.bytes / self.bandwidth),
-        )
+    def _seconds(self, sent: Traffic) -> float:
+        return sent.messages * self.latency + sent.bytes / self.bandwidth
+
+
+def _share_beyond(ranks: int, on_node: int) -> float:
+    """Of a rank's peers in a line of ranks, of which so many share a node."""
+    return max(0, ranks - max(1, on_node)) / max(1, ranks - 1)

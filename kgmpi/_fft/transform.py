@@ -22,7 +22,7 @@ from .._support.arrays import Complexes
 from .._support.errors import InputError
 from .._support.parallel import across
 from .blocks import AtPoints, BlockTransform, FftwBlocks, OwnBlocks
-from .engine import own_along_x, own_along_y_and_z, wanted_engine
+from .engine import own_along_x, own_along_y_and_z
 from .exchange import Exchange
 from .layout import Layout, share
 from .tiles import FftwTiles, OwnTiles
@@ -49,9 +49,9 @@ class Transform:
         layout: Layout,
         slots: int,
         dtype: np.dtype[Any],
-        engine: str | None = None,
+        engine: str,
     ) -> None:
-        self.layout, self.slots, engine = layout, slots, engine or wanted_engine()
+        self.layout, self.slots = layout, slots
         on_pencils = layout.processes[1] > 1
         if on_pencils and layout.threads > 1 and MPI.Query_thread() < MPI.THREAD_MULTIPLE:
             raise InputError(
@@ -71,11 +71,13 @@ class Transform:
             across_y = across(comm, layout.processes, 1, thread)
             # On pencils two blocks take turns: one is computed while the other travels.
             turns = [Turn(across_y, layout) for _ in range(2 * on_pencils)]
-            polled = [*turns, *[exchange] * (exchange.has_far_peers and not thread)]
+            polled: list[Turn | Exchange] = [
+                *turns,
+                *[exchange] * (exchange.has_far_peers and not thread),
+            ]
             polls: list[Step] = [functools.partial(_poll, polled)] if polled else []
-            self._blocks.append(
-                [blocks(layout, exchange, turn, slots, dtype, polls) for turn in [*turns] or [None]]
-            )
+            each: Sequence[Turn | None] = turns or (None,)
+            self._blocks.append([blocks(layout, exchange, x, slots, dtype, polls) for x in each])
 
     def over_tiles(self, received: int, action: AtModes, sent: int) -> Sweep:
         """The sweep that takes `received` slots in as results, and sends `sent` slots of inputs."""
@@ -87,7 +89,7 @@ class Transform:
         return tasks[0] if len(tasks) == 1 else functools.partial(_on_threads, tasks)
 
     def over_blocks(self, loaded: int, action: AtPoints, stored: int, sets: int = 1) -> Sweep:
-        """The sweep that turns `loaded` rows into `stored` rows in physical space. It is collective.
+        """The collective sweep that turns `loaded` rows into `stored` rows in physical space.
 
         With `sets`, it does so for that many consecutive sets of slots; then loaded ≥ stored.
         """

@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from .._fft.engine import wanted_engine
 from .._fft.fftw import library_for, zeros
 from .._fft.layout import Layout, axes_of, dealiased, embed
 from .._fft.transform import Sweep, Transform
@@ -49,6 +50,7 @@ class GridSpace(Space):
         dealias: int = 0,
         threads: int = 1,
         groups: Sequence[int] = (0,),
+        engine: str | None = None,
     ) -> None:
         self.widths = (widths,) if isinstance(widths, int) else tuple(widths)
         self.grid, self.components, self.dealias = grid, sum(self.widths), dealias
@@ -64,6 +66,7 @@ class GridSpace(Space):
         # The type in which transforms work, and in which formulas see their fields.
         self.dtype = np.dtype(np.float32 if grid.precision == "mixed" else float)
         library_for(self.dtype)
+        self._engine = engine or wanted_engine()
         self._transforms: dict[tuple[Layout, np.dtype[Any]], Transform] = {}
         self._queue: list[Assignment] = []
         self._results: tuple[Result, ...] = ()
@@ -341,7 +344,7 @@ class GridSpace(Space):
         if key not in self._transforms or self._transforms[key].slots < slots:
             self._transforms.pop(key, None)
             self._routines.clear()  # whose sweeps may be those of the old one
-            self._transforms[key] = Transform(self.grid.comm, layout, slots, dtype)
+            self._transforms[key] = Transform(self.grid.comm, layout, slots, dtype, self._engine)
         return self._transforms[key]
 
     def _sweep(self, transform: Transform, inputs: Sequence[Expression]) -> None:

@@ -16,7 +16,7 @@ import numpy as np
 
 from .._support.arrays import Reals
 from .compiler import stack_doubles, summing
-from .programs import Program, Step, step_kernel
+from .programs import Program, step_kernel
 
 Loop = Callable[..., float]  # loop(block, stored, count, scale, constants)
 
@@ -61,8 +61,8 @@ class CompiledLoop:
     in stored[n] from `first` on, and whose summands are added to sums[n].
     """
 
-    def __init__(self, step: Callable[..., Step]) -> None:
-        self.step = step
+    def __init__(self, function: Callable[..., None], **options: Any) -> None:
+        self.function, self.step = function, step_kernel(function, **options)
 
     def __call__(self, block: Reals, stored: Reals, count: int, *numbers: Any) -> float:
         spans, sums = np.array([[0, 0, count]]), np.zeros(1)
@@ -113,4 +113,4 @@ def compile_loop(
     names = {**scope, "np": np, "numba": numba, "stack_doubles": stack_doubles, "_sum": _sum}
     names["__name__"] = origin.__module__
     exec(compile("\n" * (code.co_firstlineno - 1) + source, code.co_filename, "exec"), names)
-    return CompiledLoop(step_kernel(names[name], **options))
+    return CompiledLoop(names[name], **options)

@@ -110,7 +110,7 @@ def step_kernel(function: Callable[Concatenate[int, P], None], **options: Any) -
             pack(words, arguments)
         return words
 
-    words_of.__qualname__ = function.__qualname__
+    words_of.__qualname__ = function.__qualname__  # which names its file in the cache
     packed = kernel(words_of, **options)
 
     def step(*arguments: P.args, **_: P.kwargs) -> Step:
@@ -159,9 +159,8 @@ def _repeat(piece: int, words: Words, count: int, stride: int) -> None:
         run(words, piece * stride + part)
 
 
-def joined(calls: Iterable[Any]) -> Call:
+def joined(calls: list[Any]) -> Call:
     """Packed calls as one."""
-    calls = list(calls)
     return calls[0] if len(calls) == 1 else Call(np.concatenate([x.words for x in calls]), calls)
 
 
@@ -176,7 +175,8 @@ class Program:
 
     def __init__(self, steps: Iterable[Step]) -> None:
         self.steps: list[Step] = []
-        for kind, alike in itertools.groupby(steps, type):
+        for kind, group in itertools.groupby(steps, type):
+            alike = list(group)
             self.steps += [joined(alike)] if kind is Call else alike
 
     def __call__(self, pieces: range) -> None:

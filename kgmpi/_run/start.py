@@ -6,6 +6,7 @@ import math
 from pathlib import Path
 
 from .._config.schema import Config
+from .._fft.engine import wanted_engine
 from .._fields.grid import Grid
 from .._python.simulation import solver_of
 from .._python.starting import new_solver
@@ -51,7 +52,7 @@ def prepare(config: Config, launch: Launch) -> list[Solver]:
 
     The solver comes in a list, from which its next owner pops the only reference to it.
     """
-    on_root(launch.comm, writer_name)
+    on_root(launch.comm, lambda: (writer_name(), wanted_engine()))
     rehearse(config, launch.comm)
     if notice := config.notice(config.start):
         warn_once(launch.comm, notice)

@@ -68,7 +68,9 @@ def footprint(problem: Problem, cost: Cost, layout: Layout, components: int) -> 
     modes = layout.tiles * layout.width * layout.modes[0]
     plane = len(layout.y) * layout.points[2]
     work = 2 * layout.pitch * (layout.points[0] + (p0 - 1) * layout.round * layout.buffers)
-    pieces = 32 * layout.width * layout.modes[0] + 8 * layout.block * plane * (3 if p1 > 1 else 1)
+    strip = min(layout.block * plane, 8 * layout.points[2])
+    blocks = layout.block * plane * (6 if p1 > 1 else 1)  # pencils have two, each in three forms
+    pieces = 32 * layout.width * layout.modes[0] + 8 * (blocks + strip)
     block = 8 * math.prod(problem.shape) / (p0 * p1)
     stepping = (
         16 * modes * cost.spectra

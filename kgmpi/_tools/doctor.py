@@ -58,6 +58,29 @@ def _fftw(_: Path) -> str:
     return f"mpi4py-fft {mpi4py_fft.__version__} agrees with NumPy"
 
 
+def _transforms(_: Path) -> str:
+    """kgmpi's own against FFTW's. Each rank tries its own processor."""
+    import numpy as np
+    from mpi4py import MPI
+
+    from .. import Grid
+    from .._fft.engine import wanted_engine
+    from .._fields.space import GridSpace
+    from .._jit.vectors import register_bytes
+
+    with together(world()):
+        if wanted_engine() == "fftw":
+            return "not used, since KGMPI_FFT chooses FFTW"
+        grid = Grid([128, 12, 30], comm=MPI.COMM_SELF)
+        values = np.random.default_rng(0).uniform(-1, 1, grid.shape)
+        own, fftw = (GridSpace(grid, 1, engine=name) for name in ("own", "fftw"))
+        modes = fftw.to_modes(values)
+        forward = abs(own.to_modes(values).data - modes.data).max()
+        if not (error := forward + abs(own.to_points(modes) - values).max()) < 1e-13:
+            raise KgmpiError(f"kgmpi's own transforms differ from FFTW's by {error:.1e}.")
+    return f"kgmpi's own transforms, {8 * register_bytes()} bits wide, agree with FFTW's"
+
+
 def _solver(_: Path) -> str:
     import numba
 
@@ -108,6 +131,7 @@ _CHECKS: dict[str, tuple[Callable[[Path], str], str]] = {
         _fftw,
         f"Install FFTW (Debian: libfftw3-dev) or load its module, then: {_REBUILD} mpi4py-fft",
     ),
+    "vectors": (_transforms, "Set KGMPI_FFT=fftw, which does without them."),
     "solver": (_solver, "Delete the cache directory (~/.cache/kgmpi) and reinstall numba."),
     "HDF5": (
         _hdf5,

@@ -381,6 +381,12 @@ def precision(case):
 
 
 @feature
+def engine(case):
+    """On grids this small, kgmpi's own transforms take all that they can only when told to."""
+    case.environment = {"KGMPI_FFT": case.choose("engine", ["auto", "own", "fftw"])}
+
+
+@feature
 def steps(case):
     loose = case.mixed or case.scheme.order < 4
     if case.control == "tolerance":

@@ -3,11 +3,13 @@
 Under mpirun, `python -m combinations.runs DIRECTORY SEED…` takes stopped cases to their ends.
 """
 
+import os
 import sys
 import warnings
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
+from unittest import mock
 
 import h5py
 import numpy as np
@@ -47,7 +49,8 @@ def start(case, directory, **options):
             table = table.setdefault(section, {})
         is_file = isinstance(value, dict) and "file" in value
         table[last] = value | {"file": str(inputs / value["file"])} if is_file else value
-    kgmpi.run(document, directory, **options)
+    with mock.patch.dict(os.environ, case.environment):  # a resume then takes the default
+        kgmpi.run(document, directory, **options)
 
 
 def run(case, directory):

@@ -27,9 +27,9 @@ class Scaled(Expression):
     def __init__(self, values, factors):
         self.values, self.factors, self.parts = values, np.reshape(factors, (-1, 1)), values.parts
 
-    def write(self, tile, out):
-        self.values.write(tile, out)
-        out *= self.factors
+    def write(self, tiles, out):
+        self.values.write(tiles, out)
+        tiles.steps.append(lambda _: np.multiply(out[0], self.factors, out=out[0]))  # the only tile
 
 
 class MeanField(Term):

@@ -12,6 +12,7 @@ from contextlib import contextmanager
 import h5py
 import numpy as np
 import pytest
+from common.transforms import SMOOTH, assert_cubes_like_numpy, assert_transforms_like_numpy
 from helpers import CONFIG, state, steps_recorded
 from mpi4py import MPI
 from references import Wave, assert_analysis_agrees, slope
@@ -20,6 +21,7 @@ import kgmpi
 from kgmpi._analysis.norms import norms
 from kgmpi._config.schema import check
 from kgmpi._fft import layout, node_memory
+from kgmpi._jit import vectors
 from kgmpi._python.saving import restore, write_solver
 from kgmpi._python.simulation import solver_of
 from kgmpi._run.launch import Launch
@@ -144,7 +146,7 @@ def test_ranks_share_memory_within_their_node_alone(nodes):
     run = simulate(kgmpi.Grid((12, 12, 12), processes=(6, 1)), "ua1", False)
     (transform,) = solver_of(run).state.space._transforms.values()
     expected = {"one node": [5] * 6, "three nodes": [1, 1, 2, 0, 2, 2], "no shared memory": [0] * 6}
-    assert WORLD.allgather(len(transform._exchange._near)) == expected[nodes]
+    assert WORLD.allgather(len(transform._exchange._near) - 1) == expected[nodes]
     assert_all_agree((41, 35, 30), "ua2", True, threads=2)
 
 
@@ -157,7 +159,7 @@ def test_many_rounds_and_every_kind_of_exchange(monkeypatch, nodes, block, messa
         "_ROUND_MODES": round_,
     }.items():
         monkeypatch.setattr(layout, name, value)
-    for shape in ((37, 12, 10), (43, 20)):
+    for shape in ((37, 12, 10), (43, 20), (25, 14, 13)):
         assert_all_agree(shape, "ua2", True)
         assert_all_agree(shape, "fitted2", False, dealias=True)
     double = simulate(kgmpi.Grid((37, 12, 10), comm=MPI.COMM_SELF), "fitted3", True)
@@ -165,6 +167,26 @@ def test_many_rounds_and_every_kind_of_exchange(monkeypatch, nodes, block, messa
         grid = kgmpi.Grid((37, 12, 10), processes=processes, precision="mixed")
         mixed = simulate(grid, "fitted3", True)
         assert 1e-12 < grid.maximum(abs(mixed.field - double.field[grid.local_slices])) < 1e-7
+
+
+@pytest.mark.parametrize("precision", ["double", "mixed"])
+def test_transforms_with_uneven_shares_against_numpy(monkeypatch, nodes, precision):
+    """The ranks even differ in their engines and processors, as the nodes of a job may."""
+    engine, width = [("own", 64), ("own", 32), ("fftw", 64), ("own", 16)][WORLD.rank % 4]
+    monkeypatch.setenv("KGMPI_FFT", engine)
+    monkeypatch.setattr(vectors, "register_bytes", lambda: width)
+    monkeypatch.setattr(layout, "_ROUND_MODES", 1)
+    monkeypatch.setattr(layout, "_MESSAGE_MODES", 1)
+    rng = np.random.default_rng(len(nodes))
+    for processes in ((6, 1), (3, 2), (2, 3), (1, 6)) * 2:
+        monkeypatch.setattr(layout, "_BLOCK_POINTS", int(rng.choice([1, 500, 16384])))
+        shape = [
+            int(n)
+            for n in rng.choice(SMOOTH[8:20], 2 if processes[1] == 1 == rng.integers(2) else 3)
+        ]
+        grid = kgmpi.Grid(shape, processes=processes, precision=precision)
+        assert_transforms_like_numpy(grid, rng)
+        assert_cubes_like_numpy(grid, rng, dealias=True, threads=int(rng.integers(1, 3)))
 
 
 @pytest.mark.parametrize(

@@ -4,10 +4,19 @@ from pathlib import Path
 
 from helpers import config_file
 
+from kgmpi._fft import lines
+
 
 def test_doctor(cli, monkeypatch):
-    assert cli("doctor").out.count("ok  ") == 5 and not list(Path().iterdir())
+    assert cli("doctor").out.count("ok  ") == 6 and not list(Path().iterdir())
     impostor = config_file("bin", "#!/bin/sh\necho HYDRA build details", "mpirun")
     impostor.chmod(0o755)
     monkeypatch.setenv("PATH", str(impostor.parent.absolute()))
     assert "does not belong to Open MPI" in cli("doctor", code=1).out
+
+
+def test_doctor_finds_wrong_transforms(cli, monkeypatch):
+    monkeypatch.setattr(lines.np, "sin", lambda x, sin=lines.np.sin: sin(x) + 1e-10)
+    assert "Set KGMPI_FFT=fftw" in cli("doctor", code=1).out
+    monkeypatch.setenv("KGMPI_FFT", "fftw")
+    assert "not used" in cli("doctor").out

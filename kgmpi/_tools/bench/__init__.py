@@ -7,49 +7,57 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from ..._config.table import sizes
+from ..._fft.engine import wanted_engine
 from ..._fields.grid import checked_shape
+from ..._jit.kernel_cache import processor
+from ..._jit.vectors import register_bytes
 from ..._storage.atomic import write_text
 from ..._support.errors import InputError, suggest
 from ..._support.parallel import on_root, world
 from ..._support.units import table_text
 from ..._support.versions import versions
-from . import launches, network, peer, resources, speed
+from . import launches, network, peer, resources, small, speed
 from .tools import Bench, Row
 
-# Each part: what it shows, how it is measured, and its grid unless one is given.
-_PARTS: dict[str, tuple[str, Callable[[Bench], list[Row]], int]] = {
-    "stage": ("A stage of a splitting against a script on mpi4py-fft and numba", peer.stage, 128),
+# Each part: what it shows, how it is measured, and the sides of its grids unless one is given.
+_PARTS: dict[str, tuple[str, Callable[[Bench], list[Row]], list[int]]] = {
+    "stage": (
+        "A pair of transforms with the rest of its stage, against a script on mpi4py-fft and numba",
+        peer.stage,
+        [64, 120, 128, 256],
+    ),
+    "small": ("A step of splitting4 in 1D against plain NumPy", small.small, [1024]),
     "script": (
         "Time to a relative error of 1e-6 against that script, on one rank",
         peer.time_to_error,
-        128,
+        [128],
     ),
-    "mixed": ("Mixed precision against double", resources.mixed, 128),
-    "step": ("A step against its transforms alone, by bare FFTW on one rank", speed.step, 128),
+    "mixed": ("Mixed precision against double", resources.mixed, [128]),
+    "step": ("A step against its transforms alone, by bare FFTW on one rank", speed.step, [128]),
     "plain": (
         "ua2 against the same scheme in NumPy with a default PFFT, on one rank",
         speed.plain,
-        128,
+        [128],
     ),
     "growth": (
         "A step's time over N log N, against a tenth of the points, on one rank",
         speed.growth,
-        128,
+        [128],
     ),
-    "ranks": ("More ranks against the fewest that hold the grid", launches.ranks, 128),
-    "network": ("A step on several hosts against the time of its bytes", network.network, 128),
+    "ranks": ("More ranks against the fewest that hold the grid", launches.ranks, [128]),
+    "network": ("A step on several hosts against the time of its bytes", network.network, [128]),
     "memory": (
         "Peak bytes for each point, all ranks together, above the idle process",
         resources.memory,
-        128,
+        [128],
     ),
     "checkpoint": (
         "A checkpoint against a plain synced write of as many bytes",
         resources.checkpoint,
-        256,
+        [256],
     ),
-    "accuracy": ("Time to a relative error of 1e-8 at c = 100", speed.accuracy, 64),
-    "start": ("From launch to the end of the first step", launches.start, 64),
+    "accuracy": ("Time to a relative error of 1e-8 at c = 100", speed.accuracy, [64]),
+    "start": ("From launch to the end of the first step", launches.start, [64]),
 }
 
 
@@ -71,17 +79,21 @@ def bench(
             raise InputError(f"--only has '{part}'. {suggest(part, _PARTS)}")
     given = (sizes(grid, "--grid") for grid in grids)
     shapes = [checked_shape(shape * 3 if len(shape) == 1 else shape) for shape in given]
+    engine = "FFTW alone" if wanted_engine() == "fftw" else f"{8 * register_bytes()}-bit vectors"
+    machine = f"Processor {processor().rpartition('-')[0]}, with {engine}"
     results: dict[str, object] = {
         "format_version": 1,
         "launch": {"ranks": comm.size, "threads": threads},
+        "machine": machine,
         "versions": versions(),
     }
+    say(f"{machine}\n")
     for part in parts or _PARTS:
-        title, measure, size = _PARTS[part]
+        title, measure, sides = _PARTS[part]
         say(title)
         rows = [
             row
-            for shape in shapes or [(size,) * 3]
+            for shape in shapes or [(side,) * 3 for side in sides]
             for row in measure(Bench(comm, shape, threads, scratch))
         ]
         if rows:

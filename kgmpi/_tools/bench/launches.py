@@ -87,6 +87,7 @@ def _scaling(bench: Bench, scheme: str) -> Iterator[Row]:
                 "against ranks": sizes[0],
                 "times faster": median(laps["fewest"] / laps["more"]),
                 "machine's limit": limit,
+                "over ranks that never talk": limit and 2 * median(laps["more"] / laps["twins"]),
             }
             del tasks
         del more

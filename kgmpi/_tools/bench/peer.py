@@ -2,24 +2,31 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from ..._config.schema import Config
+from ..._fft.fftw import zeros
 from ..._fields.grid import Grid
+from ..._run.memory import step_cost
 from ..._schemes import SCHEMES
 from ..._schemes.splittings import Splitting
 from ..._stepping.fixed_steps import FixedSteps
 from ..._stepping.loop import integrate
+from ..._stepping.solver import Solver
 from ..._stepping.tolerance.differences import relative_difference
 from ..._support.arrays import Reals
 from .launches import relaunched
 from .script import Script
-from .tools import Bench, Row, median, steps_for
+from .tools import Bench, Row, Task, median, steps_for
 
 _GOAL = 1e-6
+_MOST_FOR_ALL_SCHEMES = 2**22  # points; beyond, two runs of fitted4 would fill a laptop
 _ENDS = {1: 10, 10: 1, 100: 1}  # for each c
 _SPLITTINGS, _FITTED = ("splitting4", "splitting6"), ("fitted3", "fitted4", "fitted5", "fitted6")
 
@@ -34,33 +41,52 @@ def _start(script: Script, bench: Bench, config: Config) -> Script:
 
 def stage(bench: Bench) -> list[Row]:
     """On the ranks of the launch. One rank also launches two."""
-    rows = []
+    schemes = ["splitting", "splitting4"]
+    schemes += ["ua2", "fitted4"] * (math.prod(bench.shape) <= _MOST_FOR_ALL_SCHEMES)
     with closing(Script(bench.comm, bench.shape)) as script:
-        for scheme in ("splitting", "splitting4"):
-            config = bench.config(scheme, c=1).changed(
-                "equation.coupling=-1", f"grid.processes={bench.comm.size}"
-            )
-            double, mixed = (
-                bench.solver(config.changed(f"grid.precision={p}")) for p in ("double", "mixed")
-            )
-            tasks = {
-                "script": _start(script, bench, config).step,
-                "double": double.take_step,
-                "mixed": mixed.take_step,
-            }
-            laps = bench.race(tasks)
-            rows.append({
-                "grid": bench.grid_name,
-                "scheme": scheme,
-                "ranks": bench.comm.size,
-                "script, ms": 1e3 * median(laps["script"]) / _stages(scheme),
-                "kgmpi, ms": 1e3 * median(laps["double"]) / _stages(scheme),
-                "times faster": median(laps["script"] / laps["double"]),
-                "the same, mixed": median(laps["script"] / laps["mixed"]),
-                "difference": double.grid.maximum(abs(script.field() - double.state.field())),
-            })  # fmt: skip
-            del tasks, double, mixed
+        rows = [_stage(bench, script, scheme) for scheme in schemes]
     return rows + relaunched(bench, "stage")
+
+
+def _stage(bench: Bench, script: Script, scheme: str) -> Row:
+    """For each pair of transforms. Against a scheme that it lacks, the script runs splitting4."""
+
+    def config(name: str, precision: str = "double") -> Config:
+        return bench.config(name, c=1).changed(
+            "equation.coupling=-1",
+            f"grid.processes={bench.comm.size}",
+            f"grid.precision={precision}",
+        )
+
+    is_shared = issubclass(SCHEMES[scheme], Splitting)
+    peer = scheme if is_shared else "splitting4"
+    tasks: dict[str, Task] = {"script": _start(script, bench, config(peer)).step}
+    double, mixed = bench.solver(config(scheme)), bench.solver(config(scheme, "mixed"))
+    tasks |= {"double": double.take_step, "mixed": mixed.take_step}
+    if is_shared:
+        tasks["traffic"] = _traffic(double, _stages(scheme))
+    pairs = step_cost(config(scheme)).transforms / 2
+    laps = {name: lap / pairs for name, lap in bench.race(tasks, seconds=6).items()}
+    laps["script"] *= pairs / _stages(peer)
+    difference = double.grid.maximum(abs(script.field() - double.state.field()))
+    return {
+        "grid": bench.grid_name,
+        "scheme": scheme,
+        "ranks": bench.comm.size,
+        "script, ms": 1e3 * median(laps["script"]),
+        "kgmpi, ms": 1e3 * median(laps["double"]),
+        "times faster": median(laps["script"] / laps["double"]),
+        "the same, mixed": median(laps["script"] / laps["mixed"]),
+        "over its traffic": median(laps["double"] / laps["traffic"]) if is_shared else "",
+        "difference": difference if is_shared else "",
+    }
+
+
+def _traffic(solver: Solver, stages: int) -> Task:
+    """What a splitting's stages must read and write: u once, and the work array in both sweeps."""
+    size = solver.state.u.tiles.size
+    u, work = zeros((2 * size,), float), zeros((size,), float)
+    return lambda: [np.add(each, 1, out=each) for each in (work, u, work) * stages]
 
 
 def time_to_error(bench: Bench) -> list[Row]:

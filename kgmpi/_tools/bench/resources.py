@@ -23,8 +23,8 @@ from ..._stepping.tolerance.differences import relative_difference
 from .tools import Bench, Row, median, nothing
 
 
-def _status(name: str) -> int:
-    return 1024 * int(re.findall(rf"{name}:\s*(\d+)", Path("/proc/self/status").read_text())[0])
+def _status(name: str, file: str = "status") -> int:
+    return 1024 * int(re.findall(rf"{name}:\s*(\d+)", Path("/proc/self", file).read_text())[0])
 
 
 def _peak_of_a_run(bench: Bench, scheme: str, precision: str = "double") -> int:
@@ -38,7 +38,19 @@ def _peak_of_a_run(bench: Bench, scheme: str, precision: str = "double") -> int:
         Path("/proc/self/clear_refs").write_text("5")  # resets the peak
         idle = _status("VmRSS")
         start(config, path, Launch(bench.comm, threads=bench.threads))
-        return _status("VmHWM") - idle
+        peak = _status("VmHWM") - idle
+    before = _held_by_others()
+    (solver := bench.solver(config)).take_step()
+    bench.rest()
+    others = _held_by_others() - before
+    bench.rest()
+    del solver
+    return peak - others
+
+
+def _held_by_others() -> int:
+    """Ranks work in each other's memory, and the resident size of each counts those pages whole."""
+    return _status("RssShmem") - _status("Pss_Shmem", "smaps_rollup")
 
 
 def memory(bench: Bench) -> list[Row]:

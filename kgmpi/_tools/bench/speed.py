@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from ..._fft.fftw import plan, zeros
 from ..._fft.layout import is_fast
+from ..._fft.model import slowness
 from ..._run.memory import step_cost
 from ..._schemes import SCHEMES
 from ..._stepping.fixed_steps import FixedSteps
@@ -53,6 +54,7 @@ def _step_row(bench: Bench, scheme: str, floor: Task, points: int) -> Row:
         "complex": partial(_whole_step, both),
     }
     laps, count = bench.race(tasks), step_cost(bench.config(scheme)).transforms
+    work = count * points * math.log2(points) * slowness(real.state.space.layout)
     return {
         "grid": bench.grid_name,
         "scheme": scheme,
@@ -61,7 +63,7 @@ def _step_row(bench: Bench, scheme: str, floor: Task, points: int) -> Row:
         "step/floor": median(laps["real"] / laps["floor"]) * 2 * _FLOOR_PAIRS / count,
         "complex/real": median(laps["complex"] / laps["real"]),
         "diagnostics/run": median(laps["diagnostics"] / (laps["real"] + laps["diagnostics"])),
-        "rate": median(laps["real"]) * bench.comm.size / (count * points * math.log2(points)),
+        "rate": median(laps["real"]) * bench.comm.size / work,
     }
 
 
