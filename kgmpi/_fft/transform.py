@@ -82,6 +82,8 @@ class Transform:
     def over_tiles(self, received: int, action: AtModes, sent: int) -> Sweep:
         """The sweep that takes `received` slots in as results, and sends `sent` slots of inputs."""
         layout, tasks = self.layout, []
+        if layout.idle:
+            return lambda: None
         for thread, tile in enumerate(self._tiles):
             between = action(tile.results, tile.inputs)
             program = Program([*tile.steps(received, False), *between, *tile.steps(sent, True)])
