@@ -27,6 +27,9 @@ if TYPE_CHECKING:
 
 IDLE_BYTES = 230e6  # Python with MPI, HDF5 and the compiled kernels, before any field
 _SLACK = 9e6  # partly used huge pages, plans, and what the allocator holds back
+# For each version of control groups: the file of the limit, and what counts against it.
+_VERSION_1 = ("limit_in_bytes", ("total_rss", "total_shmem"))
+_VERSION_2 = ("max", ("anon", "shmem"))
 
 
 class Problem(NamedTuple):
@@ -99,16 +102,14 @@ def _cgroup_room() -> float:
             if controllers and "memory" not in controllers.split(","):
                 continue
             mount = Path("/sys/fs/cgroup", "memory" if controllers else "")
-            name, anonymous = ("limit_in_bytes", "total_rss") if controllers else ("max", "anon")
+            # Cached files can be dropped, but not the memory that a node's ranks share.
+            name, kinds = _VERSION_1 if controllers else _VERSION_2
             for level in (Path(group), *Path(group).parents):
-                with suppress(OSError, ValueError, KeyError):
+                with suppress(OSError, ValueError):
                     directory = mount / level.relative_to("/")
-                    used = dict(
-                        row.split() for row in (directory / "memory.stat").read_text().splitlines()
-                    )
-                    room = min(
-                        room, int((directory / f"memory.{name}").read_text()) - int(used[anonymous])
-                    )
+                    rows = (directory / "memory.stat").read_text().splitlines()
+                    used = sum(int(size) for kind, size in map(str.split, rows) if kind in kinds)
+                    room = min(room, int((directory / f"memory.{name}").read_text()) - used)
     return room
 
 
