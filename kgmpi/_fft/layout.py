@@ -149,7 +149,10 @@ class Layout:
         if p0 == 1:
             return most
         wanted = max(_ROUND_MODES, _MESSAGE_MODES * p0) // (self.plane_columns * self.block)
-        blocks = self.threads * max(wanted, 1 if self.threads == self.processes[1] == 1 else 2)
+        blocks = max(wanted, 1 if self.threads == 1 else 2)
+        if self.processes[1] > 1:  # where blocks go in pairs
+            blocks = max(2, blocks - blocks % 2)
+        blocks *= self.threads
         return min(most, blocks * self.block)
 
     @cached_property

@@ -106,10 +106,9 @@ class Transform:
 
         def sweep() -> None:
             for blocks in exchange.rounds(loaded * sets, stored * sets):
-                parts = (share(len(blocks), layout.threads, n) for n in range(layout.threads))
                 _on_threads([
-                    functools.partial(_in_turns, programs, blocks[part.start : part.stop])
-                    for programs, part in zip(phases, parts, strict=True)
+                    functools.partial(_take_share, programs, blocks, thread, layout.threads)
+                    for thread, programs in enumerate(phases)
                 ])  # fmt: skip
 
         return sweep
@@ -126,15 +125,19 @@ def _phases(steps: list[Step]) -> list[Program]:
     return [Program(steps[a:b]) for a, b in zip([0, *cuts], [*cuts, None], strict=True)]
 
 
-def _in_turns(phases: list[list[Program]], blocks: range) -> None:
-    """Each set of buffers takes a block, and all go through one phase before the next."""
+def _take_share(phases: list[list[Program]], blocks: range, thread: int, threads: int) -> None:
+    """One thread's blocks of a round. On pencils, a pair goes through each phase before the next.
+
+    The ranks that turn a block may differ in their rounds, so the pairs must not depend on those.
+    """
     if len(phases) == 1:
-        return phases[0][0](blocks)
-    for first in range(0, len(blocks), len(phases)):
+        part = share(len(blocks), threads, thread)
+        phases[0][0](blocks[part.start : part.stop])
+        return
+    for first in range(2 * thread, len(blocks), 2 * threads):
         for programs in zip(*phases, strict=True):
             for program, block in zip(programs, blocks[first:], strict=False):
                 program(range(block, block + 1))
-    return None
 
 
 def _on_threads(tasks: Sequence[Callable[[], None]]) -> None:

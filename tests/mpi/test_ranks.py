@@ -161,7 +161,7 @@ def test_many_rounds_and_every_kind_of_exchange(monkeypatch, nodes, block, messa
         monkeypatch.setattr(layout, name, value)
     for shape in ((37, 12, 10), (43, 20), (25, 14, 13)):
         assert_all_agree(shape, "ua2", True)
-        assert_all_agree(shape, "fitted2", False, dealias=True)
+        assert_all_agree(shape, "fitted2", False, dealias=True, threads=1 + (shape[0] == 25))
     double = simulate(kgmpi.Grid((37, 12, 10), comm=MPI.COMM_SELF), "fitted3", True)
     for processes in ((6, 1), (3, 2)):
         grid = kgmpi.Grid((37, 12, 10), processes=processes, precision="mixed")
