@@ -111,10 +111,10 @@ class Layout:
     def width(self) -> int:
         """Columns in a tile, the unit of work in Fourier space.
 
-        They fill an odd number of the widest vectors, so that few rows collide in cache.
+        They fill whole vectors of any width: if they can, an odd number, so that few rows collide.
         """
         wanted = max(8 if self.modes[0] > 512 else 16, _TILE_MODES // self.modes[0])
-        return 8 * (math.ceil(min(wanted, len(self.columns_of(0))) / 8) | 1)
+        return 8 * min(math.ceil(wanted / 8) | 1, math.ceil(len(self.columns_of(0)) / 8))
 
     @cached_property
     def tiles(self) -> int:
@@ -133,7 +133,7 @@ class Layout:
         wanted = _BLOCK_POINTS if p1 == 1 else max(_BLOCK_POINTS, _MESSAGE_MODES * p1)
         most = len(self.x_of(0))
         blocks = max(math.ceil(most / max(1, wanted // plane)), min(self.threads, most))
-        planes = math.ceil(most / blocks)
+        planes = math.ceil(most / blocks / (1 if p1 == 1 else 2))  # pencils have two under way
         if self.points[1] == 1 and self.points[2] <= _LONGEST_STRIP:  # a plane is one line
             return min(most, math.ceil(planes / _STRIP_LINES) * _STRIP_LINES)
         return planes

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import psutil
 
+from .._fft.engine import own_along_y_and_z
 from .._fft.layout import Layout, dealiased, embed
 from .._fields.modes import Columns
 from .._support.parallel import on_root
@@ -72,7 +73,9 @@ def footprint(problem: Problem, cost: Cost, layout: Layout, components: int) -> 
     plane = len(layout.y) * layout.points[2]
     work = 2 * layout.pitch * (layout.points[0] + (p0 - 1) * layout.round * layout.buffers)
     strip = min(layout.block * plane, 8 * layout.points[2])
-    blocks = layout.block * plane * (6 if p1 > 1 else 1)  # pencils have two, each in three forms
+    blocks = layout.block * plane
+    if p1 > 1:  # two are under way, each on both sides of its turn, and for FFTW as points too
+        blocks *= min(2, layout.blocks) * (3 - own_along_y_and_z(layout, "auto"))
     pieces = 32 * layout.width * layout.modes[0] + 8 * (blocks + strip)
     block = 8 * math.prod(problem.shape) / (p0 * p1)
     stepping = (

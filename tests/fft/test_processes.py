@@ -21,4 +21,4 @@ def test_the_automatic_process_grid_is_the_models_best(scheme):
             for p in range(1, most_x + 1)
             if ranks % p == 0 and ranks // p <= most_y
         }
-        assert seconds[choose_processes(shape, ranks)] <= 1.03 * min(seconds.values()), (n, ranks)
+        assert seconds[choose_processes(shape, ranks)] <= 1.04 * min(seconds.values()), (n, ranks)

@@ -39,9 +39,9 @@ def test_dealiasing_is_the_galerkin_method(shape, coupling):
 
 @pytest.mark.parametrize("scheme", ["ua1", "ua2", "nls-strang", "splitting", "fitted4"])
 def test_a_step_allocates_no_field(scheme):
-    run = advanced(5, 1, np.ones((64, 64, 64)) / 4, 0, scheme, 2, 0.02)
+    run = advanced(5, 1, np.ones((96, 96, 96)) / 4, 0, scheme, 2, 0.02)
     tracemalloc.start()
     run.advance(0.04)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 8 * 64**3 / 10
+    assert peak < 8 * 96**3 / 10
