@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Iterable
+from pathlib import Path
 from typing import Any, Concatenate, NamedTuple, ParamSpec
 
 import numba
@@ -110,7 +111,8 @@ def step_kernel(function: Callable[Concatenate[int, P], None], **options: Any) -
             pack(words, arguments)
         return words
 
-    words_of.__qualname__ = function.__qualname__  # which names its file in the cache
+    source = Path(function.__code__.co_filename).stem
+    words_of.__qualname__ = f"{source}.{function.__name__}"  # which names its file in the cache
     packed = kernel(words_of, **options)
 
     def step(*arguments: P.args, **_: P.kwargs) -> Step:

@@ -25,7 +25,8 @@ def test_it_runs_where_no_cache_can_be_written(tmp_path):
 FILL = "cat /dev/zero > disk/filler 2>/dev/null || true"
 
 
-LARGE = "config.toml --overwrite --set grid.shape=160x144 --set time.scheme=ua1"
+# FFTW takes the first axis, and kgmpi's own transform the second.
+LARGE = "config.toml --overwrite --set grid.shape=154x144 --set time.scheme=ua1"
 
 
 @pytest.mark.slow

@@ -87,4 +87,4 @@ for scheme in ("ua1", "splitting"):
     before = compiled(tmp_path / "first")
     assert len(before) > 3
     new = compiled(tmp_path / "second") - before
-    assert [path.name.split("_")[0] for path, _ in new] == ["ua1."]
+    assert [path.name.split("_")[0] for path, _ in new] == ["programs.ua1."]
