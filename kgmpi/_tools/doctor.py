@@ -8,6 +8,7 @@ import subprocess
 from collections.abc import Callable
 from pathlib import Path
 
+from .._fft.engine import wanted_engine
 from .._support.errors import InputError, KgmpiError
 from .._support.parallel import agreed, launched, srun_command, together, world
 
@@ -64,7 +65,6 @@ def _transforms(_: Path) -> str:
     from mpi4py import MPI
 
     from .. import Grid
-    from .._fft.engine import wanted_engine
     from .._fields.space import GridSpace
     from .._jit.vectors import register_bytes
 
@@ -143,6 +143,9 @@ _CHECKS: dict[str, tuple[Callable[[Path], str], str]] = {
 def examine(directory: Path, say: Callable[[str], None]) -> bool:
     if launched()[1] > 1:
         world(threads_call_mpi=True)  # a foreign launcher is bad input, not a finding
+    wanted_engine()  # and so are these
+    if not directory.is_dir():
+        raise InputError(f"{directory} is not a directory. Name the one in which runs will write.")
     for name, (check, remedy) in _CHECKS.items():
         try:
             say(f"ok      {name:<10}{check(directory)}")

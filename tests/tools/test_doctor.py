@@ -20,3 +20,9 @@ def test_doctor_finds_wrong_transforms(cli, monkeypatch):
     assert "Set KGMPI_FFT=fftw" in cli("doctor", code=1).out
     monkeypatch.setenv("KGMPI_FFT", "fftw")
     assert "not used" in cli("doctor").out
+
+
+def test_bad_input_is_no_finding(cli, monkeypatch):
+    assert "missing is not a directory" in cli("doctor", "missing", code=2).err
+    monkeypatch.setenv("KGMPI_FFT", "mkl")
+    assert "KGMPI_FFT is 'mkl'" in cli("doctor", code=2).err

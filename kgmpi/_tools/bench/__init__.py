@@ -22,11 +22,19 @@ from .tools import Bench, Row
 # Each part: what it shows, how it is measured, and the sides of its grids unless one is given.
 _PARTS: dict[str, tuple[str, Callable[[Bench], list[Row]], list[int]]] = {
     "stage": (
-        "A pair of transforms with the rest of its stage, against a script on mpi4py-fft and numba",
+        "A pair of transforms with the rest of its stage, against a script on mpi4py-fft and "
+        "numba.\nAgainst ua2 and fitted4 the script runs splitting4. For the splittings alone, the "
+        "last columns\ngive kgmpi's time over that of its memory traffic, and the difference of "
+        "the two fields.",
         peer.stage,
         [64, 120, 128, 256],
     ),
-    "small": ("A step of splitting4 in 1D against plain NumPy", small.small, [1024]),
+    "small": (
+        "A step of splitting4 in 1D against plain NumPy.\nWith all checks, it is a step of "
+        "Simulation.advance, which also measures its error and its energy.",
+        small.small,
+        [1024],
+    ),
     "script": (
         "Time to a relative error of 1e-6 against that script, on one rank",
         peer.time_to_error,
@@ -87,7 +95,7 @@ def bench(
         "machine": machine,
         "versions": versions(),
     }
-    say(f"{machine}\n")
+    say(f"{machine}. Contenders take turns, and a ratio is the median of those of the turns.\n")
     for part in parts or _PARTS:
         title, measure, sides = _PARTS[part]
         say(title)
