@@ -15,7 +15,7 @@ from functools import cached_property
 Triple = tuple[int, int, int]
 
 _TILE_MODES = 4096  # a few tiles fit in a core's own cache
-_BLOCK_POINTS = 16384  # and so does one field's block of planes
+_BLOCK_POINTS = 8192  # and so does one field's block of planes
 _STRIP_LINES = 16  # the most that are transformed along z at once
 _LONGEST_STRIP = 8192
 _LARGE = 2**14  # points; below, planning by measurement and a call for each field do not pay
