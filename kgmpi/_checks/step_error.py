@@ -13,10 +13,11 @@ from fractions import Fraction
 
 import numpy as np
 
+from .._equations.base import Equation
 from .._equations.state import State
 from .._schemes import SCHEMES
 from .._schemes.base import Scheme, is_built_in
-from .._schemes.cost import cost_of
+from .._schemes.cost import Cost, cost_of
 from .._schemes.footprint import Problem, shortage
 from .._stepping.solver import Solver
 from .._stepping.steppers import is_small
@@ -29,6 +30,13 @@ _PARTS = (Fraction(2, 5), Fraction(3, 5))  # halves would share the step's reson
 def finer_scheme(scheme: type[Scheme]) -> type[Scheme]:
     """A scheme of our own for the same equation, of a higher order if there is one."""
     return SCHEMES["nls4" if scheme.limit else f"fitted{min(max(scheme.order + 2, 4), 8)}"]
+
+
+def cost_with_check(scheme: type[Scheme], equation: Equation, dt: Fraction) -> Cost:
+    """That of a step, with room for its parts, which in a fitted scheme may have more nodes."""
+    whole = cost_of(scheme, equation, dt)
+    parts = [cost_of(scheme, equation, part * dt) for part in _PARTS if is_built_in(scheme)]
+    return replace(whole, least_slots=max(cost.slots for cost in (whole, *parts)))
 
 
 def lack_of_room(solver: Solver, dt: Fraction, other: type[Scheme] | None = None) -> str | None:
@@ -45,7 +53,7 @@ def lack_of_room(solver: Solver, dt: Fraction, other: type[Scheme] | None = None
         checked=True,
     )
     scheme = other or _scheme_for_parts(solver)
-    cost = on_root(grid.comm, lambda: cost_of(scheme, state.equation, dt))
+    cost = on_root(grid.comm, lambda: cost_with_check(scheme, state.equation, dt))
     how = (grid, space.layout.threads, space.components)
     return shortage(problem, cost, *how, is_under_way=other is None)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from .._checks.step_error import cost_with_check
 from .._config.schema import Config
 from .._schemes import SCHEMES
 from .._schemes.cost import Cost, cost_of
@@ -46,6 +47,15 @@ def step_cost(config: Config, trial: type[Stepper] | None = None) -> Cost:
     if config.scheme and config.dt:
         return cost_of(SCHEMES[config.scheme], goal.equation, config.span / config.steps)
     return trial_cost(trial or Search(goal).next_method, goal.equation, config.span)
+
+
+def as_planned(config: Config, trial: type[Stepper] | None = None) -> tuple[Problem, Cost]:
+    """With room for the checks of fixed steps. A run that lacks it does without them."""
+    options = config.options
+    if not (config.scheme and config.dt and options.check) or options.local_tolerance:
+        return problem_of(config), step_cost(config, trial)
+    cost = cost_with_check(SCHEMES[config.scheme], config.form, config.span / config.steps)
+    return problem_of(config)._replace(checked=True), cost
 
 
 def lack_of_memory(

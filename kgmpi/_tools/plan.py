@@ -9,7 +9,7 @@ from .._checks.checked_steps import steps_between_checks
 from .._config.schema import Config
 from .._fft.model import Machine, traffic
 from .._fft.processes import choose_processes
-from .._run.memory import goal_of, problem_of, step_cost
+from .._run.memory import as_planned, goal_of, step_cost
 from .._run.risk import resonance_risk
 from .._schemes.footprint import IDLE_BYTES, footprint, layout_of
 from .._stepping.tolerance.choice import preferred
@@ -35,10 +35,8 @@ def _column(
     if ranks > 2**24:
         raise InputError(f"--ranks is {ranks}. Give at most 2²⁴.")
     processes = choose_processes(config.shape, ranks, config.processes)
-    is_checked = bool(config.dt and config.options.check and not config.options.local_tolerance)
-    problem = problem_of(config)._replace(checked=is_checked)
     search = preferred(goal_of(config)) if config.tolerance else None
-    cost = step_cost(config, search.method if search else None)
+    problem, cost = as_planned(config, search.method if search else None)
     layout = layout_of(problem, processes, threads)
     components, steps = config.components, config.steps
     arrays = footprint(problem, cost, layout, components)
@@ -53,7 +51,7 @@ def _column(
     rows = min(output.diagnostics.count(steps), steps + len(output.diagnostics.times))
     # A time between two steps costs one more.
     between = sum((time - config.start) % dt != 0 for time in output.times) if config.dt else 0
-    checks = is_checked * round(steps / steps_between_checks(steps))
+    checks = problem.checked * round(steps / steps_between_checks(steps))
     step = (computing + talking) * (1 + (2 * rows / cost.transforms + between + 2 * checks) / steps)
     column = {
         "ranks": str(ranks),

@@ -1,9 +1,14 @@
-"""The memory that a job's control group leaves."""
+"""The memory that a run needs, and that which its control group leaves."""
 
 from pathlib import Path
 
+import numpy as np
 import pytest
 
+import kgmpi
+from kgmpi._config.schema import check
+from kgmpi._python.simulation import solver_of
+from kgmpi._run.memory import as_planned, step_cost
 from kgmpi._schemes import footprint
 
 pytestmark = pytest.mark.quick
@@ -32,3 +37,16 @@ def test_memory_that_ranks_share_counts_as_used(line, folder, limit, used, tmp_p
 
     monkeypatch.setattr(footprint, "Path", moved)
     assert footprint.available() == 500
+
+
+def test_the_plan_has_room_for_the_nodes_of_a_check():
+    config = check({
+        "equation": {"c": 100},
+        "grid": {"shape": [8]},
+        "initial": {"field": "cos(x)"},
+        "time": {"scheme": "fitted4", "end": 0.25, "steps": 8},
+    })  # fmt: skip
+    run = kgmpi.Simulation(config.equation, kgmpi.Grid(8), np.cos, scheme="fitted4", dt=1 / 32)
+    run.advance(0.25)
+    (transform,) = solver_of(run).state.space._transforms.values()
+    assert step_cost(config).slots < transform.slots == as_planned(config)[1].slots

@@ -16,7 +16,7 @@ import numpy as np
 from ..._fft.processes import choose_processes
 from ..._python.saving import write_solver
 from ..._run.launch import Launch
-from ..._run.memory import problem_of, step_cost
+from ..._run.memory import as_planned
 from ..._run.start import start
 from ..._schemes.footprint import footprint, layout_of
 from ..._stepping.tolerance.differences import relative_difference
@@ -60,8 +60,9 @@ def memory(bench: Bench) -> list[Row]:
         with warnings.catch_warnings(action="ignore"):
             _peak_of_a_run(small, scheme)  # loads the kernels, which belong to the idle process
         peaks, config = bench.comm.allgather(_peak_of_a_run(bench, scheme)), bench.config(scheme)
-        layout = layout_of(problem_of(config), choose_processes(bench.shape, ranks), bench.threads)
-        planned = footprint(problem_of(config), step_cost(config), layout, 1)
+        problem, cost = as_planned(config)
+        layout = layout_of(problem, choose_processes(bench.shape, ranks), bench.threads)
+        planned = footprint(problem, cost, layout, 1)
         figures = {
             "bytes/point": sum(peaks) / points,
             "MB/rank": max(peaks) / 1e6,
