@@ -1,1 +1,1 @@
-"""The distributed transform: its layout, its exchange between ranks and its FFTW plans."""
+"""The distributed transform: its layout, its exchange between ranks, and its two engines."""

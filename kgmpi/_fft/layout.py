@@ -17,7 +17,7 @@ Triple = tuple[int, int, int]
 _TILE_MODES = 4096  # a few tiles fit in a core's own cache
 _BLOCK_POINTS = 8192  # and so does one field's block of planes
 _STRIP_LINES = 16  # the most that are transformed along z at once
-_LONGEST_STRIP = 8192
+_LONGEST_STRIP = 8192  # points a line; longer strips would fill the cache
 _LARGE = 2**14  # points; below, planning by measurement and a call for each field do not pay
 _MESSAGE_MODES = 4096  # 64 KiB: shorter messages are bound by latency
 _ROUND_MODES = 32768  # of one field, received at a time
@@ -134,7 +134,8 @@ class Layout:
         most = len(self.x_of(0))
         blocks = max(math.ceil(most / max(1, wanted // plane)), min(self.threads, most))
         planes = math.ceil(most / blocks / (1 if p1 == 1 else 2))  # pencils have two under way
-        if self.points[1] == 1 and self.points[2] <= _LONGEST_STRIP:  # a plane is one line
+        # In 2D a plane is one line, and kgmpi's own transform takes whole strips of them.
+        if self.points[1] == 1 and self.points[2] <= _LONGEST_STRIP and is_smooth(self.points[2]):
             return min(most, math.ceil(planes / _STRIP_LINES) * _STRIP_LINES)
         return planes
 

@@ -40,7 +40,8 @@ class GridSpace(Space):
     Assignments wait in a queue and run in the next sweep over the tiles. With `dealias`, the
     degree of the nonlinearity, formulas are evaluated on a grid fine enough for that degree. Fields
     of different `groups` have different multipliers. In mixed precision, only the fields that
-    formulas take and give are single: whatever reads or writes the state does so in double.
+    formulas take and give are single: whatever reads or writes the state does so in double. The
+    `engine` of the transforms is that of KGMPI_FFT, unless one is given.
     """
 
     def __init__(
