@@ -55,9 +55,8 @@ def _borrowed(context: Any, builder: Any, kind: Any, value: Any) -> Any:
         items = zip(kind, cgutils.unpack_tuple(builder, value), strict=True)
         return context.make_tuple(builder, kind, [_borrowed(context, builder, *x) for x in items])
     if isinstance(kind, numba.types.Array):
-        array = context.make_array(kind)(context, builder, value)
-        array.meminfo = array.meminfo.type(None)
-        return array._getvalue()
+        place = context.data_model_manager[kind].get_field_position("meminfo")
+        return builder.insert_value(value, value.type.elements[place](None), place)
     return value
 
 
