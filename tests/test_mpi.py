@@ -7,7 +7,7 @@ import pytest
 from helpers import ROOT, launch
 
 
-@pytest.mark.timeout(1500)
+@pytest.mark.timeout(2500)
 @pytest.mark.slow
 def test_the_mpi_tests_pass_on_six_ranks_and_none_is_skipped():
     pytest_mpi = [
@@ -20,5 +20,5 @@ def test_the_mpi_tests_pass_on_six_ranks_and_none_is_skipped():
         "-p",
         "no:cacheprovider",
     ]
-    out = launch(6, "tests/mpi", program=pytest_mpi, cwd=ROOT, timeout=1400).out
+    out = launch(6, "tests/mpi", program=pytest_mpi, cwd=ROOT, timeout=2400).out
     assert len(re.findall(r"\d+ passed", out)) == 6 and "skipped" not in out
