@@ -1,6 +1,7 @@
 """kgmpi doctor."""
 
 from pathlib import Path
+from types import SimpleNamespace
 
 from helpers import config_file
 
@@ -16,7 +17,7 @@ def test_doctor(cli, monkeypatch):
 
 
 def test_doctor_finds_wrong_transforms(cli, monkeypatch):
-    monkeypatch.setattr(lines.np, "sin", lambda x, sin=lines.np.sin: sin(x) + 1e-10)
+    monkeypatch.setattr(lines, "math", SimpleNamespace(pi=3.141592653))  # for its twiddles
     assert "Set KGMPI_FFT=fftw" in cli("doctor", code=1).out
     monkeypatch.setenv("KGMPI_FFT", "fftw")
     assert "not used" in cli("doctor").out
