@@ -16,7 +16,7 @@ from .._support.arrays import Offsets
 from .copies import clear, resize
 from .exchange import Exchange
 from .fftw import planned_step, zeros
-from .layout import Layout, is_large
+from .layout import Layout, is_large, row_gap
 from .lines import Lines, LineTransform
 from .real_lines import RealTransform
 from .turn import Turn
@@ -142,7 +142,7 @@ class OwnBlocks(BlockTransform):
     @cached_property
     def _whole(self) -> NDArray[Any]:
         points = self._z_rows.shape[1] * self._layout.points[2]
-        return zeros((self._slots, points + 576 // self._dtype.itemsize), self._dtype)
+        return zeros((self._slots, points + row_gap(self._dtype.itemsize)), self._dtype)
 
     def _look_at(self, slot: int) -> list[Step]:
         if slot not in self._looks:
@@ -196,8 +196,7 @@ class FftwBlocks(BlockTransform):
         self._batches |= not is_large(layout)
         self._group = self._slots if self._batches else 1
         self._shape = (layout.block, len(layout.y), layout.points[2])
-        # Rows a power of two apart would all compete for the same places in the cache.
-        gap = 576 // dtype.itemsize if is_large(layout) else 0
+        gap = row_gap(dtype.itemsize) if is_large(layout) else 0
         self._values = zeros((self._slots, math.prod(self._shape) + gap), dtype)
 
         def spectrum(y: int, z: int) -> NDArray[Any]:

@@ -173,5 +173,10 @@ class Layout:
         return 1 if self.round * self.pitch >= 2 * _MESSAGE_MODES else slots
 
 
+def row_gap(itemsize: int) -> int:
+    """Numbers to leave between rows, which a power of two apart would compete for the cache."""
+    return 576 // itemsize
+
+
 def is_large(layout: Layout) -> bool:
     return math.prod(layout.points) > _LARGE

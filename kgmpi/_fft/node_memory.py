@@ -50,9 +50,8 @@ def shared_zeros(
             # Under ulimit -v, the other ranks' arrays would take the room of a rank's own fields.
             is_unlimited = resource.getrlimit(resource.RLIMIT_AS)[0] == resource.RLIM_INFINITY
             with suppress(OSError):
-                if is_unlimited and name in str(
-                    link.readlink()
-                ):  # on another node, this is another process
+                # On another node, the link is that of another process.
+                if is_unlimited and name in str(link.readlink()):
                     with link.open("r+b") as file:
                         pages = mmap.mmap(file.fileno(), size)
         everywhere = comm.allreduce(pages is not None, MPI.LAND)

@@ -18,6 +18,7 @@ from .._jit.programs import Call, Step, Words, calling, run, step_kernel
 from .._jit.vectors import Memory, straight_line, transposed
 from .._support.arrays import Offsets, Reals
 from .fftw import zeros
+from .layout import row_gap
 from .lines import Lines, LineTransform
 from .lookahead import Lookahead
 
@@ -103,8 +104,7 @@ class RealTransform:
         transform, self._size = LineTransform(points, dtype, ahead), points
         self.lanes = lanes = transform.lanes
         self.butterflies = transform.butterflies
-        # Rows a power of two apart would all compete for the same places in the cache.
-        length = -(-points // lanes) * lanes**2 + 576 // dtype.itemsize
+        length = -(-points // lanes) * lanes**2 + row_gap(dtype.itemsize)
         self._strips = zeros((slots + 1, length), dtype)
         self.strips = self._strips[:-1]
 

@@ -68,7 +68,11 @@ def _stage(bench: Bench, script: Script, scheme: str) -> Row:
     pairs = step_cost(config(scheme)).transforms / 2
     laps = {name: lap / pairs for name, lap in bench.race(tasks, seconds=6).items()}
     laps["script"] *= pairs / _stages(peer)
-    difference = double.grid.maximum(abs(script.field() - double.state.field()))
+    over_traffic: float | str = ""
+    difference: float | str = ""
+    if is_shared:
+        over_traffic = median(laps["double"] / laps["traffic"])
+        difference = double.grid.maximum(abs(script.field() - double.state.field()))
     return {
         "grid": bench.grid_name,
         "scheme": scheme,
@@ -77,8 +81,8 @@ def _stage(bench: Bench, script: Script, scheme: str) -> Row:
         "kgmpi, ms": 1e3 * median(laps["double"]),
         "times faster": median(laps["script"] / laps["double"]),
         "the same, mixed": median(laps["script"] / laps["mixed"]),
-        "over its traffic": median(laps["double"] / laps["traffic"]) if is_shared else "",
-        "difference": difference if is_shared else "",
+        "over its traffic": over_traffic,
+        "difference": difference,
     }
 
 

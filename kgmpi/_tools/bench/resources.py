@@ -39,6 +39,8 @@ def _peak_of_a_run(bench: Bench, scheme: str, precision: str = "double") -> int:
         idle = _status("VmRSS")
         start(config, path, Launch(bench.comm, threads=bench.threads))
         peak = _status("VmHWM") - idle
+    if bench.comm.size == 1:
+        return peak
     before = _held_by_others()
     (solver := bench.solver(config)).take_step()
     bench.rest()
