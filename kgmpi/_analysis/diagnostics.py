@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 
 FURTHER = ("momentum_x", "momentum_y", "momentum_z", "work")  # which not every table has
+# These follow the user's own columns, which keep their names if they have one of these.
+LAST = ("max_amplitude", "mass")
 DENSITIES = ("energy_density", "charge_density")
 
 
@@ -30,3 +32,7 @@ class Diagnostics:
     """The energy that damping and a potential that changes in time have put in since the start."""
     kinetic_energy: float = 0.0
     """∫ c⁻²|z_t|². It is no column of diagnostics.csv."""
+    max_amplitude: float = 0.0
+    """The largest |z| that any point reaches within one fast period."""
+    mass: float = 0.0
+    """∫ ρ, with the mass density ρ = Σ ½(|z_t|²/c⁴ + m²|z|²)."""

@@ -1,8 +1,9 @@
-"""The conserved quantities of a state, and signs of trouble. They cost one inverse transform."""
+"""The conserved quantities of a state, and signs of trouble. They cost two inverse transforms."""
 
 from __future__ import annotations
 
 import math
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,8 @@ from numpy.typing import NDArray
 
 from .._equations.state import State
 from .._fft.layout import axes_of
-from .._jit.compiler import summing_kernel
+from .._fields.batches import Rescaled
+from .._jit.compiler import kernel, summing_kernel
 from .._support.arrays import Complexes, Indices, Reals
 from .diagnostics import FURTHER, Diagnostics
 
@@ -75,6 +77,25 @@ def _spectral_sums(
     return totals
 
 
+@kernel
+def _largest_amplitude(now: Reals, later: Reals, count: int) -> float:
+    """Its square, for a field whose components have these values a quarter of a period apart."""
+    largest = 0.0
+    if len(now) == 1:
+        for j in range(np.uintp(count)):
+            largest = max(largest, now[0, j] ** 2 + later[0, j] ** 2)
+        return largest
+    for j in range(np.uintp(count)):
+        a, b = now[0, j] ** 2 + now[1, j] ** 2, later[0, j] ** 2 + later[1, j] ** 2
+        across, share = (
+            2 * (now[0, j] * later[0, j] + now[1, j] * later[1, j]),
+            1 / (a + b + 1e-300),
+        )
+        swing = math.sqrt((share * (a - b)) ** 2 + (share * across) ** 2)
+        largest = max(largest, (a + b) * (1 + swing) / 2)
+    return largest
+
+
 def _sums_of_fields(state: State) -> Reals:
     """This rank's share of the `_spectral_sums`, with a row for each field."""
     space, equation, modes = state.space, state.equation, state.space.modes
@@ -109,24 +130,27 @@ def spectral_tails(state: State) -> Reals:
 
 
 def measure(state: State) -> Diagnostics:
-    """Collective. With dealiasing, the potential and max |z| come from the finer grid."""
+    """Collective. With dealiasing, the potential and the maxima come from the finer grid."""
     space, equation, u = state.space, state.equation, state.u
     grid, layout, time = space.grid, space.fine_layout, float(state.time)
-    blocks = np.zeros((len(layout.x), 2))
+    blocks, ends = np.zeros((len(layout.x), 3)), np.cumsum([0, *space.widths])
 
     def add(x: range, values: Reals) -> None:
-        blocks[x.start] = equation.pointwise.potential(space, x, values, time)
+        now, later, count = values, values[space.components :], len(x) * space.fine_plane
+        peaks = (_largest_amplitude(now[a:b], later[a:b], count) for a, b in pairwise(ends))
+        blocks[x.start] = (*equation.pointwise.potential(space, x, values, time), max(peaks))
 
-    space.visit(u.real, add, fine=True)
+    by_mass = equation.by_group([mass and 1 / mass for mass in equation.masses], space.k2)
+    space.visit(Rescaled(u, by_mass * state.inverse_B), add, fine=True)
     sums = _sums_of_fields(state)
     with np.errstate(all="ignore"):
-        local = np.array([*sums.ravel(), blocks[:, 0].sum(), blocks[:, 1].max(initial=0)])
+        local = np.array([*sums.ravel(), blocks[:, 0].sum(), *blocks[:, 1:].max(0, initial=0)])
         ranks = np.empty((grid.comm.size, len(local)))
         grid.comm.Allgather(local, ranks)
         totals = ranks.sum(axis=0) * grid.volume
-        of_fields = totals[:-2].reshape(sums.shape)
+        of_fields = totals[:-3].reshape(sums.shape)
         rest, kinetic, gradient, charge, _, _, *momentum = of_fields.sum(axis=0)
-        potential = totals[-2] / math.prod(layout.points)
+        potential = totals[-3] / math.prod(layout.points)
         potential += sum(
             term.nonlocal_energy(space, u.real, time, state.scalars) for term in equation.others
         )
@@ -137,7 +161,9 @@ def measure(state: State) -> Diagnostics:
             **along,
             energy=float(equation.c**2 * (rest + kinetic) + gradient + potential),
             charge=float(charge) + 0.0,
-            max_abs=float(np.sqrt(ranks[:, -1].max())),
+            max_abs=float(np.sqrt(ranks[:, -2].max())),
+            max_amplitude=float(np.sqrt(ranks[:, -1].max())),
+            mass=float(rest + kinetic) / 2,
             spectral_tail=float(_tails(of_fields).max()),
             kinetic_energy=float(equation.c**2 * kinetic),
             gradient_energy=float(gradient),

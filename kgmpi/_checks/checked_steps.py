@@ -5,17 +5,16 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from fractions import Fraction
 
-from .._schemes.stepper import Stepper
-from .._stepping.loop import Controller, Verdict
+from .._stepping.loop import Controller, Verdict, Wrapped
 from .._stepping.solver import Solver
 from .._support.memory import Memory
 from .._support.parallel import warn_once
-from .step_error import StepCheck, errors_from_state, finer_scheme, lack_of_room
+from .floor import MeasuredFloor, close_floor, floor_estimate, has_floor
+from .step_error import TOO_LARGE, StepCheck, errors_from_state, finer_scheme, lack_of_room
 
 _CHECKS_IN_A_RUN = 3
 _STEPS_BETWEEN_CHECKS = (3, 100)  # the fewest and the most
 _STEPS_LOOKED_AHEAD = 1024  # for pulses
-_TOO_LARGE = 0.01
 _FAR_BETTER = 0.2  # of the error, for another scheme to be worth naming
 
 
@@ -44,7 +43,12 @@ def steps_between_checks(steps: int) -> int:
 
 
 def error_estimate(solver: Solver) -> float | None:
-    """The relative error that the steps have made, or None if none has been checked."""
+    """The relative error in time, with any floor, or None if no step has been checked."""
+    of_steps = _error_of_steps(solver)
+    return None if of_steps is None else min(of_steps + (floor_estimate(solver) or 0.0), 1.0)
+
+
+def _error_of_steps(solver: Solver) -> float | None:
     if ErrorMemory not in solver.memories:
         return None
     memory, now = solver.memories.of(ErrorMemory), float(solver.state.time)
@@ -55,11 +59,11 @@ def error_estimate(solver: Solver) -> float | None:
 
 def estimate_attributes(solver: Solver) -> dict[str, float]:
     """What a file says of the estimate."""
-    if (estimate := error_estimate(solver)) is None:
-        return {}
-    since = solver.memories.of(ErrorMemory).since
-    is_partial = since > float(solver.state.start)
-    return {"error_estimate": estimate} | ({"error_estimate_since": since} if is_partial else {})
+    found = {"error_estimate": error_estimate(solver), "floor_estimate": floor_estimate(solver)}
+    if found["error_estimate"] is not None:
+        since = solver.memories.of(ErrorMemory).since
+        found["error_estimate_since"] = since if since > float(solver.state.start) else None
+    return {name: value for name, value in found.items() if value is not None}
 
 
 def set_estimate(solver: Solver, estimate: float) -> None:
@@ -80,26 +84,22 @@ def missed_pulse(solver: Solver, start: Fraction, end: Fraction) -> str | None:
 
 
 def checked(solver: Solver, steps: Controller, may_end_early: bool = False) -> Controller:
-    """The same steps, with checks if they are fixed and the user has not turned that off."""
+    """The same steps, with checks of their error if they are fixed, and of any floor."""
     if solver.options.check and not solver.options.local_tolerance:
-        return _CheckedSteps(steps, may_end_early)
-    solver.memories.forget(ErrorMemory)
+        steps = _CheckedSteps(steps, may_end_early)
+    else:
+        solver.memories.forget(ErrorMemory)
+    if solver.options.check and has_floor(solver.scheme):
+        return MeasuredFloor(steps)
+    close_floor(solver)
     return steps
 
 
-class _CheckedSteps(Controller):
+class _CheckedSteps(Wrapped):
     def __init__(self, steps: Controller, may_end_early: bool) -> None:
-        self._steps, self._may_end_early = steps, may_end_early
+        super().__init__(steps)
+        self._may_end_early = may_end_early
         self._scanned = 0  # the step up to which pulses have been looked for
-
-    def next_step(self, solver: Solver) -> Fraction | None:
-        return self._steps.next_step(solver)
-
-    def method(self, solver: Solver) -> type[Stepper]:
-        return self._steps.method(solver)
-
-    def last_step(self, solver: Solver) -> int:
-        return self._steps.last_step(solver)
 
     def take_step(self, solver: Solver, dt: Fraction) -> Verdict:
         if ErrorMemory not in solver.memories:
@@ -109,7 +109,7 @@ class _CheckedSteps(Controller):
         if solver.state.step >= self._scanned and not memory.has_missed_a_pulse:
             self._look_ahead(solver, memory)
         if memory.lacks_room or not self._is_due(solver, memory, dt):
-            self._steps.take_step(solver, dt)
+            self.steps.take_step(solver, dt)
         elif lack := lack_of_room(solver, dt):
             memory.lacks_room = True
             warn_once(
@@ -117,10 +117,10 @@ class _CheckedSteps(Controller):
                 f"The error of the steps is not measured, since memory is short. With the check, "
                 f"{lack[0].lower()}{lack[1:]} time.check = false ends this notice.",
             )
-            self._steps.take_step(solver, dt)
+            self.steps.take_step(solver, dt)
         else:
             self._check(solver, memory, dt)
-        if not memory.has_warned and (error_estimate(solver) or 0) > _TOO_LARGE:
+        if not memory.has_warned and (_error_of_steps(solver) or 0) > TOO_LARGE:
             memory.has_warned = True
             _warn(solver, dt)
         return Verdict.ACCEPTED
@@ -149,7 +149,7 @@ class _CheckedSteps(Controller):
     def _check(self, solver: Solver, memory: ErrorMemory, dt: Fraction) -> None:
         step, start = solver.state.step, float(solver.state.time)
         span = solver.state.time - solver.state.start + (self._sure_steps(solver) - step) * dt
-        error = memory.check.error_of(solver, dt, span, lambda: self._steps.take_step(solver, dt))
+        error = memory.check.error_of(solver, dt, span, lambda: self.steps.take_step(solver, dt))
         rate, length = error / float(dt), float(dt)
         if memory.rate is None:
             earlier = rate
@@ -164,7 +164,7 @@ class _CheckedSteps(Controller):
 
 def _warn(solver: Solver, dt: Fraction) -> None:
     state, scheme, other = solver.state, solver.scheme, finer_scheme(solver.scheme)
-    estimate, memory = error_estimate(solver) or 0, solver.memories.of(ErrorMemory)
+    estimate, memory = _error_of_steps(solver) or 0, solver.memories.of(ErrorMemory)
     remedy = "Shorten it"
     if other is not scheme and not lack_of_room(solver, dt, other):
         (error,) = errors_from_state(solver, other, dt, [state.time - dt], by_field=True)

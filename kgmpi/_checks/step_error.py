@@ -18,12 +18,14 @@ from .._equations.state import State
 from .._schemes import SCHEMES
 from .._schemes.base import Scheme, is_built_in
 from .._schemes.cost import Cost, cost_of
+from .._schemes.envelope.scheme import Envelope
 from .._schemes.footprint import Problem, shortage
 from .._stepping.solver import Solver
 from .._stepping.steppers import is_small
 from .._support.errors import BlowUpError
 from .._support.parallel import on_root
 
+TOO_LARGE = 0.01  # an estimated error that gets a warning
 _PARTS = (Fraction(2, 5), Fraction(3, 5))  # halves would share the step's resonances
 
 
@@ -36,7 +38,8 @@ def cost_with_check(scheme: type[Scheme], equation: Equation, dt: Fraction) -> C
     """That of a step, with room for its parts, which in a fitted scheme may have more nodes."""
     whole = cost_of(scheme, equation, dt)
     parts = [cost_of(scheme, equation, part * dt) for part in _PARTS if is_built_in(scheme)]
-    return replace(whole, least_slots=max(cost.slots for cost in (whole, *parts)))
+    spectra = whole.spectra + issubclass(scheme, Envelope)  # a splitting measures its floor
+    return replace(whole, spectra=spectra, least_slots=max(cost.slots for cost in (whole, *parts)))
 
 
 def lack_of_room(solver: Solver, dt: Fraction, other: type[Scheme] | None = None) -> str | None:
@@ -78,8 +81,8 @@ class StepCheck:
             is_own = beside.scheme is solver.scheme
             del beside
         take_step()
-        difference = _difference(solver.state, in_parts, span, by_field=True)
-        return difference / _share_seen(solver.scheme) if is_own else difference
+        found = difference(solver.state, in_parts, span, by_field=True)
+        return found / _share_seen(solver.scheme) if is_own else found
 
     def _solver_beside(self, solver: Solver) -> Solver:
         state, kept, self._beside = solver.state, self._beside, None
@@ -117,7 +120,7 @@ def errors_from_state(
     for start in starts:
         whole, in_parts = after(start, [dt]), after(start, [part * dt for part in _PARTS])
         errors.append(
-            _difference(whole, in_parts, state.time - state.start, by_field) / _share_seen(scheme)
+            difference(whole, in_parts, state.time - state.start, by_field) / _share_seen(scheme)
         )
     return errors
 
@@ -160,7 +163,9 @@ def _after(beside: Solver, lengths: Sequence[Fraction]) -> State | None:
     return beside.state
 
 
-def _difference(state: State | None, other: State | None, span: Fraction, by_field: bool) -> float:
+def difference(
+    state: State | None, other: State | None, span: Fraction | float, by_field: bool
+) -> float:
     """Of φ and γ together, relative to their size. It is at most 1. The `other` is used up."""
     if state is None or other is None:
         return 1.0

@@ -102,6 +102,7 @@ def _study(arguments: Namespace, document: Document) -> Study:
         arguments.reference_steps,
         dt=_items(arguments.dt, "--dt"),
         relative=arguments.relative,
+        reference=arguments.reference,
     )
 
 

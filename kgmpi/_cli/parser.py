@@ -163,6 +163,12 @@ def build_parser() -> argparse.ArgumentParser:
         help="the largest error at N equally spaced times, and a figure of them all",
     )
     add(
+        "--reference",
+        default="auto",
+        metavar="KIND",
+        help="auto (default), a scheme, or next: compare each step with the next finer one",
+    )
+    add(
         "--reference-steps",
         type=int,
         metavar="N",

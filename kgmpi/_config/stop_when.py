@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from .._analysis.diagnostics import FURTHER
+from .._analysis.diagnostics import FURTHER, LAST
 from .._storage.diagnostics_csv import COLUMNS
 from .._support.errors import InputError
 from .._support.expression import plain_name
@@ -34,7 +34,8 @@ def read_stop_when(time: Table, output: Output, fields: tuple[str, ...]) -> Stop
     integrals = {plain_name(name) or "": each for name, each in output.integrals.items()}
     # A parameter keeps its meaning beside a probe or an integral of the same name.
     own = {*probes, *integrals} - {*time.constants, "", "t", "pi", "e"}
-    variables = [*COLUMNS, *FURTHER, "t", *sorted(own)]
+    last = [name for name in LAST if name not in time.constants]
+    variables = [*COLUMNS, *FURTHER, *last, "t", *sorted(own)]
     condition = time.expression("stop_when", variables)
     if not condition.compares:
         raise InputError(

@@ -75,6 +75,7 @@ class Equation:
         self.can_blow_up = any(term.can_blow_up for term in terms)
         self.damped = any(term.damped for term in terms)
         self.driven = any(term.driven for term in terms)
+        self.has_lapse = False
         self.has_balance = all(term.has_balance for term in terms)
         self.keeps_charge = all(term.keeps_charge for term in terms)
         self.fixed_arrays = sum(term.fixed_arrays for term in terms)

@@ -141,6 +141,7 @@ class Differentiated(Derivation):
             near, far = (function(t=times + h) - function(t=times - h) for h in (small, 2 * small))
             return (8 * near - far) / (12 * small)
 
+        start, step = min(start, start + step), abs(step)  # it may go backwards
         small = 1e-3 * step
         with np.errstate(all="ignore"):
             if self.switching or not np.isfinite(rate := at(times)).all():

@@ -19,6 +19,7 @@ from .defects import Defects
 from .derivation import Derivation
 from .harmonics import Harmonics, of_polynomial
 from .klein_gordon import KleinGordon, has_only_couplings, is_plain
+from .point_force import PointForce
 from .polynomial import Polynomial
 from .probing import Probe
 from .source import Source
@@ -74,6 +75,8 @@ class Potential(Term):
         self.keeps_charge = not self.damped and derived.ignores_phase
         self.can_blow_up = derived.depends_on_time or bool(self.source) or not derived.is_bounded
         self.switching, self.pulses = derived.switching, derived.pulses
+        self.vanishes = has_only_couplings(statement) and statement.coupling == (0,)
+        self.at_points = PointForce(derived, self.source, sum(widths), len(domain))
 
     def for_amplitude(self, amplitude: float, space: GridSpace, times: Sequence[float]) -> Self:
         """The same term, with the harmonics that a solution of this size gives it. Collective."""
@@ -86,14 +89,16 @@ class Potential(Term):
         other.harmonics = self.harmonics._replace(tail=tail)
         return other
 
+    def numbers(self, stage: Stage) -> Reals:
+        """What the force's kernel takes, in a row for each node."""
+        numbers = self._derived.numbers(stage.start, stage.offsets, stage.step, stage.kick)
+        return self.source.numbers(numbers, stage) if self.source else numbers
+
     def force(
         self, space: Space, values: Expression, stage: Stage
     ) -> tuple[Result, Mapping[str, Reals]]:
-        numbers = self._derived.numbers(stage.start, stage.offsets, stage.step, stage.kick)
-        if self.source:
-            numbers = self.source.numbers(numbers, stage)
         (result,), powers = space.evaluate(
-            self.source or self._derived.force, values, constants=numbers
+            self.source or self._derived.force, values, constants=self.numbers(stage)
         )
         return result, {"work": space.sum_over_ranks(powers)} if self.driven else {}
 

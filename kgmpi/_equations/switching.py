@@ -109,6 +109,7 @@ class Switching:
         """The times, moved off the ends of a step, so that a jump there has the inner value."""
         if not (self._switches and step):
             return times
+        start, step = min(start, start + step), abs(step)  # it may go backwards
         near = 2 * _margin(start, step)
         inside = np.clip(times, start + near, start + step - near)
         return np.where(abs(times - inside) <= 2 * near, inside, times)

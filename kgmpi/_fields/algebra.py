@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, NoReturn, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -17,6 +17,9 @@ from .._jit.loops import Kernel
 from .._jit.programs import Step
 from .._support.arrays import Complexes, Indices, Reals
 from .multiply import copy_parts, differentiate, multiply, scale_parts
+
+if TYPE_CHECKING:
+    from .worksheet import Worksheet
 
 T = TypeVar("T")
 
@@ -331,7 +334,7 @@ class Space(ABC):
     @abstractmethod
     def evaluate(
         self,
-        kernel: Kernel,
+        kernel: Kernel | Worksheet,
         *inputs: Expression,
         constants: Sequence[Any] | Reals,
         keep: Kept | None = None,

@@ -43,3 +43,18 @@ class Added(Expression):
         self._second.write(tiles, second := tiles.buffer(self.parts))
         self._first.write(tiles, out)
         tiles.steps.append(add_rows(out, second))
+
+
+class Rescaled(Expression):
+    """A field like u, or a batch of them, with each imaginary part times a real table over `k2`."""
+
+    def __init__(self, source: Spectrum, table: Reals) -> None:
+        self._source, self._table, self.parts = Parts(source), table, source.parts
+
+    @property
+    def reads_results(self) -> bool:
+        return self._source.reads_results
+
+    def write(self, tiles: Tiles, out: Complexes) -> None:
+        self._source.write(tiles, out)
+        tiles.scale(out, self._table, every=2)

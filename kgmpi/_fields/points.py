@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -66,29 +66,37 @@ def _keep(piece: int, spans: Offsets, values: Reals, kept: Reals) -> None:
         copy_values(kept[block, row], first, values[row], 0, count)
 
 
+class Stored(NamedTuple):
+    """Values at the points that outlast an evaluation, each as [block, row, point]."""
+
+    fixed: Reals  # functions of the place
+    reused: Reals | None  # inputs of an earlier evaluation
+    kept: Reals | None  # room for this one's first rows, in the order in which the points come
+
+    def keeping(self, spans: Offsets, values: Reals) -> list[Step]:
+        return [] if self.kept is None else [_keep(spans, values, self.kept)]
+
+
 def by_loop(
     loop: Loop,
-    stored: Reals,
+    stored: Stored,
     scale: float,
     constants: Sequence[Any] | Reals,
     sums: Reals,
-    kept: Reals | None,
     places: Places | None,
 ) -> AtPoints:
-    """Apply a kernel's loop with each set's constants, and add its summands to sums[set, block].
-
-    The first rows are saved in `kept`, if given, in the order in which the points then come.
-    """
+    """Apply a kernel's loop with each set's constants, and add its summands to sums[set, block]."""
+    arrays = stored.fixed if stored.reused is None else stored.reused
 
     def in_python(values: Reals, spans: Offsets, number: int, block: int) -> None:
         place = [places.of_block(block)] if places else []
         count = int(spans[block, 2])
-        sums[number, block] = loop(values, stored[block], count, scale, constants[number], *place)
+        sums[number, block] = loop(values, arrays[block], count, scale, constants[number], *place)
 
     def steps(values: Reals, spans: Offsets, number: int) -> list[Step]:
         if not isinstance(loop, CompiledLoop):
             return [partial(in_python, values, spans, number)]
-        step = loop.step(spans, values, stored, scale, constants[number], sums[number])
-        return [step] if kept is None else [_keep(spans, values, kept), step]
+        step = loop.step(spans, values, arrays, scale, constants[number], sums[number])
+        return [*stored.keeping(spans, values), step]
 
     return AtPoints(steps, "points" if isinstance(loop, CompiledLoop) else "block")

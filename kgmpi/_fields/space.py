@@ -24,8 +24,9 @@ from .algebra import Derivative, Expression, Field, Kept, Result, Space, Sum, Ti
 from .grid import Grid
 from .modes import Modes
 from .multiply import add_power, copy_parts, starts_finite
-from .points import Places, by_block, by_loop
+from .points import Places, Stored, by_block, by_loop
 from .routines import Assignment, Routine, Routines
+from .worksheet import Worksheet
 
 T = TypeVar("T")
 
@@ -132,7 +133,7 @@ class GridSpace(Space):
 
     def evaluate(
         self,
-        kernel: Kernel,
+        kernel: Kernel | Worksheet,
         *inputs: Expression,
         constants: Sequence[Any] | Reals,
         keep: Kept | None = None,
@@ -140,11 +141,15 @@ class GridSpace(Space):
     ) -> tuple[tuple[Result, ...], Reals]:
         layout, sets, components = self.fine_layout, len(constants), self.components
         rows = sum(value.parts for value in inputs) * components // sets
-        loop = kernel.loop(components, rows, 2 * reuse.count * components if reuse else 0)
         scale, sums = 1 / math.prod(layout.points), np.zeros((sets, layout.blocks))
-        stored = reuse.data if reuse else self._places.fixed(kernel.arrays)
-        places = self._places if kernel.reads_place else None
-        action = by_loop(loop, stored, scale, constants, sums, keep.data if keep else None, places)
+        kept = (each.data if each else None for each in (reuse, keep))
+        stored = Stored(self._places.fixed(kernel.arrays), *kept)
+        if isinstance(kernel, Worksheet):
+            action = kernel.at_points(rows, stored, scale, constants[0], sums[0])
+        else:
+            loop = kernel.loop(components, rows, 2 * reuse.count * components if reuse else 0)
+            places = self._places if kernel.reads_place else None
+            action = by_loop(loop, stored, scale, constants, sums, places)
         if kernel.arrays and action.needs == "points":
             action = action._replace(needs="lines")
         transform, parts = self._transforms[layout, self.dtype], sets * kernel.parts
@@ -230,12 +235,13 @@ class GridSpace(Space):
     def visit(
         self, value: Expression, action: Callable[[range, Reals], None], *, fine: bool = False
     ) -> None:
-        """Call action(local planes, values[component, point]) for each block of a real field."""
+        """Call action(local planes, values[part × component, point]) for each block."""
         self.flush()
         self._expire()
-        transform = self._transform(self.fine_layout if fine else self.layout, 1)
+        transform = self._transform(self.fine_layout if fine else self.layout, value.parts)
         self._sweep(transform, [value])
-        transform.over_blocks(self.components, by_block(transform.layout, action), 0)()
+        rows = value.parts * self.components
+        transform.over_blocks(rows, by_block(transform.layout, action), 0)()
 
     def to_points(self, value: Expression, number: int = 0) -> NDArray[Any]:
         """This rank's block of the real part of an expression, for one of the fields."""

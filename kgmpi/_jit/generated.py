@@ -73,8 +73,8 @@ class Generated(Kernel):
     ) -> None:
         self.arrays, self.has_summand = arrays, "summand" in names
         self._lines, self._names, self._inputs = list(lines), list(names), inputs
-        self._outputs = sum(f"r{n}" in names for n in range(inputs))
-        self._numbers, self._careful, self._stored = numbers, careful, len(arrays) + more_arrays
+        self.outputs = sum(f"r{n}" in names for n in range(len(names)))
+        self._numbers, self.careful, self._stored = numbers, careful, len(arrays) + more_arrays
         self._code = compile("\n".join(lines), "<a derived formula>", "exec")
 
     def by_numpy(
@@ -91,12 +91,12 @@ class Generated(Kernel):
         with np.errstate(all="ignore"):
             for n, value in enumerate(self._run(_FOR_NUMPY | given)):
                 found[n] = value
-            if self._careful:
+            if self.careful:
                 limits.mend(found, self._run, given, [f"v{n}" for n in range(len(values))])
         return dict(zip(self._names, found, strict=True))
 
     def loop(self, components: int, rows: int, stored: int) -> Loop:
-        return self._with_limits if self._careful else self._compiled
+        return self._with_limits if self.careful else self._compiled
 
     def _run(self, scope: Mapping[str, Any]) -> list[Any]:
         names = dict(scope)
@@ -107,14 +107,14 @@ class Generated(Kernel):
     def _compiled(self) -> Loop:
         """A careful loop returns NaN if any of its results is not finite."""
         summands = ["summand"] * self.has_summand
-        summands += [f"0.0 * r{n}" for n in range(self._outputs) if self._careful]
+        summands += [f"0.0 * r{n}" for n in range(self.outputs) if self.careful]
         return compile_loop(
             self._lines,
             _COMPILED,
             _derived,
             rows=self._inputs,
             stored=self._stored,
-            outputs=self._outputs,
+            outputs=self.outputs,
             summand=" + ".join(summands),
             before=[f"n{n} = constants[{n}]" for n in range(self._numbers)],
             fastmath={"contract", "nsz"},
@@ -128,7 +128,7 @@ class Generated(Kernel):
             return total
         found = self.by_numpy(list(inputs), list(stored[:, :count]), list(numbers))
         with np.errstate(all="ignore"):
-            for n in range(self._outputs):
+            for n in range(self.outputs):
                 block[n, :count] = scale * found[f"r{n}"]
             return float(found["summand"].sum()) if self.has_summand else 0.0
 

@@ -5,14 +5,14 @@ from __future__ import annotations
 import math
 import os
 import shutil
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .._analysis.diagnostics import FURTHER
+from .._analysis.diagnostics import FURTHER, LAST
 from .._stepping.solver import Solver
 from .._storage.atomic import unused_name, writing
 from .._storage.diagnostics_csv import COLUMNS, Row, TableFile, number
@@ -42,6 +42,12 @@ def row_of(solver: Solver, momentum: bool = False) -> Row:
     further = [*FURTHER[: len(state.grid.shape) * momentum], *["work"] * has_work]
     row = {"step": state.step, "time": float(state.time)} | values
     return {name: row[name] for name in (*COLUMNS, *further)}
+
+
+def last_columns(solver: Solver, taken: Collection[str]) -> Row:
+    """Those that follow the user's own, whose names are `taken`."""
+    names = {name.lower() for name in taken}
+    return {name: getattr(solver.diagnostics, name) for name in LAST if name not in names}
 
 
 def own_values(solver: Solver, extra: Extra) -> Row:

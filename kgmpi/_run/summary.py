@@ -6,6 +6,7 @@ import math
 
 from .._analysis.norms import l2_norm
 from .._checks.checked_steps import estimate_attributes
+from .._checks.floor import has_floor
 from .._checks.ledger import digits_text, enter, keeps_a_balance, size_of_energy
 from .._checks.resonance import Spectrum
 from .._stepping.solver import Solver
@@ -85,9 +86,14 @@ def _from_the_ledger(job: Job, solver: Solver) -> dict[str, str]:
 def _estimates(job: Job, solver: Solver) -> dict[str, str]:
     notes, lines = estimate_attributes(solver) | job.memories.attributes(), {}
     if "error_estimate" in notes:
+        leaves_out_its_limit = not (solver.scheme.convergent or has_floor(solver.scheme))
         since = _since(job, notes.get("error_estimate_since", -math.inf))
         lines[f"estimated error in time{since}"] = f"{notes['error_estimate']:.1e}" + (
-            ", beside that of the scheme's limit c → ∞" * (not solver.scheme.convergent)
+            ", beside that of the scheme's limit c → ∞" * leaves_out_its_limit
+        )
+    if "floor_estimate" in notes:
+        lines["floor of the envelope scheme"] = f"{notes['floor_estimate']:.1e}" + (
+            ", which is part of that" * ("error_estimate" in notes)
         )
     if "grid_error_estimate" in notes:
         lines["estimated error of the grid"] = f"{notes['grid_error_estimate']:.1e}"

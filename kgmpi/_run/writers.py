@@ -12,7 +12,7 @@ from .._analysis.quantities import Quantity, quantities
 from .._analysis.shells import spectrum
 from .._config.output import probe_columns
 from .._fields.grid import axis_points
-from .._python.recorder import own_values, row_of
+from .._python.recorder import last_columns, own_values, row_of
 from .._stepping.loop import Observer
 from .._stepping.solver import Solver
 from .._storage.diagnostics_csv import Row
@@ -46,6 +46,7 @@ class Rows(Observer):
         job = self._job
         row = row_of(solver, momentum=True) | analysed(job, solver)
         row |= own_values(solver, job.launch.hooks.extra)
+        row |= last_columns(solver, row)
         job.on_root(lambda: job.table.append(row))
 
 

@@ -4,6 +4,7 @@ from .._equations.base import Equation
 from .._support.errors import InputError, suggest
 from . import baselines, limit, splittings, ua1, ua2  # noqa: F401
 from .base import SCHEMES, Scheme, is_built_in
+from .envelope.scheme import Envelope, refuse_unless_averaged
 from .fitted import scheme  # noqa: F401
 
 __all__ = ["SCHEMES", "default", "find"]
@@ -41,4 +42,6 @@ def find(name: str | type[Scheme], equation: Equation) -> type[Scheme]:
             + " A scheme of your own can set takes_driven = True."
             * (not is_built_in(found))
         )
+    if issubclass(found, Envelope):
+        refuse_unless_averaged(found.name, equation)
     return found

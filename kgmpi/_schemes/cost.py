@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from .._equations.base import Equation
 from .._fft.model import Passes
 from .._fields.algebra import Expression, Field, Kept, Multiplier, Result, Space, Sum
+from .._fields.worksheet import Worksheet
 from .._jit.loops import Kernel
 from .._support.arrays import Reals
 from .._support.memory import Saved
@@ -73,7 +74,7 @@ class _Counter(Space):
 
     def evaluate(
         self,
-        kernel: Kernel,
+        kernel: Kernel | Worksheet,
         *inputs: Expression,
         constants: Sequence[Any] | Reals,
         keep: Kept | None = None,

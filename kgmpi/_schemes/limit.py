@@ -9,8 +9,8 @@ from .._fields.algebra import Field
 from .._jit.elementary import cis
 from .._jit.pointwise import formula_of_uv
 from .base import Scheme
+from .compositions import FOURTH
 from .cubic import rho
-from .splittings import Splitting4
 
 
 class UA1Simplified(Scheme):
@@ -68,12 +68,12 @@ class NLS4(NLSLie):
     name, order = "nls4", 4
 
     def prepare(self) -> None:
-        self.rates = [-self.coupling * self.tau * b / 8 for b in Splitting4.kicks]
+        self.rates = [-self.coupling * self.tau * b / 8 for b in FOURTH.kicks]
         flows = {
             a: self.space.multiplier(self.equation.flow(a * self.dt, self.k2))
-            for a in set(Splitting4.flows)
+            for a in set(FOURTH.flows)
         }
-        self.flows = [flows[a] for a in Splitting4.flows]
+        self.flows = [flows[a] for a in FOURTH.flows]
 
     def step(self, u: Field) -> None:
         for rate, flow in itertools.zip_longest(self.rates, self.flows):

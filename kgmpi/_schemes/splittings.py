@@ -1,11 +1,5 @@
-"""Symplectic splittings into kicks by the force and the exact linear flow. They need mc²τ ≲ 1.
+"""Symplectic splittings into kicks by the force and the exact linear flow. They need mc²τ ≲ 1."""
 
-The coefficients of orders 4 and 6 are those of S. Blanes and P. C. Moan, J. Comput. Appl. Math. 142
-(2002), for Runge–Kutta–Nyström methods.
-"""
-
-import itertools
-from collections.abc import Sequence
 from fractions import Fraction
 from typing import ClassVar
 
@@ -14,21 +8,14 @@ from .._equations.terms import Stage
 from .._fields.algebra import Field, Spectrum
 from .._support.arrays import Reals
 from .base import Scheme
-
-
-def _symmetric(outer: Sequence[float], count: int) -> tuple[Fraction, ...]:
-    """So many coefficients that add up to 1 exactly, from all but the middle ones."""
-    given = [Fraction(value) for value in outer]
-    middle = count - 2 * len(given)
-    return (*given, *[(1 - 2 * sum(given)) / Fraction(middle)] * middle, *given[::-1])
+from .compositions import FOURTH, SIXTH_FOR_KICKS, STRANG, Composition
 
 
 class Splitting(Scheme):
     """Kick b₁, flow a₁, kick b₂, …, with the kick u ← u − iτbB f and the flow u ← exp(iτaω) u."""
 
     name, order, takes_driven, integrates_work = "splitting", 2, True, True
-    kicks: ClassVar = _symmetric((), 2)
-    flows: ClassVar = _symmetric((), 1)
+    composition: ClassVar[Composition] = STRANG
     longest: ClassVar[float] = 1  # mc²τ
 
     @classmethod
@@ -56,16 +43,16 @@ class Splitting(Scheme):
 
     def prepare(self) -> None:
         table, B = self.space.multiplier, self.B
-        flow = {a: table(self.equation.flow(a * self.dt, self.k2)) for a in set(self.flows)}
-        pairs = list(zip(self.kicks, self.flows, strict=False))
+        kicks, flows = self.composition
+        flow = {a: table(self.equation.flow(a * self.dt, self.k2)) for a in set(flows)}
+        pairs = list(zip(kicks, flows, strict=False))
         both = {(b, a): table(-1j * B * self.kick_length(b) * flow[a].table) for b, a in set(pairs)}
         self.stages = [(flow[a], both[b, a]) for b, a in pairs]
-        self.last_kick = table(-1j * B * self.kick_length(self.kicks[-1]))
+        self.last_kick = table(-1j * B * self.kick_length(kicks[-1]))
         self.to_gamma = table(-1j / B) if self.equation.damped else None
-        times = itertools.accumulate(self.flows, initial=Fraction(0))
         self.moments = [
             ((float(t * self.dt),), float(b * self.dt))
-            for t, b in zip(times, self.kicks, strict=True)
+            for t, b in zip(self.composition.times, kicks, strict=True)
         ]
         self.f = self.field(real=True)
 
@@ -98,30 +85,8 @@ class Splitting(Scheme):
 
 
 class Splitting4(Splitting):
-    name, order, longest, filter_cut = "splitting4", 4, 2, 5.7
-    kicks = _symmetric((0.0829844064174052, 0.396309801498368, -0.0390563049223486), 7)
-    flows = _symmetric((0.245298957184271, 0.604872665711080), 6)
+    name, order, longest, filter_cut, composition = "splitting4", 4, 2, 5.7, FOURTH
 
 
 class Splitting6(Splitting):
-    name, order, longest, filter_cut = "splitting6", 6, 3, 9.0
-    kicks = _symmetric(
-        (
-            0.0414649985182624,
-            0.198128671918067,
-            -0.0400061921041533,
-            0.0752539843015807,
-            -0.0115113874206879,
-        ),
-        12,
-    )
-    flows = _symmetric(
-        (
-            0.123229775946271,
-            0.290553797799558,
-            -0.127049212625417,
-            -0.246331761062075,
-            0.357208872795928,
-        ),
-        11,
-    )
+    name, order, longest, filter_cut, composition = "splitting6", 6, 3, 9.0, SIXTH_FOR_KICKS

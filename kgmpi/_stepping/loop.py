@@ -41,6 +41,25 @@ class Controller(ABC):
         """The number that the last step will have, as far as can be told."""
 
 
+class Wrapped(Controller):
+    """The steps of another controller, for one that changes only a part of what that does."""
+
+    def __init__(self, steps: Controller) -> None:
+        self.steps = steps
+
+    def next_step(self, solver: Solver) -> Fraction | None:
+        return self.steps.next_step(solver)
+
+    def method(self, solver: Solver) -> type[Stepper]:
+        return self.steps.method(solver)
+
+    def take_step(self, solver: Solver, dt: Fraction) -> Verdict:
+        return self.steps.take_step(solver, dt)
+
+    def last_step(self, solver: Solver) -> int:
+        return self.steps.last_step(solver)
+
+
 class Observer(ABC):
     """Is called on all ranks whenever its schedule is due, and may raise to end the loop."""
 

@@ -14,6 +14,7 @@ from .._equations.switching import TOO_MANY_SWITCHES
 from .._fields.algebra import Field
 from .._schemes.base import Scheme, is_built_in
 from .._schemes.cost import Cost
+from .._schemes.envelope.scheme import Envelope
 from .._schemes.stepper import Stepper
 from .._support.errors import BlowUpError, KgmpiError
 from .._support.exact_time import rounding
@@ -105,12 +106,28 @@ class Solver:
     def stepper(self, method: type[S], dt: Fraction) -> S:
         """The one that takes the next step of this length."""
         state = self.state
-        if state.equation.degree is None and self.scheme.uniform:
-            self._choose_harmonics(dt)
+        self.choose_harmonics(dt)
         if latest := self.steppers.latest_for(state, method, dt):
             return latest
         slack = rounding(state.time, state.time + dt)
         return self.steppers.get(state, method, self.steppers.length_at_hand(dt, slack))
+
+    def choose_harmonics(self, dt: Fraction) -> None:
+        """A force that is no polynomial has more harmonics as the solution grows."""
+        state, scheme = self._state, self.scheme
+        if state.equation.degree is not None or not (
+            scheme.uniform or issubclass(scheme, Envelope)
+        ):
+            return
+        memory = self.memories.of(_HarmonicsMemory)
+        if memory.amplitude < (amplitude := state.amplitude()) < math.inf:
+            # Round up, so that the tableau is rarely rebuilt.
+            memory.amplitude = 2 ** (math.ceil(2 * math.log2(amplitude)) / 2)
+        times = [float(state.time + share * dt / 2) for share in range(3)]
+        equation = state.equation.for_amplitude(memory.amplitude, state.space, times)
+        if equation.harmonics != state.equation.harmonics:
+            self.steppers.start_from(self.steppers.saved(for_checkpoint=True))
+            state.equation = equation
 
     def take_step(self, dt: Fraction | None = None) -> None:
         """One step, which is taken in pieces if the equation jumps within it."""
@@ -203,18 +220,6 @@ class Solver:
         if self._unfinished is None and state.space.is_torn(state.u):  # as the last step ended
             return state.step
         return self._unfinished
-
-    def _choose_harmonics(self, dt: Fraction) -> None:
-        """A force that is no polynomial has more harmonics as the solution grows."""
-        state, memory = self._state, self.memories.of(_HarmonicsMemory)
-        if memory.amplitude < (amplitude := state.amplitude()) < math.inf:
-            # Round up, so that the tableau is rarely rebuilt.
-            memory.amplitude = 2 ** (math.ceil(2 * math.log2(amplitude)) / 2)
-        times = [float(state.time + share * dt / 2) for share in range(3)]
-        equation = state.equation.for_amplitude(memory.amplitude, state.space, times)
-        if equation.harmonics != state.equation.harmonics:
-            self.steppers.start_from(self.steppers.saved(for_checkpoint=True))
-            state.equation = equation
 
     def _back_up(self, stepper: Stepper, dt: Fraction) -> None:
         """On several ranks, an exception need not reach all of them, so none could recover."""

@@ -9,9 +9,8 @@ from typing import Any, NamedTuple
 
 from .._analysis import local
 from .._analysis.quantities import Quantity
-from .._schemes.stepper import Stepper
 from .._support.expression import Expression
-from .loop import Controller, Verdict
+from .loop import Controller, Wrapped
 from .solver import Solver
 
 
@@ -52,18 +51,13 @@ def holds(condition: StopCondition, solver: Solver) -> bool:
     return condition.last_answer[1]
 
 
-class Until(Controller):
+class Until(Wrapped):
     def __init__(self, condition: StopCondition, steps: Controller) -> None:
-        self._condition, self._steps = condition, steps
+        super().__init__(steps)
+        self._condition = condition
 
     def next_step(self, solver: Solver) -> Fraction | None:
-        return None if holds(self._condition, solver) else self._steps.next_step(solver)
-
-    def method(self, solver: Solver) -> type[Stepper]:
-        return self._steps.method(solver)
-
-    def take_step(self, solver: Solver, dt: Fraction) -> Verdict:
-        return self._steps.take_step(solver, dt)
+        return None if holds(self._condition, solver) else self.steps.next_step(solver)
 
     def last_step(self, solver: Solver) -> int:
-        return self._steps.last_step(solver) if self.next_step(solver) else solver.state.step
+        return self.steps.last_step(solver) if self.next_step(solver) else solver.state.step

@@ -32,6 +32,7 @@ def converge(
     norm: str = "L2",
     relative: bool = False,
     over_time: int = 1,
+    reference: str | type[Scheme] = "auto",
     reference_steps: int | None = None,
     settings: Mapping[str, Any] | None = None,
     overwrite: bool = False,
@@ -67,5 +68,6 @@ def converge(
             dt=[str(length) for length in listed(dt)],
             relative=flag(relative, "relative"),
             given=given,
+            reference=getattr(reference, "name", str(reference)),
         )
         return running.converge(study, path, launch, Share(), flag(overwrite, "overwrite"))

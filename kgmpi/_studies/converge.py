@@ -5,6 +5,7 @@ from __future__ import annotations
 from contextlib import suppress
 from pathlib import Path
 
+from .._config.schema import Config
 from .._fields.grid import Grid
 from .._run.launch import Launch, holding
 from .._run.plugins import rehearse
@@ -15,10 +16,13 @@ from .._storage.record import DamagedError
 from .._support.errors import InputError
 from .._support.parallel import on_root, warn_once
 from .directory import StudyDirectory, find_origin
+from .references import largest_runs
 from .report import Row, report
 from .sharing import Crew, Share, group_sizes
 from .study import Case, Study
 from .worker import Worker
+
+_NAME = "{0.scheme}, c = {0.c:g}"  # of a case
 
 
 def _try_out(study: Study, group: Launch) -> None:
@@ -26,6 +30,12 @@ def _try_out(study: Study, group: Launch) -> None:
     for c in study.c:
         config = study.config(Case(c, study.shapes[0], study.schemes[0], study.steps[0]))
         build(config, Grid(config.shape, config.domain, comm=group.comm))
+
+
+def _configs(study: Study, runs: list[Case]) -> list[Config]:
+    """What is no case serves a reference, and so is in double precision."""
+    cases = set(study.cases)
+    return [study.config(run, *["grid.precision=double"] * (run not in cases)) for run in runs]
 
 
 def _open(directory: StudyDirectory, share: Share, overwrite: bool) -> None:
@@ -58,11 +68,11 @@ def converge(study: Study, path: Path, launch: Launch, share: Share, overwrite: 
     sizes = group_sizes(
         [*study.shapes, study.reference_shape], len(study.cases), comm.size, share.ranks_per_case
     )
-    for scheme in study.schemes:
+    for scheme in sorted({*study.schemes, study.reference} - {"auto", "next"}):
         rehearse(study.config(study.hardest(study.c[0])._replace(scheme=scheme)), comm)
-    crew = Crew(launch, sizes, [study.config(case) for case in study.largest_runs])
+    crew = Crew(launch, sizes, *(_configs(study, runs) for runs in largest_runs(study)))
     crew.each_group(lambda: _try_out(study, crew.group))
-    worker = Worker(study, directory, crew.group)
+    worker = Worker(study, directory, crew.group, lambda run: run.scheme not in crew.too_large)
     # Neighbours in this order cost about the same, so dealing them out in turn balances the load.
     by_cost = sorted(
         study.cases, key=lambda case: (case.shape, case.scheme, case.steps), reverse=True
@@ -77,10 +87,13 @@ def converge(study: Study, path: Path, launch: Launch, share: Share, overwrite: 
         missing = {case.c for case in unfinished()}
         for c in list(missing):
             with suppress(DamagedError):
-                missing -= (
-                    {c} if study.base.initial.solution or directory.reference_result(c) else set()
-                )
+                missing -= {c} if study.is_exact or directory.reference_result(c) else set()
         return sorted({*share.of(study.c), *missing})
+
+    def lines() -> list[Case]:
+        """With no reference, the cases that differ only in their steps are done together."""
+        firsts = share.of([case for case in by_cost if case.steps == study.steps[0]])
+        return [] if share.references_only else list(firsts)
 
     on_root(comm, lambda: make_directory(path))
     with holding(comm, share.lock(path)):
@@ -89,15 +102,13 @@ def converge(study: Study, path: Path, launch: Launch, share: Share, overwrite: 
             f"{len(by_cost)} cases, {len(on_root(comm, unfinished))} to do here, {crew.groups} at "
             f"a time on {crew.size} rank(s) each, in {path}"
         )
-        crew.work_through(
-            on_root(comm, references), worker.do_reference, "reference", "c = {:g}".format
-        )
-        crew.work_through(
-            on_root(comm, unfinished),
-            worker.do_case,
-            "case",
-            "{0.scheme}, c = {0.c:g}, {0.steps} steps".format,
-        )
+        if study.reference == "next":
+            crew.work_through(lines(), worker.do_neighbours, "line", _NAME.format)
+        else:
+            tasks = on_root(comm, references)
+            crew.work_through(tasks, worker.do_reference, "reference", "c = {:g}".format)
+            name = f"{_NAME}, {{0.steps}} steps".format
+            crew.work_through(on_root(comm, unfinished), worker.do_case, "case", name)
         if comm.rank == 0:
             with suppress(OSError):
                 directory.runs.rmdir()

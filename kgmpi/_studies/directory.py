@@ -48,7 +48,8 @@ def find_origin(path: Path, study: Study, overwrite: bool) -> Origin:
         if any(map(callable, study.given.values()))
     }
     problem = study.problem() | ({"has_functions": True} if functions else {})
-    origin = Origin(problem, functions, {name: source_digest(name) for name in study.schemes})
+    schemes = {*study.schemes, study.reference} - {"auto", "next"}
+    origin = Origin(problem, functions, {name: source_digest(name) for name in schemes})
     if overwrite or not _contents(path):
         return origin
     if not (path / _PROBLEM).exists():
@@ -117,19 +118,22 @@ class StudyDirectory:
 
     def _stem(self, c: float) -> str:
         over = f"over{self._study.times}" if self._study.times > 1 else ""
-        return (
-            f"c{c!r}-on{shape_name(self._study.reference_shape)}{over}{_ANEW * self._origin.anew}"
-        )
+        name = self._study.reference
+        by = "" if name == "auto" else f"by{self._with_source(name).replace('-', '_')}"
+        shape = shape_name(self._study.reference_shape)
+        return f"c{c!r}-on{shape}{over}{_ANEW * self._origin.anew}{by}"
+
+    def _with_source(self, scheme: str) -> str:
+        """A user's scheme has a new name with each change of its source."""
+        source = self._origin.sources.get(scheme)
+        return f"{scheme}@{source}" if source else scheme
 
     def _name(self, case: Case) -> str:
-        """A user's scheme has a new name with each change of its source."""
-        source = self._origin.sources.get(case.scheme)
-        return (
-            f"{case.scheme}{f'@{source}' if source else ''}-{case.steps}-{shape_name(case.shape)}"
-        )
+        return f"{self._with_source(case.scheme)}-{case.steps}-{shape_name(case.shape)}"
 
     def case(self, case: Case) -> Path:
-        return self.pieces / f"{self._stem(case.c)}-{self._name(case)}.json"
+        finer = f"-to{self._study.next_finer(case).steps}" if self._study.finest else ""
+        return self.pieces / f"{self._stem(case.c)}-{self._name(case)}{finer}.json"
 
     def reference(self, c: float, number: int) -> Path:
         earlier = f"-{number}" if number < self._study.times else ""
@@ -153,8 +157,12 @@ class StudyDirectory:
     def runs_of_reference(self, c: float) -> Path:
         return self.runs / f"{self._stem(c)}-reference"
 
-    def run_for_reference(self, case: Case) -> Path:
-        return self.runs_of_reference(case.c) / self._name(case)
+    def run_for_reference(self, case: Case, variant: str = "") -> Path:
+        return self.runs_of_reference(case.c) / f"{self._name(case)}{variant}"
+
+    def run_for_neighbours(self, case: Case) -> Path:
+        """Of a case that is compared with the next finer one, and the next coarser with it."""
+        return self.runs / f"{self._stem(case.c)}-{self._name(case)}"
 
     def result(self, case: Case) -> Values | None:
         """None unless it is done, in the study's norm."""

@@ -27,9 +27,10 @@ from .._run.observers import Checkpoints
 from .._run.start import build
 from .._run.stopping import reason_to_stop
 from .._stepping.fixed_steps import FixedSteps
-from .._stepping.loop import Observer, integrate
+from .._stepping.loop import Observer, Wrapped, integrate
 from .._stepping.schedule import Schedule
 from .._stepping.solver import Solver
+from .._stepping.tolerance.differences import rounding_of_force
 from .._storage.directory import make_directory
 from .._storage.reading import read_block
 from .._storage.record import DamagedError, read_record
@@ -91,6 +92,7 @@ class _AtTimes(Observer):
 
     def __call__(self, solver: Solver, last: bool) -> None:
         share = (solver.state.time - self._config.start) / self._config.span
+        self._notes["rounding"] = rounding_of_force(solver.state)
         self._call(round(share * self._count), solver, self._notes)
 
 
@@ -101,7 +103,9 @@ class Legs:
         self._launch, self._times, self._has_worked = launch, times, False
         self._saving = 0.0
 
-    def run(self, config: Config, path: Path, at_time: AtTime) -> Outcome:
+    def run(
+        self, config: Config, path: Path, at_time: AtTime, steps: type[Wrapped] = Wrapped
+    ) -> Outcome:
         """Go on from a checkpoint if there is one. A launch takes at least one step."""
         launch = self._launch
         needed = 4 * self._saving
@@ -116,9 +120,8 @@ class Legs:
         solver.stepper(solver.scheme, solver.dt)  # building it must not count as a step's time
         observers = [_Laps(notes), _AtTimes(config, self._times, at_time, notes)]
         try:
-            integrate(
-                solver, FixedSteps(solver, config.end), [*observers, Checkpoints(job, at_end=False)]
-            )
+            controller = steps(FixedSteps(solver, config.end))
+            integrate(solver, controller, [*observers, Checkpoints(job, at_end=False)])
         except BlowUpError as error:
             return Outcome(str(error), 0.0, 0, {})
         finally:
@@ -128,7 +131,9 @@ class Legs:
         transforms = solver.latest_cost.transforms * solver.state.space.components * config.steps
         return Outcome(None, seconds, transforms, notes)
 
-    def keep(self, config: Config, path: Path) -> Outcome:
+    def keep(
+        self, config: Config, path: Path, steps: type[Wrapped] = Wrapped, is_reference: bool = True
+    ) -> Outcome:
         """A run whose solution at each time stays in its directory. It is done only once."""
         comm, job = self._launch.comm, Job(config, path, self._launch)
         if known := on_root(comm, lambda: stored(path / "outcome.json")):
@@ -136,11 +141,11 @@ class Legs:
 
         def write(number: int, solver: Solver, notes: Notes) -> None:
             job.write(sample_file(path, number), solver)
-            if number == self._times:
+            if is_reference and number == self._times:
                 notes["step_errors"] = sum_of_step_errors(solver)
                 notes["pulse"] = missed_pulse(solver, solver.state.start, solver.state.time)
 
-        outcome = self.run(config, path, write)
+        outcome = self.run(config, path, write, steps)
         on_root(comm, lambda: make_directory(path))
         on_root(comm, lambda: store(path / "outcome.json", outcome._asdict()))
         self.discard(path / "checkpoints")

@@ -99,6 +99,9 @@ class Measure:
         peak = L2 / grid.volume**0.5 if edge_only else max(grid.maximum(abs(z)) for z in fields)
         return {self.norm: own} | {"L2": L2, "H1": H1, "H2": H2, "max": peak}
 
+    def size_if_any(self, sample: Sample | None) -> Sizes:
+        return self.size(sample) if sample else self.all_equal(math.inf)
+
     def beyond_grid(self, state: Sample) -> Sizes:
         """The size of the modes that the grid lacks, if the spectrum falls as its highest ones do.
 

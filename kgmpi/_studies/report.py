@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+import textwrap
 import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -135,7 +136,7 @@ def _limit(study: Study, directory: StudyDirectory, results: _Results, say: Say)
         say(f"At the largest c it falls like c^{-rate:.2f}.")
 
 
-def _explain_marks(study: Study, directory: StudyDirectory, results: _Results, say: Say) -> None:
+def _explain_marks(results: _Results, say: Say) -> None:
     marked = {case: point for case, point in results.points.items() if not point.resolved}
     if marked:
         say(
@@ -155,7 +156,24 @@ def _explain_marks(study: Study, directory: StudyDirectory, results: _Results, s
             KgmpiWarning,
             stacklevel=2,
         )
+
+
+def _describe_references(study: Study, directory: StudyDirectory, say: Say) -> None:
+    if study.finest:
+        say(
+            f"\nEach error is the distance from the next finer step. The finest has "
+            f"{study.finest} steps."
+        )
     found = {c: stored(directory.about_reference(c)) for c in study.c}
+    if named := {c: about for c, about in found.items() if about and "scheme" in about}:
+        each = (f"{x['scheme']} with {x['steps']} steps for c = {c:g}" for c, x in named.items())
+        say("\n" + textwrap.fill(f"The reference is {', '.join(each)}.", 100))
+    if floored := [f"{c:g}" for c, about in named.items() if about["floor"]]:
+        cause = "no other scheme fits in memory" if study.reference == "auto" else "you named it"
+        say(
+            f"For c = {', '.join(floored)} its floor is not far below the smallest error, but "
+            f"{cause}. --reference fitted6 has no floor."
+        )
     if capped := {c: about["steps"] for c, about in found.items() if about and about["capped"]}:
         most = max(capped.values())
         say(
@@ -193,7 +211,8 @@ def report(study: Study, directory: StudyDirectory, say: Say) -> list[Row]:
         if lacking := histories.count([]):
             say(f"\n{lacking} cases kept no error for each time. --overwrite runs them again.")
     _limit(study, directory, results, say)
-    _explain_marks(study, directory, results, say)
+    _explain_marks(results, say)
+    _describe_references(study, directory, say)
     for suffix in formats | {"png"}:
         save_figures(figures(path, latest_only=True), path, suffix)
     say(f"\nIn {path}: {', '.join(each.name for each in outputs(path, ''))}")

@@ -99,20 +99,31 @@ def group_sizes(
 class Crew:
     """A launch's ranks in equal groups, each of which does one run at a time."""
 
-    def __init__(self, launch: Launch, sizes: Sequence[int], largest: Sequence[Config]) -> None:
-        """Takes the first size with which every group can hold each of the largest runs."""
+    def __init__(
+        self,
+        launch: Launch,
+        sizes: Sequence[int],
+        largest: Sequence[Config],
+        wanted: Sequence[Config] = (),
+    ) -> None:
+        """Takes the first size with which every group can hold each of these runs, or the last.
+
+        It must hold the `largest`. `too_large` has the schemes of the `wanted` that it does not.
+        """
         comm, self._launch = launch.comm, launch
         for size in sizes:
             self.size, self.groups, self._mine = size, comm.size // size, comm.rank // size
             self.group = replace(launch, comm=split(comm, ("cases", size), self._mine))
             lacks = [self._lack(config) for config in largest]
-            if not any(lacks):
+            self.too_large = {config.scheme for config in wanted if self._lack(config)}
+            if not any(lacks) and not self.too_large:
                 return
-        raise InputError(
-            f"{next(filter(None, lacks))} That is for {self.groups} run(s) at a time on {size} "
-            "rank(s) each. Use more nodes, a smaller grid or a larger --ranks-per-case; --plan "
-            "gives a study's figures."
-        )
+        if any(lacks):
+            raise InputError(
+                f"{next(filter(None, lacks))} That is for {self.groups} run(s) at a time on {size} "
+                "rank(s) each. Use more nodes, a smaller grid or a larger --ranks-per-case; --plan "
+                "gives a study's figures."
+            )
 
     def _lack(self, config: Config) -> str | None:
         grid = Grid(config.shape, comm=self.group.comm)

@@ -11,13 +11,14 @@ from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple
 
+from .._checks.floor import has_floor
 from .._config.dependence import needed_by, warn_if_c_leaves_parameters
 from .._config.document import STEP_KEYS, Document, Setting, overridden
 from .._config.schema import Config, check
 from .._config.table import integer, number, sizes
-from .._schemes import SCHEMES
+from .._schemes import SCHEMES, find
 from .._support.arguments import whole
-from .._support.errors import InputError, KgmpiWarning
+from .._support.errors import InputError, KgmpiWarning, suggest
 from .._support.parallel import launched
 from .given import Given, array_digests, checked, with_data
 from .measures import checked_norm
@@ -52,6 +53,8 @@ class Study:
     relative: bool = False  # whether the tables and figures show relative errors
     by_dt: bool = False  # whether the user gave lengths of steps, and not their numbers
     given: Given = field(default_factory=dict)
+    reference: str = "auto"  # or "next", or the name of a scheme
+    finest: int | None = None  # with "next": the steps of the run that is only compared with
 
     @property
     def cases(self) -> list[Case]:
@@ -69,7 +72,12 @@ class Study:
 
     @property
     def has_limit(self) -> bool:
-        return len(self.c) > 1 and self.base.form.cubic is not None
+        return len(self.c) > 1 and self.base.form.cubic is not None and self.reference != "next"
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether the reference is the config's exact solution."""
+        return self.base.initial.solution is not None and self.reference == "auto"
 
     def hardest(self, c: float) -> Case:
         """The case that is expected to have the smallest error."""
@@ -77,31 +85,13 @@ class Study:
         return Case(c, self.shapes[-1], scheme, self.steps[-1])
 
     @property
-    def largest_runs(self) -> list[Case]:
-        """Among these is the one that needs the most memory."""
-        cases = [
-            self.hardest(self.c[-1])._replace(scheme=s, steps=self.steps[0]) for s in self.schemes
-        ]
-        several = dict.fromkeys((self.c[0], self.c[len(self.c) // 2], self.c[-1]))
-        return cases + [self.first_reference(c) for c in several if not self.base.initial.solution]
-
-    @property
     def reference_cap(self) -> int:
         return self.given_cap or max(12 * self.steps[-1], 384)
 
-    def first_reference(self, c: float) -> Case:
-        """The first of the ever finer runs whose last is the reference."""
-        hardest = self.hardest(c)
-        order = SCHEMES[hardest.scheme].order
-        steps = min(max(4, round(hardest.steps ** min(1, order / 5))), self.reference_cap // 2)
-        return Case(c, self.reference_shape, "fitted8" if order > 4 else "fitted6", steps)
-
-    def next_reference(self, case: Case, failed: bool = False) -> Case:
-        """One that would lie just below the cap goes to it, since close runs tell little."""
-        steps = math.ceil((3 if failed else 1.5) * case.steps)
-        return case._replace(
-            steps=steps if 1.3 * steps < self.reference_cap else self.reference_cap
-        )
+    def next_finer(self, case: Case) -> Case:
+        """What a case is compared with, where there is no reference."""
+        assert self.finest
+        return case._replace(steps=min(n for n in (*self.steps, self.finest) if n > case.steps))
 
     @property
     def _output(self) -> list[Setting]:
@@ -176,6 +166,29 @@ def _counts_for(lengths: Sequence[str], study: Study) -> list[int]:
     return sorted({config.steps for config in configs})
 
 
+def _with_reference(study: Study, name: str) -> Study:
+    if name == "auto":
+        return study
+    if name == "next":
+        if len(study.steps) < 2 or study.shapes[1:]:
+            raise InputError(
+                "--reference next compares each step with the next finer one, on one grid. Give at "
+                "least two steps, and at most one --grid."
+            )
+        return replace(study, steps=study.steps[:-1], reference=name, finest=study.steps[-1])
+    if name.replace("_", "-").replace(" ", "-") not in SCHEMES:
+        raise InputError(
+            f"--reference is '{name:.40}'. {suggest(name, ['auto', 'next', *SCHEMES])}"
+        )
+    scheme, *_ = (find(name, config.form) for config in study.configs.values())
+    if not (scheme.convergent or has_floor(scheme)):
+        raise InputError(
+            f"{scheme.name} has an error that no step removes and that is not measured, so it "
+            "cannot be the reference. At large c, name envelope4."
+        )
+    return replace(study, reference=scheme.name)
+
+
 def define(
     document: Document,
     norm: str,
@@ -189,6 +202,7 @@ def define(
     dt: Sequence[str] = (),
     relative: bool = False,
     given: Given | None = None,
+    reference: str = "auto",
 ) -> Study:
     """The study that the command line's lists describe. An empty list defers to the config."""
     values = sorted({number(item, "--c") for item in c})
@@ -240,4 +254,4 @@ def define(
         study = replace(study, steps=_counts_for(dt, study))
     for config in study.configs.values():
         warn_if_c_leaves_parameters(document, config.document)
-    return study
+    return _with_reference(study, reference.strip().lower())

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import os
 import shutil
@@ -10,26 +11,29 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
+from .._checks.floor import has_floor
 from .._checks.results import UNRESOLVED_FORCE, contradicts
 from .._fields.grid import Grid
 from .._initial.data import sample
 from .._run.launch import Launch
+from .._schemes import SCHEMES
 from .._stepping.solver import Solver
-from .._stepping.tolerance.differences import rounding_of_force
 from .._storage.atomic import commit, partial_beside, writing
 from .._storage.record import DamagedError
-from .._support.errors import BlowUpError, InputError
+from .._support.errors import BlowUpError
 from .._support.parallel import on_root, warn_once
 from .directory import StudyDirectory, store
-from .legs import Legs, Notes, Outcome, read_sample, sample_file
+from .kept_runs import KeptRuns, Solution, no_solution
+from .legs import Notes, Outcome, read_sample, sample_file
+from .limit import distance_to_limit
 from .measures import Measure, Sample, Sizes, largest
 from .points import RESOLVED
+from .references import LARGEST_ERROR, cheapest_first, next_run, size_of_floor
 from .study import Case, Shape, Study
 
 T = TypeVar("T")
-Solution = Callable[[int], Sample | None]  # at each time of comparison; None after a blow-up
-
-_MOST_LIMIT_STEPS = 1024
+# The error of a reference's steps is at most a quarter of their last change. A floor counts whole.
+_FLOOR_MARGIN = 4
 
 
 class Reference(NamedTuple):
@@ -38,10 +42,26 @@ class Reference(NamedTuple):
     error: Sizes
 
 
+class _Attempt(NamedTuple):
+    """The finest run of one scheme towards a reference."""
+
+    case: Case
+    reference: Reference
+    change: Sizes
+    history: dict[str, Sizes]  # the hardest case's error at each time
+    shortfall: str | None  # "cap" or "floor", if that keeps it from resolving the hardest case
+
+
 class Worker:
-    def __init__(self, study: Study, directory: StudyDirectory, launch: Launch) -> None:
+    """`fits` says whether the memory has room for a run that the study could do without."""
+
+    def __init__(
+        self, study: Study, directory: StudyDirectory, launch: Launch, fits: Callable[[Case], bool]
+    ) -> None:
         self._study, self._directory, self._launch = study, directory, launch
-        self._legs, self._numbers = Legs(launch, study.times), range(1, study.times + 1)
+        self._runs = runs = KeptRuns(study, directory, launch)
+        self._legs, self._numbers, self._fits = runs.legs, runs.numbers, fits
+        self._grid, self._measure = runs.grid, runs.measure
         self._latest: tuple[tuple[float, Shape], Reference] | None = None
 
     def do_case(self, case: Case) -> None:
@@ -53,16 +73,28 @@ class Worker:
             error = measure.distance(measure.sample(solver.state), reference.at(number))
             notes["error"] = largest(error, notes.get("error", error))
             notes.setdefault("history", {})[str(number)] = error
-            notes["rounding"] = rounding_of_force(solver.state)
 
         folder = self._directory.run_of(case)
         outcome = self._legs.run(self._study.config(case), folder, compare)
-        if rounding := outcome.notes.get("rounding"):  # which no error may be mistaken for
-            floor = measure.rounding(self._grid(case.c, case.shape), reference.size, rounding)
-            reference = reference._replace(error=largest(reference.error, floor))
         error = outcome.notes.get("error", measure.all_equal(math.inf))
         self._store_case(case, outcome, error, outcome.notes.get("history", {}), reference)
         self._legs.discard(folder)
+
+    def do_neighbours(self, first: Case) -> None:
+        """Each case of the first one's c, grid and scheme, against that of the next finer step."""
+        directory, runs, measure = self._directory, self._runs, self._measure(first.c)
+        for case in (first._replace(steps=steps) for steps in self._study.steps):
+            pair = (case, self._study.next_finer(case))
+            folders = list(map(directory.run_for_neighbours, pair))
+            if not self._on_root(functools.partial(directory.result, case)):
+                (outcome, solution), (failed, finer) = map(runs.as_a_case, pair, folders)
+                history = {str(n): measure.distance(solution(n), finer(n)) for n in self._numbers}
+                reference = Reference(finer, measure.all_equal(0.0), measure.all_equal(0.0))
+                if not failed.failure:
+                    reference = self._assess(case.c, finer, None, edges=False)
+                self._store_case(case, outcome, largest(*history.values()), history, reference)
+            self._legs.discard(folders[0])
+        self._legs.discard(folders[1])
 
     def do_reference(self, c: float) -> None:
         """The reference, and its distance from the Schrödinger limit."""
@@ -72,12 +104,13 @@ class Worker:
             bounds = self._bounds(c, reference)
             self._on_root(lambda: store(directory.bounds(c), bounds))
         if self._study.has_limit and not self._on_root(lambda: directory.limit_result(c)):
-            values = self._limit(c, reference)
+            known = (reference.at, reference.error)
+            values = distance_to_limit(self._study, self._runs, c, known, self._fits)
             self._on_root(lambda: store(directory.limit(c), values))
         self._legs.discard(directory.runs_of_reference(c))
 
     def reference(self, c: float, shape: Shape) -> Reference:
-        exact = self._study.base.initial.solution is not None
+        exact = self._study.is_exact
         key = (c, shape if exact else self._study.reference_shape)
         if self._latest is None or self._latest[0] != key:
             self._latest = key, (self._exact if exact else self._computed)(c, self._grid(*key))
@@ -85,12 +118,6 @@ class Worker:
 
     def _on_root(self, task: Callable[[], T]) -> T:
         return on_root(self._launch.comm, task)
-
-    def _grid(self, c: float, shape: Shape) -> Grid:
-        return Grid(shape, self._study.configs[c].domain, comm=self._launch.comm)
-
-    def _measure(self, c: float) -> Measure:
-        return Measure(self._study.norm, self._study.configs[c].equation)
 
     def _bounds(self, c: float, reference: Reference) -> dict[str, Any]:
         """An error says nothing below the reference's own, nor near the solution's amplitude."""
@@ -103,13 +130,14 @@ class Worker:
             data = config.initial.data(config.equation, grid, config.start + share * config.span)
             blocks = [sample(each, grid, "data") for each in data]
             amplitude = largest(amplitude, measure.amplitude(grid, blocks, float(config.span)))
-        if getattr(solution, "name", None) == "soliton":  # which is exact only on the whole line
+        is_soliton = self._study.is_exact and getattr(solution, "name", None) == "soliton"
+        if is_soliton:  # which is exact only on the whole line
             face = grid.coordinates[0] == grid.domain[0][0]
             cut = grid.maximum(abs(blocks[0]) * face) / grid.maximum(abs(blocks[0]))
         error = largest(
             reference.error, {name: cut * size for name, size in reference.size.items()}
         )
-        if self._study.shapes[1:] and not solution:
+        if self._study.shapes[1:] and not self._study.is_exact:
             grid, with_velocity = (
                 self._grid(c, self._study.reference_shape),
                 Measure("energy", config.equation),
@@ -127,6 +155,10 @@ class Worker:
         history: dict[str, Sizes],
         reference: Reference,
     ) -> None:
+        if rounding := outcome.notes.get("rounding"):  # which no error may be mistaken for
+            grid = self._grid(case.c, case.shape)
+            floor = self._measure(case.c).rounding(grid, reference.size, rounding)
+            reference = reference._replace(error=largest(reference.error, floor))
         values: dict[str, dict[str, Any]] = {
             "error": error,
             "reference_error": reference.error,
@@ -136,18 +168,6 @@ class Worker:
             values["history"] = {norm: {n: history[n][norm] for n in history} for norm in error}
         work = {"seconds": outcome.seconds, "transforms": outcome.transforms}
         self._on_root(lambda: self._directory.add_result(case, values, work))
-
-    def _kept(self, case: Case) -> tuple[Outcome, Solution]:
-        """A run that serves the reference, in double. It stays on the disk until that is done."""
-        folder, grid = self._directory.run_for_reference(case), self._grid(case.c, case.shape)
-        config = self._study.config(case, "grid.precision=double")
-        outcome, measure = self._legs.keep(config, folder), self._measure(case.c)
-        if outcome.failure:
-            return outcome, lambda _: None
-        return outcome, lambda number: read_sample(sample_file(folder, number), grid, measure)
-
-    def _distance(self, c: float, solution: Solution, other: Solution) -> Sizes:
-        return largest(*(self._measure(c).distance(solution(n), other(n)) for n in self._numbers))
 
     def _assess(self, c: float, solution: Solution, change: Sizes | None, edges: bool) -> Reference:
         """With `edges`, the highest modes count towards its error."""
@@ -184,18 +204,26 @@ class Worker:
                 f"{error.path} is damaged: {error.reason}. Computing it again."
             )
         try:
-            return self._assess(c, at, self._make_reference(c, grid), edges)
+            return self._assess(c, at, self._make_reference(c), edges)
         except DamagedError as error:  # one of the runs that it is made from
             self._legs.discard(error.path.parent)
-            return self._assess(c, at, self._make_reference(c, grid), edges)
+            return self._assess(c, at, self._make_reference(c), edges)
 
-    def _make_reference(self, c: float, grid: Grid) -> Sizes:
+    def _make_reference(self, c: float) -> Sizes:
         """Its runs also give the result of the hardest case, unless that is in mixed precision."""
-        directory, hardest = self._directory, self._study.hardest(c)
-        outcome, probe = self._kept(hardest)
-        case, reference, change, enough = self._refine(hardest, probe, grid)
-        measure = self._measure(c)
-        history = {str(n): measure.distance(probe(n), reference.at(n)) for n in self._numbers}
+        study, directory, hardest = self._study, self._directory, self._study.hardest(c)
+        outcome, probe = self._runs.in_double(hardest)
+        firsts, attempts = (
+            self._on_root(lambda: cheapest_first(study, c, self._fits)),
+            list[_Attempt](),
+        )
+        for first in firsts:
+            if attempt := self._refine(first, probe, is_last=first is firsts[-1] and not attempts):
+                attempts.append(attempt)
+                if attempt.shortfall is None:
+                    break
+        best = min(attempts, key=lambda each: (bool(each.shortfall), each.change[study.norm]))
+        case, reference, change, history, shortfall = best
 
         def install() -> None:
             directory.drop_reference(c, with_cases=directory.cap_was_raised(c))
@@ -204,45 +232,56 @@ class Worker:
                     sample_file(directory.run_for_reference(case), number),
                     directory.reference(c, number),
                 )
+            about = {"change": change, "steps": case.steps, "capped": shortfall == "cap"}
             store(
                 directory.about_reference(c),
-                {"change": change, "steps": case.steps, "capped": not enough},
+                about | {"scheme": case.scheme, "floor": shortfall == "floor"},
             )
 
         self._on_root(install)
-        if self._study.base.precision == "double":
+        if study.base.precision == "double":
             reference = reference._replace(error=largest(reference.error, change))
             self._store_case(hardest, outcome, largest(*history.values()), history, reference)
         return change
 
-    def _refine(
-        self, hardest: Case, probe: Solution, grid: Grid
-    ) -> tuple[Case, Reference, Sizes, bool]:
+    def _refine(self, case: Case, probe: Solution, is_last: bool) -> _Attempt | None:
         """Shorten the step until the reference resolves the hardest case, or rounding stops it.
 
-        Its error is taken to be its distance from the run before, which errs on the safe side. The
-        last result is false if the cap on its steps stopped it first.
+        Its error is taken to be its distance from the run before, which errs on the safe side,
+        plus any floor. Unless it `is_last`, a scheme that proves hopeless is given up.
         """
-        study, c, norm = self._study, hardest.c, self._study.norm
-        case = study.first_reference(c)
-        earlier: Solution = lambda _: None  # noqa: E731
-        last_change, edges = math.inf, len(study.shapes) > 1
+        study, runs, c, norm = self._study, self._runs, case.c, self._study.norm
+        earlier: Solution = no_solution
+        coarser, last_change, measure = case, math.inf, self._measure(c)
         while True:
             capped = case.steps >= study.reference_cap
-            outcome, solution = self._kept(case)
+            outcome, solution = runs.in_double(case)
             if outcome.failure and capped:
+                if not is_last:
+                    return None
                 raise BlowUpError(f"There is no reference for c = {c:g}. {outcome.failure}")
-            if not outcome.failure:
-                change = self._distance(c, earlier, solution)
-                reference = self._assess(c, solution, None, edges)
-                needed = self._distance(c, probe, solution)[norm]
+            if not outcome.failure and (capped or earlier is not no_solution):
+                change = runs.distance(c, earlier, solution)
+                reference = self._assess(c, solution, None, edges=len(study.shapes) > 1)
+                history = {str(n): measure.distance(probe(n), solution(n)) for n in self._numbers}
+                needed = largest(*history.values())[norm]
                 now, scale = change[norm], reference.size[norm]
-                wanted = max(min(needed, 1e-3 * scale) / (2 * RESOLVED), reference.error[norm])
+                if needed < size_of_floor(study, case) * scale and not is_last:
+                    return None
+                wanted = min(needed / (2 * RESOLVED), LARGEST_ERROR * scale)
+                wanted = max(wanted, reference.error[norm])
                 enough = now <= wanted or last_change / 2 < now < 1e-11 * scale
                 if enough or capped:
-                    return case, reference, self._checked(c, change, reference, outcome), enough
+                    shortfall = None if enough else "cap"
+                    change = self._checked(c, change, reference, outcome)
+                    if has_floor(SCHEMES[case.scheme]):
+                        floor = runs.floor(coarser)
+                        change = {name: size + floor[name] for name, size in change.items()}
+                        shortfall = "floor" if floor[norm] > wanted / _FLOOR_MARGIN else shortfall
+                    return _Attempt(case, reference, change, history, shortfall)
                 last_change = now
-            earlier, case = solution, study.next_reference(case, failed=bool(outcome.failure))
+            earlier, coarser = solution, case
+            case = next_run(study, case, failed=bool(outcome.failure))
 
     def _checked(self, c: float, change: Sizes, reference: Reference, outcome: Outcome) -> Sizes:
         """The reference's error, which is larger than its last change if single steps say so."""
@@ -258,40 +297,6 @@ class Worker:
             "Give the study more steps.",
         )
         return largest(change, {name: of_steps * size for name, size in reference.size.items()})
-
-    def _limit(self, c: float, reference: Reference) -> dict[str, Any]:
-        """Strang splitting of the limit system, extrapolated to order 4 and refined as needed."""
-        norm, steps = self._study.norm, 16
-        shape = (
-            self._study.shapes[-1]
-            if self._study.base.initial.solution
-            else self._study.reference_shape
-        )
-        coarse = earlier = _extrapolated(None, None)
-        while True:
-            outcome, fine = self._kept(Case(c, shape, "nls-strang", steps))
-            if outcome.failure:
-                raise InputError(
-                    f"The Schrödinger limit overflows at c = {c:g}. Scale the velocity by c²."
-                )
-            limit = _extrapolated(fine, coarse)
-            distance, change = (
-                self._distance(c, limit, other) for other in (reference.at, earlier)
-            )
-            if 2 * RESOLVED * change[norm] < distance[norm] or steps >= _MOST_LIMIT_STEPS:
-                return {"distance": distance, "error": largest(change, reference.error)}
-            steps, coarse, earlier = 2 * steps, fine, limit
-
-
-def _extrapolated(fine: Solution | None, coarse: Solution | None) -> Solution:
-    def at(number: int) -> Sample | None:
-        if not (fine and coarse and (b := coarse(number)) and (a := fine(number))):
-            return None
-        return Sample(
-            a.grid, tuple((4 * p - q) / 3 for p, q in zip(a.blocks, b.blocks, strict=True))
-        )
-
-    return at
 
 
 def _link(source: Path, target: Path) -> None:

@@ -34,6 +34,8 @@ def _describe(path: Path, record: Record, say: Say) -> None:
         lines["error estimate"] = f"{record.notes['error_estimate']:.1e}"
     if "error_estimate_since" in record.notes:
         lines["error estimate"] += f" from t = {record.notes['error_estimate_since']:g} on"
+    if "floor_estimate" in record.notes:
+        lines["floor"] = f"{record.notes['floor_estimate']:.1e}"
     if "failure" in record.notes:
         lines["before a failure"] = record.notes["failure"]
     for name, value in lines.items():

@@ -5,15 +5,18 @@ from __future__ import annotations
 import functools
 import math
 
+from .._checks.floor import has_floor
 from .._fft.model import Machine
 from .._fft.processes import choose_processes
 from .._run.memory import problem_of, step_cost
+from .._schemes import SCHEMES
 from .._schemes.footprint import IDLE_BYTES, footprint, layout_of
+from .._studies.limit import MOST_STEPS, next_steps
+from .._studies.references import cheapest_first, largest_runs, limit_run, next_run
 from .._studies.sharing import group_sizes
 from .._studies.study import Case, Study
 from .._support.units import bytes_text, seconds_text, table_text
 
-_LIMIT_STEPS = (16, 32, 64, 128, 256, 512, 1024)  # at least the first three are taken
 _MOST_COUNTED = 200  # different steps; counting one builds its tableau
 
 
@@ -45,19 +48,24 @@ def plan_study(
         )
         return total * len(cases) / max(len(sample), 1)
 
-    least, most = _reference_runs(study)
+    least, most, schemes = _reference_runs(study)
     in_turn = math.ceil(len(study.c) / groups) / len(study.c)  # references do not share their work
     of_cases = seconds(study.cases) / min(groups, len(study.cases))
     of_references = [seconds(runs) * in_turn for runs in (least, most)]
-    memory = max(needs(case)[0] for case in study.largest_runs) + IDLE_BYTES
+    needed, wanted = largest_runs(study)
+    memory, for_any = (
+        max(needs(case)[0] for case in runs) + IDLE_BYTES for runs in (needed, needed + wanted)
+    )
     state = 16 * components * math.prod(study.reference_shape)
-    kept = len(study.c) * study.times * (not study.base.initial.solution)
+    kept = len(study.c) * study.times * bool(schemes)
     under_way = groups * (3 + study.times * (1 + len(most) / len(study.c)))
     rows = {
         "cases": str(len(study.cases)),
         "at a time": f"{groups}, on {size} rank(s) each",
         "memory per rank": bytes_text(memory),
         "memory per node": bytes_text(min(ranks, machine.ranks_per_node) * memory),
+        "the same, with any reference": bytes_text(min(ranks, machine.ranks_per_node) * for_any),
+        "references tried first": ", ".join(sorted(schemes)) or "none",
         "disk at the end": bytes_text(kept * state),
         "disk at most": bytes_text((kept + under_way) * state),
         "cap on a reference's steps": str(study.reference_cap),
@@ -72,15 +80,25 @@ def plan_study(
     )
 
 
-def _reference_runs(study: Study) -> tuple[list[Case], list[Case]]:
-    least, most = list[Case](), list[Case]()
+def _reference_runs(study: Study) -> tuple[list[Case], list[Case], set[str]]:
+    """The fewest and the most, if the cheapest scheme serves, and those schemes."""
+    least, most, schemes = list[Case](), list[Case](), set[str]()
     for c in study.c:
-        ladder = [] if study.base.initial.solution else [study.first_reference(c)]
+        ladder = cheapest_first(study, c, lambda _: True)[:1]
+        schemes |= {run.scheme for run in ladder}
         while ladder and ladder[-1].steps < study.reference_cap:
-            ladder.append(study.next_reference(ladder[-1]))
-        limit = [
-            Case(c, study.reference_shape, "nls-strang", n) for n in _LIMIT_STEPS if study.has_limit
+            ladder.append(next_run(study, ladder[-1]))
+        limit = [limit_run(study, c)] * study.has_limit
+        while limit and limit[-1].steps < MOST_STEPS:
+            limit.append(limit[-1]._replace(steps=next_steps(limit[-1].steps)))
+        # A floor takes one more run, and a measurement that costs about four steps.
+        floor = [
+            run._replace(steps=run.steps + 4) for run in ladder if has_floor(SCHEMES[run.scheme])
         ]
-        least += ladder[:2] + limit[:3]
-        most += ladder + limit
-    return least, most
+        least += ladder[:2] + limit[:2] + floor[:1]
+        most += ladder + limit + floor[-2:-1]
+    if study.finest:
+        least = most = [
+            case._replace(steps=study.finest) for case in study.cases[:: len(study.steps)]
+        ]
+    return least, most, schemes

@@ -35,7 +35,7 @@ def _start(script: Script, bench: Bench, config: Config) -> Script:
     state, scheme = bench.solver(config).state, SCHEMES[str(config.scheme)]
     assert issubclass(scheme, Splitting)
     problem = (config.equation.c, config.equation.coupling[0], float(config.span / config.steps))
-    script.start(state.field(), state.velocity(), *problem, scheme.kicks, scheme.flows)
+    script.start(state.field(), state.velocity(), *problem, *scheme.composition)
     return script
 
 
@@ -167,4 +167,4 @@ def _time_to_error(bench: Bench, c: int) -> list[Row]:
 def _stages(name: str) -> int:
     scheme = SCHEMES[name]
     assert issubclass(scheme, Splitting)
-    return len(scheme.flows)
+    return len(scheme.composition.flows)

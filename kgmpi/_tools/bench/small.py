@@ -27,7 +27,7 @@ class _InNumPy:
             angle = float(a * _DT) * omega
             return np.array([float(b * _DT) / omega, np.cos(angle), np.sin(angle)], complex)
 
-        b, a = Splitting4.kicks, Splitting4.flows
+        b, a = Splitting4.composition.kicks, Splitting4.composition.flows
         self._tables = [tuple(table(*pair)) for pair in zip(b, a, strict=False)]
         self._joined = tuple(table(b[0] + b[-1], a[0]))
 

@@ -35,8 +35,10 @@ def _views(state: Path, view: View) -> Iterator[tuple[str, str, View]]:
 
 
 def _of_state(path: Path, view: View, prefix: str = "") -> Iterator[tuple[str, Figure]]:
+    record = read_record(path)
     for name, own, each in _views(path, view):
-        yield f"{prefix}{name}", fields.field_figure(cuts.read_frame(path, each), view.scale)
+        shown = each if record.in_modes else each.slow_default(record)
+        yield f"{prefix}{name}", fields.field_figure(cuts.read_frame(path, shown), view.scale)
         if not view.quantity:
             yield f"{prefix}{own}spectrum", series.spectrum_figure(path, each.number)
 
@@ -77,10 +79,12 @@ def _plot_run(directory: RunDirectory, output: Path, suffix: str, view: View) ->
     frames, from_slices = _frames(directory, view)
     read = cuts.read_slices_frame if from_slices else cuts.read_frame
     for _, own, each in _views(state, view) if state and frames else ():
+        slow = each.slow_default(read_record(state or frames[0]))
+        shown = slow if not from_slices or cuts.slices_hold(frames[0], slow) else each
         pictures.append(output / f"{own}animation.gif")
         with style(), writing(output):
             note_picture(pictures[-1])
-            fields.animate(frames, functools.partial(read, view=each), view.scale, pictures[-1])
+            fields.animate(frames, functools.partial(read, view=shown), view.scale, pictures[-1])
     return pictures
 
 

@@ -32,7 +32,10 @@ def diagnostics_figure(columns: dict[str, NDArray[np.float64]]) -> Figure:
         drift.set_yscale("log")
         drift.legend()
     drift.set(ylabel="relative drift", xlabel="t")
-    size.plot(time, columns["max_abs"], marker=marker, color="k")
+    size.plot(time, columns["max_abs"], marker=marker, color="k", label="now")
+    if "max_amplitude" in columns:
+        size.plot(time, columns["max_amplitude"], "--", color="C1", label="amplitude")
+        size.legend()
     blows_up = columns["max_abs"].max() > 100 * columns["max_abs"].min() > 0
     size.set(ylabel="max |z|", xlabel="t", yscale="log" if blows_up else "linear")
     tail.semilogy(time, np.maximum(columns["spectral_tail"], 1e-40), marker=marker, color="k")

@@ -9,11 +9,13 @@ import numpy as np
 from ..._analysis.quantities import Quantity, quantities
 from ..._config.output import parse_plane
 from ..._config.table import number
+from ..._equations.klein_gordon import KleinGordon
 from ..._storage.record import Record
 from ..._support.errors import InputError, suggest
 from ..._support.expression import plain_name
 
 PARTS: dict[str, Any] = {"modulus": np.abs, "phase": np.angle, "real": np.real, "imag": np.imag}
+_FAST = 100  # mc², from which on the amplitude is drawn
 _ALIASES = {"abs": "modulus", "energy": "energy_density", "charge": "charge_density"}
 
 
@@ -51,6 +53,16 @@ class View(NamedTuple):
     @property
     def is_of_each_field(self) -> bool:
         return self.quantity is None or self.quantity in PARTS
+
+    def slow_default(self, record: Record) -> View:
+        """The amplitude, for a real field that a picture would catch at a random phase."""
+        statement = KleinGordon(**record.equation)
+        is_fast = statement.mass[self.number] * statement.c**2 >= _FAST
+        if self.quantity or not is_fast or record.widths[self.number] == 2:
+            return self
+        name = f"{statement.fields[self.number]}_" * (len(record.widths) > 1) + "amplitude"
+        is_free = name not in statement.fields
+        return self._replace(quantity=name) if is_free else self
 
     def source(self, record: Record) -> Quantity:
         """The quantity that is read. A part such as the phase is taken of it afterwards."""

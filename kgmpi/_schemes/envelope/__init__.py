@@ -1,0 +1,1 @@
+"""The envelope schemes, which average the fast phase out. See docs/envelope.md."""
