@@ -14,7 +14,8 @@ def drifts(columns: dict[str, NDArray[np.float64]]) -> dict[str, NDArray[np.floa
         "charge": (charge, abs(columns["charge"][0])),
     }
     if "work" in columns:
-        return {"energy balance": energy / np.maximum(size, size[0])} if size[0] else {}
+        residual = {name: abs(columns[name]) for name in {"friedmann_residual"} & set(columns)}
+        return {"energy balance": energy / np.maximum(size, size[0])} | residual if size[0] else {}
     if abs(columns["charge"][0]) < 1e-12 * columns["max_abs"][0] ** 2 and charge.any():
         del found["charge"]
         found["charge (absolute)"] = (charge, 1.0)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._equations.poisson import green
 from .._equations.state import State
 from .._fft.layout import axes_of
 from .._fields.grid import slabs
@@ -67,6 +68,16 @@ class Blocks(PointValues):
         return derivative(self._state, axis, number)
 
     @functools.cached_property
+    def gravitational_potential(self) -> Reals:
+        state, space, gravity = self._state, self._state.space, self.statement.gravity
+        if not gravity:
+            return np.zeros(state.grid.local_shape)
+        symbol = green(gravity, state.grid.domain, space.k2) / state.dispersion.stretch
+        others = [np.broadcast_to(0.0, state.grid.local_shape)] * (len(space.widths) - 1)
+        potential = space.to_points(symbol * space.to_modes(self.density, *others))
+        return np.ascontiguousarray(potential.real)
+
+    @functools.cached_property
     def energy_density(self) -> Reals:
         state, grid, equation = self._state, self._state.grid, self._state.equation
         fields, velocities, density = self.fields, self.velocities, np.empty(grid.local_shape)
@@ -77,7 +88,9 @@ class Blocks(PointValues):
             for axis in range(len(grid.shape)):
                 slope = derivative(state, axis, number)
                 for where, _ in slabs(grid):
-                    density[where] += square(slope[where])
+                    density[where] += state.dispersion.stretch * square(slope[where])
+        if self.statement.gravity:
+            density += self.density * self.gravitational_potential
         return density
 
     def by_slab(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -131,6 +132,30 @@ def spectral_tails(state: State) -> Reals:
 
 def measure(state: State) -> Diagnostics:
     """Collective. With dealiasing, the potential and the maxima come from the finer grid."""
+    found = _without_further_terms(state)
+    density = _energy_density(state, found)
+    for term in state.equation.others:
+        with np.errstate(all="ignore"):
+            more = term.nonlocal_energy(state)
+            own = {name: float(x) for name, x in term.diagnostics(state.scalars, density).items()}
+        potential = found.potential_energy + more
+        found = replace(found, energy=found.energy + more, potential_energy=potential, **own)
+    return found
+
+
+def set_first_scalars(state: State) -> None:
+    """Those that follow from new data. Collective."""
+    if state.equation.stretches:
+        density = _energy_density(state, _without_further_terms(state))
+        for term in state.equation.others:
+            state.scalars = {**state.scalars, **term.first_scalars(state.scalars, density)}
+
+
+def _energy_density(state: State, found: Diagnostics) -> float:
+    return found.energy / (2 * state.equation.c**2 * state.grid.volume)
+
+
+def _without_further_terms(state: State) -> Diagnostics:
     space, equation, u = state.space, state.equation, state.u
     grid, layout, time = space.grid, space.fine_layout, float(state.time)
     blocks, ends = np.zeros((len(layout.x), 3)), np.cumsum([0, *space.widths])
@@ -151,9 +176,7 @@ def measure(state: State) -> Diagnostics:
         of_fields = totals[:-3].reshape(sums.shape)
         rest, kinetic, gradient, charge, _, _, *momentum = of_fields.sum(axis=0)
         potential = totals[-3] / math.prod(layout.points)
-        potential += sum(
-            term.nonlocal_energy(space, u.real, time, state.scalars) for term in equation.others
-        )
+        gradient *= state.dispersion.stretch
         along = dict(
             zip(FURTHER, (float(momentum[a]) + 0.0 for a in axes_of(grid.shape)), strict=False)
         )

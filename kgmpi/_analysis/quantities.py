@@ -17,16 +17,17 @@ from .diagnostics import DENSITIES
 
 
 class Quantity(NamedTuple):
-    kind: str  # field, velocity, derivative, amplitude, occupation, or the name of a density
+    kind: str  # field, velocity, derivative, amplitude, occupation, or a property of PointValues
     number: int | None = None  # of its field; None if it belongs to them all
     axis: int = 0  # of a derivative
 
 
 def quantities(
-    fields: Sequence[str], dimensions: int, parameters: Collection[str] = ()
+    equation: KleinGordon, dimensions: int, parameters: Collection[str] = ()
 ) -> dict[str, Quantity]:
     """By name. The user's own fields and parameters keep their names."""
-    derived = {name: Quantity(name) for name in ("density", "amplitude")}
+    fields, of_gravity = equation.fields, ["gravitational_potential"] * bool(equation.gravity)
+    derived = {name: Quantity(name) for name in ("density", "amplitude", *of_gravity)}
     basic = {name: Quantity(name) for name in DENSITIES}
     if len(fields) == 1:
         basic |= {kind: Quantity(kind, 0) for kind in ("field", "velocity")}
@@ -71,6 +72,10 @@ class PointValues(ABC):
     @property
     @abstractmethod
     def energy_density(self) -> Reals: ...
+
+    @property
+    @abstractmethod
+    def gravitational_potential(self) -> Reals: ...
 
     @abstractmethod
     def derivative(self, number: int, axis: int) -> Values: ...

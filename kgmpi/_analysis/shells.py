@@ -56,7 +56,7 @@ def mean_squares(state: State) -> list[float]:
 
 def _frequencies(state: State, number: int) -> Reals:
     c, mass = state.equation.c, state.equation.statement.mass[number]
-    return c * np.sqrt((mass * c) ** 2 + state.space.modes.k2)
+    return c * np.sqrt((mass * c) ** 2 + state.dispersion.stretch * state.space.modes.k2)
 
 
 def _occupation(state: State, number: int) -> PowerSpectrum:

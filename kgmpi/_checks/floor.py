@@ -46,6 +46,14 @@ class Defect(NamedTuple):
     slow_time: float  # in which the envelope changes. The error's oscillation amounts to so long.
 
 
+def _hidden_oscillation(state: State) -> float:
+    """Expansion gives the solution a fast part of this relative size, which is left out.
+
+    It need not add up to anything, so a whole period may not show it. It counts at both ends.
+    """
+    return 1.5 * state.equation.epsilon * abs(state.scalars.get("hubble", 0.0))
+
+
 def defect_of(solver: Solver) -> Defect:
     """Collective. The solver's own state stays as it is."""
     solver.choose_harmonics(solver.dt)
@@ -63,7 +71,7 @@ def defect_of(solver: Solver) -> Defect:
 
 def _slow_rate(state: State) -> float:
     """About how fast the dispersion and the force turn the envelope's phase."""
-    space, equation = state.space, state.equation
+    space, equation = state.space, state.dispersion
     size = math.hypot(*space.sizes(state.u))
     of_dispersion = space.weighted_size(state.u, equation.A(space.k2)) / (size or 1)
     stiffness = equation.pointwise.stiffness(state.amplitude(), state.grid.shape, float(state.time))
@@ -165,7 +173,9 @@ class MeasuredFloor(Wrapped):
         memory.total += (rate if memory.rate is None else (memory.rate + rate) / 2) * (
             now - memory.time
         )
-        memory.oscillation = max(memory.oscillation, rate * defect.slow_time)
+        memory.oscillation = max(
+            memory.oscillation, rate * defect.slow_time + _hidden_oscillation(state)
+        )
         memory.time, memory.rate, memory.step = now, rate, state.step
 
 
@@ -179,8 +189,9 @@ class FloorAdded(Wrapped):
             other, time, slow_time = defect_of(solver)
             span = float(min(gap, steps - state.step) * dt)
             times = (span + slow_time * (not state.step)) / time
+            hidden = _hidden_oscillation(state) * (not state.step)
             state.space.assign(other.u, other.u - state.u)
-            state.space.assign(other.u, times * other.u + state.u)
+            state.space.assign(other.u, times * other.u + (1 + hidden) * state.u)
             state.space.flush()
             solver.replace_state(replace(state, u=other.u))
         return self.steps.take_step(solver, dt)

@@ -68,9 +68,9 @@ class Spectrum:
 
     def __init__(self, state: State) -> None:
         grid, space = state.grid, state.space
-        self.top = max(largest_A(state.equation, grid.shape, grid.domain), 1e-300)
+        self.top = max(largest_A(state.dispersion, grid.shape, grid.domain), 1e-300)
         with np.errstate(all="ignore"):
-            down = _BANDS_AN_OCTAVE * np.log2(self.top / abs(state.equation.A(space.k2)))
+            down = _BANDS_AN_OCTAVE * np.log2(self.top / abs(state.dispersion.A(space.k2)))
             band = np.clip(down, 0, _BANDS).astype(int)
             power = grid.comm.allreduce(np.bincount(band, space.power(state.for_norms), _BANDS + 1))
             self.mean_square = float(power.sum())

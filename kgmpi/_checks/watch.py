@@ -15,7 +15,7 @@ from .ledger import Ledger, change_of_energy, digits_text, drift_of, enter, ledg
 from .resonance import REMEDIES, RISKY_PHASE, Spectrum, largest_A, nonlinear_rate
 
 _TRANSFORMS_BETWEEN_LOOKS = 400  # a look costs about three
-_DRIFT = 0.01  # of the energy's size
+_DRIFT = 0.01  # of the energy's size, and of Friedmann's first equation
 _MEANINGLESS = (10, 0.1)  # a change of so many times its first size, and of its present one
 _EARLY_PHASE = 2  # radians of the nonlinearity, within which the data's own harmonics appear
 _FILTERED = 1e-5  # a share of the power near or above the cut
@@ -39,6 +39,7 @@ class Watch(Observer):
         if due or (last and (self._strict or 8 * steps >= step)):
             memory.looked = step
             _look_at_spectrum(solver)
+            _look_at_further_terms(solver)
         elif not solver.has_diagnostics:
             return
         self.look_at_diagnostics(solver)
@@ -57,6 +58,8 @@ class Watch(Observer):
                 f"of its terms: {solver.step_text} is too long for {solver.scheme.name}. "
                 + (REMEDIES if unresolved else "Shorten it, or use a scheme of higher order."),
             )
+        if abs(now.friedmann_residual) > _DRIFT:
+            _warn(solver, "friedmann", _explain_residual(solver))
         # A run that has gone wrong in time fills its highest modes on any grid.
         is_explained = warned.keys() & {"drift", "resonance"}
         worth_saying = max(_COARSE, _FAR_COARSER * warned.get("tail", 0))
@@ -70,7 +73,28 @@ def begin_watching(solver: Solver) -> Ledger:
     if ledger.shape != list(solver.grid.shape):
         ledger.shape, ledger.early = list(solver.grid.shape), []
         _look_at_spectrum(solver)
+        _look_at_further_terms(solver)
     return ledger
+
+
+def _look_at_further_terms(solver: Solver) -> None:
+    for term in solver.state.equation.others:
+        for kind, message in term.caveats(solver.state).items():
+            _warn(solver, kind, message)
+
+
+def _explain_residual(solver: Solver) -> str:
+    equation, residual = solver.state.equation, solver.diagnostics.friedmann_residual
+    causes = [f"Either {solver.step_text} is too long for {solver.scheme.name}: shorten it."]
+    if equation.pointwise.driven:
+        causes.append("Or damping, a source or a changing potential has changed the energy.")
+    if equation.has_lapse:
+        causes.append("Or the binding energy of gravity, which that equation leaves out, matters.")
+    return (
+        f"By t = {float(solver.state.time):.4g} Friedmann's first equation is off by "
+        f"{abs(residual):.0%}, so the expansion no longer follows the energy. "
+        + (" ".join(causes) if causes[1:] else f"Shorten {solver.step_text}.")
+    )
 
 
 def _explain_tail(solver: Solver) -> None:
@@ -143,7 +167,7 @@ def _meaningless(solver: Solver) -> BlowUpError:
 
 
 def _top(solver: Solver) -> float:
-    return largest_A(solver.state.equation, solver.grid.shape, solver.grid.domain)
+    return largest_A(solver.state.dispersion, solver.grid.shape, solver.grid.domain)
 
 
 def _warn(solver: Solver, kind: str, message: str) -> None:

@@ -89,7 +89,7 @@ class Initial:
         if self.state:  # a file of other fields is refused when it is read
             return (*self.state.widths(equation, shape), *[1] * count)[:count]
         pairs = zip(self.fields, self.velocities, strict=True)
-        turning = {field_number(equation, soliton.field) for soliton in self.solitons}
+        turning = {field_number(equation, each.field) for each in self.solitons if not each.real}
         return tuple(
             1 + (n in turning or any(looks_complex(data, shape) for data in pair))
             for n, pair in enumerate(pairs)
@@ -177,18 +177,20 @@ def _solution(table: Table) -> ExactSolution:
 
 def _solitons(table: Table) -> tuple[Soliton, ...]:
     def one(values: object) -> Soliton:
-        keys = ("frequency", "position", "speed", "phase", "field")
+        keys = ("frequency", "position", "speed", "phase", "field", "mass", "real")
         own = Table("initial.solitons", values, keys, constants=table.constants)
         position, speed = (
             own.numbers(key) if key in own else None for key in ("position", "speed")
         )
         name = own.text("field") if "field" in own else None
         return Soliton(
-            own.number("frequency"),
+            own.number("frequency") if "frequency" in own else None,
             position=position,
             speed=speed,
             phase=own.number("phase", 0),
             field=name,
+            mass=own.number("mass") if "mass" in own else None,
+            real=own.flag("real"),
         )
 
     given = table.get("solitons", [])

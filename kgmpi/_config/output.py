@@ -141,7 +141,7 @@ def read_output(
         return Schedule(table.integer(f"{name}_every", 0 if key in table else default), times, last)
 
     probes, integrals, fields = _named(table, "probes"), _named(table, "integrals"), equation.fields
-    known = quantities(fields, len(domain), table.constants)
+    known = quantities(equation, len(domain), table.constants)
     variables = [*known, *"xyz"[: len(domain)], "r", "t"]
     output = Output(
         diagnostics=schedule("diagnostics", 1, last=True),

@@ -13,6 +13,7 @@ import tomli_w
 
 from .._equations.formulas import widths_for
 from .._equations.given import given_of, times_between
+from .._equations.gravity_keys import FRIEDMANN_KEYS
 from .._equations.klein_gordon import KleinGordon, offered_parameters
 from .._fields.grid import Domain, Grid, checked_domain, checked_precision, checked_shape
 from .._initial.own_solution import stated, verified
@@ -45,6 +46,9 @@ KEYS = {
         "sponge",
         "complex",
         "source",
+        "gravity",
+        "scale_factor",
+        "friedmann",
     ),
     "grid": ("shape", "domain", "dealias", "processes", "precision"),
     "initial": ("field", "velocity", "solution", "file", "solitons"),
@@ -163,14 +167,25 @@ def _equation(table: Table) -> KleinGordon:
     }
     given |= {
         key: table.get(key)
-        for key in ("potential", "damping", "fields", "complex", "source")
+        for key in ("potential", "damping", "fields", "complex", "source", "scale_factor")
         if key in table
     }
     if "sponge" in table:
         sponge = table.table("sponge", ("width", "strength", "axes"))
         given["sponge"] = sponge.values | {key: sponge.number(key) for key in ("width", "strength")}
+    for key in ("gravity", "friedmann"):
+        if key in table:
+            given[key] = _with_numbers(table, key)
     parameters = {k: v for k, v in table.constants.items() if k not in ("c", "lx", "ly", "lz")}
     return KleinGordon(table.positive("c"), **given, parameters=parameters)
+
+
+def _with_numbers(table: Table, key: str) -> float | dict[str, Any]:
+    """A number, or a table whose numbers may be expressions. KleinGordon checks the rest."""
+    if not isinstance(values := table.get(key), dict):
+        return table.number(key)
+    own, numbers = table.table(key, list(values)), map(str.lower, FRIEDMANN_KEYS)
+    return values | {name: own.number(name) for name in numbers if name in values}
 
 
 def _domain(value: object, dimensions: int, constants: Constants) -> Domain:
@@ -272,13 +287,20 @@ def check(document: Document, built_in_python: bool = False) -> Config:
     from .._stepping.tolerance.search import Goal, Search
 
     named, form = "scheme" in time or tolerance is None, equation_of(equation, domain)
+    form.check_interval(start, end)
+    first = form.settled(form.scalars, float(start)).get("scale_factor", 1.0)
+    if initial.solitons and not math.isclose(first, 1):
+        raise InputError(
+            f"The scale factor starts at {first:g}, and a soliton's lengths are those at 1. Divide "
+            "equation.scale_factor by its first value."
+        )
     if grid.flag("dealias"):
         dealiasing_degree(form)
     default = _schemes.default(form, bool(options.local_tolerance))
     scheme = _schemes.find(time.text("scheme", default), form).name if named else None
     if tolerance:
         Search(Goal(form, start, end - start, tolerance, scheme))  # refuses unsuitable schemes
-    stop_when = read_stop_when(time, output, equation.fields)
+    stop_when = read_stop_when(time, output, equation)
     return Config(
         document, constants, equation, shape, domain, grid.flag("dealias"), processes, precision,
         initial, scheme, start, end, dt, tolerance, options, stop_when, output,

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from .._analysis.diagnostics import FURTHER, LAST
+from .._analysis.diagnostics import FURTHER, last_names
+from .._equations.klein_gordon import KleinGordon
 from .._storage.diagnostics_csv import COLUMNS
 from .._support.errors import InputError
 from .._support.expression import plain_name
@@ -15,7 +16,7 @@ if TYPE_CHECKING:
     from .._stepping.stop_condition import StopCondition
 
 
-def read_stop_when(time: Table, output: Output, fields: tuple[str, ...]) -> StopCondition | None:
+def read_stop_when(time: Table, output: Output, equation: KleinGordon) -> StopCondition | None:
     if time.get("stop_when", False) in (False, ""):
         return None
     if "tolerance" in time:
@@ -28,13 +29,13 @@ def read_stop_when(time: Table, output: Output, fields: tuple[str, ...]) -> Stop
     probes = {
         plain_name(column) or "": ProbeValue(point, number, part)
         for name, point in output.probes.items()
-        for number, columns in enumerate(probe_columns(name, fields))
+        for number, columns in enumerate(probe_columns(name, equation.fields))
         for column, part in zip(columns, (None, "real", "imag"), strict=True)
     }
     integrals = {plain_name(name) or "": each for name, each in output.integrals.items()}
     # A parameter keeps its meaning beside a probe or an integral of the same name.
     own = {*probes, *integrals} - {*time.constants, "", "t", "pi", "e"}
-    last = [name for name in LAST if name not in time.constants]
+    last = [name for name in last_names(equation) if name not in time.constants]
     variables = [*COLUMNS, *FURTHER, *last, "t", *sorted(own)]
     condition = time.expression("stop_when", variables)
     if not condition.compares:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import math
 import operator
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property, reduce
 from typing import TYPE_CHECKING, Any, Literal, Self
@@ -16,12 +16,15 @@ from .._fields.algebra import Space
 from .._support.arrays import Complexes, Reals
 from .._support.errors import InputError
 from .._support.exact_time import exact, reduced
+from .expansion import expansion_of
 from .formulas import widths_for
 from .given import given_of
+from .gravity import Gravity
 from .harmonics import Harmonics, common_unit, joined
 from .klein_gordon import KleinGordon, stored_names
 from .potential import Potential
-from .terms import Multiplied, Scalars, Term, TotalForce
+from .terms import FurtherTerm, Multiplied, Scalars
+from .total import Total
 
 if TYPE_CHECKING:
     from .._fields.grid import Domain
@@ -45,17 +48,14 @@ class Equation:
     `statement` is what the user wrote, and `widths` has 1 for a real field and 2 for a complex one.
     Fields of one mass form a group, and an array over a space's `k2` holds each group's values in
     turn. f is the sum of the `pointwise` term and the `others`.
+
+    A and B take |k|² times `stretch`. A state always has that 1, and only steps use another.
     """
 
-    def __init__(
-        self,
-        statement: KleinGordon,
-        widths: tuple[int, ...],
-        domain: Domain,
-        others: Sequence[Term] = (),
-    ) -> None:
+    def __init__(self, statement: KleinGordon, widths: tuple[int, ...], domain: Domain) -> None:
         self.statement, self.widths, self.domain, self.c = statement, widths, domain, statement.c
         self.variables: Variables = "standard"
+        self.stretch = 1.0
         self.names, self.velocity_names = stored_names(statement.fields)
         self.masses = sorted(set(statement.mass))
         self.groups = tuple(map(self.masses.index, statement.mass))
@@ -65,7 +65,8 @@ class Equation:
         self.frequency = max(self.masses) * self.c**2  # the fastest of a field at rest
         self.least_k = 2 * math.pi / max(high - low for low, high in domain)
         carriers = tuple(self.carriers[group] for group in self.groups)
-        self.pointwise, self.others = Potential(statement, widths, domain, carriers), tuple(others)
+        self.pointwise = Potential(statement, widths, domain, carriers)
+        self.others = others = _further_terms(statement, domain, self.carriers)
 
         terms = (self.pointwise, *others)
         degrees = [term.degree for term in terms if term.degree is not None]
@@ -75,7 +76,8 @@ class Equation:
         self.can_blow_up = any(term.can_blow_up for term in terms)
         self.damped = any(term.damped for term in terms)
         self.driven = any(term.driven for term in terms)
-        self.has_lapse = False
+        self.has_lapse = any(term.has_lapse for term in others)
+        self.stretches = any(term.stretches for term in others)
         self.has_balance = all(term.has_balance for term in terms)
         self.keeps_charge = all(term.keeps_charge for term in terms)
         self.fixed_arrays = sum(term.fixed_arrays for term in terms)
@@ -87,11 +89,30 @@ class Equation:
         other.variables = variables
         return other
 
+    def at(self, scalars: Scalars, ahead: float = 0.0) -> Self:
+        """With the dispersion that holds with these scalars, or about so much later."""
+        if not self.stretches:
+            return self
+        other = copy.copy(self)
+        other.stretch = math.prod(term.stretch(scalars, ahead) for term in self.others)
+        return other
+
+    def settled(self, scalars: Mapping[str, Any], time: Any) -> Mapping[str, Any]:
+        """The scalars, with those that are known functions of the time taken at one, or several."""
+        for term in self.others:
+            scalars = {**scalars, **term.prescribed(time)}
+        return scalars
+
+    def check_interval(self, start: Fraction, end: Fraction) -> None:
+        """Refuses times at which a further term makes no sense."""
+        for term in self.others:
+            term.check_interval(float(start), float(end))
+
     def for_data(self, widths: tuple[int, ...]) -> Equation:
         """The equation, specialised to real or complex fields."""
         if widths == self.widths:
             return self
-        other = Equation(self.statement, widths, self.domain, self.others)
+        other = Equation(self.statement, widths, self.domain)
         return other.in_variables(self.variables)
 
     def widths_for(self, of_data: Sequence[int]) -> tuple[int, ...]:
@@ -127,11 +148,11 @@ class Equation:
     def has_massless_field(self) -> bool:
         return self.masses[0] == 0
 
-    def total_force(self, space: Space, passes: Reals | None = None) -> TotalForce:
-        others = self.others
+    def total(self, space: Space) -> Total:
+        actions = [term.action(space, self) for term in self.others]
         if self.has_massless_field and self.variables == "plug-in":
-            others = (*others, Multiplied(lambda k2: self._raised(k2, self._zero_k) - k2))
-        return TotalForce(space, self.pointwise, others, passes)
+            actions.append(Multiplied(self._raised(space.k2, self._zero_k) - space.k2))
+        return Total(space, self, actions)
 
     def by_group(self, values: Sequence[Any], k2: Reals) -> Any:
         """One value for each group, as an array over k2, or as a number if there is one group."""
@@ -154,7 +175,9 @@ class Equation:
 
     def B_for_norms(self, k2: Reals) -> Reals:
         """B, except that the mean of a massless field is weighed like its longest wave."""
-        return self.B(self._raised(k2, self.least_k))
+        return (
+            np.ones_like(k2) if self.limit else self._B(self.masses, self._raised(k2, self.least_k))
+        )
 
     @property
     def weight_of_massless_mean(self) -> float:
@@ -172,7 +195,8 @@ class Equation:
         return 1e-30 * min(self.least_k, 1 / self.c)
 
     def _raised(self, k2: Reals, k: float) -> Reals:
-        """With this |k| in the place of 0, for the massless fields."""
+        """Stretched, and with this |k| in the place of 0 for the massless fields."""
+        k2 = k2 * self.stretch if self.stretches else k2
         if not self.has_massless_field:
             return k2
         return np.where((k2 == 0) & (self.by_group(self.masses, k2) == 0), k**2, k2)
@@ -204,6 +228,13 @@ class Equation:
     def slow_rate(self) -> float:
         """How fast the solution changes, apart from the fast phase. Massless waves move at c."""
         return max(1.0, self.c * self.least_k) if self.has_massless_field else 1.0
+
+
+def _further_terms(
+    statement: KleinGordon, domain: Domain, carriers: tuple[int, ...]
+) -> tuple[FurtherTerm, ...]:
+    gravity = Gravity(statement, domain, carriers) if statement.gravity else None
+    return tuple(filter(None, (gravity, expansion_of(statement, domain, carriers))))
 
 
 def dealiasing_degree(equation: Equation) -> int:

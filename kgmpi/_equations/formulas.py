@@ -35,11 +35,15 @@ def widths_for(statement: KleinGordon, domain: Domain, of_data: tuple[int, ...])
     return tuple(1 + (name in chosen) for name in names)
 
 
+def constants_of(statement: KleinGordon, domain: Domain) -> dict[str, float]:
+    """The numbers that its expressions can name."""
+    sides = {f"l{axis}": high - low for axis, (low, high) in zip("xyz", domain, strict=False)}
+    return sides | dict(statement.parameters) | {"c": statement.c}
+
+
 def formulas_of(statement: KleinGordon, domain: Domain) -> tuple[Expression, Expression]:
     """U and Γ. A coupling is a potential too, and a sponge a damping."""
-    axes = dict(zip("xyz", domain, strict=False))
-    constants = {f"l{axis}": high - low for axis, (low, high) in axes.items()}
-    constants |= dict(statement.parameters) | {"c": statement.c}
+    axes, constants = dict(zip("xyz", domain, strict=False)), constants_of(statement, domain)
     square = " + ".join(f"abs({name})**2" for name in statement.fields)
     terms = (
         f"{-value / (2 * p + 4)!r} * ({square})**{p + 2}"

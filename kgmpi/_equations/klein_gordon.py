@@ -18,6 +18,13 @@ from .._support.expression import (
     checked_names,
     plain_name,
 )
+from .gravity_keys import (
+    FRIEDMANN_KEYS,
+    GRAVITY_KEYS,
+    NumberOrTable,
+    checked_friedmann,
+    checked_gravity,
+)
 
 MOST_COUPLINGS = MOST_FIELDS = 8
 
@@ -43,6 +50,11 @@ class KleinGordon:
     `source` is added to the right side. It is an expression in the place, t and `phase` = c²t, or
     for several fields a list or dict of them. "manufactured" derives it from the `solution` that a
     Simulation is given, and `{"manufactured": "sin(x - t)"}` from the one that it names.
+
+    `gravity` is Newton's constant G, or `{"G": 1, "boundary": "isolated"}`. `scale_factor` is an
+    expression a(t), in cosmic time. With `friedmann`, the fields drive the expansion, and
+    `scale_factor` is the first a. That is G again, or a dict that adds the first densities of
+    "matter", "radiation" and "vacuum" to "G".
     """
 
     c: float
@@ -58,6 +70,9 @@ class KleinGordon:
     complex: tuple[str, ...] | None = None  # the complex fields, if they are declared
     source: tuple[str, ...] | None = None  # for each field, or the solution that it is made from
     manufactured: bool = False  # with no `source` as long as that solution is unknown
+    gravity: tuple[float, str] | None = None  # G and the boundary
+    scale_factor: str | None = None
+    friedmann: tuple[float, float, float, float] | None = None  # G, and the three densities
 
     def __init__(
         self,
@@ -72,6 +87,9 @@ class KleinGordon:
         parameters: Mapping[str, float] | None = None,
         complex: bool | str | Sequence[str] | None = None,
         source: Texts | None = None,
+        gravity: NumberOrTable | None = None,
+        scale_factor: float | str | None = None,
+        friedmann: NumberOrTable | None = None,
     ) -> None:
         if not 1e-12 <= real(c, "c") <= 1e12:
             raise InputError(f"c is {c}. It must be positive, and between 1e-12 and 1e12.")
@@ -86,11 +104,12 @@ class KleinGordon:
         texts = {
             "potential": _text(potential, "potential"),
             "damping": _text(damping or None, "damping"),
+            "scale_factor": _text(scale_factor, "scale_factor"),
         }
         used: set[str] = set()
-        for (key, text), variables in zip(texts.items(), (names, ()), strict=True):
+        allowed = ((*names, *PLACE_AND_TIME), PLACE_AND_TIME, ("t",))
+        for (key, text), variables in zip(texts.items(), allowed, strict=True):
             if text is not None:
-                variables = (*variables, *PLACE_AND_TIME)
                 used |= Expression(text, variables, f"equation.{key}", constants).names
         sources, manufactured = _source(source, names)
         for text in sources or ():
@@ -106,10 +125,19 @@ class KleinGordon:
             "mass": _masses(mass, len(names)),
             "sponge": _sponge(sponge),
             "sponge_axes": _sponge_axes(sponge),
+            "gravity": checked_gravity(gravity),
+            "friedmann": checked_friedmann(friedmann),
             "parameters": tuple(sorted(item for item in known.items() if item[0] in used)),
         }
         for name, value in (values | texts).items():
             object.__setattr__(self, name, value)
+        if manufactured:
+            refuse_a_solution_with_gravity(self)
+        if self.gravity and self.gravity[1] == "isolated" and expands(self):
+            raise InputError(
+                "An expanding universe is filled evenly, so its gravity cannot be isolated. Use "
+                'the boundary "periodic".'
+            )
 
     @property
     def degree(self) -> int:
@@ -138,6 +166,10 @@ def arguments_of(equation: KleinGordon) -> dict[str, Any]:
         "damping": equation.damping,
         "sponge": sponge,
         "source": source or ("manufactured" if equation.manufactured else None),
+        "gravity": equation.gravity and dict(zip(GRAVITY_KEYS, equation.gravity, strict=True)),
+        "scale_factor": equation.scale_factor,
+        "friedmann": equation.friedmann
+        and dict(zip(FRIEDMANN_KEYS, equation.friedmann, strict=True)),
         "parameters": dict(equation.parameters) or None,
     }
     return {key: value for key, value in values.items() if value is not None}
@@ -145,10 +177,24 @@ def arguments_of(equation: KleinGordon) -> dict[str, Any]:
 
 def is_plain(equation: KleinGordon) -> bool:
     """Whether it is one field of mass 1 with a coupling, and nothing else."""
-    return equation.mass == (1,) and has_only_couplings(equation)
+    is_pointwise = not (equation.gravity or expands(equation))
+    return equation.mass == (1,) and has_only_couplings(equation) and is_pointwise
+
+
+def expands(equation: KleinGordon) -> bool:
+    return bool(equation.scale_factor or equation.friedmann)
+
+
+def refuse_a_solution_with_gravity(equation: KleinGordon) -> None:
+    if equation.gravity or expands(equation):
+        raise InputError(
+            "With gravity or expansion, kgmpi can neither check an exact solution nor manufacture "
+            "a source from one. Give the field and the velocity instead."
+        )
 
 
 def has_only_couplings(equation: KleinGordon) -> bool:
+    """Whether its pointwise force has nothing else."""
     others = (equation.potential, equation.damping, equation.sponge, equation.source)
     return not (any(others) or equation.manufactured)
 

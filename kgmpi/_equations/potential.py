@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import functools
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -23,12 +23,13 @@ from .point_force import PointForce
 from .polynomial import Polynomial
 from .probing import Probe
 from .source import Source
-from .terms import Stage, Term
+from .terms import Rates, Stage, Term
 
 if TYPE_CHECKING:
     from .._fields.grid import Domain
     from .._fields.space import GridSpace
 
+_PHASES = 24  # in half a period of a real soliton
 _HIGHEST_DEGREE = 17  # beyond it, a polynomial's harmonics are measured like any other force's
 
 
@@ -94,9 +95,8 @@ class Potential(Term):
         numbers = self._derived.numbers(stage.start, stage.offsets, stage.step, stage.kick)
         return self.source.numbers(numbers, stage) if self.source else numbers
 
-    def force(
-        self, space: Space, values: Expression, stage: Stage
-    ) -> tuple[Result, Mapping[str, Reals]]:
+    def force(self, space: Space, values: Expression, stage: Stage) -> tuple[Result, Rates]:
+        """At each node, from φ there, which is followed by γ if it is damped. Collective."""
         (result,), powers = space.evaluate(
             self.source or self._derived.force, values, constants=self.numbers(stage)
         )
@@ -124,21 +124,26 @@ class Potential(Term):
         rows = [part for z, width in pairs for part in (z.real, z.imag)[:width]]
         return self._derived.values(self._derived.energy, rows, place, time)["summand"]
 
-    def radial(self, number: int) -> Callable[[Reals], tuple[Reals, Reals]]:
-        """F and U of one field's modulus, with the others 0. Refuses if they depend on more."""
-        widths = (*self._widths[:number], 2, *self._widths[number + 1 :])
+    def radial(self, number: int, is_real: bool) -> Callable[[Reals], tuple[Reals, Reals]]:
+        """F and U of one field's modulus, with the others 0. Refuses if they depend on more.
+
+        For a real field f cos θ, they are the means of 2F cos θ and 2U over θ.
+        """
+        widths = (*self._widths[:number], 1 if is_real else 2, *self._widths[number + 1 :])
         derived, row = derivation_of(self._statement, widths, self._domain), sum(widths[:number])
-        if not (derived.is_uniform and derived.ignores_phase):
+        if not (derived.is_uniform and (is_real or derived.ignores_phase)):
             raise InputError(
                 "A soliton needs a potential of the field's modulus alone, such as "
                 '"-abs(phi)**4/4", with no phase, place or time in it.'
             )
+        cosines = np.cos(np.pi * (np.arange(_PHASES) + 0.5) / _PHASES) if is_real else np.ones(1)
+        weights = np.full(len(cosines), (1 + is_real) / len(cosines))
 
         def at(f: Reals) -> tuple[Reals, Reals]:
-            values = np.zeros((sum(widths), len(f)))
-            values[row] = f
+            values = np.zeros((sum(widths), len(f), len(cosines)))
+            values[row] = np.outer(f, cosines)
             found = derived.sample(values, [np.zeros(1)] * len(self._domain), 0.0)
-            return found["F"][row], found["U"]
+            return found["F"][row] @ (weights * cosines), found["U"] @ weights
 
         return at
 

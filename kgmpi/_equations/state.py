@@ -72,7 +72,8 @@ class State:
         degree = dealiasing_degree(equation) if dealias else 0
         with together(grid.comm):
             space = GridSpace(grid, widths, degree, threads, equation.groups)
-            return cls(equation, space, space.field(), time, time, equation.scalars)
+            scalars = equation.settled(equation.scalars, float(time))
+            return cls(equation, space, space.field(), time, time, scalars)
 
     @property
     def grid(self) -> Grid:
@@ -81,6 +82,11 @@ class State:
     @cached_property
     def inverse_B(self) -> Reals:
         return 1 / self.equation.B(self.space.k2)
+
+    @property
+    def dispersion(self) -> Equation:
+        """The equation with the A that holds now."""
+        return self.equation.at(self.scalars)
 
     @property
     def names(self) -> list[str]:
@@ -121,7 +127,7 @@ class State:
         z, z_t = blocks[: len(blocks) // 2], blocks[len(blocks) // 2 :]
         space.assign(self.u, space.to_modes(*z) + of_velocity * space.to_modes(*z_t))
         space.flush()
-        if space.dealias and self.equation.damped:
+        if space.dealias and self.equation.pointwise.damped:
             self._drop_undamped_modes()
 
     def _drop_undamped_modes(self) -> None:

@@ -362,6 +362,10 @@ class Space(ABC):
         """The root mean square of each part of a field."""
 
     @abstractmethod
+    def mean_squares(self, field: Field, parts: int, tables: tuple[Reals, Reals]) -> Reals:
+        """As [part, table]: of the first parts, with each mode's square times a table."""
+
+    @abstractmethod
     def inner(self, u: Sum, v: Sum) -> complex:
         """The mean of ūv over the box, summed over the components."""
 

@@ -3,30 +3,8 @@
 from __future__ import annotations
 
 from .._support.arrays import Complexes, Reals
-from .algebra import Expression, Spectrum, Tiles
-from .multiply import add_rows, copy_parts
-
-
-class Parts(Expression):
-    """All parts of a spectrum, or every so many, times a real table over `k2` if one is given."""
-
-    def __init__(self, source: Spectrum, every: int = 1, table: Reals | None = None) -> None:
-        self._source, self._every, self._table = source, every, table
-        self.parts = source.parts // every
-
-    @property
-    def reads_results(self) -> bool:
-        return self._source.reads_results
-
-    def times(self, table: Reals) -> Parts:
-        product = table if self._table is None else table * self._table
-        return Parts(self._source, self._every, product)
-
-    def write(self, tiles: Tiles, out: Complexes) -> None:
-        if (rows := self._source.rows(tiles)) is not out:
-            tiles.steps.append(copy_parts(out, rows, tiles.components, self._every))
-        if self._table is not None:
-            tiles.scale(out, self._table)
+from .algebra import Expression, Field, Spectrum, Tiles
+from .multiply import add_rows, copy_rows
 
 
 class Added(Expression):
@@ -46,15 +24,48 @@ class Added(Expression):
 
 
 class Rescaled(Expression):
-    """A field like u, or a batch of them, with each imaginary part times a real table over `k2`."""
+    """A value like u, with its imaginary part times a real table over `k2`."""
 
-    def __init__(self, source: Spectrum, table: Reals) -> None:
-        self._source, self._table, self.parts = Parts(source), table, source.parts
+    def __init__(self, value: Expression, table: Reals) -> None:
+        self._value, self._table, self.parts = value, table, value.parts
 
     @property
     def reads_results(self) -> bool:
-        return self._source.reads_results
+        return self._value.reads_results
 
     def write(self, tiles: Tiles, out: Complexes) -> None:
-        self._source.write(tiles, out)
+        self._value.write(tiles, out)
         tiles.scale(out, self._table, every=2)
+
+
+class Picked(Spectrum):
+    """So many parts of a batch, from the `first` on."""
+
+    def __init__(self, batch: Field, first: int, parts: int) -> None:
+        super().__init__(parts)
+        self._batch, self._first = batch, first
+
+    def rows(self, tiles: Tiles) -> Complexes:
+        out, first = tiles.buffer(self.parts), self._first * tiles.components
+        tiles.steps.append(copy_rows(out, 0, self._batch.rows(tiles), first, out.shape[1]))
+        return out
+
+
+class Placed(Expression):
+    """A value for the parts of a batch from the `first` on, times a real table if one is given.
+
+    The other parts stay as they are. The value may be made from the batch itself.
+    """
+
+    def __init__(self, value: Expression, first: int, table: Reals | None = None) -> None:
+        self._value, self._first, self._table, self.parts = value, first, table, value.parts
+
+    @property
+    def reads_results(self) -> bool:
+        return self._value.reads_results
+
+    def write(self, tiles: Tiles, out: Complexes) -> None:
+        self._value.write(tiles, rows := tiles.buffer(self.parts))
+        if self._table is not None:
+            tiles.scale(rows, self._table)
+        tiles.steps.append(copy_rows(out, self._first * tiles.components, rows, 0, rows.shape[1]))

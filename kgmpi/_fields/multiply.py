@@ -90,6 +90,14 @@ def copy_parts(tile: int, outs: Complexes, sources: Complexes, components: int, 
 
 
 @step_kernel
+def copy_rows(
+    tile: int, outs: Complexes, to: int, sources: Complexes, first: int, count: int
+) -> None:
+    out, source, modes = on_tile(outs, tile), on_tile(sources, tile), outs.shape[2]
+    copy_values(out, to * modes, source, first * modes, count * modes)
+
+
+@step_kernel
 def add_rows(tile: int, outs: Complexes, sources: Complexes) -> None:
     out, source = on_tile(outs, tile).ravel(), on_tile(sources, tile).ravel()
     for j in range(np.uintp(len(out))):
@@ -137,6 +145,30 @@ def add_power(
                 for row in range(component, len(rows), len(offsets)):
                     total += rows[row, j].real ** 2 + rows[row, j].imag ** 2
                 power[offset + index[j]] += weight[column] * total
+
+
+@summing_kernel
+def weighted_squares(
+    tiles: Complexes, parts: int, tables: Reals, indices: Indices, offsets: Indices, weights: Reals
+) -> Reals:
+    """For each of the first parts, the sums of its modes' squares times each of two tables."""
+    totals, width, modes = np.zeros((parts, 2)), weights.shape[1], indices.shape[1]
+    factors = np.empty((2, modes))
+    for tile in range(len(tiles)):
+        for component, offset in enumerate(offsets):
+            for start in range(0, modes, width):
+                for column in range(width):
+                    entry, weight = offset + indices[tile, start + column], weights[tile, column]
+                    factors[0, start + column] = weight * tables[0, entry]
+                    factors[1, start + column] = weight * tables[1, entry]
+            for part in range(parts):
+                row, first, second = tiles[tile, part * len(offsets) + component], 0.0, 0.0
+                for j in range(np.uintp(modes)):
+                    square = row[j].real ** 2 + row[j].imag ** 2
+                    first, second = first + factors[0, j] * square, second + factors[1, j] * square
+                totals[part, 0] += first
+                totals[part, 1] += second
+    return totals
 
 
 @summing_kernel

@@ -23,7 +23,7 @@ from .._support.parallel import on_root
 from .algebra import Derivative, Expression, Field, Kept, Result, Space, Sum, Tiles
 from .grid import Grid
 from .modes import Modes
-from .multiply import add_power, copy_parts, starts_finite
+from .multiply import add_power, copy_parts, starts_finite, weighted_squares
 from .points import Places, Stored, by_block, by_loop
 from .routines import Assignment, Routine, Routines
 from .worksheet import Worksheet
@@ -281,6 +281,11 @@ class GridSpace(Space):
 
     def sizes(self, field: Sum) -> list[float]:
         return [math.sqrt(power) for power in self._products(field, field).diagonal()]
+
+    def mean_squares(self, field: Field, parts: int, tables: tuple[Reals, Reals]) -> Reals:
+        self.flush()
+        where = (self.modes.index, self.offsets, self.modes.weight)
+        return self.sum_over_ranks(weighted_squares(field.tiles, parts, np.array(tables), *where))
 
     def sizes_of_fields(self, value: Sum) -> Reals:
         """The root mean square of each field, with all its parts. Collective."""

@@ -18,6 +18,7 @@ from .._equations.klein_gordon import (
     Texts,
     arguments_of,
     names_used,
+    refuse_a_solution_with_gravity,
     text_for_each_field,
 )
 from .._fields.grid import Domain, Grid, slabs
@@ -69,6 +70,7 @@ def stated(
     given: Texts, equation: KleinGordon, parameters: Mapping[str, float]
 ) -> tuple[OwnSolution, KleinGordon]:
     """The solution, and the equation, whose source is made from it if that is "manufactured"."""
+    refuse_a_solution_with_gravity(equation)
     texts = text_for_each_field(given, equation.fields, _KEY)
     constants = {**parameters, "c": equation.c}
     used = {name for text in texts for name in names_used(text, _KEY, equation.fields, constants)}

@@ -28,6 +28,11 @@ class Profile:
         self.decay, self._order = decay, dimensions / 2 - 1
         self._scale = f[-1] / self._tail(r[-1:], 0)[0]
 
+    @property
+    def extent(self) -> float:
+        """The radius beyond which it holds no mass to speak of."""
+        return float(self._end + 10 / self.decay)
+
     def _tail(self, r: Reals, derivative: int) -> Reals:
         bessel = kve(self._order + derivative, self.decay * r) * np.exp(
             self.decay * (self._end - r)

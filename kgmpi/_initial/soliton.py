@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._equations.klein_gordon import KleinGordon, field_number
 from .._fields.grid import Domain, Grid, slabs
-from .._support.arguments import instance, listed, real, whole
+from .._support.arguments import flag, instance, listed, real, whole
 from .._support.arrays import Reals
 from .._support.errors import InputError
 from .._support.exact_time import exact
@@ -21,6 +21,7 @@ from .._support.parallel import on_root, together, warn_once
 
 if TYPE_CHECKING:
     from .profile import Profile
+    from .stars import Lump
 
 _ALL_SPACE = (-1e9, 1e9)
 _NEGLIGIBLE = 1e-3  # of the soliton's size, at the faces of the box and beyond the grid's modes
@@ -32,27 +33,44 @@ class Soliton:
 
     It is centred at `position` and boosted to `speed`, with one number for each axis and a speed
     below c. A negative frequency gives the opposite charge. `field` names one of several fields.
+
+    In place of the frequency, `mass` is ∫ρ at rest, and names the stable soliton of that mass. With
+    gravity it is a star. With `real`, it is the real field f(r) cos(ωt + phase), for the force
+    averaged over a fast period.
     """
 
-    frequency: float
+    frequency: float | None = None
     _: KW_ONLY
     position: float | Sequence[float] | None = None
     speed: float | Sequence[float] | None = None
     phase: float = 0.0
     field: str | None = None
+    mass: float | None = None
+    real: bool = False
+
+    def __post_init__(self) -> None:
+        if (self.frequency is None) == (self.mass is None):
+            raise InputError("A soliton needs either a frequency or a mass. Give one of them.")
+        if self.mass is not None and not 1e-30 < real(self.mass, "A soliton's mass") < 1e30:
+            raise InputError(f"A soliton's mass is {self.mass}. Give one from 1e-30 to 1e30.")
+        flag(self.real, "real")
+
+    def frequency_for(self, equation: KleinGordon, dimensions: int) -> float:
+        """ω, which for a soliton that is given by its mass has to be found."""
+        return self._lump(equation, _all_space(dimensions)).frequency
 
     def profile(self, equation: KleinGordon, dimensions: int, r: ArrayLike) -> NDArray[np.float64]:
         """f at these distances from the centre."""
-        found = self._profile(equation, (_ALL_SPACE,) * whole(dimensions, "dimensions", 1, 3))
+        found = self._lump(equation, _all_space(dimensions)).f
         return found(np.abs(np.array(r, float, ndmin=1))).reshape(np.shape(r))
 
     def state(self, equation: KleinGordon, grid: Grid) -> tuple[NDArray[Any], NDArray[Any]]:
         """This rank's blocks of z and ∂z/∂t, which can be added to others. Collective."""
-        d, c, omega = len(instance(grid, "grid", Grid).shape), equation.c, self.frequency
+        d, c = len(instance(grid, "grid", Grid).shape), equation.c
         centre, v = self._vector("position", d), self._vector("speed", d)
         if (speed := math.hypot(*v)) >= c:
             raise InputError(f"A soliton's speed is {speed:g}. It must be below c = {c:g}.")
-        f = on_root(grid.comm, lambda: self._profile(equation, grid.domain))
+        f, omega, lapse = on_root(grid.comm, lambda: self._lump(equation, grid.domain))
         g, along = 1 / math.sqrt(1 - (speed / c) ** 2), v / (speed or 1)
         self._check_fit(f, grid, g * omega * v / c**2, np.sqrt(1 + (g**2 - 1) * along**2))
         with together(grid.comm):
@@ -72,7 +90,9 @@ class Soliton:
                 z[where] = f(r) * turn
                 moving = -(g**2) * speed * f(r, 1) * ahead / np.where(r > 0, r, 1)
                 z_t[where] = 1j * g * omega * z[where] + moving * turn
-        return z, z_t
+                if lapse:  # the velocity is the derivative by proper time
+                    z_t[where] /= 1 + lapse(r) / c**2
+        return (z.real.copy(), z_t.real.copy()) if self.real else (z, z_t)
 
     def _vector(self, name: str, dimensions: int) -> Reals:
         given = getattr(self, name)
@@ -83,9 +103,16 @@ class Soliton:
             )
         return np.zeros(dimensions) + values
 
-    def _profile(self, equation: KleinGordon, domain: Domain) -> Profile:
+    def _lump(self, equation: KleinGordon, domain: Domain) -> Lump:
+        from .stars import Lump  # which loads SciPy's solvers
+
         number = field_number(instance(equation, "equation", KleinGordon), self.field)
-        return _solved(equation, number, abs(real(self.frequency, "The frequency")), domain)
+        if self.mass is not None:
+            return _of_mass(equation, number, float(self.mass), domain, bool(self.real))
+        if equation.gravity:
+            raise InputError("With gravity, a soliton is a star. Give its mass, not its frequency.")
+        omega = real(self.frequency, "The frequency")
+        return Lump(_solved(equation, number, abs(omega), domain, bool(self.real)), omega)
 
     def _check_fit(self, f: Profile, grid: Grid, wave: Reals, shrink: Reals) -> None:
         """Along each axis, on which it has this wavenumber and is narrower by this factor."""
@@ -94,7 +121,8 @@ class Soliton:
             line = f(abs(x) * shrink[axis])
             spectrum, k = abs(np.fft.fft(line)), 2 * np.pi * np.fft.fftfreq(len(x), x[1] - x[0])
             lost = spectrum[abs(k + wave[axis]) > np.pi * n / (high - low)].max(initial=0)
-            name = f"The soliton of frequency {self.frequency:g}"
+            given = f"mass {self.mass:g}" if self.mass else f"frequency {self.frequency:g}"
+            name = f"The soliton of {given}"
             if (edge := line[0] / line.max()) > _NEGLIGIBLE:
                 said = f"{name} has {edge:.1e} of its size half a box away. Widen the box."
                 return warn_once(grid.comm, said)
@@ -103,12 +131,35 @@ class Soliton:
                 return warn_once(grid.comm, said)
 
 
+def _all_space(dimensions: int) -> Domain:
+    return (_ALL_SPACE,) * whole(dimensions, "dimensions", 1, 3)
+
+
 @functools.lru_cache(maxsize=32)
-def _solved(equation: KleinGordon, number: int, omega: float, domain: Domain) -> Profile:
+def _of_mass(
+    equation: KleinGordon, number: int, mass: float, domain: Domain, is_real: bool
+) -> Lump:
+    from .._equations.choice import equation_of
+    from .stars import Medium, of_mass
+
+    if equation.gravity and len(domain) < 3:
+        raise InputError(
+            f"Stars are for a 3D grid, and this one has {len(domain)} axes. Give the field and the "
+            "velocity as expressions."
+        )
+    radial = equation_of(equation, domain).pointwise.radial(number, is_real)
+    G = equation.gravity[0] if equation.gravity else 0.0
+    return of_mass(Medium(radial, equation.mass[number], equation.c, len(domain), is_real, G), mass)
+
+
+@functools.lru_cache(maxsize=32)
+def _solved(
+    equation: KleinGordon, number: int, omega: float, domain: Domain, is_real: bool
+) -> Profile:
     from .._equations.choice import equation_of
     from .profile import in_own_units, limits, solve_profile
 
-    radial, c = equation_of(equation, domain).pointwise.radial(number), equation.c
+    radial, c = equation_of(equation, domain).pointwise.radial(number, is_real), equation.c
     rest = exact(equation.mass[number]) * exact(c) ** 2
     kappa2 = float((rest**2 - exact(omega) ** 2) / exact(c) ** 2)  # exactly, since the two cancel
     radial, unit = in_own_units(radial, kappa2)

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from .._analysis.diagnostics import FURTHER, LAST
+from .._analysis.diagnostics import FURTHER, last_names
 from .._stepping.solver import Solver
 from .._storage.atomic import unused_name, writing
 from .._storage.diagnostics_csv import COLUMNS, Row, TableFile, number
@@ -47,7 +47,8 @@ def row_of(solver: Solver, momentum: bool = False) -> Row:
 def last_columns(solver: Solver, taken: Collection[str]) -> Row:
     """Those that follow the user's own, whose names are `taken`."""
     names = {name.lower() for name in taken}
-    return {name: getattr(solver.diagnostics, name) for name in LAST if name not in names}
+    ours = last_names(solver.state.equation.statement)
+    return {name: getattr(solver.diagnostics, name) for name in ours if name not in names}
 
 
 def own_values(solver: Solver, extra: Extra) -> Row:

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from .. import _schemes
 from .._analysis import local
 from .._analysis.diagnostics import Diagnostics
+from .._analysis.measure import set_first_scalars
 from .._analysis.quantities import quantities, spectra_named
 from .._analysis.shells import PowerSpectrum, spectrum
 from .._checks.checked_steps import checked, error_estimate
@@ -215,6 +216,11 @@ class Simulation:
         """A new array with this rank's block of the largest |z| of a fast period, of any field."""
         return local.Blocks(self._solver.state).amplitude(None)
 
+    @property
+    def gravitational_potential(self) -> NDArray[np.float64]:
+        """A new array with this rank's block of Φ, which is 0 without gravity."""
+        return local.Blocks(self._solver.state).gravitational_potential
+
     def gradient(self, field: str | None = None) -> tuple[NDArray[Any], ...]:
         """This rank's blocks of the derivative along each axis. `field` names one of several."""
         state, number = self._solver.state, field_number(self.equation, field)
@@ -233,7 +239,7 @@ class Simulation:
         `field` names a field, or another quantity such as "density" or "phi_occupation".
         """
         names = self.equation.fields
-        known = quantities(names, len(self.grid.shape))
+        known = quantities(self.equation, len(self.grid.shape))
         found = spectra_named("field" if field is None else str(field), names, known)
         if len(found) > 1:
             first = next(iter(found))
@@ -263,6 +269,7 @@ class Simulation:
             end = now
         if end < now:
             raise InputError(f"Cannot advance from t = {self.time} to {until}. Give a later time.")
+        solver.state.equation.check_interval(now, end)
         if source := solver.state.equation.pointwise.source:
             source.check_interval(self.grid, now, end)
         if isinstance(times, Mapping) and "every" in times and "first" not in times and self.step:
@@ -321,6 +328,7 @@ class Simulation:
         widths = old.equation.widths_for(list(map(max, of_data, old.space.widths)))
         new = old.copy() if widths == old.space.widths else old.blank(widths)
         new.fill(blocks)
+        set_first_scalars(new)
         self._solver.replace_state(new)
         self._solver.memories.forget(Ledger)
 

@@ -94,6 +94,7 @@ def solve(
     if end <= start:
         raise InputError(f"until is {until}. Give a time after the start, t = {float(start):g}.")
     form, given = form_and_data(equation, grid, (field, velocity, solution), (start, end))
+    form.check_interval(start, end)
     if source := form.pointwise.source:
         source.check_interval(grid, start, end)
     check_against_floor(real(tolerance, "tolerance"), "tolerance", grid.precision)

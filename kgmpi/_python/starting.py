@@ -8,6 +8,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from .._analysis.measure import set_first_scalars
 from .._equations.base import Equation
 from .._equations.choice import equation_of
 from .._equations.klein_gordon import KleinGordon, Texts, offered_parameters
@@ -116,12 +117,14 @@ def new_solver(
 ) -> Solver:
     """Collective. The data are those of each field, and then of each one's velocity."""
     check_against_floor(options.local_tolerance, "local_tolerance", grid.precision)
+    equation.check_interval(time, time)
     blocks = sampled(equation, grid, data)
     form, widths = equation.in_variables(scheme.variables()), widths_of(equation, grid, blocks)
     state = State.zero(form, grid, widths, time, dealias=dealias, threads=threads)
     state.fill(blocks)
     del blocks
     state.check()
+    set_first_scalars(state)
     return Solver(state, scheme, dt, options)
 
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
-from .._analysis.diagnostics import LAST
+from .._analysis.diagnostics import last_names
 from .._config.output import possible_columns
 from .._config.schema import Config
 from .._python.saving import write_solver
@@ -68,7 +68,8 @@ class Job:
         own = possible_columns(config.output, config.equation.fields)
         for name in set(own) & set(hooks.extra):
             raise InputError(f"The column '{name}' exists already. Choose another name.")
-        self.table = TableFile(self.directory.diagnostics, own=[*own, *hooks.extra, *LAST])
+        own += [*hooks.extra, *last_names(config.equation)]
+        self.table = TableFile(self.directory.diagnostics, own=own)
         self.spectra = TableFile(self.directory.spectra, SPECTRA)
         self._described: dict[str, str] = {}  # the snapshots that the index lacks
 

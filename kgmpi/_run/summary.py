@@ -71,7 +71,9 @@ def _from_the_ledger(job: Job, solver: Solver) -> dict[str, str]:
     if keeps_a_balance(solver):
         lines[f"drift of energy{' balance' * equation.driven}{since}"] = f"{ledger.drift:.1e}"
         # At large c, nearly all of the energy is that of the mass.
-        if 1e-30 < ledger.slow_size / (size_of_energy(solver) or math.inf) < 0.1:
+        # With further terms, an envelope scheme's work is off by as much as the rest.
+        is_rough = has_floor(solver.scheme) and equation.others and equation.driven
+        if 1e-30 < ledger.slow_size / (size_of_energy(solver) or math.inf) < 0.1 and not is_rough:
             lines["  against gradient and potential energy"] = (
                 f"{ledger.change / ledger.slow_size:.1e}" + " (rounding)" * (ledger.drift < 1e-13)
             )

@@ -11,6 +11,7 @@ from .._analysis.planes import gather_plane, nearest_plane
 from .._analysis.quantities import Quantity, quantities
 from .._analysis.shells import spectrum
 from .._config.output import probe_columns
+from .._equations.klein_gordon import KleinGordon
 from .._fields.grid import axis_points
 from .._python.recorder import last_columns, own_values, row_of
 from .._stepping.loop import Observer
@@ -106,7 +107,7 @@ class Slices(_Numbered):
         for axis, index in nearest:
             own = {name: each for name, each in points.items() if name != "xyz"[axis]}
             planes[axis, index] = Plane("xyz"[axis], points["xyz"[axis]][index], own, {})
-        for name, quantity in _sliced(state.equation.names, blocks.statement.fields).items():
+        for name, quantity in _sliced(state.equation.names, blocks.statement).items():
             block = blocks[quantity]
             for place, plane in planes.items():
                 if (values := gather_plane(grid, block, *place)) is not None:
@@ -118,11 +119,11 @@ class Slices(_Numbered):
         )
 
 
-def _sliced(datasets: Sequence[str], fields: Sequence[str]) -> dict[str, Quantity]:
+def _sliced(datasets: Sequence[str], equation: KleinGordon) -> dict[str, Quantity]:
     """The fields come first, under the names that they have in every file."""
     found = {name: Quantity("field", number) for number, name in enumerate(datasets)}
-    for name, quantity in quantities(fields, 3).items():
-        is_twin = len(fields) == 1 and quantity == Quantity("amplitude", 0)
+    for name, quantity in quantities(equation, 3).items():
+        is_twin = len(equation.fields) == 1 and quantity == Quantity("amplitude", 0)
         if quantity.kind not in ("field", "velocity") and not is_twin:
             found[name] = quantity
     return found

@@ -30,6 +30,11 @@ def find(name: str | type[Scheme], equation: Equation) -> type[Scheme]:
         )
     if missing := sorted(found.__abstractmethods__):
         raise InputError(f"The scheme '{found.name}' lacks the method {missing[0]}. Define it.")
+    if equation.others and not (is_built_in(found) and found.takes_driven):
+        raise InputError(
+            f"{found.name} takes neither gravity nor expansion. Use the scheme fitted4, or at "
+            "large c envelope4."
+        )
     if found.cubic_only and equation.cubic is None:
         raise InputError(
             f"{found.name} takes only the cubic for one field of mass 1, and nothing else. Use the "

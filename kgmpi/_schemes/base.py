@@ -13,6 +13,7 @@ from typing import Any, ClassVar
 from .._equations.base import Equation, Variables
 from .._equations.terms import Stage
 from .._fields.algebra import Field, Kept, Result, Space, Sum
+from .._fields.batches import Rescaled
 from .._jit.pointwise import Formula, formula_of_uv
 from .._support.arguments import whole
 from .._support.arrays import Reals
@@ -65,11 +66,8 @@ class Scheme(Stepper):
         self.dimensions = len(equation.domain)
         self.phase = reduced(exact(self.c) ** 2 * dt)
         self.twist = cmath.exp(1j * self.phase)
-        self._passes = None  # over k2: 1 where the modes get a force, and 0 elsewhere
-        if filtered:
-            cut = self.resolved_up_to(equation, self.tau)
-            self._passes = (self.equation.A(space.k2) <= cut).astype(float)
-        self._total_force = self.equation.total_force(space, self._passes)
+        self._all_terms, self._filtered = self.equation.total(space), filtered
+        self._freeze(self.equation)
         self._history = History()
         self._measured: Field | None = None  # room for a value whose norm is wanted
         self.restart()
@@ -120,7 +118,20 @@ class Scheme(Stepper):
 
     def _is_routine(self) -> bool:
         """A user's step may decide by norms, or count its calls, so it is always called."""
-        return is_built_in(type(self)) and not (self.equation.driven or self.equation.others)
+        return is_built_in(type(self)) and not self.equation.driven
+
+    def _freeze(self, equation: Equation) -> None:
+        """Go on with the A and B of this form of the equation."""
+        self._frozen = equation
+        if self._filtered:
+            cut = self.resolved_up_to(equation, self.tau)
+            self._all_terms.passes = (equation.A(self.k2) <= cut).astype(float)
+
+    def _change_variables(self, u: Field, equation: Equation) -> None:
+        """From those that are frozen to those of this form of the equation."""
+        if equation.stretch != self._frozen.stretch:
+            self.space.assign(u, Rescaled(u, equation.B(self.k2) / self._frozen.B(self.k2)))
+            self._freeze(equation)
 
     def forget_steps(self) -> None:
         for field in self._history.fields:
@@ -162,7 +173,7 @@ class Scheme(Stepper):
         given = value.real - 1j / self.B * value.imag if equation.damped else value.real
         start, offsets = self._time, (time or 0.0,)
         stage = Stage(float(start), offsets, self._scalars, self.tau, exact_start=start)
-        f = self._total_force(given, stage)
+        f = self._all_terms.force(given, stage, self._frozen)
         if weight:
             self._scalars = f.advanced(self._scalars, weight)
         return f.on_fields
@@ -192,7 +203,7 @@ class Scheme(Stepper):
             raise TypeError("A formula needs the decorator @kgmpi.pointwise(results=...).")
         given = (self.space.checked(value, parts=2) for value in inputs)
         results, _ = self.space.evaluate(formula, *given, constants=[constants], **kept)
-        self.space.filter_results(self._passes)
+        self.space.filter_results(self._all_terms.passes)
         return results
 
 

@@ -8,6 +8,8 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
+from .._equations.terms import Span
+
 
 class Composition(NamedTuple):
     kicks: tuple[Fraction, ...]
@@ -18,16 +20,18 @@ class Composition(NamedTuple):
         """Of the kicks, as shares of the step."""
         return list(itertools.accumulate(self.flows, initial=Fraction(0)))
 
-    @property
-    def around_flows(self) -> list[tuple[Fraction, Fraction]]:
-        """For how long a third part acts before and after each flow, so that the order holds.
+    def spans(self, start: Fraction, dt: Fraction) -> list[tuple[Span, Span]]:
+        """In which further terms act before and after each flow, so that the order holds.
 
         The splitting is a composition of a first-order method and its adjoint, of these lengths.
+        The two meet within each flow, and within each kick.
         """
-        pairs, after = [], Fraction(0)
-        for kick, flow in zip(self.kicks, self.flows, strict=False):
-            pairs.append((kick - after, after := flow - (kick - after)))
-        return pairs
+        marks = itertools.accumulate(self.kicks)  # where the two meet within a flow
+        ends = [t for pair in zip(self.times, marks, strict=True) for t in pair][:-1]
+        each = [
+            Span(float(start + a * dt), float((b - a) * dt)) for a, b in itertools.pairwise(ends)
+        ]
+        return list(zip(each[::2], each[1::2], strict=True))
 
 
 def _symmetric(outer: Sequence[float], count: int) -> tuple[Fraction, ...]:

@@ -93,6 +93,9 @@ class _Counter(Space):
     def sizes(self, field: Sum) -> list[float]:
         return [next(self._sizes)] * field.parts
 
+    def mean_squares(self, field: Field, parts: int, tables: tuple[Reals, Reals]) -> Reals:
+        return np.zeros((parts, 2))
+
     def derivative(self, value: Sum, axis: int) -> Sum:
         return value
 
@@ -103,6 +106,7 @@ class _Counter(Space):
         return compute()
 
 
+@np.errstate(all="ignore")  # the equation need not make sense at the time 0 of these steps
 def cost_of(
     method: type[Stepper], equation: Equation, dt: Fraction, saved: Saved | None = None
 ) -> Cost:

@@ -4,11 +4,12 @@ from fractions import Fraction
 from typing import ClassVar
 
 from .._equations.base import Equation
-from .._equations.terms import Stage
-from .._fields.algebra import Field, Spectrum
+from .._equations.terms import Span, Stage
+from .._fields.algebra import Expression, Field, Spectrum
+from .._fields.batches import Rescaled
 from .._support.arrays import Reals
 from .base import Scheme
-from .compositions import FOURTH, SIXTH_FOR_KICKS, STRANG, Composition
+from .compositions import FOURTH, SIXTH, SIXTH_FOR_KICKS, STRANG, Composition
 
 
 class Splitting(Scheme):
@@ -42,6 +43,8 @@ class Splitting(Scheme):
         return float(b * self.dt)
 
     def prepare(self) -> None:
+        if self.equation.others:
+            return
         table, B = self.space.multiplier, self.B
         kicks, flows = self.composition
         flow = {a: table(self.equation.flow(a * self.dt, self.k2)) for a in set(flows)}
@@ -51,7 +54,7 @@ class Splitting(Scheme):
         self.last_kick = table(-1j * B * self.kick_length(kicks[-1]))
         self.to_gamma = table(-1j / B) if self.equation.damped else None
         self.moments = [
-            ((float(t * self.dt),), float(b * self.dt))
+            (float(t * self.dt), float(b * self.dt))
             for t, b in zip(self.composition.times, kicks, strict=True)
         ]
         self.f = self.field(real=True)
@@ -60,19 +63,26 @@ class Splitting(Scheme):
         self.has_f = False
 
     def _is_routine(self) -> bool:
-        return self.has_f and super()._is_routine()
+        return (self.has_f or bool(self.equation.others)) and super()._is_routine()
 
     def force_at(self, u: Field, kick: int) -> Spectrum:
-        """The force of one kick, which also kicks the scalars."""
         given = u.real + self.to_gamma * u.imag if self.to_gamma else u.real
-        offsets, length = self.moments[kick]
-        stage = Stage(float(self._time), offsets, self._scalars, self.tau, length, self._time)
-        f = self._total_force(given, stage)
+        return self._kick_force(given, *self.moments[kick])
+
+    def _stage(self, offset: float, length: float) -> Stage:
+        return Stage(float(self._time), (offset,), self._scalars, self.tau, length, self._time)
+
+    def _kick_force(self, values: Expression, offset: float, length: float) -> Spectrum:
+        """The pointwise force of one kick, which also kicks the scalars."""
+        f = self._all_terms.pointwise_force(values, self._stage(offset, length))
         if f.rates:
             self._scalars = f.advanced(self._scalars, length)
         return f.on_fields
 
     def step(self, u: Field) -> None:
+        if self.equation.others:
+            self._step_with_further_terms(u)
+            return
         # A kick leaves z alone, so the last f of a step serves the next, unless it needs γ or t.
         f = self.f if self.has_f else self.force_at(u, 0)
         for kick, (flow, kick_and_flow) in enumerate(self.stages, 1):
@@ -82,6 +92,27 @@ class Splitting(Scheme):
         if not self.equation.driven:
             self.assign(self.f, f)
             self.has_f = True
+
+    def _step_with_further_terms(self, u: Field) -> None:
+        """They act by their own flows, on both sides of each linear one."""
+        composition = SIXTH if self.composition is SIXTH_FOR_KICKS else self.composition
+        offsets = [float(t * self.dt) for t in composition.times]
+        spans = composition.spans(self._time, self.dt)
+
+        def further(span: Span, offset: float, backwards: bool) -> None:
+            self._scalars = self._all_terms.flow(u, self._stage(offset, 0.0), span, backwards)
+            self._freeze(self.equation.at(self._scalars))
+
+        self._change_variables(u, self.equation.at(self._scalars))
+        for n, b in enumerate(composition.kicks):
+            B, h = self._frozen.B(self.k2), float(b * self.dt)
+            given = Rescaled(u, -1 / B) if self.equation.pointwise.damped else u.real
+            self.assign(u, u - 1j * h * B * self._kick_force(given, offsets[n], h))
+            if n < len(spans):
+                further(spans[n][0], offsets[n], False)
+                self.assign(u, self._frozen.flow(composition.flows[n] * self.dt, self.k2) * u)
+                further(spans[n][1], offsets[n + 1], True)
+        self._change_variables(u, self.equation)
 
 
 class Splitting4(Splitting):

@@ -5,6 +5,8 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from fractions import Fraction
 
+import numpy as np
+
 from .._equations.base import Equation
 from .._equations.terms import Scalars
 from .._fields.algebra import Field, Space
@@ -33,6 +35,11 @@ class Stepper(ABC):
         self._time, self._scalars = time, scalars
         if self._is_routine():
             self.space.repeat(self, u, self.step)
+        elif self.equation.stretches:
+            self._scalars = self.equation.settled(scalars, float(time))
+            with np.errstate(all="ignore"):  # a step that is far too long can spoil its tables
+                self.step(u)
+            return self.equation.settled(self._scalars, float(time + self.dt))
         else:
             self.step(u)
         return self._scalars

@@ -9,6 +9,7 @@ from fractions import Fraction
 
 from .._equations.state import State
 from .._schemes.stepper import Stepper
+from .._support.errors import BlowUpError
 from .schedule import Schedule
 from .solver import Solver
 
@@ -79,6 +80,7 @@ def integrate(solver: Solver, controller: Controller, observers: Sequence[Observ
             if verdict is Verdict.ABANDON:
                 break
             if verdict is Verdict.ACCEPTED:
+                _heed_objections(solver.state)
                 if before:
                     _observe_within_step(solver, before, sorted(inside), observers)
                     del before
@@ -87,6 +89,12 @@ def integrate(solver: Solver, controller: Controller, observers: Sequence[Observ
     except BaseException:
         solver.recover()
         raise
+
+
+def _heed_objections(state: State) -> None:
+    for term in state.equation.others:
+        if objection := term.objection(state.scalars, float(state.time)):
+            raise BlowUpError(objection)
 
 
 def prepare_first_step(solver: Solver, controller: Controller) -> None:

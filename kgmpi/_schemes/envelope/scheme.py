@@ -8,7 +8,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from ..._equations.base import Equation
-from ..._equations.terms import Stage
+from ..._equations.terms import Span, Stage
 from ..._fields.algebra import Field, Multiplier, Result, Sum
 from ..._support.arrays import Reals
 from ..._support.errors import InputError
@@ -53,40 +53,67 @@ class Envelope(Scheme):
             ((float(t * self.dt),), np.array([reduced(self.equation.angle(t * self.dt))]))
             for t in self._composition.times
         ]
-        self._S, self._slip = self._symbols(self.equation)
-        self._flows = [self._flow(n, self.equation) for n in range(last)]
+        if self.equation.has_lapse:
+            self._densities = [kicks.density(h) for h in lengths]
+            self._kept = self.space.kept(1 + self.equation.pointwise.damped)
+        self._flows = [] if self.equation.stretches else [self._flow(n) for n in range(last)]
+
+    def _freeze(self, equation: Equation) -> None:
+        super()._freeze(equation)
+        self._S: Reals = equation.by_group(equation.masses, self.k2) * equation.B(self.k2)
 
     def step(self, u: Field) -> None:
-        change, *fast = self._kick(0, u, self._slip and self._slip * u)
-        for n, flow in enumerate(self._flows, 1):
-            self.assign(u, sum((flow.E * each for each in fast), flow.E * u + flow.ES * change))
-            slip = flow.to_slip and self._slip and self._slip * u + flow.to_slip * change
-            change, *fast = self._kick(n, u + flow.to_input * change, slip)
+        self._change_variables(u, self.equation.at(self._scalars))
+        change, *fast = self._kick(0, u, [self._slip(u)] if self.equation.pointwise.damped else [])
+        for n in range(len(self._composition.flows)):
+            if self._flows:
+                flow = self._flows[n]
+                self.assign(u, sum((flow.E * x for x in fast), flow.E * u + flow.ES * change))
+            else:
+                self.assign(u, sum(fast, u + self._S * change))
+                flow = self._flow_while_stretching(n, u)
+            slip = [self._slip(u) + flow.to_slip * change] if flow.to_slip else []
+            change, *fast = self._kick(n + 1, u + flow.to_input * change, slip)
         self.assign(u, sum(fast, u + self._S * change))
+        self._change_variables(u, self.equation)
 
-    def _symbols(self, equation: Equation) -> tuple[Multiplier, Multiplier | None]:
-        """S, and for a damped force the 1/S − 1 that gives the slip of v."""
-        S = self._S_of(equation)
-        slip = self.space.multiplier(1 / S - 1) if equation.pointwise.damped else None
-        return self.space.multiplier(S), slip
+    def _slip(self, v: Field) -> Sum:
+        """What v lacks to give the velocity, which damping acts on."""
+        return (1 / self._S - 1) * v
 
-    def _S_of(self, equation: Equation) -> Reals:
-        return np.asarray(equation.by_group(equation.masses, self.k2) * equation.B(self.k2))
-
-    def _flow(self, n: int, equation: Equation) -> _Flow:
-        (kicks, flows), table = self._composition, self.space.multiplier
-        E, S = equation.flow(flows[n] * self.dt, self.k2), self._S_of(equation)
+    def _flow(self, n: int) -> _Flow:
+        (kicks, flows), table, S = self._composition, self.space.multiplier, self._S
+        E = self._frozen.flow(flows[n] * self.dt, self.k2)
         share = Fraction(1, 1 if n + 1 == len(flows) else 2)
         foretold = float(share * kicks[n + 1] / kicks[n]) * E
-        to_slip = table((1 / S - 1) * foretold) if equation.pointwise.damped else None
+        to_slip = table((1 / S - 1) * foretold) if self.equation.pointwise.damped else None
         return _Flow(table(E), table(E * S), table((S - 1) * foretold), to_slip)
 
-    def _kick(self, n: int, v: Sum, slip: Sum | None) -> tuple[Result, ...]:
+    def _flow_while_stretching(self, n: int, v: Field) -> _Flow:
+        """Takes v through a linear flow, with the further terms' mean flows on both sides."""
+
+        def further(span: Span, backwards: bool) -> None:
+            self._scalars = self._all_terms.mean_flow(v, self._scalars, span, backwards)
+            self._freeze(self.equation.at(self._scalars))
+
+        before, after = self._composition.spans(self._time, self.dt)[n]
+        further(before, False)
+        self.assign(v, (flow := self._flow(n)).E * v)
+        further(after, True)
+        return flow
+
+    def _kick(self, n: int, v: Sum, slip: list[Sum]) -> tuple[Result, ...]:
         (offsets, turns), term, space = self._moments[n], self.equation.pointwise, self.space
         stage = Stage(float(self._time), offsets, self._scalars, self.tau, 0.0, self._time, turns)
-        inputs = [v] if slip is None else [v, slip]
-        results, work = space.evaluate(self._changes[n], *inputs, constants=term.numbers(stage))
-        space.filter_results(self._passes)
+        inputs, numbers, kept = [v, *slip], term.numbers(stage), None
+        if self.equation.has_lapse:
+            kept = self._kept
+            (density,), _ = space.evaluate(
+                self._densities[n], *inputs, constants=numbers, keep=kept
+            )
+            inputs = [self._all_terms.lapse(density, self._scalars)]
+        results, work = space.evaluate(self._changes[n], *inputs, constants=numbers, reuse=kept)
+        space.filter_results(self._all_terms.passes)
         if term.driven:
             total = self._scalars["work"] + float(space.sum_over_ranks(work)[0])
             self._scalars = {**self._scalars, "work": total}

@@ -30,15 +30,20 @@ class Quadrature:
     weights: Complexes
     _matrices: dict[object, tuple[Complexes, Reals]] = field(default_factory=dict)
 
-    def matrix(self, group: int, carrier: int, parts: int) -> tuple[Complexes, Reals]:
+    def matrix(
+        self, group: int, carrier: int, parts: int, parts_of_f: int
+    ) -> tuple[Complexes, Reals]:
         """The matrix that acts on (f₁, f₂, …, Re u, Im u), and its columns' and rows' nodes.
 
         With two parts, each node has a row for its imaginary part too, since Im w = Re(−iw).
+        If f has two, each node has a column for each.
         """
-        if (key := (group, carrier, parts)) not in self._matrices:
-            real = np.hstack([-1j * self.weights[group], np.tile([1, 1j], (len(self.new), 1))])
+        if (key := (group, carrier, parts, parts_of_f)) not in self._matrices:
+            of_f = np.kron(-1j * self.weights[group], [1, 1j][:parts_of_f])
+            real = np.hstack([of_f, np.tile([1, 1j], (len(self.new), 1))])
             matrix = np.stack([real, -1j * real][:parts], axis=1).reshape(-1, real.shape[1])
-            nodes = np.vstack([-self.old, self.new.repeat(parts, axis=0)]) * (1, carrier)
+            old = self.old.repeat(parts_of_f, axis=0)
+            nodes = np.vstack([-old, self.new.repeat(parts, axis=0)]) * (1, carrier)
             self._matrices[key] = matrix, nodes
         return self._matrices[key]
 
@@ -49,6 +54,7 @@ class Tables(NamedTuple):
     g: Reals
     omega: Reals
     carriers: tuple[int, ...]
+    parts_of_f: int = 1  # at each node
 
 
 class Duhamel(Expression):
@@ -66,7 +72,10 @@ class Duhamel(Expression):
         parts: int,
         imaginary: Reals | None = None,
     ) -> None:
-        self._matrices = [rule.matrix(group, n, parts) for group, n in enumerate(tables.carriers)]
+        self._matrices = [
+            rule.matrix(group, n, parts, tables.parts_of_f)
+            for group, n in enumerate(tables.carriers)
+        ]
         self._u, self._f, self._tables, self._imaginary = u, f, tables, imaginary
         self.parts = parts * len(rule.new)
 
@@ -75,7 +84,7 @@ class Duhamel(Expression):
         return self._f is not None and self._f.reads_results
 
     def write(self, tiles: Tiles, out: Complexes) -> None:
-        u, (g, omega, carriers), first = self._u.rows(tiles), self._tables, 0
+        u, (g, omega, carriers, _), first = self._u.rows(tiles), self._tables, 0
         f = u[:, :0] if self._f is None else self._f.rows(tiles)
         for offset, alike in itertools.groupby(tiles.offsets.tolist()):
             last = first + len(list(alike))

@@ -53,8 +53,13 @@ class Fitted(Scheme):
                 lambda: tableau.pack(tableau.build(self.order, self.problem))
             )
         *self.levels, self.last = tableau.unpack(self.memory.tableau, len(equation.masses))
-        self.tables = Tables(self.tau * self.B, self.tau * equation.A(self.k2), equation.carriers)
-        self.to_gamma = -1 / self.B if equation.damped else None
+        self._all_terms.reserve(max(len(rule.new) for rule in self.levels))
+
+    def _freeze(self, equation: Equation) -> None:
+        super()._freeze(equation)
+        A, B = equation.A(self.k2), equation.B(self.k2)
+        self.tables = Tables(self.tau * B, self.tau * A, equation.carriers, 1 + equation.has_lapse)
+        self.to_gamma = -1 / B if equation.damped else None
 
     def saved_memory(self, for_checkpoint: bool = False) -> Saved:
         return self.memory.saved()
@@ -63,7 +68,10 @@ class Fitted(Scheme):
         return tableau.level(q, self.problem)
 
     def step(self, u: Field) -> None:
+        """A dispersion that changes is frozen at the step's middle, and the force has the rest."""
+        self._change_variables(u, self.equation.at(self._scalars, self.tau / 2))
         self._scalars = self.advance(u, self.levels, self.last)
+        self._change_variables(u, self.equation)
 
     def begin_step(self, time: Fraction, scalars: Scalars) -> None:
         """For a stepper that takes this one's levels by itself."""
@@ -84,7 +92,7 @@ class Fitted(Scheme):
         scalars = self._integrated(rule.weights[0], f)
         time, (sigma, turns) = self._time, rule.new.T
         stage = Stage(float(time), self.tau * sigma, scalars, self.tau, 0.0, time, turns)
-        return self._total_force(z, stage)
+        return self._all_terms.force(z, stage, self._frozen)
 
     def end(self, rule: Quadrature, u: Field, f: Force | None) -> Duhamel:
         """u at the end of the step, from f at the nodes of one level."""

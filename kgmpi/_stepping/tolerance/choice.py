@@ -33,9 +33,10 @@ def trial_cost(method: type[Stepper], equation: Equation, span: Fraction) -> Cos
 def _can_gauge(equation: Equation) -> bool:
     """The gauge turns its error in the complex plane, which a massless field's mean does not allow.
 
-    It also needs an equation that is smooth in time.
+    It also needs an equation that is smooth in time, and whose force is pointwise.
     """
-    return not (equation.has_massless_field or equation.switching or equation.switching.moving)
+    is_smooth = not (equation.switching or equation.switching.moving)
+    return is_smooth and not (equation.has_massless_field or equation.others)
 
 
 def preferred(goal: Goal) -> Search:

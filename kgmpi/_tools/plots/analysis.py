@@ -18,6 +18,7 @@ from ..._analysis.quantities import quantities
 from ..._config.document import parse
 from ..._config.output import probe_columns
 from ..._config.parameters import read_parameters
+from ..._equations.klein_gordon import KleinGordon
 from ..._storage.pictures import literal
 from ..._storage.record import read_record
 from ..._storage.spectra import read_spectra
@@ -46,7 +47,7 @@ def figures_of_columns(columns: Columns, state: Path) -> Iterator[tuple[str, Fig
         yield "probes", probes_figure(columns["time"], shown, highest_frequency(state))
     if names := [name for name in output.get("integrals", {}) if name in columns]:
         known = [
-            *quantities(fields, 3),
+            *quantities(KleinGordon(**record.equation), 3),
             *PLACE_AND_TIME,
             *read_parameters(document),
             "lx",

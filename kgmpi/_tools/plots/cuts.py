@@ -7,12 +7,14 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.fft
 from numpy.typing import NDArray
 
 from ..._analysis.densities import energy_without_gradient, square
 from ..._analysis.planes import nearest_plane
 from ..._analysis.quantities import PointValues, Quantity
 from ..._equations.klein_gordon import KleinGordon
+from ..._equations.poisson import green
 from ..._storage.modes import field_of
 from ..._storage.record import Record, opened, read_record
 from ..._storage.slices import read_slices
@@ -46,7 +48,8 @@ class Frame(NamedTuple):
 
 def _label(view: View, name: str) -> str:
     if view.quantity and not view.is_of_each_field:
-        return view.quantity.replace("_", " ") if "density" in view.quantity else view.quantity
+        is_two_words = view.quantity.endswith(("_density", "_potential"))
+        return view.quantity.replace("_", " ") if is_two_words else view.quantity
     return {None: "{}", "modulus": "|{}|", "phase": "arg {}", "real": "Re {}", "imag": "Im {}"}[
         view.quantity
     ].format(name)
@@ -173,6 +176,28 @@ class _OnCut(PointValues):
         return slope if z.dtype.kind == "c" else slope.real
 
     @property
+    def gravitational_potential(self) -> Reals:
+        """This alone needs the whole density in memory, which is read a plane at a time."""
+        file, record, gravity = self._file, self._record, self.statement.gravity
+        assert gravity
+        shape = file[record.names[0]].shape
+        planes = range(shape[0]) if len(shape) == 3 else [slice(None)]
+        density = np.reshape([_OnCut(file, record, (x,)).density for x in planes], shape)
+        modes = scipy.fft.rfftn(density)
+        axes = zip(shape, modes.shape, record.domain, strict=True)
+        kx, *others = np.ix_(*(
+            2 * np.pi * np.fft.fftfreq(n, (high - low) / n)[:m] for n, m, (low, high) in axes
+        ))  # fmt: skip
+        for x, k in enumerate(kx):
+            modes[x] *= green(gravity, record.domain, k**2 + sum(each[0] ** 2 for each in others))
+        potential = scipy.fft.irfftn(modes, shape, overwrite_x=True)[self._where]
+        return np.asarray(potential * self._scale_factor**2)
+
+    @property
+    def _scale_factor(self) -> float:
+        return self._record.scalars.get("scale_factor", 1.0)
+
+    @property
     def energy_density(self) -> Reals:
         from ..._equations.choice import equation_of  # which loads the compiler
 
@@ -187,7 +212,9 @@ class _OnCut(PointValues):
         density = energy_without_gradient(equation, *values, place, float(record.time))
         for number in range(len(record.widths)):
             for axis in range(len(domain)):
-                density = density + square(self.derivative(number, axis))
+                density = density + square(self.derivative(number, axis) / self._scale_factor)
+        if self.statement.gravity:
+            density = density + self.density * self.gravitational_potential
         return density
 
 

@@ -21,7 +21,8 @@ _VISIBLE = 0.01  # of the largest Fourier coefficient
 
 
 def diagnostics_figure(columns: dict[str, NDArray[np.float64]]) -> Figure:
-    figure, (drift, size, tail) = panels(3, sharey=False)
+    expands = {"scale_factor", "hubble"} <= set(columns)
+    figure, (drift, size, tail, *growth) = panels(3 + expands, sharey=False)
     time = columns["time"]
     marker = "." if len(time) < 30 else ""
     with np.errstate(all="ignore"):
@@ -40,6 +41,9 @@ def diagnostics_figure(columns: dict[str, NDArray[np.float64]]) -> Figure:
     size.set(ylabel="max |z|", xlabel="t", yscale="log" if blows_up else "linear")
     tail.semilogy(time, np.maximum(columns["spectral_tail"], 1e-40), marker=marker, color="k")
     tail.set(ylabel="share of the highest modes", xlabel="t")
+    for axes in growth:
+        axes.plot(time, columns["scale_factor"], marker=marker, color="k")
+        axes.set(ylabel="scale factor", xlabel="t")
     return figure
 
 

@@ -68,7 +68,7 @@ class View(NamedTuple):
         """The quantity that is read. A part such as the phase is taken of it afterwards."""
         if self.quantity is None or self.quantity in PARTS:
             return Quantity("field", self.number)
-        known = quantities(record.equation.get("fields", ["phi"]), len(record.shape))
+        known = quantities(KleinGordon(**record.equation), len(record.shape))
         if self.quantity not in known:
             hint = suggest(self.quantity, [*PARTS, *known])
             raise InputError(f"There is no quantity '{self.quantity:.60}'. {hint}")
