@@ -16,7 +16,7 @@ from ..._support.errors import InputError, suggest
 from ..._support.parallel import on_root, world
 from ..._support.units import table_text
 from ..._support.versions import versions
-from . import launches, network, peer, resources, small, speed
+from . import large_c, launches, network, peer, resources, small, speed
 from .tools import Bench, Row
 
 # Each part: what it shows, how it is measured, and the sides of its grids unless one is given.
@@ -38,6 +38,22 @@ _PARTS: dict[str, tuple[str, Callable[[Bench], list[Row]], list[int]]] = {
     "script": (
         "Time to a relative error of 1e-6 against that script, on one rank",
         peer.time_to_error,
+        [128],
+    ),
+    "envelope": (
+        "Time of envelope4 to a relative error of 1e-6, against the best fitted scheme on one rank",
+        large_c.envelope,
+        [128],
+    ),
+    "gravity": (
+        "A stage of envelope4 with gravity, against a step of a split-step script on mpi4py-fft "
+        "and numba.\nThe last column is the difference of their densities.",
+        large_c.gravity,
+        [128],
+    ),
+    "expansion": (
+        "A step with Friedmann's equations against one without",
+        large_c.expansion,
         [128],
     ),
     "mixed": ("Mixed precision against double", resources.mixed, [128]),

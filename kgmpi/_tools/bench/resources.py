@@ -58,7 +58,7 @@ def _held_by_others() -> int:
 def memory(bench: Bench) -> list[Row]:
     rows, ranks, points = [], bench.comm.size, math.prod(bench.shape)
     small = replace(bench, shape=tuple(min(n, max(32, 2 * ranks)) for n in bench.shape))
-    for scheme in ("splitting4", "ua2", "fitted4"):
+    for scheme in ("splitting4", "envelope4", "ua2", "fitted4"):
         with warnings.catch_warnings(action="ignore"):
             _peak_of_a_run(small, scheme)  # loads the kernels, which belong to the idle process
         peaks, config = bench.comm.allgather(_peak_of_a_run(bench, scheme)), bench.config(scheme)
