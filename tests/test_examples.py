@@ -1,11 +1,17 @@
 """Every shipped example runs without a warning, and shows what its comment promises."""
 
+import re
 from pathlib import Path
 
 import numpy as np
 import pytest
 from helpers import EXAMPLES, config_file, rows
 from PIL import Image
+
+
+def table_of(directory):
+    records = rows(Path(directory, "diagnostics.csv"))
+    return {key: np.array([float(row[key]) for row in records]) for key in records[0]}
 
 
 def holds_together(table, out):
@@ -54,22 +60,39 @@ def qballs(table, out):
         assert movie.n_frames > 20 and Path("out/integrals.png").exists()
 
 
+def merger(table, out):
+    """The stars start outside the core. Most of their mass ends in it, and stays."""
+    shares = table["core"] / table["mass"][0]
+    assert shares[0] < 0.2 and shares[table["time"] > 6].min() > 0.5
+
+
+def reheating(table, out):
+    """The inflaton acts like matter, while the comoving variance of χ grows by bursts."""
+    a, late = table["scale_factor"], table["time"] > 15
+    assert np.mean(np.gradient(1 / table["hubble"], table["time"])[late]) == pytest.approx(1.5, 0.1)
+    assert max(table["variance"] * a**3) > 1e5 * table["variance"][0]
+    assert max(abs(table["friedmann_residual"])) < 1e-7
+
+
 PROMISES = {
     f.__name__: f for f in (wave3d, breather, kinks, trap, preheating, oscillon, qball, qballs)
 }
+PROMISES |= {"merger": merger, "reheating": reheating}
+PLOTTED = {"qballs": "animation.gif", "merger": "animation.gif", "reheating": "spectra.png"}
 PROMISES["collision"] = holds_together
 
 
-@pytest.mark.parametrize("name", sorted({p.stem for p in EXAMPLES.glob("*.toml")} - {"blowup"}))
+@pytest.mark.parametrize(
+    "name", sorted({p.stem for p in EXAMPLES.glob("*.toml")} - {"blowup", "collapse"})
+)
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::DeprecationWarning:matplotlib|pyparsing")  # as Python does
 def test_examples(cli, name):
     assert name in cli("example").out
     config = config_file(text=cli("example", name).out)
-    outcome = cli("run", config, "-o", "out", *["--plot"] * (name == "qballs"))
-    assert outcome.err == ""
-    records = rows("out/diagnostics.csv")
-    table = {key: np.array([float(row[key]) for row in records]) for key in records[0]}
+    outcome = cli("run", config, "-o", "out", *["--plot"] * (name in PLOTTED))
+    assert outcome.err == "" and Path("out", PLOTTED.get(name, "final.h5")).exists()
+    table = table_of("out")
     assert (table["energy"] - table.get("work", 0))[-1] == pytest.approx(
         table["energy"][0], rel=1e-4
     )
@@ -85,3 +108,17 @@ def test_the_blow_up_example_says_when_and_keeps_its_diagnostics(cli):
     assert len(table) > 330 and all(np.isfinite(float(row["energy"])) for row in table)
     assert not Path("out/final.h5").exists()
     assert "diagnostics.png" in cli("plot", "out").out
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::DeprecationWarning:matplotlib|pyparsing")
+def test_the_collapse_goes_on_with_variable_steps_on_a_finer_grid_and_radiates(cli):
+    text = config_file(text=cli("example", "collapse").out, name="collapse.toml").read_text()
+    first, second = re.findall(r"^#   kgmpi (.*)", text.replace("\\\n#", ""), re.MULTILINE)
+    assert "left the range of envelope4" in cli(*first.split()).err
+    assert "grid is too coarse" in cli(*second.split()).err
+    table = table_of("runs/collapse")
+    steps, peak = np.diff(table["time"]), table["max_amplitude"].argmax()
+    assert steps[peak] < steps[0] / 5 and table["max_amplitude"][peak] > 2 * np.pi * 0.5
+    assert table["max_amplitude"][-1] < 0.5 and table["work"][-1] < -0.03 * table["energy"][0]
+    assert Path("runs/collapse/animation.gif").exists()

@@ -12,6 +12,7 @@ import numpy as np
 from .._fields.algebra import Field, Space, Spectrum, Sum
 from .._fields.batches import Rescaled
 from .._jit.generated import Generated
+from .._support.arrays import Reals
 from .._support.errors import InputError
 from .._support.expression import Expression
 from .formulas import constants_of
@@ -215,7 +216,7 @@ class _Expanding(Action):
             power = -H * self._volume * (6 * c**2 * means.kinetic + 2 * means.gradient / a**2)
             return {**self._expansion.rates(a, H, means), "work": power}
 
-    def flow(self, u: Field, stage: Stage, span: Span) -> Scalars:
+    def flow(self, u: Field, stage: Stage, span: Span, passes: Reals | None) -> Scalars:
         """φ stays as it is, and γ falls like a⁻³."""
         old, k2, equation = stage.scalars, self._space.k2, self._equation
         with np.errstate(all="ignore"):

@@ -154,11 +154,12 @@ class _Attracting(Action):
         result, power = self._with_lapse(self._push, values, node, 1.0)
         return result, {"work": power} if self._equation.driven else {}
 
-    def flow(self, u: Field, stage: Stage, span: Span) -> Scalars:
+    def flow(self, u: Field, stage: Stage, span: Span, passes: Reals | None) -> Scalars:
         """(mφ, γ) turns by the angle mΦh, which leaves ρ, and so Φ, as it is."""
         scalars = stage.scalars
         B = self._equation.at(scalars).B(self._space.k2)
         change, work = self._with_lapse(self._turn, Rescaled(u, -1 / B), stage, span.length)
+        self._space.filter_results(passes)
         self._space.assign(u, Added(u, Rescaled(change, -B)))
         return {**scalars, "work": scalars["work"] + work[0]} if self._equation.driven else scalars
 

@@ -143,8 +143,8 @@ class Action(ABC):
         """Those that need no transform, for all nodes at once."""
         return {}
 
-    def flow(self, u: Field, stage: Stage, span: Span) -> Scalars:
-        """Solves the equation of this term alone."""
+    def flow(self, u: Field, stage: Stage, span: Span, passes: Reals | None) -> Scalars:
+        """Solves the equation of this term alone. `passes` filters what mixes the modes."""
         raise NotImplementedError
 
     def mean_flow(self, v: Field, scalars: Scalars, span: Span) -> Scalars:

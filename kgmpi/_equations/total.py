@@ -87,7 +87,7 @@ class Total:
     def flow(self, u: Field, stage: Stage, span: Span, backwards: bool) -> Scalars:
         """Lets each further term act alone, in their order or `backwards`."""
         for action in self._actions[:: -1 if backwards else 1]:
-            stage = stage._replace(scalars=action.flow(u, stage, span))
+            stage = stage._replace(scalars=action.flow(u, stage, span, self.passes))
         return stage.scalars
 
     def mean_flow(self, v: Field, scalars: Scalars, span: Span, backwards: bool) -> Scalars:

@@ -30,6 +30,7 @@ class Scheme(NamedTuple):
     longest: float = 0  # a splitting's cut is less by mc²τ, up to this
     limit: bool = False  # it is off by O(c⁻²)
     plugin: str | None = None
+    envelope: bool = False  # it is off by O(c⁻⁴), and by O(c⁻²) with gravity or expansion
 
 
 FITTED_CUTS = {2: 2.8, 3: 2.8, 4: 5.7, 5: 5.7, 6: 9, 7: 9, 8: 9}
@@ -44,6 +45,7 @@ SCHEMES = {f"fitted{p}": Scheme(p, True, cut=cut) for p, cut in FITTED_CUTS.item
     "nls-lie": Scheme(1, True, "cubic", limit=True),
     "nls-strang": Scheme(2, True, "cubic", limit=True),
     "nls4": Scheme(4, True, "cubic", limit=True),
+    **{f"envelope{p}": Scheme(p, True, envelope=True) for p in (2, 4, 6)},
     "lawson4": Scheme(4, takes="undriven", plugin="lawson.py"),
     "adams2": Scheme(2, plugin="adams.py"),
 }
@@ -75,6 +77,8 @@ class Case:
     padding: int = 1
     cut: float = math.inf  # the filter's, in ω − mc²
     later_shape: tuple | None = None
+    gravity: float = 0  # G
+    expansion: object = None  # a(t) and H(t), or G with the first a and a density of matter
     rolled: int = 0  # cells by which the problem has moved within its box
 
     def choose(self, name, options):
@@ -122,13 +126,13 @@ def scheme(case):
     case.scheme = scheme = SCHEMES[name]
     case.general, case.driven = scheme.takes != "cubic", scheme.takes == "anything"
     speeds = [25] if scheme.limit else [1, 3, 7.3, 12, 25] if scheme.uniform else [0.5, 1, 2, 4.1]
-    case.c = case.choose("c", speeds)
+    case.c = case.choose("c", [25] if scheme.envelope else speeds)
     case.config |= {"time.scheme": name, "equation.c": case.c}
 
 
 @feature
 def control(case):
-    kinds = ["fixed"] * 4 + ["variable", "tolerance"]
+    kinds = ["fixed"] * 4 + ["variable", "variable" if case.scheme.envelope else "tolerance"]
     poor = case.scheme.limit or case.scheme.order < 2 or case.variant.rough
     case.control = case.choose("control", ["fixed"] if poor else kinds)
     case.filtered = case.control == "fixed" and not poor and case.sometimes("filter", 4)
@@ -164,6 +168,8 @@ def grid(case):
 @feature
 def fields(case):
     masses = [(1,), (1,), (0,), (2,), (1, 1), (1, 2), (1, 0), (0, 0), (1, 1.37), (0.5, 1, 0)]
+    if case.scheme.envelope:
+        masses = [(1,), (1,), (2,), (1, 1), (1, 2)]
     case.masses = case.choose("masses", masses) if case.general else (1,)
     case.names = ("phi", "chi", "psi")[: len(case.masses)]
     case.config |= {"equation.fields": list(case.names), "equation.mass": list(case.masses)}
@@ -367,9 +373,28 @@ def source(case):
 
 
 @feature
+def gravity_and_expansion(case):
+    if not case.driven or case.scheme.plugin or case.drawn["source"] == "manufactured":
+        return
+    if case.sometimes("gravity", 3):
+        case.gravity = case.config["equation.gravity"] = 0.05
+    kind = not case.filtered and case.choose("expansion", ["given", "friedmann", None, None, None])
+    if kind == "given":
+        case.config["equation.scale_factor"] = case.text("0.9 * (1 + T)**0.7")
+        case.expansion = lambda t: (0.9 * (1 + t) ** 0.7, 0.7 / (1 + t))
+    elif kind == "friedmann" and not case.drawn["source"]:
+        case.config |= {
+            "equation.friedmann": {"G": 0.03, "matter": 1},
+            "equation.scale_factor": 1.1,
+        }
+        case.expansion = (0.03, 1.1, 1)
+
+
+@feature
 def dealiasing(case):
-    """A sponge has modes beyond any grid, and the paper's schemes keep aliases of size dt²."""
-    if case.polynomial and not case.sponge and case.sometimes("dealias", 3):
+    """A sponge has modes beyond any grid, and a flow at each point keeps aliases of size dt²."""
+    has_flow = case.scheme.envelope or (case.gravity and case.scheme.longest)
+    if case.polynomial and not (case.sponge or has_flow) and case.sometimes("dealias", 3):
         case.config["grid.dealias"] = True
         case.padding = 3 if case.drawn["potential"] == "quintic" else 2
 

@@ -50,7 +50,10 @@ def against_dop853(seed, directory):
     case = draw(seed)
     result, expected = runs.run(case, directory / "drawn"), exact_of(case)
     error = distance(case, result.states, expected)
-    if case.control != "fixed":
+    if case.scheme.envelope:
+        floor = 2 / case.c**2 if case.gravity or case.expansion else 30 / case.c**4
+        assert error < floor + (1e-4 if case.scheme.order == 2 else 1e-6), f"off by {error:.1e}"
+    elif case.control != "fixed":
         assert error < 100 * case.tolerance, f"off by {error:.1e}"
         if case.control == "tolerance":
             z, true = result.states[-1][0], expected[-1][0]
@@ -83,7 +86,9 @@ def too_few_steps(seed, directory):
     if case.scheme.limit:
         return None
     error = distance(case, result.states[-1:], exact_of(case)[-1:])
-    is_warned = any(re.search("is too long|is accurate only", text) for text in result.warnings)
+    is_warned = any(
+        re.search("is too long|is accurate only|left the range", text) for text in result.warnings
+    )
     estimate = result.attributes["error_estimate"]
     assert error < 0.1 or is_warned, f"off by {error:.1e} in silence, estimated {estimate:.1e}"
     return error
@@ -143,5 +148,7 @@ def shifted(seed, directory):
         if other.later_shape == case.later_shape:  # else its cells are not whole on both grids
             moved = runs.run(other, directory / name)
             # With dealiasing, max |z| is of a finer grid, whose cells the shift may not fit.
-            assert_same(case, moved, result, ["time", *["max_abs"] * (case.padding > 1)])
+            assert_same(
+                case, moved, result, ["time", *["max_abs", "max_amplitude"] * (case.padding > 1)]
+            )
             assert wording(moved) == wording(result), f"a shift in {name} changes the warnings"

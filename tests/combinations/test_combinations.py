@@ -8,7 +8,7 @@ from kgmpi._schemes.base import is_built_in
 from . import checks
 from .cases import SCHEMES, draw
 
-SEEDS = range(34)
+SEEDS = range(38)
 QUICK = (3, 4, 5)
 
 

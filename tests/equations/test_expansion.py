@@ -40,7 +40,9 @@ def test_variable_steps_a_tolerance_a_pickle_and_a_new_field():
     exact = dop853(BOTH, 4)
     assert distance(values(BOTH.solved(4, "fitted5", 1, local_tolerance=1e-8)), exact) < 1e-6
     (phi,), (gamma,) = BOTH.data()
-    run = kgmpi.solve(BOTH.equation(4), kgmpi.Grid(16), phi, 16 * gamma, until=END, tolerance=1e-7).simulation
+    run = kgmpi.solve(
+        BOTH.equation(4), kgmpi.Grid(16), phi, 16 * gamma, until=END, tolerance=1e-7
+    ).simulation
     assert np.linalg.norm(run.field - exact[0]) < 1e-7 * np.linalg.norm(exact[0])
     twin = pickle.loads(pickle.dumps(run))
     assert distance(values(twin), values(run)) == 0

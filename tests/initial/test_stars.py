@@ -40,7 +40,10 @@ def test_a_star_stays_at_rest_and_turns_at_its_frequency(c, scheme, real, steps)
 
 
 def test_a_boosted_star_moves_at_its_speed():
-    equation, grid = kgmpi.KleinGordon(100, 0, gravity=ISOLATED), kgmpi.Grid((40, 40, 40), (-12, 12))
+    equation, grid = (
+        kgmpi.KleinGordon(100, 0, gravity=ISOLATED),
+        kgmpi.Grid((40, 40, 40), (-12, 12)),
+    )
     star = kgmpi.Soliton(mass=2, real=True, position=[-0.6, 0, 0], speed=[0.6, 0, 0])
     data = star.state(equation, grid)
     run = kgmpi.Simulation(equation, grid, *data, dt=0.1, scheme="envelope4")
