@@ -52,7 +52,7 @@ def against_dop853(seed, directory):
     error = distance(case, result.states, expected)
     if case.scheme.envelope:
         floor = 2 / case.c**2 if case.gravity or case.expansion else 30 / case.c**4
-        assert error < floor + (1e-4 if case.scheme.order == 2 else 1e-6), f"off by {error:.1e}"
+        assert error < floor + LARGEST.get(case.scheme.order, 1e-6), f"off by {error:.1e}"
     elif case.control != "fixed":
         assert error < 100 * case.tolerance, f"off by {error:.1e}"
         if case.control == "tolerance":

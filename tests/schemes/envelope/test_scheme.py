@@ -92,6 +92,7 @@ def test_the_floor_falls_like_c_to_the_minus_four_and_the_estimate_holds_it(name
         run, reference = solved(name, c, "envelope6", 64), exact(name, c)
         errors.append(rms(components(run) - reference) / rms(reference))
         assert 0.5 * errors[-1] < run.error_estimate < 100 * errors[-1]
+    print(*(f"{error:.0e}" for error in errors))
     assert 3.5 < slope(speeds, errors) < 4.5 and errors[2] < 1e-7
 
 
