@@ -41,7 +41,10 @@ def probe(state: State, points: Sequence[Sequence[float]]) -> list[NDArray[Any]]
         across = waves(1, some) * waves(2, some) * modes.weight[some]
         sums += np.einsum("tcpw,ptw->cp", columns, across).real
     rows = iter(grid.comm.allreduce(sums))
-    return [next(rows) if width == 1 else next(rows) + 1j * next(rows) for width in space.widths]
+    return [
+        next(rows) if width == 1 else next(rows) + 1j * next(rows)
+        for width in space.components_per_field
+    ]
 
 
 def derivative(state: State, axis: int, number: int = 0) -> NDArray[Any]:
@@ -53,7 +56,7 @@ class Blocks(PointValues):
     """This rank's blocks of a state's fields and densities, each computed at most once."""
 
     def __init__(self, state: State) -> None:
-        self._state, self._numbers = state, range(len(state.space.widths))
+        self._state, self._numbers = state, range(len(state.space.components_per_field))
         self.statement = state.equation.statement
 
     @functools.cached_property
@@ -73,7 +76,9 @@ class Blocks(PointValues):
         if not gravity:
             return np.zeros(state.grid.local_shape)
         symbol = green(gravity, state.grid.domain, space.k2) / state.dispersion.stretch
-        others = [np.broadcast_to(0.0, state.grid.local_shape)] * (len(space.widths) - 1)
+        others = [np.broadcast_to(0.0, state.grid.local_shape)] * (
+            len(space.components_per_field) - 1
+        )
         potential = space.to_points(symbol * space.to_modes(self.density, *others))
         return np.ascontiguousarray(potential.real)
 

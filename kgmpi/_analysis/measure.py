@@ -101,22 +101,22 @@ def _sums_of_fields(state: State) -> Reals:
     """This rank's share of the `_spectral_sums`, with a row for each field."""
     space, equation, modes = state.space, state.equation, state.space.modes
     masks: tuple[Any, ...] = (*modes.derivatives, modes.weight, modes.high_row, modes.high_column)
-    ends = np.cumsum(space.widths)
+    ends = np.cumsum(space.components_per_field)
     partners = [
         a
-        for end, n in zip(ends, space.widths, strict=True)
+        for end, n in zip(ends, space.components_per_field, strict=True)
         for a in range(end - 1, end - n - 1, -1)
     ]
     of_components: tuple[Any, ...] = (
         space.offsets,
-        np.repeat(equation.statement.mass, space.widths).astype(float),
+        np.repeat(equation.statement.mass, space.components_per_field).astype(float),
         equation.weight_of_massless_mean**2,
         np.array(partners, np.uint32),
     )
     tables = (state.u.data, modes.index, space.k2, state.inverse_B)
     sums = _spectral_sums(*tables, *of_components, *masks)
     with np.errstate(all="ignore"):
-        return np.add.reduceat(sums, ends - space.widths)
+        return np.add.reduceat(sums, ends - space.components_per_field)
 
 
 def _tails(sums: Reals) -> Reals:
@@ -158,7 +158,7 @@ def _energy_density(state: State, found: Diagnostics) -> float:
 def _without_further_terms(state: State) -> Diagnostics:
     space, equation, u = state.space, state.equation, state.u
     grid, layout, time = space.grid, space.fine_layout, float(state.time)
-    blocks, ends = np.zeros((len(layout.x), 3)), np.cumsum([0, *space.widths])
+    blocks, ends = np.zeros((len(layout.x), 3)), np.cumsum([0, *space.components_per_field])
 
     def add(x: range, values: Reals) -> None:
         now, later, count = values, values[space.components :], len(x) * space.fine_plane

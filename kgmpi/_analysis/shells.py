@@ -46,7 +46,7 @@ def mean_squares(state: State) -> list[float]:
     """Σ |φ̂|² + |φ̂_t/ω|² of each field, which does not oscillate. An ω of 0 counts as the next."""
     least = state.equation.c * np.sqrt(state.space.modes.unit)
     totals = []
-    for number in range(len(state.space.widths)):
+    for number in range(len(state.space.components_per_field)):
         omega = _frequencies(state, number)
         of_velocity = _power_of_block(state, state.velocity(number))
         power = _power_of_field(state, number) + of_velocity / np.where(omega, omega, least) ** 2
@@ -70,7 +70,10 @@ def _occupation(state: State, number: int) -> PowerSpectrum:
 
 def _power_of_field(state: State, number: int) -> Reals:
     """The first rows of u are the fields themselves, so this needs no transform."""
-    first, width = sum(state.space.widths[:number]), state.space.widths[number]
+    first, width = (
+        sum(state.space.components_per_field[:number]),
+        state.space.components_per_field[number],
+    )
     return _power(state, state.u.data[:, first : first + width])
 
 
@@ -78,7 +81,7 @@ def _power_of_block(state: State, block: NDArray[Any]) -> Reals:
     """A shell holds k and −k alike, so the powers of the real and imaginary parts add."""
     space, power = state.space, np.zeros(len(state.space.modes.k2))
     is_complex = state.grid.comm.allreduce(int(block.dtype.kind == "c"))
-    others = [np.broadcast_to(0.0, block.shape)] * (len(space.widths) - 1)
+    others = [np.broadcast_to(0.0, block.shape)] * (len(space.components_per_field) - 1)
     for part in (block.real, block.imag) if is_complex else (block,):
         power += _power(state, space.to_modes(part, *others).data[:, :1])
     return power

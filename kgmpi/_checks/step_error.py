@@ -101,7 +101,7 @@ def errors_from_state(
     solver: Solver, scheme: type[Scheme], dt: Fraction, starts: Sequence[Fraction], by_field: bool
 ) -> list[float]:
     """The relative errors of steps from the solver's fields, with the clock at each of `starts`."""
-    state = solver.state.blank(solver.state.space.widths)
+    state = solver.state.blank(solver.state.space.components_per_field)
     state.u.data[...] = solver.state.u.data
     state, errors = _for_scheme(state, scheme), []
     beside = solver.beside(state, scheme)

@@ -16,7 +16,7 @@ from .resonance import REMEDIES, RISKY_PHASE, Spectrum, largest_A, nonlinear_rat
 
 _TRANSFORMS_BETWEEN_LOOKS = 400  # a look costs about three
 _DRIFT = 0.01  # of the energy's size, and of Friedmann's first equation
-_MEANINGLESS = (10, 0.1)  # a change of so many times its first size, and of its present one
+_IMPLAUSIBLE = (10, 0.1)  # a change of so many times its first size, and of its present one
 _EARLY_PHASE = 2  # radians of the nonlinearity, within which the data's own harmonics appear
 _FILTERED = 1e-5  # a share of the power near or above the cut
 _COARSE = 1e-4  # a spectral tail above this leaves fewer than about three good digits
@@ -46,8 +46,8 @@ class Watch(Observer):
 
     def look_at_diagnostics(self, solver: Solver) -> None:
         now, state = solver.diagnostics, solver.state
-        if self._strict and not has_meaning(solver):
-            raise _meaningless(solver)
+        if self._strict and not energy_is_plausible(solver):
+            raise _implausible_energy(solver)
         drift, warned = drift_of(solver), enter(solver).warned
         if drift > _DRIFT:
             unresolved = _top(solver) > solver.resolved_up_to and not solver.options.filter
@@ -151,15 +151,15 @@ def _look_at_spectrum(solver: Solver) -> float:
     return phase
 
 
-def has_meaning(solver: Solver) -> bool:
+def energy_is_plausible(solver: Solver) -> bool:
     """Whether the energy is finite, and still has to do with the one that the run began with."""
-    ledger, (of_first, of_present) = solver.memories.of(Ledger), _MEANINGLESS
+    ledger, (of_first, of_present) = solver.memories.of(Ledger), _IMPLAUSIBLE
     change = change_of_energy(solver.diagnostics, ledger)
     lost = change > of_first * ledger.size and drift_of(solver) > of_present
     return math.isfinite(change) and not lost
 
 
-def _meaningless(solver: Solver) -> BlowUpError:
+def _implausible_energy(solver: Solver) -> BlowUpError:
     if not math.isfinite(energy := solver.diagnostics.energy):
         return solver.blow_up()
     first = solver.memories.of(Ledger).energy

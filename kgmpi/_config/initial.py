@@ -79,15 +79,17 @@ class Initial:
         pairs = zip(self.fields, self.velocities, strict=True)
         return sum(of(z, 1.0) + of(z_t, 0.0) / c**4 for z, z_t in pairs)
 
-    def widths(self, equation: KleinGordon, shape: tuple[int, ...]) -> tuple[int, ...]:
+    def components_per_field(
+        self, equation: KleinGordon, shape: tuple[int, ...]
+    ) -> tuple[int, ...]:
         """1 for each field, or 2 if its data look complex, without making them."""
         count = len(equation.fields)
         if isinstance(self.solution, OwnSolution):
-            return self.solution.widths
+            return self.solution.components_per_field
         if self.solution:
             return (2 if self.solution.name in ("plane-wave", "soliton") else 1,) * count
         if self.state:  # a file of other fields is refused when it is read
-            return (*self.state.widths(equation, shape), *[1] * count)[:count]
+            return (*self.state.components_per_field(equation, shape), *[1] * count)[:count]
         pairs = zip(self.fields, self.velocities, strict=True)
         turning = {field_number(equation, each.field) for each in self.solitons if not each.real}
         return tuple(

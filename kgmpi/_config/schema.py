@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import tomli_w
 
-from .._equations.formulas import widths_for
+from .._equations.formulas import components_needed
 from .._equations.given import given_of, times_between
 from .._equations.gravity_keys import FRIEDMANN_KEYS
 from .._equations.klein_gordon import KleinGordon, offered_parameters
@@ -109,20 +109,20 @@ class Config:
         return tomli_w.dumps(self.document)
 
     @property
-    def form(self) -> Equation:
+    def compiled_equation(self) -> Equation:
         from .._equations.choice import equation_of
 
         return equation_of(self.equation, self.domain)
 
     @property
-    def widths(self) -> tuple[int, ...]:
+    def components_per_field(self) -> tuple[int, ...]:
         """The real components of each field."""
-        of_data = self.initial.widths(self.equation, self.shape)
-        return widths_for(self.equation, self.domain, of_data)
+        of_data = self.initial.components_per_field(self.equation, self.shape)
+        return components_needed(self.equation, self.domain, of_data)
 
     @property
     def components(self) -> int:
-        return sum(self.widths)
+        return sum(self.components_per_field)
 
     @property
     def span(self) -> Fraction:
@@ -286,20 +286,24 @@ def check(document: Document, built_in_python: bool = False) -> Config:
     from .._equations.choice import equation_of
     from .._stepping.tolerance.search import Goal, Search
 
-    named, form = "scheme" in time or tolerance is None, equation_of(equation, domain)
-    form.check_interval(start, end)
-    first = form.settled(form.scalars, float(start)).get("scale_factor", 1.0)
+    named, compiled_equation = "scheme" in time or tolerance is None, equation_of(equation, domain)
+    compiled_equation.check_interval(start, end)
+    first = compiled_equation.with_prescribed(compiled_equation.scalars, float(start)).get(
+        "scale_factor", 1.0
+    )
     if initial.solitons and not math.isclose(first, 1):
         raise InputError(
             f"The scale factor starts at {first:g}, and a soliton's lengths are those at 1. Divide "
             "equation.scale_factor by its first value."
         )
     if grid.flag("dealias"):
-        dealiasing_degree(form)
-    default = _schemes.default(form, bool(options.local_tolerance))
-    scheme = _schemes.find(time.text("scheme", default), form).name if named else None
+        dealiasing_degree(compiled_equation)
+    default = _schemes.default(compiled_equation, bool(options.local_tolerance))
+    scheme = _schemes.find(time.text("scheme", default), compiled_equation).name if named else None
     if tolerance:
-        Search(Goal(form, start, end - start, tolerance, scheme))  # refuses unsuitable schemes
+        Search(
+            Goal(compiled_equation, start, end - start, tolerance, scheme)
+        )  # refuses unsuitable schemes
     stop_when = read_stop_when(time, output, equation)
     return Config(
         document, constants, equation, shape, domain, grid.flag("dealias"), processes, precision,

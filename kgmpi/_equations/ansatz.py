@@ -34,10 +34,13 @@ class Parts(NamedTuple):
     inertia: Reals  # c⁻²φ_tt + m²c²φ
     laplacian: Reals
 
-    def rows(self, widths: Sequence[int]) -> Parts:
+    def rows(self, components_per_field: Sequence[int]) -> Parts:
         """As [component, …]."""
         return Parts(
-            *(np.concatenate([z[:n] for z, n in zip(each, widths, strict=True)]) for each in self)
+            *(
+                np.concatenate([z[:n] for z, n in zip(each, components_per_field, strict=True)])
+                for each in self
+            )
         )
 
 
@@ -93,13 +96,13 @@ class Ansatz(Given):
     def terms(
         self,
         derived: Derivation,
-        widths: Sequence[int],
+        components_per_field: Sequence[int],
         place: Sequence[Reals],
         time: float,
         phase: float,
     ) -> list[Reals]:
         """The equation's terms at this solution, as [component, …]. Their sum is its source."""
-        parts = self.parts(place, time, phase).rows(widths)
+        parts = self.parts(place, time, phase).rows(components_per_field)
         found = derived.sample(parts.field, place, time)
         with np.errstate(all="ignore"):
             friction = found["Gamma"] * parts.velocity / self.statement.c**2

@@ -17,7 +17,7 @@ from .._support.arrays import Complexes, Reals
 from .._support.errors import InputError
 from .._support.exact_time import exact, reduced
 from .expansion import expansion_of
-from .formulas import widths_for
+from .formulas import components_needed
 from .given import given_of
 from .gravity import Gravity
 from .harmonics import Harmonics, common_unit, joined
@@ -45,15 +45,23 @@ lent      In checkpoints up to format 3, the whole field had a mass.
 class Equation:
     """u′ = i(nμc² + A)u − iB f, for each field's u = φ − iBγ, with γ = c⁻² ∂φ/∂t.
 
-    `statement` is what the user wrote, and `widths` has 1 for a real field and 2 for a complex one.
+    `statement` is what the user wrote. `components_per_field` has 1 for a real field and 2 for a
+    complex one.
     Fields of one mass form a group, and an array over a space's `k2` holds each group's values in
     turn. f is the sum of the `pointwise` term and the `others`.
 
     A and B take |k|² times `stretch`. A state always has that 1, and only steps use another.
     """
 
-    def __init__(self, statement: KleinGordon, widths: tuple[int, ...], domain: Domain) -> None:
-        self.statement, self.widths, self.domain, self.c = statement, widths, domain, statement.c
+    def __init__(
+        self, statement: KleinGordon, components_per_field: tuple[int, ...], domain: Domain
+    ) -> None:
+        self.statement, self.components_per_field, self.domain, self.c = (
+            statement,
+            components_per_field,
+            domain,
+            statement.c,
+        )
         self.variables: Variables = "standard"
         self.stretch = 1.0
         self.names, self.velocity_names = stored_names(statement.fields)
@@ -65,7 +73,7 @@ class Equation:
         self.frequency = max(self.masses) * self.c**2  # the fastest of a field at rest
         self.least_k = 2 * math.pi / max(high - low for low, high in domain)
         carriers = tuple(self.carriers[group] for group in self.groups)
-        self.pointwise = Potential(statement, widths, domain, carriers)
+        self.pointwise = Potential(statement, components_per_field, domain, carriers)
         self.others = others = _further_terms(statement, domain, self.carriers)
 
         terms = (self.pointwise, *others)
@@ -97,7 +105,7 @@ class Equation:
         other.stretch = math.prod(term.stretch(scalars, ahead) for term in self.others)
         return other
 
-    def settled(self, scalars: Mapping[str, Any], time: Any) -> Mapping[str, Any]:
+    def with_prescribed(self, scalars: Mapping[str, Any], time: Any) -> Mapping[str, Any]:
         """The scalars, with those that are known functions of the time taken at one, or several."""
         for term in self.others:
             scalars = {**scalars, **term.prescribed(time)}
@@ -108,23 +116,25 @@ class Equation:
         for term in self.others:
             term.check_interval(float(start), float(end))
 
-    def for_data(self, widths: tuple[int, ...]) -> Equation:
+    def for_data(self, components_per_field: tuple[int, ...]) -> Equation:
         """The equation, specialised to real or complex fields."""
-        if widths == self.widths:
+        if components_per_field == self.components_per_field:
             return self
-        other = Equation(self.statement, widths, self.domain)
+        other = Equation(self.statement, components_per_field, self.domain)
         return other.in_variables(self.variables)
 
-    def widths_for(self, of_data: Sequence[int]) -> tuple[int, ...]:
+    def components_needed(self, of_data: Sequence[int]) -> tuple[int, ...]:
         """Which fields are complex, given whose data are. Refuses what was declared otherwise."""
-        widths = widths_for(self.statement, self.domain, tuple(of_data))
-        for name, width, needed in zip(self.statement.fields, widths, of_data, strict=True):
+        components_per_field = components_needed(self.statement, self.domain, tuple(of_data))
+        for name, width, needed in zip(
+            self.statement.fields, components_per_field, of_data, strict=True
+        ):
             if needed > width:
                 raise InputError(
                     f"The data of {name} are complex, and equation.complex declares it real. "
                     f"Give real data, or put '{name}' in the list of equation.complex."
                 )
-        return widths
+        return components_per_field
 
     def for_amplitude(self, amplitude: float, space: GridSpace, times: Sequence[float]) -> Self:
         """The equation, with the harmonics that a solution of this size gives its force then."""

@@ -6,7 +6,7 @@ import functools
 from typing import TYPE_CHECKING
 
 from .base import Equation
-from .formulas import widths_for
+from .formulas import components_needed
 from .klein_gordon import KleinGordon
 
 if TYPE_CHECKING:
@@ -16,4 +16,6 @@ if TYPE_CHECKING:
 @functools.lru_cache(maxsize=16)
 def equation_of(statement: KleinGordon, domain: Domain) -> Equation:
     """For real data, until `for_data` says otherwise."""
-    return Equation(statement, widths_for(statement, domain, (1,) * len(statement.fields)), domain)
+    return Equation(
+        statement, components_needed(statement, domain, (1,) * len(statement.fields)), domain
+    )

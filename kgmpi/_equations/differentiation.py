@@ -28,13 +28,15 @@ if TYPE_CHECKING:
 class Differentiated(Derivation):
     """For fields of so many components each."""
 
-    def __init__(self, statement: KleinGordon, widths: tuple[int, ...], domain: Domain) -> None:
+    def __init__(
+        self, statement: KleinGordon, components_per_field: tuple[int, ...], domain: Domain
+    ) -> None:
         self.expression, damping = formulas_of(statement, domain)
-        fields = components(statement.fields, widths)
+        fields = components(statement.fields, components_per_field)
         self._phi = phi = [v for field in fields.values() for v in field]
         self._parts = translate = Translator(fields)
         U, Gamma = translate(self.expression), translate(damping)
-        facts = Facts(self.expression, statement.fields, widths)
+        facts = Facts(self.expression, statement.fields, components_per_field)
         if Gamma.im != 0:
             raise damping.refusal("The damping must be real.")
         if not facts.is_real:

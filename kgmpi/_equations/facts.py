@@ -18,8 +18,10 @@ from .symbolic import ExactTranslator, components
 class Facts:
     """Of a potential U, for fields of which each has one component or two."""
 
-    def __init__(self, potential: Expression, names: Sequence[str], widths: Sequence[int]) -> None:
-        self._fields = components(names, widths)
+    def __init__(
+        self, potential: Expression, names: Sequence[str], components_per_field: Sequence[int]
+    ) -> None:
+        self._fields = components(names, components_per_field)
         self._phi = [v for field in self._fields.values() for v in field]
         self._U = ExactTranslator(self._fields)(potential)
 

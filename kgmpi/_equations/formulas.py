@@ -16,7 +16,9 @@ if TYPE_CHECKING:
 
 
 @functools.lru_cache(maxsize=64)
-def widths_for(statement: KleinGordon, domain: Domain, of_data: tuple[int, ...]) -> tuple[int, ...]:
+def components_needed(
+    statement: KleinGordon, domain: Domain, of_data: tuple[int, ...]
+) -> tuple[int, ...]:
     """1 for each field that is real and 2 for each complex one, given the same for its data.
 
     Unless the statement declares it, a field is complex if its data are, or if the equation would

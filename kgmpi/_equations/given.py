@@ -80,8 +80,10 @@ class Given(ABC):
         fields = self.statement.fields
         return f"{self.key} of {fields[number]}" if len(fields) > 1 else self.key
 
-    def refuse_complex(self, widths: Sequence[int]) -> None:
-        for number, (is_complex, width) in enumerate(zip(self.is_complex, widths, strict=True)):
+    def refuse_complex(self, components_per_field: Sequence[int]) -> None:
+        for number, (is_complex, width) in enumerate(
+            zip(self.is_complex, components_per_field, strict=True)
+        ):
             if is_complex and width == 1:
                 raise InputError(
                     f"{self.name(number)} is complex, but its field is real. Take real(...) of it, "

@@ -136,7 +136,7 @@ class _Attracting(Action):
 
     def __init__(self, space: Space, equation: Equation, symbol: Reals) -> None:
         self._space, self._equation, self._symbol = space, equation, symbol
-        self._masses = np.repeat(equation.statement.mass, equation.widths)
+        self._masses = np.repeat(equation.statement.mass, equation.components_per_field)
         self._hubble = np.zeros(1)  # which the kernel of the power reads
         self._force = equation.pointwise.at_points if equation.pointwise.damped else None
 

@@ -15,17 +15,17 @@ class Harmonics(NamedTuple):
     """Field a oscillates like exp(±i nₐ μc²t), and the force holds exp(inμc²t) for these n."""
 
     carriers: tuple[int, ...]  # the nₐ, one for each different mass
-    reach: int  # the largest n of the force itself
+    max_harmonic: int  # the largest n of the force itself
     growth: int  # what each nesting of the force adds to that
     stride: int  # 2 if only odd n occur, else 1
     tail: tuple[float, ...] = ()  # for a force that is no polynomial: the sizes of the n beyond
 
     def size(self, n: int, depth: int) -> float:
-        beyond = (abs(n) - self.reach - depth * self.growth) // self.stride
+        beyond = (abs(n) - self.max_harmonic - depth * self.growth) // self.stride
         return 1.0 if beyond <= 0 else self.tail[beyond - 1] if beyond <= len(self.tail) else 0.0
 
     def at_depth(self, depth: int) -> range:
-        top = self.reach + depth * self.growth + self.stride * len(self.tail)
+        top = self.max_harmonic + depth * self.growth + self.stride * len(self.tail)
         return range(-top, top + 1, self.stride)
 
 
@@ -39,8 +39,11 @@ def joined(first: Harmonics, *others: Harmonics) -> Harmonics:
     every = (first, *others)
     stride = min(each.stride for each in every)
     tail = tuple(size for size in first.tail for _ in range(first.stride // stride))
-    reach, growth = max(each.reach for each in every), max(each.growth for each in every)
-    return Harmonics(first.carriers, reach, growth, stride, tail)
+    max_harmonic, growth = (
+        max(each.max_harmonic for each in every),
+        max(each.growth for each in every),
+    )
+    return Harmonics(first.carriers, max_harmonic, growth, stride, tail)
 
 
 def common_unit(masses: Sequence[float]) -> tuple[Fraction, tuple[int, ...]]:

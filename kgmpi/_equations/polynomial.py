@@ -20,10 +20,12 @@ if TYPE_CHECKING:
 class Polynomial(Derivation):
     """F = λ₁|φ|²φ + λ₂|φ|⁴φ + …, where |φ|² is summed over all components."""
 
-    def __init__(self, statement: KleinGordon, widths: tuple[int, ...], domain: Domain) -> None:
+    def __init__(
+        self, statement: KleinGordon, components_per_field: tuple[int, ...], domain: Domain
+    ) -> None:
         self.expression, self._coupling = formulas_of(statement, domain)[0], statement.coupling
         self.degree, self.is_bounded = statement.degree, self._coupling[-1] <= 0
-        self._kernels = _kernels(len(self._coupling), sum(widths))
+        self._kernels = _kernels(len(self._coupling), sum(components_per_field))
         self._row = np.array([self._coupling])
 
     @property

@@ -34,12 +34,14 @@ _HIGHEST_DEGREE = 17  # beyond it, a polynomial's harmonics are measured like an
 
 
 @functools.lru_cache(maxsize=16)
-def derivation_of(statement: KleinGordon, widths: tuple[int, ...], domain: Domain) -> Derivation:
+def derivation_of(
+    statement: KleinGordon, components_per_field: tuple[int, ...], domain: Domain
+) -> Derivation:
     if has_only_couplings(statement):
-        return Polynomial(statement, widths, domain)
+        return Polynomial(statement, components_per_field, domain)
     from .differentiation import Differentiated  # which loads SymPy
 
-    return Differentiated(statement, widths, domain)
+    return Differentiated(statement, components_per_field, domain)
 
 
 class Potential(Term):
@@ -53,20 +55,26 @@ class Potential(Term):
     def __init__(
         self,
         statement: KleinGordon,
-        widths: tuple[int, ...],
+        components_per_field: tuple[int, ...],
         domain: Domain,
         carriers: tuple[int, ...],
     ) -> None:
-        self._statement, self._widths, self._domain = statement, widths, domain
-        self._derived = derived = derivation_of(statement, widths, domain)
-        self._probe = Probe(derived, domain, np.repeat(carriers, widths).tolist())
+        self._statement, self._components_per_field, self._domain = (
+            statement,
+            components_per_field,
+            domain,
+        )
+        self._derived = derived = derivation_of(statement, components_per_field, domain)
+        self._probe = Probe(derived, domain, np.repeat(carriers, components_per_field).tolist())
         degree, odd = derived.degree, derived.has_odd_force
         self.degree = degree if degree is not None and degree <= _HIGHEST_DEGREE else None
         # λ, if the force is λ|z|²z and nothing else differs from the paper.
         self.cubic = statement.coupling[0] if is_plain(statement) and degree == 3 else None
         of_groups = tuple(n for _, n in sorted(set(zip(statement.mass, carriers, strict=True))))
         self.harmonics = of_polynomial(max(self.degree or 3, 2 + odd), of_groups, odd)
-        self.source = Source(statement, widths, domain, derived) if statement.source else None
+        self.source = (
+            Source(statement, components_per_field, domain, derived) if statement.source else None
+        )
         if self.source:
             self.harmonics = self.source.widen(self.harmonics, max(self.degree or 3, 2 + odd))
         self.damped = derived.damped or bool(self.source)  # whose power needs γ
@@ -77,7 +85,7 @@ class Potential(Term):
         self.can_blow_up = derived.depends_on_time or bool(self.source) or not derived.is_bounded
         self.switching, self.pulses = derived.switching, derived.pulses
         self.vanishes = has_only_couplings(statement) and statement.coupling == (0,)
-        self.at_points = PointForce(derived, self.source, sum(widths), len(domain))
+        self.at_points = PointForce(derived, self.source, sum(components_per_field), len(domain))
 
     def for_amplitude(self, amplitude: float, space: GridSpace, times: Sequence[float]) -> Self:
         """The same term, with the harmonics that a solution of this size gives it. Collective."""
@@ -110,7 +118,7 @@ class Potential(Term):
         The block holds the planes x as values[component, point].
         """
         count, energy, largest, row = len(x) * space.fine_plane, self._derived.energy, 0.0, 0
-        for width in space.widths:
+        for width in space.components_per_field:
             rows, row = values[row : row + width, :count], row + width
             largest = np.maximum(largest, np.einsum("cj,cj->j", rows, rows).max())
         loop, numbers = energy.loop(row, row, 0), self._derived.numbers(time, [0.0])[0]
@@ -120,7 +128,7 @@ class Potential(Term):
         self, fields: Sequence[NDArray[Any]], place: Sequence[Reals], time: float
     ) -> Reals:
         """2U by NumPy, for values of each field at some coordinates."""
-        pairs = zip(fields, self._widths, strict=True)
+        pairs = zip(fields, self._components_per_field, strict=True)
         rows = [part for z, width in pairs for part in (z.real, z.imag)[:width]]
         return self._derived.values(self._derived.energy, rows, place, time)["summand"]
 
@@ -129,8 +137,15 @@ class Potential(Term):
 
         For a real field f cos θ, they are the means of 2F cos θ and 2U over θ.
         """
-        widths = (*self._widths[:number], 1 if is_real else 2, *self._widths[number + 1 :])
-        derived, row = derivation_of(self._statement, widths, self._domain), sum(widths[:number])
+        components_per_field = (
+            *self._components_per_field[:number],
+            1 if is_real else 2,
+            *self._components_per_field[number + 1 :],
+        )
+        derived, row = (
+            derivation_of(self._statement, components_per_field, self._domain),
+            sum(components_per_field[:number]),
+        )
         if not (derived.is_uniform and (is_real or derived.ignores_phase)):
             raise InputError(
                 "A soliton needs a potential of the field's modulus alone, such as "
@@ -140,7 +155,7 @@ class Potential(Term):
         weights = np.full(len(cosines), (1 + is_real) / len(cosines))
 
         def at(f: Reals) -> tuple[Reals, Reals]:
-            values = np.zeros((sum(widths), len(f), len(cosines)))
+            values = np.zeros((sum(components_per_field), len(f), len(cosines)))
             values[row] = np.outer(f, cosines)
             found = derived.sample(values, [np.zeros(1)] * len(self._domain), 0.0)
             return found["F"][row] @ (weights * cosines), found["U"] @ weights
@@ -214,4 +229,6 @@ class Potential(Term):
         return f" The potential has no value {where}: the solution may have gone there."
 
     def _defects(self, space: GridSpace) -> Defects:
-        return Defects(self._derived, sum(self._widths), space.grid.shape, self._domain)
+        return Defects(
+            self._derived, sum(self._components_per_field), space.grid.shape, self._domain
+        )

@@ -132,7 +132,7 @@ def _tail_of(F: Reals, harmonics: Harmonics) -> tuple[Reals, float]:
     sizes = np.maximum.accumulate(sizes[::-1])[::-1] / (sizes.max() or 1)
     floor, last = sizes[_PHASES // 4], sizes[3 * _PHASES // 8]
     noise = float(floor) if floor < 1e-6 and floor < 2 * last else 0.0
-    beyond = sizes[harmonics.reach + harmonics.stride :: harmonics.stride]
+    beyond = sizes[harmonics.max_harmonic + harmonics.stride :: harmonics.stride]
     kept = beyond[beyond > max(1e-15, 4 * noise)]
     tail = 2 ** np.ceil(np.log2(kept[:_MOST_TAIL]))
     return tail, math.inf if (kept[_MOST_TAIL:] > 1e-6).any() else noise

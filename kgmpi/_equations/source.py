@@ -34,19 +34,29 @@ class Source(Kernel):
     has_summand = reads_place = True
 
     def __init__(
-        self, statement: KleinGordon, widths: tuple[int, ...], domain: Domain, derived: Derivation
+        self,
+        statement: KleinGordon,
+        components_per_field: tuple[int, ...],
+        domain: Domain,
+        derived: Derivation,
     ) -> None:
         self._given: Any = given_of(statement, domain)
-        self._widths, self._derived, self.arrays = widths, derived, derived.arrays
+        self._components_per_field, self._derived, self.arrays = (
+            components_per_field,
+            derived,
+            derived.arrays,
+        )
         self._manufactured, self.phase = statement.manufactured, self._given.phase
 
     def rows(self, place: Sequence[Reals], time: float, phase: float) -> Reals:
         """S as [component, …]."""
         if self._manufactured:
             with np.errstate(all="ignore"):
-                terms = self._given.terms(self._derived, self._widths, place, time, phase)
+                terms = self._given.terms(
+                    self._derived, self._components_per_field, place, time, phase
+                )
                 return np.asarray(sum(terms))
-        pairs = zip(self._given.values(place, time, phase), self._widths, strict=True)
+        pairs = zip(self._given.values(place, time, phase), self._components_per_field, strict=True)
         return np.array([part for z, width in pairs for part in (z.real, z.imag)[:width]])
 
     def numbers(self, of_potential: Reals, stage: Stage) -> Reals:
@@ -80,13 +90,13 @@ class Source(Kernel):
         if not self.phase.unit:  # massless fields, and nothing that is fast
             return harmonics._replace(stride=stride)
         is_large = self._manufactured or not any(harmonics.carriers)
-        reach = max(harmonics.reach, degree * top if is_large else top)
-        growth = max(harmonics.growth, reach - top if is_large else reach - 1)
-        return Harmonics(harmonics.carriers, reach, growth, stride)
+        max_harmonic = max(harmonics.max_harmonic, degree * top if is_large else top)
+        growth = max(harmonics.growth, max_harmonic - top if is_large else max_harmonic - 1)
+        return Harmonics(harmonics.carriers, max_harmonic, growth, stride)
 
     def check(self, grid: Grid, time: float) -> None:
         """Collective."""
-        self._given.refuse_complex(self._widths)
+        self._given.refuse_complex(self._components_per_field)
         self._refuse_not_finite(grid, exact(time))
         # The fast phase may hide it at one time.
         moment = min(Fraction(1, 10**6), 1 / exact(self._given.statement.c) ** 2)
@@ -125,6 +135,6 @@ class Source(Kernel):
                 given.refuse_not_finite(given.at(place, time), place, time)
                 if self._manufactured:
                     rows = self.rows(place, float(time), given.phase.at(time))
-                    by_field = np.split(abs(rows), np.cumsum(self._widths)[:-1])
+                    by_field = np.split(abs(rows), np.cumsum(self._components_per_field)[:-1])
                     sizes = [each.sum(axis=0) for each in by_field]
                     given.refuse_not_finite(sizes, place, time, "The source manufactured from {}")

@@ -60,7 +60,7 @@ class State:
         cls,
         equation: Equation,
         grid: Grid,
-        widths: tuple[int, ...],
+        components_per_field: tuple[int, ...],
         time: Fraction,
         *,
         dealias: bool = False,
@@ -68,11 +68,11 @@ class State:
     ) -> State:
         from .._fields.space import GridSpace  # which starts MPI
 
-        equation = equation.for_data(widths)
+        equation = equation.for_data(components_per_field)
         degree = dealiasing_degree(equation) if dealias else 0
         with together(grid.comm):
-            space = GridSpace(grid, widths, degree, threads, equation.groups)
-            scalars = equation.settled(equation.scalars, float(time))
+            space = GridSpace(grid, components_per_field, degree, threads, equation.groups)
+            scalars = equation.with_prescribed(equation.scalars, float(time))
             return cls(equation, space, space.field(), time, time, scalars)
 
     @property
@@ -161,9 +161,9 @@ class State:
             u.data[...] = self.u.data
         return replace(self, u=u)
 
-    def blank(self, widths: tuple[int, ...]) -> State:
+    def blank(self, components_per_field: tuple[int, ...]) -> State:
         """A state of zeros at the same time, which shares no memory with this one."""
         space = self.space
         options: dict[str, Any] = {"dealias": bool(space.dealias), "threads": space.layout.threads}
-        zero = State.zero(self.equation, self.grid, widths, self.time, **options)
+        zero = State.zero(self.equation, self.grid, components_per_field, self.time, **options)
         return replace(zero, start=self.start, step=self.step, scalars=self.scalars)

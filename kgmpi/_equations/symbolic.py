@@ -285,10 +285,13 @@ class ExactTranslator(_Walk):
             return Pair(*(sympy.Symbol(name, real=True) for name in names))
 
 
-def components(names: Sequence[str], widths: Sequence[int]) -> dict[str, list[Any]]:
+def components(names: Sequence[str], components_per_field: Sequence[int]) -> dict[str, list[Any]]:
     """The symbols v0, v1, … of each field: one if it is real, and two if it is complex."""
-    symbols = iter(sympy.symbols(f"v0:{sum(widths)}", real=True))
-    return {name: [next(symbols) for _ in range(n)] for name, n in zip(names, widths, strict=True)}
+    symbols = iter(sympy.symbols(f"v0:{sum(components_per_field)}", real=True))
+    return {
+        name: [next(symbols) for _ in range(n)]
+        for name, n in zip(names, components_per_field, strict=True)
+    }
 
 
 def degree_in(formula: Any, symbols: Iterable[Any]) -> int | None:

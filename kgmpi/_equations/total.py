@@ -54,7 +54,7 @@ class Total:
         room = self._room_for(nodes)
         space.assign(room, values)
         times = np.add(stage.start, stage.offsets)
-        stage = stage._replace(scalars=equation.settled(stage.scalars, times))
+        stage = stage._replace(scalars=equation.with_prescribed(stage.scalars, times))
         rates = _summed([action.rates(room, stage) for action in self._actions])
         given, parts, of_nodes = 1 + equation.damped, 1 + equation.has_lapse, []
         inverse_B = 1 / frozen.B(space.k2) if equation.has_lapse else None

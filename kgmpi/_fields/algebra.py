@@ -200,19 +200,19 @@ class Spectrum(Sum):
 class Field(Spectrum):
     """A field that keeps its modes from one stage to the next.
 
-    While an assignment to it waits for the next sweep, `settle` would carry that out.
+    While an assignment to it waits for the next sweep, `flush_pending` would carry that out.
     """
 
     def __init__(self, data: Complexes, parts: int) -> None:
         super().__init__(parts)
         self.tiles = data
-        self.settle: Callable[[], None] | None = None
+        self.flush_pending: Callable[[], None] | None = None
 
     @property
     def data(self) -> Complexes:
         """As [tile, part × component, mode], and up to date."""
-        if self.settle:
-            self.settle()
+        if self.flush_pending:
+            self.flush_pending()
         return self.tiles
 
     def rows(self, tiles: Tiles) -> Complexes:

@@ -36,7 +36,7 @@ _TARGET = operator.itemgetter(0)
 
 
 class GridSpace(Space):
-    """Fields on a grid. `widths` gives the components of each: one if it is real, and else two.
+    """Fields on a grid. A real field has one component, and a complex field has two.
 
     Assignments wait in a queue and run in the next sweep over the tiles. With `dealias`, the
     degree of the nonlinearity, formulas are evaluated on a grid fine enough for that degree. Fields
@@ -48,14 +48,18 @@ class GridSpace(Space):
     def __init__(
         self,
         grid: Grid,
-        widths: int | Sequence[int],
+        components_per_field: int | Sequence[int],
         dealias: int = 0,
         threads: int = 1,
         groups: Sequence[int] = (0,),
         engine: str | None = None,
     ) -> None:
-        self.widths = (widths,) if isinstance(widths, int) else tuple(widths)
-        self.grid, self.components, self.dealias = grid, sum(self.widths), dealias
+        self.components_per_field = (
+            (components_per_field,)
+            if isinstance(components_per_field, int)
+            else tuple(components_per_field)
+        )
+        self.grid, self.components, self.dealias = grid, sum(self.components_per_field), dealias
         shape, rank = embed(grid.shape), grid.comm.rank
         self.layout = Layout(shape, shape, grid.processes, rank, threads)
         fine = dealiased(grid.shape, dealias) if dealias else shape
@@ -63,7 +67,9 @@ class GridSpace(Space):
         self.modes = Modes(grid.domain, self.layout)
         self.fine_plane = len(self.fine_layout.y) * fine[2]  # this rank's points for each x
         self.k2 = np.tile(self.modes.k2, max(groups) + 1) if max(groups) else self.modes.k2
-        self.offsets = (np.repeat(groups, self.widths) * len(self.modes.k2)).astype(np.uint32)
+        self.offsets = (np.repeat(groups, self.components_per_field) * len(self.modes.k2)).astype(
+            np.uint32
+        )
         self._places = Places(grid, self.fine_layout)
         # The type in which transforms work, and in which formulas see their fields.
         self.dtype = np.dtype(np.float32 if grid.precision == "mixed" else float)
@@ -73,7 +79,9 @@ class GridSpace(Space):
         self._queue: list[Assignment] = []
         self._results: tuple[Result, ...] = ()
         self._results_filter: Reals | None = None
-        self._settle = partial(GridSpace.flush, weakref.proxy(self))  # a cycle would hold memory
+        self._flush_pending = partial(
+            GridSpace.flush, weakref.proxy(self)
+        )  # a cycle would hold memory
         self._routines = weakref.WeakKeyDictionary[object, Routines]()
         self._recorded: list[Sweep] | None = None
 
@@ -96,7 +104,7 @@ class GridSpace(Space):
 
     def assign(self, target: Field, value: Expression) -> None:
         self._queue.append((target, self.assignable(target, value)))
-        target.settle = self._settle
+        target.flush_pending = self._flush_pending
 
     def repeat(self, owner: object, u: Field, step: Callable[[Field], None]) -> None:
         """The step's sweeps are kept, and the next time they are just run."""
@@ -127,9 +135,9 @@ class GridSpace(Space):
         for result in routine.results:
             result.expired = False
         for target, _ in done:
-            target.settle = None
+            target.flush_pending = None
         for target, _ in routine.queue:
-            target.settle = self._settle
+            target.flush_pending = self._flush_pending
 
     def evaluate(
         self,
@@ -225,7 +233,7 @@ class GridSpace(Space):
 
     def is_torn(self, field: Field) -> bool:
         """Whether an exception has cut short an assignment to it."""
-        return field.settle is not None and field not in map(_TARGET, self._queue)
+        return field.flush_pending is not None and field not in map(_TARGET, self._queue)
 
     def forget(self) -> None:
         """Drop what a step that was cut short has left waiting."""
@@ -245,7 +253,7 @@ class GridSpace(Space):
 
     def to_points(self, value: Expression, number: int = 0) -> NDArray[Any]:
         """This rank's block of the real part of an expression, for one of the fields."""
-        width, first = self.widths[number], sum(self.widths[:number])
+        width, first = self.components_per_field[number], sum(self.components_per_field[:number])
         out = np.empty(self.grid.local_shape, float if width == 1 else complex)
         parts = _as_planes(out, width)
 
@@ -261,7 +269,10 @@ class GridSpace(Space):
         """The spectrum of functions given on this rank's block, one for each field."""
         self.flush()
         self._expire()
-        pairs, scale = zip(blocks, self.widths, strict=True), 1 / math.prod(self.grid.shape)
+        pairs, scale = (
+            zip(blocks, self.components_per_field, strict=True),
+            1 / math.prod(self.grid.shape),
+        )
         parts = [part for block, width in pairs for part in _as_planes(block, width)]
 
         def fill(x: range, values: Reals) -> None:
@@ -295,7 +306,7 @@ class GridSpace(Space):
             for tile, weight in zip(self._each_tile(value), self._weights, strict=True):
                 rows = tile.view(float).reshape(value.parts, self.components, -1, len(weight))
                 local += np.einsum("pcxw,pcxw->cw", rows, rows) @ weight
-            firsts = np.cumsum(self.widths) - self.widths
+            firsts = np.cumsum(self.components_per_field) - self.components_per_field
             return np.sqrt(np.add.reduceat(self.grid.comm.allreduce(local), firsts))
 
     def drop_nyquist_modes(self, field: Field) -> None:
@@ -379,7 +390,7 @@ class GridSpace(Space):
         sent = sum(value.parts for value in inputs) * components
         self._run(transform.over_tiles(received, compute, sent))
         for target, _ in queue:
-            target.settle = None
+            target.flush_pending = None
         if inputs:  # they take the results' slots
             self._expire()
 

@@ -39,7 +39,7 @@ class OwnSolution:
     texts: tuple[str, ...]
     parameters: tuple[tuple[str, float], ...]  # those that they use, and the equation does not
     # What `verified` finds.
-    widths: tuple[int, ...] = ()  # 1 for each real field, and 2 for each complex one
+    components_per_field: tuple[int, ...] = ()  # 1 for each real field, and 2 for each complex one
     amplitude: float = 1.0  # the root mean square of (z, ∂z/∂t / c²) at the start
     warnings: tuple[str, ...] = ()
 
@@ -90,7 +90,7 @@ def verified(
     interval: tuple[Fraction, Fraction],
 ) -> OwnSolution:
     """Refuses it unless it solves the equation, at a sample of the run's points and times."""
-    from .._equations.formulas import widths_for
+    from .._equations.formulas import components_needed
     from .._equations.potential import derivation_of
     from .._equations.source import Source
 
@@ -101,23 +101,31 @@ def verified(
             f"{_KEY} is differentiated piece by piece, so it is a solution only if it has no jump "
             "and no corner where the pieces meet. Otherwise errors will not fall with the step."
         )
-    widths = widths_for(equation, domain, tuple(1 + each for each in ansatz.is_complex))
-    ansatz.refuse_complex(widths)
-    derived, place = derivation_of(equation, widths, domain), sample_of(shape, domain)
+    components_per_field = components_needed(
+        equation, domain, tuple(1 + each for each in ansatz.is_complex)
+    )
+    ansatz.refuse_complex(components_per_field)
+    derived, place = derivation_of(equation, components_per_field, domain), sample_of(shape, domain)
     given = given_of(equation, domain) if equation.source else None
     if given:
-        given.refuse_complex(widths)
+        given.refuse_complex(components_per_field)
 
     def by_field(rows: Any) -> list[Any]:
-        return [abs(each).max(axis=0) for each in np.split(rows, np.cumsum(widths)[:-1])]
+        return [
+            abs(each).max(axis=0) for each in np.split(rows, np.cumsum(components_per_field)[:-1])
+        ]
 
-    residuals, sizes, allowed = (np.zeros((len(times), len(widths))) for _ in range(3))
+    residuals, sizes, allowed = (
+        np.zeros((len(times), len(components_per_field))) for _ in range(3)
+    )
     for n, time in enumerate(times):
-        terms = ansatz.terms(derived, widths, place, float(time), ansatz.phase.at(time))
+        terms = ansatz.terms(
+            derived, components_per_field, place, float(time), ansatz.phase.at(time)
+        )
         size = np.sum(np.abs(terms), axis=0)
         ansatz.refuse_not_finite(by_field(size), place, time, "A term of the equation, at {},")
         if given:
-            source = Source(equation, widths, domain, derived)
+            source = Source(equation, components_per_field, domain, derived)
             terms.append(-source.rows(place, float(time), given.phase.at(time)))
         residuals[n] = [each.max() for each in by_field(sum(terms))]
         sizes[n] = [each.max() for each in by_field(size)]
@@ -134,4 +142,9 @@ def verified(
         )
     first = ansatz.parts(place, float(times[0]), ansatz.phase.at(times[0]))
     square = (first.field**2 + (first.velocity / equation.c**2) ** 2).sum((0, 1)).mean()
-    return replace(solution, widths=widths, amplitude=math.sqrt(square), warnings=tuple(warnings))
+    return replace(
+        solution,
+        components_per_field=components_per_field,
+        amplitude=math.sqrt(square),
+        warnings=tuple(warnings),
+    )

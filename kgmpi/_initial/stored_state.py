@@ -37,7 +37,7 @@ class StoredState:
             ours = is_ours(file)
         return read_record(self.path) if ours else None
 
-    def widths(self, equation: KleinGordon, shape: tuple[int, ...]) -> list[int]:
+    def components_per_field(self, equation: KleinGordon, shape: tuple[int, ...]) -> list[int]:
         if record := self._record():
             return record.widths
         pairs = zip(*stored_names(equation.fields), strict=True)

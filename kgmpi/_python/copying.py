@@ -26,7 +26,7 @@ from .._support.memory import Saved
 
 def copy_of(solver: Solver) -> Solver:
     """Collective. It shares no array with the original."""
-    twin = solver.state.blank(solver.state.space.widths)
+    twin = solver.state.blank(solver.state.space.components_per_field)
     twin.u.data[...] = solver.state.u.data
     saved = {key: copied(each, twin.space) for key, each in solver.saved().items()}
     return Solver(twin, solver.scheme, solver.dt, solver.options, saved)
@@ -73,7 +73,7 @@ class Pickled(NamedTuple):
         return cls(
             arguments_of(state.equation.statement),
             {name: getattr(grid, name) for name in ("shape", "domain", "precision")},
-            {"widths": space.widths, "time": state.time, **how},
+            {"widths": space.components_per_field, "time": state.time, **how},
             {"start": state.start, "step": state.step, "scalars": dict(state.scalars)},
             _Modes.of(state.u, space),
             solver.scheme.name if is_built_in(solver.scheme) else solver.scheme,
@@ -93,7 +93,8 @@ class Pickled(NamedTuple):
         grid = Grid(**self.grid, comm=MPI.COMM_SELF)
         equation = equation_of(KleinGordon(**self.equation), grid.domain)
         scheme = _schemes.find(self.scheme, equation)
-        zero = State.zero(equation.in_variables(scheme.variables()), grid, **self.space)
+        how = dict(self.space)
+        zero = State.zero(equation.in_variables(scheme.variables()), grid, how.pop("widths"), **how)
         state = replace(zero, u=self.u.field(zero.space), **self.clock)
         saved = {
             key: {n: x.field(zero.space) if isinstance(x, _Modes) else x for n, x in each.items()}

@@ -46,12 +46,12 @@ from .copying import Pickled, copy_of
 from .field_copy import FieldCopies, field_copy
 from .starting import (
     FieldData,
+    components_for_data,
+    equation_and_data,
     for_each_field,
-    form_and_data,
     new_solver,
     sampled,
     warn_of_range,
-    widths_of,
 )
 
 
@@ -103,13 +103,16 @@ class Simulation:
             local_tolerance = checked_local_tolerance(local_tolerance, "local_tolerance")
         start, step = exact(time, "time"), _checked_step(dt)
         given = (field, velocity, solution)
-        form, data = form_and_data(equation, grid, given, (start, start + step))
+        compiled_equation, data = equation_and_data(equation, grid, given, (start, start + step))
         solver = new_solver(
-            form,
+            compiled_equation,
             grid,
             data,
             _schemes.find(
-                _schemes.default(form, bool(local_tolerance)) if scheme is None else scheme, form
+                _schemes.default(compiled_equation, bool(local_tolerance))
+                if scheme is None
+                else scheme,
+                compiled_equation,
             ),
             step,
             Options(flag(filter, "filter"), local_tolerance, flag(check, "check")),
@@ -324,9 +327,15 @@ class Simulation:
         blocks = sampled(
             old.equation, self.grid, data + for_each_field(old.equation, velocity, present[count:])
         )
-        of_data = widths_of(old.equation, self.grid, blocks)
-        widths = old.equation.widths_for(list(map(max, of_data, old.space.widths)))
-        new = old.copy() if widths == old.space.widths else old.blank(widths)
+        of_data = components_for_data(old.equation, self.grid, blocks)
+        components_per_field = old.equation.components_needed(
+            list(map(max, of_data, old.space.components_per_field))
+        )
+        new = (
+            old.copy()
+            if components_per_field == old.space.components_per_field
+            else old.blank(components_per_field)
+        )
         new.fill(blocks)
         set_first_scalars(new)
         self._solver.replace_state(new)

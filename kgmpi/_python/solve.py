@@ -30,7 +30,7 @@ from .._support.arguments import flag, real, thread_count
 from .._support.errors import InputError
 from .._support.exact_time import exact
 from .simulation import Simulation, callbacks, observe_listed, simulation_of
-from .starting import FieldData, form_and_data, new_solver, sampled, widths_of
+from .starting import FieldData, components_for_data, equation_and_data, new_solver, sampled
 
 
 @dataclass(frozen=True)
@@ -93,26 +93,42 @@ def solve(
     start, end = exact(time, "time"), exact(until, "until")
     if end <= start:
         raise InputError(f"until is {until}. Give a time after the start, t = {float(start):g}.")
-    form, given = form_and_data(equation, grid, (field, velocity, solution), (start, end))
-    form.check_interval(start, end)
-    if source := form.pointwise.source:
+    compiled_equation, given = equation_and_data(
+        equation, grid, (field, velocity, solution), (start, end)
+    )
+    compiled_equation.check_interval(start, end)
+    if source := compiled_equation.pointwise.source:
         source.check_interval(grid, start, end)
     check_against_floor(real(tolerance, "tolerance"), "tolerance", grid.precision)
-    goal = Goal(form, start, end - start, real(tolerance, "tolerance"), scheme)
+    goal = Goal(compiled_equation, start, end - start, real(tolerance, "tolerance"), scheme)
     observers, threads = callbacks(callback, every, times, start, end), thread_count(threads)
     problem = Problem(
-        form.degree or 3, grid.shape, grid.domain, flag(dealias, "dealias"), trials=True
+        compiled_equation.degree or 3,
+        grid.shape,
+        grid.domain,
+        flag(dealias, "dealias"),
+        trials=True,
     )
-    data = sampled(form, grid, given)
+    data = sampled(compiled_equation, grid, given)
 
     options = Options(flag(filter, "filter"))
 
     def begin(kind: type[Scheme], dt: Fraction) -> Solver:
         return new_solver(
-            form, grid, data, kind, dt, options, time=start, dealias=dealias, threads=threads
+            compiled_equation,
+            grid,
+            data,
+            kind,
+            dt,
+            options,
+            time=start,
+            dealias=dealias,
+            threads=threads,
         )
 
-    search = choose(goal, problem, grid, threads, sum(widths_of(form, grid, data)))
+    search = choose(
+        goal, problem, grid, threads, sum(components_for_data(compiled_equation, grid, data))
+    )
     solver = run_search(search, _InMemory(begin), [])
     estimates = conclude(search, solver)
     if observers:

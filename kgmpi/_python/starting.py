@@ -46,7 +46,7 @@ def for_each_field(
     ]
 
 
-def form_and_data(
+def equation_and_data(
     equation: KleinGordon,
     grid: Grid,
     given: tuple[FieldData | None, FieldData, ExactSolution | Texts | None],
@@ -60,8 +60,10 @@ def form_and_data(
     if has_data if solution is not None else field is None:
         raise InputError("Give either a field, with its velocity, or a solution.")
     if field is not None:
-        form = equation_of(equation, domain)
-        return form, for_each_field(form, field) + for_each_field(form, velocity)
+        compiled_equation = equation_of(equation, domain)
+        return compiled_equation, for_each_field(compiled_equation, field) + for_each_field(
+            compiled_equation, velocity
+        )
     exact: ExactSolution | OwnSolution
     if isinstance(solution, ExactSolution):
         exact = solution
@@ -85,16 +87,20 @@ def sampled(equation: Equation, grid: Grid, data: Sequence[Data]) -> list[NDArra
     return [sample(each, grid, name) for each, name in zip(data, names, strict=True)]
 
 
-def widths_of(equation: Equation, grid: Grid, blocks: Sequence[NDArray[Any]]) -> tuple[int, ...]:
+def components_for_data(
+    equation: Equation, grid: Grid, blocks: Sequence[NDArray[Any]]
+) -> tuple[int, ...]:
     """1 for each field that is real with these data, and 2 for each complex one. Collective."""
     count = len(blocks) // 2
-    return equation.widths_for([components_of(grid, *blocks[n::count]) for n in range(count)])
+    return equation.components_needed(
+        [components_of(grid, *blocks[n::count]) for n in range(count)]
+    )
 
 
 def warn_if_wrongly_real(state: State) -> None:
     """Earlier releases went by the data alone, and their runs go on as they began."""
-    equation, stored = state.equation, state.space.widths
-    fields = zip(equation.statement.fields, stored, equation.widths_for(stored), strict=True)
+    equation, stored = state.equation, state.space.components_per_field
+    fields = zip(equation.statement.fields, stored, equation.components_needed(stored), strict=True)
     if names := [name for name, width, right in fields if width < right]:
         warn_once(
             state.grid.comm,
@@ -119,8 +125,13 @@ def new_solver(
     check_against_floor(options.local_tolerance, "local_tolerance", grid.precision)
     equation.check_interval(time, time)
     blocks = sampled(equation, grid, data)
-    form, widths = equation.in_variables(scheme.variables()), widths_of(equation, grid, blocks)
-    state = State.zero(form, grid, widths, time, dealias=dealias, threads=threads)
+    compiled_equation, components_per_field = (
+        equation.in_variables(scheme.variables()),
+        components_for_data(equation, grid, blocks),
+    )
+    state = State.zero(
+        compiled_equation, grid, components_per_field, time, dealias=dealias, threads=threads
+    )
     state.fill(blocks)
     del blocks
     state.check()

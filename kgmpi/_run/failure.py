@@ -6,7 +6,7 @@ import traceback
 from collections.abc import Callable
 from contextlib import suppress
 
-from .._checks.watch import begin_watching, has_meaning
+from .._checks.watch import begin_watching, energy_is_plausible
 from .._equations.state import State
 from .._python.saving import restore
 from .._stepping.loop import Observer, integrate
@@ -19,7 +19,7 @@ from .stopping import reason_to_stop
 _STEPS_LOOKED_AT = 400  # before the failure: no watch lets more pass between two looks
 
 
-def on_record(job: Job, work: Callable[[], Solver]) -> Solver:
+def saving_last_good_state(job: Job, work: Callable[[], Solver]) -> Solver:
     try:
         return work()
     except BlowUpError as error:
@@ -56,7 +56,7 @@ class _Keeper(Observer):
         job, step = self._job, solver.state.step
         hurried = reason_to_stop(job.launch.comm, job.launch.deadline, 4 * job.saving)
         if hurried or step >= self._failed_at - _STEPS_LOOKED_AT:
-            if not has_meaning(solver):
+            if not energy_is_plausible(solver):
                 raise solver.blow_up()
             self.state = solver.state.copy()
         if hurried or step >= self._failed_at:

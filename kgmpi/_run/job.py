@@ -119,7 +119,7 @@ class Job:
             what = places[0].name + (f" and {len(places) - 1} more" if places[1:] else "")
             self.warn(f"Moved {what} to {self.directory.aside}: {reason}.")
 
-    def rewind(self, step: int, comes_again: bool) -> bool:
+    def rewind(self, step: int, will_be_rewritten: bool) -> bool:
         """Take back the output of later steps. It is deleted only if it `comes_again`.
 
         Returns whether any row of diagnostics remains.
@@ -133,7 +133,7 @@ class Job:
                 if s.step > step
             ]
         )
-        if comes_again:
+        if will_be_rewritten:
             self.remove(later)
         else:
             self.set_aside(later, "the run goes on from an earlier time, and may not repeat that")
@@ -141,8 +141,8 @@ class Job:
         self.on_root(self._index_snapshots)
         has_spectra = self.on_root(directory.spectra.exists)
         if has_spectra or self.config.output.spectra.times:
-            self.on_root(lambda: self._rewind_table(self.spectra, step, comes_again))
-        return self.on_root(lambda: self._rewind_table(self.table, step, comes_again))
+            self.on_root(lambda: self._rewind_table(self.spectra, step, will_be_rewritten))
+        return self.on_root(lambda: self._rewind_table(self.table, step, will_be_rewritten))
 
     def try_to_index_snapshots(self) -> None:
         """Not collective. On the way out of a run, a second failure would hide the first."""
@@ -173,7 +173,7 @@ class Job:
         self._indexed_at = time.monotonic()
         self.indexing = self._indexed_at - started
 
-    def _rewind_table(self, file: TableFile, step: int, comes_again: bool) -> bool:
+    def _rewind_table(self, file: TableFile, step: int, will_be_rewritten: bool) -> bool:
         def is_later(row: Row) -> bool:
             return step < 0 or number(row, "step") > step
 
@@ -184,6 +184,6 @@ class Job:
 
         path, table = file.path, file.read(is_later)
         whole = table.faithful
-        if not comes_again and any(map(is_later, table.rows)):
+        if not will_be_rewritten and any(map(is_later, table.rows)):
             table = table._replace(faithful=False)
         return bool(file.rewrite(table, is_later, keep_copy))

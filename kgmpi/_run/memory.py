@@ -26,7 +26,7 @@ def problem_of(config: Config) -> Problem:
     box, output = (config.shape, config.domain, config.dealias), config.output
     by_time, analysed = bool(output.times), bool(output.integrals or output.planes)
     return Problem(
-        config.form.degree or 3,
+        config.compiled_equation.degree or 3,
         *box,
         config.tolerance is not None or analysed,
         by_time,
@@ -35,7 +35,7 @@ def problem_of(config: Config) -> Problem:
 
 
 def goal_of(config: Config) -> Goal:
-    equation = config.form
+    equation = config.compiled_equation
     return Goal(equation, config.start, config.span, config.tolerance or 0, config.scheme)
 
 
@@ -54,7 +54,9 @@ def as_planned(config: Config, trial: type[Stepper] | None = None) -> tuple[Prob
     options = config.options
     if not (config.scheme and config.dt and options.check) or options.local_tolerance:
         return problem_of(config), step_cost(config, trial)
-    cost = cost_with_check(SCHEMES[config.scheme], config.form, config.span / config.steps)
+    cost = cost_with_check(
+        SCHEMES[config.scheme], config.compiled_equation, config.span / config.steps
+    )
     return problem_of(config)._replace(checked=True), cost
 
 

@@ -58,9 +58,9 @@ class Output:
             [Spectra(job), Snapshots(job), Slices(job)],
         )
 
-    def begin(self, solver: Solver, comes_again: bool = True) -> None:
+    def begin(self, solver: Solver, will_be_rewritten: bool = True) -> None:
         """Start the output anew, at the solver's present step."""
-        self._job.rewind(-1, comes_again)
+        self._job.rewind(-1, will_be_rewritten)
         self.rows(solver, False)
         observe(solver, self._files)
 

@@ -71,8 +71,8 @@ def rehearse(config: Config, comm: Intracomm) -> None:
 
         grid = Grid([4] * len(config.shape), config.domain, comm=MPI.COMM_SELF)
         equation, dt = config.equation, config.span / config.steps
-        widths = zip(equation.fields, config.widths, strict=True)
-        field = {name: 1e-3 if width == 1 else 1e-3 + 1e-3j for name, width in widths}
+        components_per_field = zip(equation.fields, config.components_per_field, strict=True)
+        field = {name: 1e-3 if width == 1 else 1e-3 + 1e-3j for name, width in components_per_field}
 
         def failure(name: str) -> Exception | None:
             try:

@@ -17,7 +17,7 @@ from .._storage.record import DamagedError, Record, read_record
 from .._support.errors import BlowUpError, InputError
 from .._support.parallel import on_root
 from .amending import amended, read_own_config, with_settings
-from .failure import on_record
+from .failure import saving_last_good_state
 from .job import Job, Outcome, remembered
 from .launch import Launch, holding
 from .memory import refuse_unless_it_fits
@@ -68,7 +68,7 @@ def resume(
                 f"Resuming from {state}, step {record.step}, t = {float(record.time):.6g}."
             )
             job.last_good = state
-            return on_record(job, lambda: _go_on(job, record, under_way))  # noqa: B023
+            return saving_last_good_state(job, lambda: _go_on(job, record, under_way))  # noqa: B023
         if damaged or any(each.step for each in on_root(comm, directory.snapshots)):
             raise InputError(
                 f"{_listed(damaged)} No whole checkpoint is left in {path}, and no snapshot can "
@@ -159,8 +159,8 @@ def _go_on(job: Job, record: Record, under_way: list[Solver]) -> Solver:
     unchanged = config.text == record.config and own in ({}, config.document)
     output = Output(job)
     if job.at_start(under_way[0]):
-        output.begin(under_way[0], comes_again=unchanged)
-    elif not job.rewind(record.step, comes_again=unchanged):
+        output.begin(under_way[0], will_be_rewritten=unchanged)
+    elif not job.rewind(record.step, will_be_rewritten=unchanged):
         output.rows(under_way[0], False)
     # The changes, and a state that only the result still holds, are secured before it moves.
     if config.text != record.config or not record.in_modes:
@@ -188,5 +188,5 @@ def _start_again(
     config = with_settings(before, settings, before.dt and before.span / before.steps)
     launch.reporter.say("The run has no checkpoint; starting it again.")
     job, under_way = Job(config, directory.path, launch), prepare(config, launch)
-    job.rewind(0, comes_again=False)
-    return on_record(job, lambda: from_the_start(job, under_way))
+    job.rewind(0, will_be_rewritten=False)
+    return saving_last_good_state(job, lambda: from_the_start(job, under_way))

@@ -17,7 +17,7 @@ def resonance_risk(config: Config, mean_square: float, time: Fraction) -> str | 
     ):
         return None
     scheme = SCHEMES[config.scheme]
-    equation = config.form.in_variables(scheme.variables())
-    equation = equation.at(equation.settled(equation.scalars, float(time)))
+    equation = config.compiled_equation.in_variables(scheme.variables())
+    equation = equation.at(equation.with_prescribed(equation.scalars, float(time)))
     dt, span = float(config.span / config.steps), float(config.end - time)
     return forecast(equation, scheme, dt, float(time), span, config.shape, mean_square)

@@ -17,7 +17,7 @@ from .._storage.directory import make_directory
 from .._storage.writers import writer_name
 from .._support.errors import InputError
 from .._support.parallel import on_root, warn_once
-from .failure import on_record
+from .failure import saving_last_good_state
 from .job import Job
 from .launch import Launch, holding
 from .memory import goal_of, refuse_unless_it_fits
@@ -35,7 +35,7 @@ def build(config: Config, grid: Grid, threads: int = 1) -> Solver:
     else:
         scheme, steps = SCHEMES[config.scheme], config.steps
     return new_solver(
-        config.form,
+        config.compiled_equation,
         grid,
         config.initial.data(config.equation, grid, config.start),
         scheme,
@@ -107,4 +107,4 @@ def start(config: Config, path: Path, launch: Launch, overwrite: bool = False) -
     job.on_root(lambda: make_directory(path))
     with holding(launch.comm, directory.lock):
         job.on_root(clear)
-        return on_record(job, lambda: from_the_start(job, under_way))
+        return saving_last_good_state(job, lambda: from_the_start(job, under_way))

@@ -17,8 +17,8 @@ from .risk import resonance_risk
 
 def announce(job: Job, solver: Solver, method: str) -> None:
     config, launch = job.config, job.launch
-    widths = sorted(set(solver.state.space.widths))
-    kind = " and ".join(("real", "complex")[width - 1] for width in widths)
+    components_per_field = sorted(set(solver.state.space.components_per_field))
+    kind = " and ".join(("real", "complex")[width - 1] for width in components_per_field)
     p0, p1 = solver.grid.processes
     division = f"{p0} × {p1} pencils" if p1 > 1 else f"{p0} slabs" if p0 > 1 else "one rank"
     threads = f" with {launch.threads} threads each" if launch.threads > 1 else ""
@@ -42,7 +42,7 @@ def summarise(job: Job, solver: Solver) -> None:
         "energy": f"{now.energy:.12g}",
         "max |z|": f"{now.max_abs:.6g}",
     }
-    if 2 in solver.state.space.widths:
+    if 2 in solver.state.space.components_per_field:
         lines["charge"] = f"{now.charge:.12g}"
     lines |= _from_the_ledger(job, solver) | _estimates(job, solver)
     if config.initial.solution:
@@ -77,7 +77,11 @@ def _from_the_ledger(job: Job, solver: Solver) -> dict[str, str]:
             lines["  against gradient and potential energy"] = (
                 f"{ledger.change / ledger.slow_size:.1e}" + " (rounding)" * (ledger.drift < 1e-13)
             )
-    if equation.keeps_charge and ledger.charge is not None and 2 in solver.state.space.widths:
+    if (
+        equation.keeps_charge
+        and ledger.charge is not None
+        and 2 in solver.state.space.components_per_field
+    ):
         if abs(ledger.charge) > 1e-12 * solver.diagnostics.max_abs**2:
             lines[f"drift of charge{since}"] = f"{ledger.charge_change / abs(ledger.charge):.1e}"
         else:

@@ -99,7 +99,9 @@ class SearchCourse(Course):
 
     def _read_trial(self, number: int, grid: Grid) -> None:
         """Raises if its file is lost or damaged."""
-        for name in self._config.form.names + self._config.form.velocity_names:
+        for name in (
+            self._config.compiled_equation.names + self._config.compiled_equation.velocity_names
+        ):
             read_block(self._job.directory.trial(number), name, grid)
 
 
@@ -134,7 +136,7 @@ class TrialsOnDisk(Trials):
         )
         if self._output_is_final:
             self._output_is_final = False
-            job.rewind(-1, comes_again=False)
+            job.rewind(-1, will_be_rewritten=False)
         ledger_of(solver)  # which begins here
         job.checkpoint(solver)
         self._output.begin(solver)

@@ -36,10 +36,10 @@ class Stepper(ABC):
         if self._is_routine():
             self.space.repeat(self, u, self.step)
         elif self.equation.stretches:
-            self._scalars = self.equation.settled(scalars, float(time))
+            self._scalars = self.equation.with_prescribed(scalars, float(time))
             with np.errstate(all="ignore"):  # a step that is far too long can spoil its tables
                 self.step(u)
-            return self.equation.settled(self._scalars, float(time + self.dt))
+            return self.equation.with_prescribed(self._scalars, float(time + self.dt))
         else:
             self.step(u)
         return self._scalars

@@ -26,7 +26,7 @@ class Backup:
     def replay(self, state: State, steppers: Steppers, step: int) -> None:
         """Make the state that after the given step, by taking the steps since the backup again."""
         state.space.forget()
-        state.u.tiles[...], state.u.settle = self._u, None
+        state.u.tiles[...], state.u.flush_pending = self._u, None
         state.time, state.step, state.scalars = self._time, self._step, self._scalars
         steppers.start_from(self._memory)
         stepper = steppers.get(state, type(self._stepper), self._stepper.dt)

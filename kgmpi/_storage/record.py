@@ -50,7 +50,7 @@ class Record:
     dt: Fraction
     step: int
     stride: int
-    widths: list[int]  # of each field: 1 if it is real, 2 if complex
+    widths: list[int]  # the components of each field: 1 if it is real, 2 if complex
     in_modes: bool  # a checkpoint, which holds Fourier coefficients instead of values
     versions: dict[str, str]
     scalars: dict[str, float]

@@ -74,7 +74,7 @@ def write_state(
         time=state.time,
         step=state.step,
         stride=stride,
-        widths=list(state.space.widths),
+        widths=list(state.space.components_per_field),
         scalars=dict(state.scalars),
         in_modes=in_modes,
         versions=versions() | {"platform": platform.platform(), "writer": writer_name()},

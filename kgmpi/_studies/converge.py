@@ -18,7 +18,7 @@ from .._support.parallel import on_root, warn_once
 from .directory import StudyDirectory, find_origin
 from .references import largest_runs
 from .report import Row, report
-from .sharing import Crew, Share, group_sizes
+from .sharing import RankGroups, Share, group_sizes
 from .study import Case, Study
 from .worker import Worker
 
@@ -70,9 +70,13 @@ def converge(study: Study, path: Path, launch: Launch, share: Share, overwrite: 
     )
     for scheme in sorted({*study.schemes, study.reference} - {"auto", "next"}):
         rehearse(study.config(study.hardest(study.c[0])._replace(scheme=scheme)), comm)
-    crew = Crew(launch, sizes, *(_configs(study, runs) for runs in largest_runs(study)))
-    crew.each_group(lambda: _try_out(study, crew.group))
-    worker = Worker(study, directory, crew.group, lambda run: run.scheme not in crew.too_large)
+    rank_groups = RankGroups(
+        launch, sizes, *(_configs(study, runs) for runs in largest_runs(study))
+    )
+    rank_groups.each_group(lambda: _try_out(study, rank_groups.group))
+    worker = Worker(
+        study, directory, rank_groups.group, lambda run: run.scheme not in rank_groups.too_large
+    )
     # Neighbours in this order cost about the same, so dealing them out in turn balances the load.
     by_cost = sorted(
         study.cases, key=lambda case: (case.shape, case.scheme, case.steps), reverse=True
@@ -99,16 +103,16 @@ def converge(study: Study, path: Path, launch: Launch, share: Share, overwrite: 
     with holding(comm, share.lock(path)):
         on_root(comm, lambda: _open(directory, share, overwrite))
         launch.reporter.say(
-            f"{len(by_cost)} cases, {len(on_root(comm, unfinished))} to do here, {crew.groups} at "
-            f"a time on {crew.size} rank(s) each, in {path}"
+            f"{len(by_cost)} cases, {len(on_root(comm, unfinished))} to do here, {rank_groups.groups} at "
+            f"a time on {rank_groups.size} rank(s) each, in {path}"
         )
         if study.reference == "next":
-            crew.work_through(lines(), worker.do_neighbours, "line", _NAME.format)
+            rank_groups.work_through(lines(), worker.do_neighbours, "line", _NAME.format)
         else:
             tasks = on_root(comm, references)
-            crew.work_through(tasks, worker.do_reference, "reference", "c = {:g}".format)
+            rank_groups.work_through(tasks, worker.do_reference, "reference", "c = {:g}".format)
             name = f"{_NAME}, {{0.steps}} steps".format
-            crew.work_through(on_root(comm, unfinished), worker.do_case, "case", name)
+            rank_groups.work_through(on_root(comm, unfinished), worker.do_case, "case", name)
         if comm.rank == 0:
             with suppress(OSError):
                 directory.runs.rmdir()

@@ -9,9 +9,9 @@ from .._checks.floor import FloorAdded
 from .._fields.grid import Grid
 from .._run.launch import Launch
 from .directory import StudyDirectory
-from .legs import Legs, Outcome, read_sample, sample_file
 from .measures import Measure, Sample, Sizes, largest
 from .study import Case, Shape, Study
+from .study_runs import Outcome, StudyRuns, read_sample, sample_file
 
 Solution = Callable[[int], Sample | None]  # at each time of comparison; None after a blow-up
 
@@ -25,7 +25,7 @@ class KeptRuns:
 
     def __init__(self, study: Study, directory: StudyDirectory, launch: Launch) -> None:
         self._study, self._directory, self._launch = study, directory, launch
-        self.legs, self.numbers = Legs(launch, study.times), range(1, study.times + 1)
+        self.study_runs, self.numbers = StudyRuns(launch, study.times), range(1, study.times + 1)
 
     def grid(self, c: float, shape: Shape) -> Grid:
         return Grid(shape, self._study.configs[c].domain, comm=self._launch.comm)
@@ -37,10 +37,10 @@ class KeptRuns:
         """A run that serves the reference."""
         config = self._study.config(case, "grid.precision=double")
         folder = self._directory.run_for_reference(case)
-        return self._with_solution(case, folder, self.legs.keep(config, folder))
+        return self._with_solution(case, folder, self.study_runs.keep(config, folder))
 
     def as_a_case(self, case: Case, folder: Path) -> tuple[Outcome, Solution]:
-        outcome = self.legs.keep(self._study.config(case), folder, is_reference=False)
+        outcome = self.study_runs.keep(self._study.config(case), folder, is_reference=False)
         return self._with_solution(case, folder, outcome)
 
     def floor(self, case: Case) -> Sizes:
@@ -50,7 +50,7 @@ class KeptRuns:
         """
         config = self._study.config(case, "grid.precision=double")
         folder = self._directory.run_for_reference(case, "-with-floor")
-        outcome = self.legs.keep(config, folder, FloorAdded, is_reference=False)
+        outcome = self.study_runs.keep(config, folder, FloorAdded, is_reference=False)
         moved = self._with_solution(case, folder, outcome)[1]
         return self.distance(case.c, moved, self.in_double(case)[1])
 

@@ -25,7 +25,7 @@ def first_run(study: Study, c: float, scheme: str) -> Case:
     else:
         steps = max(2, round(hardest.steps ** min(2, order / kind.order)))
     if issubclass(kind, Splitting):  # longer steps could agree by resonance
-        steps = max(steps, math.ceil(config.form.frequency * config.span))
+        steps = max(steps, math.ceil(config.compiled_equation.frequency * config.span))
     return Case(c, study.reference_shape, scheme, steps)
 
 
@@ -40,7 +40,9 @@ def size_of_floor(study: Study, case: Case) -> float:
     config = study.configs[case.c]
     if not has_floor(SCHEMES[case.scheme]):
         return 0.0
-    return config.form.epsilon ** power_of_floor(config.form) * (1 + float(config.span))
+    return config.compiled_equation.epsilon ** power_of_floor(config.compiled_equation) * (
+        1 + float(config.span)
+    )
 
 
 def candidates(study: Study, c: float) -> list[Case]:
@@ -52,7 +54,9 @@ def candidates(study: Study, c: float) -> list[Case]:
     order = SCHEMES[study.hardest(c).scheme].order
     own_order = 4 if order <= 2 else 6
     lean = [f"splitting{own_order}"]
-    lean += [f"envelope{own_order}"] * (not obstacle_to_averaging(study.configs[c].form))
+    lean += [f"envelope{own_order}"] * (
+        not obstacle_to_averaging(study.configs[c].compiled_equation)
+    )
     return [
         *(
             run
@@ -68,7 +72,7 @@ def cheapest_first(study: Study, c: float, fits: Callable[[Case], bool]) -> list
 
     def transforms(run: Case) -> int:
         config = study.configs[c]
-        step = cost_of(SCHEMES[run.scheme], config.form, config.span / run.steps)
+        step = cost_of(SCHEMES[run.scheme], config.compiled_equation, config.span / run.steps)
         return run.steps * step.transforms
 
     found = candidates(study, c)

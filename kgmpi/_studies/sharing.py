@@ -96,7 +96,7 @@ def group_sizes(
     return [size for size in possible if size >= least] or possible[-1:]
 
 
-class Crew:
+class RankGroups:
     """A launch's ranks in equal groups, each of which does one run at a time."""
 
     def __init__(

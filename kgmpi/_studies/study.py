@@ -72,7 +72,11 @@ class Study:
 
     @property
     def has_limit(self) -> bool:
-        return len(self.c) > 1 and self.base.form.cubic is not None and self.reference != "next"
+        return (
+            len(self.c) > 1
+            and self.base.compiled_equation.cubic is not None
+            and self.reference != "next"
+        )
 
     @property
     def is_exact(self) -> bool:
@@ -180,7 +184,7 @@ def _with_reference(study: Study, name: str) -> Study:
         raise InputError(
             f"--reference is '{name:.40}'. {suggest(name, ['auto', 'next', *SCHEMES])}"
         )
-    scheme, *_ = (find(name, config.form) for config in study.configs.values())
+    scheme, *_ = (find(name, config.compiled_equation) for config in study.configs.values())
     if not (scheme.convergent or has_floor(scheme)):
         raise InputError(
             f"{scheme.name} has an error that no step removes and that is not measured, so it "

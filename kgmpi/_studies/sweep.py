@@ -23,7 +23,7 @@ from .._support.errors import BlowUpError, InputError, KgmpiWarning, Stopped
 from .._support.parallel import on_root, warn_once
 from .._support.units import table_text
 from .members import Member, SweepDirectory
-from .sharing import Crew, Share, group_sizes, stopped, unfinished
+from .sharing import RankGroups, Share, group_sizes, stopped, unfinished
 
 _ENDED = ("done", "failed")
 
@@ -139,15 +139,15 @@ def sweep(
     needs = [*tasks, *(m for m in early if m.config.initial.files)] or members[:1]
     shapes = list({member.config.shape for member in needs})
     sizes = group_sizes(shapes, len(members), comm.size, share.ranks_per_case)
-    crew = Crew(launch, sizes, _largest(needs))
-    group, has_worked = replace(crew.group, reporter=Reporter()), False
+    rank_groups = RankGroups(launch, sizes, _largest(needs))
+    group, has_worked = replace(rank_groups.group, reporter=Reporter()), False
 
     def try_out() -> None:
         with warnings.catch_warnings(action="ignore"):
-            _while_time_allows(crew.own(tasks), lambda m: prepare(m.config, group), group)
+            _while_time_allows(rank_groups.own(tasks), lambda m: prepare(m.config, group), group)
 
     def adopt() -> None:
-        for member in crew.own(early):
+        for member in rank_groups.own(early):
             _adopt(member, directory, group)
 
     def do(member: Member) -> None:
@@ -164,10 +164,10 @@ def sweep(
             directory.set_aside(member)
 
     if overwrite or outdated or not on_root(comm, (path / "runs").exists):
-        crew.each_group(try_out)
+        rank_groups.each_group(try_out)
     on_root(comm, lambda: make_directory(path))
     with holding(comm, share.lock(path)):
-        crew.each_group(adopt)
+        rank_groups.each_group(adopt)
         on_root(comm, make_room)
         if outdated:
             say(
@@ -175,10 +175,10 @@ def sweep(
                 f"release that was wrong for this equation. They are now in {path / 'set-aside'}."
             )
         say(
-            f"{len(members)} runs, {len(left)} to do here, {crew.groups} at a time on "
-            f"{crew.size} rank(s) each, in {path}"
+            f"{len(members)} runs, {len(left)} to do here, {rank_groups.groups} at a time on "
+            f"{rank_groups.size} rank(s) each, in {path}"
         )
-        crew.work_through(tasks, do, "run", lambda member: member.name)
+        rank_groups.work_through(tasks, do, "run", lambda member: member.name)
         if len(tasks) < len(left):
             raise stopped(reason_to_stop(comm, -math.inf, 0) or "")
         if not share.parts:

@@ -24,12 +24,12 @@ from .._support.errors import BlowUpError
 from .._support.parallel import on_root, warn_once
 from .directory import StudyDirectory, store
 from .kept_runs import KeptRuns, Solution, no_solution
-from .legs import Notes, Outcome, read_sample, sample_file
 from .limit import distance_to_limit
 from .measures import Measure, Sample, Sizes, largest
 from .points import RESOLVED
 from .references import LARGEST_ERROR, cheapest_first, next_run, size_of_floor
 from .study import Case, Shape, Study
+from .study_runs import Notes, Outcome, read_sample, sample_file
 
 T = TypeVar("T")
 # The error of a reference's steps is at most a quarter of their last change. A floor counts whole.
@@ -60,7 +60,7 @@ class Worker:
     ) -> None:
         self._study, self._directory, self._launch = study, directory, launch
         self._runs = runs = KeptRuns(study, directory, launch)
-        self._legs, self._numbers, self._fits = runs.legs, runs.numbers, fits
+        self._study_runs, self._numbers, self._fits = runs.study_runs, runs.numbers, fits
         self._grid, self._measure = runs.grid, runs.measure
         self._latest: tuple[tuple[float, Shape], Reference] | None = None
 
@@ -75,10 +75,10 @@ class Worker:
             notes.setdefault("history", {})[str(number)] = error
 
         folder = self._directory.run_of(case)
-        outcome = self._legs.run(self._study.config(case), folder, compare)
+        outcome = self._study_runs.run(self._study.config(case), folder, compare)
         error = outcome.notes.get("error", measure.all_equal(math.inf))
         self._store_case(case, outcome, error, outcome.notes.get("history", {}), reference)
-        self._legs.discard(folder)
+        self._study_runs.discard(folder)
 
     def do_neighbours(self, first: Case) -> None:
         """Each case of the first one's c, grid and scheme, against that of the next finer step."""
@@ -93,8 +93,8 @@ class Worker:
                 if not failed.failure:
                     reference = self._assess(case.c, finer, None, edges=False)
                 self._store_case(case, outcome, largest(*history.values()), history, reference)
-            self._legs.discard(folders[0])
-        self._legs.discard(folders[1])
+            self._study_runs.discard(folders[0])
+        self._study_runs.discard(folders[1])
 
     def do_reference(self, c: float) -> None:
         """The reference, and its distance from the Schrödinger limit."""
@@ -107,7 +107,7 @@ class Worker:
             known = (reference.at, reference.error)
             values = distance_to_limit(self._study, self._runs, c, known, self._fits)
             self._on_root(lambda: store(directory.limit(c), values))
-        self._legs.discard(directory.runs_of_reference(c))
+        self._study_runs.discard(directory.runs_of_reference(c))
 
     def reference(self, c: float, shape: Shape) -> Reference:
         exact = self._study.is_exact
@@ -206,7 +206,7 @@ class Worker:
         try:
             return self._assess(c, at, self._make_reference(c), edges)
         except DamagedError as error:  # one of the runs that it is made from
-            self._legs.discard(error.path.parent)
+            self._study_runs.discard(error.path.parent)
             return self._assess(c, at, self._make_reference(c), edges)
 
     def _make_reference(self, c: float) -> Sizes:

@@ -29,11 +29,11 @@ def shape_name(shape: Sequence[int]) -> str:
 
 def table_text(rows: Sequence[Sequence[str]]) -> str:
     """Aligned columns: the first to the left, the others to the right."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    components_per_field = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = (
         [
-            row[0].ljust(widths[0]),
-            *(cell.rjust(n) for cell, n in zip(row[1:], widths[1:], strict=True)),
+            row[0].ljust(components_per_field[0]),
+            *(cell.rjust(n) for cell, n in zip(row[1:], components_per_field[1:], strict=True)),
         ]
         for row in rows
     )

@@ -13,8 +13,12 @@ pytestmark = pytest.mark.quick
 X = np.arange(16) * 2 * np.pi / 16
 
 
-def facts(text, widths=(1, 1)):
-    return Facts(Expression(text, ("a", "b", "x", "t"), "key", {"zero": 0.0}), ("a", "b"), widths)
+def facts(text, components_per_field=(1, 1)):
+    return Facts(
+        Expression(text, ("a", "b", "x", "t"), "key", {"zero": 0.0}),
+        ("a", "b"),
+        components_per_field,
+    )
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from helpers import config_file, settings
 from references import dop853_general, rms
 
 import kgmpi
-from kgmpi._equations.formulas import widths_for
+from kgmpi._equations.formulas import components_needed
 from kgmpi._python import starting
 
 pytestmark = [pytest.mark.quick, pytest.mark.filterwarnings("ignore:.*which holds for every c")]
@@ -39,7 +39,7 @@ def test_a_field_is_complex_if_it_would_be_driven_off_the_axis(potential, of_dat
     equation = kgmpi.KleinGordon(
         1, potential=potential, fields=["phi", "chi", "psi"], parameters={"zero": 0}
     )
-    assert widths_for(equation, ((0, 6),), of_data) == expected
+    assert components_needed(equation, ((0, 6),), of_data) == expected
 
 
 def tilted(**options):
@@ -114,7 +114,7 @@ def test_a_declaration_that_names_no_field_is_refused(declared):
 @pytest.mark.usefixtures("cli")
 def test_a_stored_run_that_was_wrongly_real_goes_on_with_a_warning(monkeypatch):
     with monkeypatch.context() as earlier_release:
-        earlier_release.setattr(starting, "widths_of", lambda *_: (1,))
+        earlier_release.setattr(starting, "components_for_data", lambda *_: (1,))
         kgmpi.save(tilted(), "state.h5")
     with pytest.warns(kgmpi.KgmpiWarning, match="has kept phi real"):
         run = kgmpi.load("state.h5")

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from common.gauges import inner, points
+from common.estimators import inner, points
 from references import rms
 
 import kgmpi

@@ -26,9 +26,11 @@ _ITERATIONS = 3
 
 def count_of_phases(harmonics: Harmonics) -> int:
     """So many in a period of g tell its harmonics apart, and give the mean that N needs."""
-    reach, carrier = harmonics.reach, max(harmonics.carriers)
+    max_harmonic, carrier = harmonics.max_harmonic, max(harmonics.carriers)
     highest = max(
-        2 * reach, reach + harmonics.growth + carrier, harmonics.at_depth(0)[-1] + carrier
+        2 * max_harmonic,
+        max_harmonic + harmonics.growth + carrier,
+        harmonics.at_depth(0)[-1] + carrier,
     )
     return highest // harmonics.stride + 1
 
@@ -49,7 +51,7 @@ class Phases:
     def __init__(self, equation: Equation) -> None:
         self._stride, count = equation.harmonics.stride, count_of_phases(equation.harmonics)
         self.theta = 2 * math.pi / self._stride * np.arange(count) / count
-        groups = np.repeat(equation.groups, equation.widths)
+        groups = np.repeat(equation.groups, equation.components_per_field)
         self._carriers = np.take(equation.carriers, groups)
         self.mass = np.take(equation.masses, groups)[:, None]
         self.turn = np.exp(1j * np.outer(self.theta, self._carriers))[..., None]

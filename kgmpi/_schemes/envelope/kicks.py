@@ -50,7 +50,7 @@ class Kicks:
     def __init__(self, equation: Equation, order: int) -> None:
         self._equation, self._phases, self._term = equation, Phases(equation), equation.pointwise
         self._method = _RUNGE_KUTTA[max(order, 4)]
-        self._components = count = sum(equation.widths)
+        self._components = count = sum(equation.components_per_field)
         force = self._term.at_points
         for_a_phase = 4 * count + force.rows_of_a_phase
         rows = _ROWS_OF_A_COMPONENT * count + len(self._phases.theta) * for_a_phase
@@ -105,7 +105,7 @@ class Kicks:
         """The change of v within the time h, in which the lapse turns it by an angle."""
         if self._term.vanishes:
             return _rotation(sheet, v, 0 * v, angle)
-        if len(self._equation.widths) == 1 and self._term.keeps_charge:
+        if len(self._equation.components_per_field) == 1 and self._term.keeps_charge:
             # Such a field's amplitudes keep their sizes, and so turn at constant rates.
             mix = _TO_AMPLITUDES[len(v)]
             push = h * averaged.N(v, slip, h)

@@ -83,7 +83,10 @@ def _collect(functions: Iterable[tuple[int, int, float]]) -> Basis:
 def needed(level: int, harmonics: Harmonics, h: float, epsilon: float) -> Basis:
     """What the order of a level needs. Each depth costs a factor ε and a power of σ."""
     # Massless fields alone have no harmonics, and get as many nodes as others have at small c.
-    h, degrees = _above_rounding(h, level), range(level, 0, -1) if harmonics.reach else [2 * level]
+    h, degrees = (
+        _above_rounding(h, level),
+        range(level, 0, -1) if harmonics.max_harmonic else [2 * level],
+    )
     functions = _functions(harmonics, harmonics.carriers[0], degrees, h, epsilon)
     least = 1e-3 * h ** (level + 1) if harmonics.tail else -1.0  # most of a tail is negligible
     return _collect(each for each in functions if each[2] > least)

@@ -101,7 +101,7 @@ def in_bursts(
 
     A burst averages the oscillation out, and what remains is integrated to twice the order.
     """
-    fewest = 2 * harmonics.reach // harmonics.stride + 1
+    fewest = 2 * harmonics.max_harmonic // harmonics.stride + 1
     longer = {
         *range(fewest + 1, fewest + 1 + _LONGER_BURSTS),
         *[number // level] * bool(harmonics.tail),

@@ -12,16 +12,19 @@ from ..._schemes.fitted import tableau
 from ..._schemes.footprint import Problem, shortage
 from ..._schemes.stepper import Stepper
 from ..._support.parallel import on_root, warn_once
-from .gauge import GAUGED_SCHEME
-from .gauged import GaugedSearch
-from .refereed import REFEREE, RefereedSearch
+from .estimator import ESTIMATOR_SCHEME
 from .search import Goal, Search, SearchMemory
+from .with_check_runs import SearchWithCheckRuns
+from .with_estimator import SearchWithEstimator
 
 if TYPE_CHECKING:
     from ..._fields.grid import Grid
 
-_SEARCHES = {kind.tag: kind for kind in (Search, GaugedSearch, RefereedSearch)}
-_GAUGED = (1e-11, 1e-4)  # below, rounding blurs the gauge; above, fitted4 is leaner and soon done
+_SEARCHES = {kind.tag: kind for kind in (Search, SearchWithEstimator, SearchWithCheckRuns)}
+_ESTIMATOR_RANGE = (
+    1e-11,
+    1e-4,
+)  # below, rounding blurs the gauge; above, fitted4 is leaner and soon done
 
 
 def trial_cost(method: type[Stepper], equation: Equation, span: Fraction) -> Cost:
@@ -30,7 +33,7 @@ def trial_cost(method: type[Stepper], equation: Equation, span: Fraction) -> Cos
     return max((cost_of(method, equation, dt) for dt in steps), key=lambda cost: cost.slots)
 
 
-def _can_gauge(equation: Equation) -> bool:
+def _can_use_estimator(equation: Equation) -> bool:
     """The gauge turns its error in the complex plane, which a massless field's mean does not allow.
 
     It also needs an equation that is smooth in time, and whose force is pointwise.
@@ -41,15 +44,15 @@ def _can_gauge(equation: Equation) -> bool:
 
 def preferred(goal: Goal) -> Search:
     """The best search, if memory is no object. The plain `Search` needs the least."""
-    kind = _schemes.find(goal.scheme or GAUGED_SCHEME, goal.equation)
+    kind = _schemes.find(goal.scheme or ESTIMATOR_SCHEME, goal.equation)
     if (
-        kind is GAUGED_SCHEME
-        and _can_gauge(goal.equation)
-        and _GAUGED[0] <= goal.tolerance <= _GAUGED[1]
+        kind is ESTIMATOR_SCHEME
+        and _can_use_estimator(goal.equation)
+        and _ESTIMATOR_RANGE[0] <= goal.tolerance <= _ESTIMATOR_RANGE[1]
     ):
-        return GaugedSearch(goal)
+        return SearchWithEstimator(goal)
     # A scheme that is not uniformly accurate needs no referee: it starts with steps below 1/c².
-    return RefereedSearch(goal) if kind.uniform and kind.order <= 2 else Search(goal)
+    return SearchWithCheckRuns(goal) if kind.uniform and kind.order <= 2 else Search(goal)
 
 
 def choose(goal: Goal, problem: Problem, grid: Grid, threads: int, components: int) -> Search:
@@ -67,10 +70,10 @@ def choose(goal: Goal, problem: Problem, grid: Grid, threads: int, components: i
     cost = on_root(grid.comm, lambda: trial_cost(best.next_method, equation, best.span))
     if not shortage(problem, cost, grid, threads, components):
         return best
-    if isinstance(best, RefereedSearch):
+    if isinstance(best, SearchWithCheckRuns):
         warn_once(
             grid.comm,
-            f"The memory has no room for the {REFEREE} trials that would check "
+            f"The memory has no room for the {CHECKING_SCHEME} trials that would check "
             f"{plain.scheme.name}, so the error can exceed its estimate and the tolerance. "
             "Use more nodes to avoid that.",
         )
@@ -80,6 +83,8 @@ def choose(goal: Goal, problem: Problem, grid: Grid, threads: int, components: i
 def resumed(goal: Goal, memory: SearchMemory) -> Search | None:
     """The search that has this memory, or None if that was after another goal."""
     search = _SEARCHES[memory.kind](goal, memory)
-    cannot_gauge = isinstance(search, GaugedSearch) and not _can_gauge(goal.equation)
+    lacks_estimator = isinstance(search, SearchWithEstimator) and not _can_use_estimator(
+        goal.equation
+    )
     is_under_way = not memory.estimates and not memory.repeating
-    return None if search.aim != memory.goal or (cannot_gauge and is_under_way) else search
+    return None if search.aim != memory.goal or (lacks_estimator and is_under_way) else search

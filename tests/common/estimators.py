@@ -7,8 +7,8 @@ import numpy as np
 import kgmpi
 from kgmpi._equations.choice import equation_of
 from kgmpi._python.simulation import solver_of
-from kgmpi._stepping.tolerance.gauged import GaugedSearch
 from kgmpi._stepping.tolerance.search import Goal
+from kgmpi._stepping.tolerance.with_estimator import SearchWithEstimator
 
 
 def points(count):
@@ -17,7 +17,7 @@ def points(count):
 
 def search_for(c, coupling, end, tolerance, **options):
     equation = equation_of(kgmpi.KleinGordon(c, coupling), ((0, 1),))
-    return GaugedSearch(Goal(equation, Fraction(0), Fraction(end), tolerance), **options)
+    return SearchWithEstimator(Goal(equation, Fraction(0), Fraction(end), tolerance), **options)
 
 
 def inner(run):

@@ -4,7 +4,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from common.gauges import STRONG, inner, points, search_for
+from common.estimators import STRONG, inner, points, search_for
 from references import WAVES, advanced, dop853, general_data, general_solution, rms, solved
 from scipy.special import ellipj, ellipk
 
@@ -14,14 +14,14 @@ from kgmpi._python.simulation import solver_of
 from kgmpi._schemes import SCHEMES
 from kgmpi._schemes.cost import cost_of
 from kgmpi._schemes.fitted import tableau
-from kgmpi._stepping.tolerance.gauge import Gauge
+from kgmpi._stepping.tolerance.estimator import ErrorEstimator
 from kgmpi._stepping.tolerance.search import Trial
 
 pytestmark = pytest.mark.filterwarnings("ignore:The grid's own error")
 
 
 def gauge(run):
-    return solver_of(run).stepper(Gauge, solver_of(run).dt)
+    return solver_of(run).stepper(ErrorEstimator, solver_of(run).dt)
 
 
 def gauged(c, coupling, z, z_t, steps, end=1, sharp=False, **options):
@@ -183,10 +183,11 @@ def test_levels_on_the_same_nodes_do_not_inflate_the_reading():
 @pytest.mark.parametrize("c", [1, 10, 1000])
 def test_the_gauge_costs_five_levels_at_most_and_none_exceeds_its_bound(c, coupling):
     equation, dt = equation_of(kgmpi.KleinGordon(c, coupling), ((0, 1),)), Fraction(1, 8)
-    with_gauge, fourth, seventh, eighth = (
-        cost_of(kind, equation, dt) for kind in (Gauge, *(SCHEMES[f"fitted{p}"] for p in "478"))
+    with_estimator, fourth, seventh, eighth = (
+        cost_of(kind, equation, dt)
+        for kind in (ErrorEstimator, *(SCHEMES[f"fitted{p}"] for p in "478"))
     )
-    assert seventh.transforms < with_gauge.transforms - fourth.transforms <= eighth.transforms
+    assert seventh.transforms < with_estimator.transforms - fourth.transforms <= eighth.transforms
     level = 20 if (c, coupling) == (1, 1) else eighth.transforms - seventh.transforms
-    assert with_gauge.transforms == seventh.transforms + fourth.transforms + level
-    assert with_gauge.slots <= tableau.most_nodes(8, equation.harmonics)
+    assert with_estimator.transforms == seventh.transforms + fourth.transforms + level
+    assert with_estimator.slots <= tableau.most_nodes(8, equation.harmonics)

@@ -17,61 +17,61 @@ from .search import Goal, Search, SearchMemory, Trial, steps_without_gain
 if TYPE_CHECKING:
     from ..solver import Solver
 
-REFEREE = "fitted4"
+CHECKING_SCHEME = "fitted4"
 _SHARE = 0.25  # of the tolerance, for the referee's own error
 _LEAST_GROWTH = 1.3  # in steps, so that a pause in the error is soon crossed
 
 
-class RefereedSearch(Search):
+class SearchWithCheckRuns(Search):
     tag = "refereed"
 
     def __init__(self, goal: Goal, memory: SearchMemory | None = None) -> None:
         super().__init__(goal, memory)
-        of_referee = goal._replace(tolerance=_SHARE * goal.tolerance, scheme=REFEREE)
+        of_check_runs = goal._replace(tolerance=_SHARE * goal.tolerance, scheme=CHECKING_SCHEME)
         its_trials = self.trials[: self.memory.referee_trials]
-        self._referee = Search(of_referee, SearchMemory(trials=its_trials))
+        self._check_runs = Search(of_check_runs, SearchMemory(trials=its_trials))
         # The number of steps that resolves the oscillation.
         self._resolving = goal.equation.frequency * goal.span
 
     @property
     def _own(self) -> list[Trial]:
-        return self.trials[len(self._referee.trials) :]
+        return self.trials[len(self._check_runs.trials) :]
 
     @property
     def next_scheme(self) -> type[Scheme]:
-        return self.scheme if self._own or self._referee.done else self._referee.next_scheme
+        return self.scheme if self._own or self._check_runs.done else self._check_runs.next_scheme
 
     def difference(self, solver: Solver, finest: Earlier) -> float:
-        if solver.scheme.name == REFEREE:
-            return self._referee.difference(solver, finest)
+        if solver.scheme.name == CHECKING_SCHEME:
+            return self._check_runs.difference(solver, finest)
         # The referee's result is accurate, so compare z only.
         return difference_of_fields(solver.state, finest)
 
     def add(self, solver: Solver, trial: Trial) -> None:
         super().add(solver, trial)
-        if solver.scheme.name == REFEREE:
-            self._referee.add(solver, trial)
+        if solver.scheme.name == CHECKING_SCHEME:
+            self._check_runs.add(solver, trial)
             self.memory.referee_trials += 1
 
     def finest(self, among: int | None = None) -> int:
-        return self._referee.finest(among)
+        return self._check_runs.finest(among)
 
     @property
-    def _referee_error(self) -> float:
+    def _error_of_check_run(self) -> float:
         """A checkpoint may hold a referee that a release with a laxer test has accepted."""
-        return self._referee.estimate if self._referee.done else _SHARE * self.tolerance
+        return self._check_runs.estimate if self._check_runs.done else _SHARE * self.tolerance
 
     @property
     def estimate(self) -> float:
         if not self._own or (difference := self._own[-1].difference) is None:
             return math.inf
         # The difference is relative to the trial, and the error to the solution.
-        return self._referee_error + (difference / (1 - difference) if difference < 1 else 1)
+        return self._error_of_check_run + (difference / (1 - difference) if difference < 1 else 1)
 
     @property
     def _allowed(self) -> float:
         """The difference to aim for. One below the referee's own error would prove nothing."""
-        return max(self.tolerance - self._referee_error, self._referee_error)
+        return max(self.tolerance - self._error_of_check_run, self._error_of_check_run)
 
     @property
     def stalled(self) -> bool:
@@ -80,10 +80,10 @@ class RefereedSearch(Search):
         history = [(t.steps, t.difference) for t in self._own if t.difference is not None]
         difference, steps = history[-1][1], steps_without_gain(history, growth=8)
         resolved = difference < 1e-11 or steps > 1000 * max(float(self.span), self._resolving)
-        return (resolved and steps > 0) or difference <= self._referee_error
+        return (resolved and steps > 0) or difference <= self._error_of_check_run
 
     def next(self) -> int:
-        return super().next() if self.next_scheme is self.scheme else self._referee.next()
+        return super().next() if self.next_scheme is self.scheme else self._check_runs.next()
 
     def _propose(self) -> int:
         if not self._own:
@@ -95,4 +95,4 @@ class RefereedSearch(Search):
         return self._towards(needed, steps, _LEAST_GROWTH)
 
     def describe_last(self) -> str:
-        return super().describe_last() if self._own else self._referee.describe_last()
+        return super().describe_last() if self._own else self._check_runs.describe_last()

@@ -12,8 +12,8 @@ import kgmpi
 from kgmpi._equations.choice import equation_of
 from kgmpi._schemes import footprint as _memory
 from kgmpi._stepping.tolerance.choice import resumed
-from kgmpi._stepping.tolerance.refereed import RefereedSearch
 from kgmpi._stepping.tolerance.search import Goal, SearchMemory
+from kgmpi._stepping.tolerance.with_check_runs import SearchWithCheckRuns
 
 
 def test_a_refereed_search_resumes_in_either_half(cli):
@@ -33,7 +33,7 @@ def test_a_stored_referee_stands_though_its_long_steps_would_not_pass_now():
         Goal(equation_of(kgmpi.KleinGordon(10), ((0, 1),)), 0, Fraction(1), 1e-3, "ua2"),
         [[1], [2, 1.2e-4]],
     )
-    aim = RefereedSearch(goal).aim
+    aim = SearchWithCheckRuns(goal).aim
     under_way, finished = (
         resumed(
             goal,

@@ -6,14 +6,14 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from common.gauges import STRONG, points, search_for
+from common.estimators import STRONG, points, search_for
 from helpers import NOW, config_file, flip_byte, megabytes, settings, state, steps_recorded
 from references import WAVES, advanced, dop853, general_data, rms, solved
 
 import kgmpi
 from kgmpi._python.simulation import solver_of
 from kgmpi._schemes import footprint as _memory
-from kgmpi._stepping.tolerance.gauge import Gauge
+from kgmpi._stepping.tolerance.estimator import ErrorEstimator
 from kgmpi._stepping.tolerance.search import SearchMemory, Trial
 from kgmpi._storage.directory import RunDirectory
 from kgmpi._storage.record import read_record
@@ -155,5 +155,5 @@ def test_sharper_readings_let_fewer_steps_pass(c, monkeypatch):
         return run.step
 
     sharp = steps(1e-6) + steps(1e-9)
-    monkeypatch.setattr(Gauge, "can_sharpen", False)
+    monkeypatch.setattr(ErrorEstimator, "can_sharpen", False)
     assert sharp < steps(1e-6) + steps(1e-9)

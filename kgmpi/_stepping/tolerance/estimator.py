@@ -17,7 +17,7 @@ from ..._schemes.stepper import Stepper
 from ..._support.arrays import Reals
 from ..._support.memory import Memory, Saved
 
-GAUGED_SCHEME = FITTED[7]
+ESTIMATOR_SCHEME = FITTED[7]
 AMPLIFIERS = range(1, 5)  # the orders that may amplify the error
 _TURN = cmath.exp(0.25j * cmath.pi)  # makes any error partly one of amplitude, which grows fastest
 _ROUNDING = 2e-16  # of one step
@@ -31,12 +31,12 @@ class _Rules(NamedTuple):
 
 
 @dataclass
-class GaugeMemory(Memory):
+class EstimatorMemory(Memory):
     gauge: Field | None = None  # the error that it carries
     amplifier: int = AMPLIFIERS[0]
 
 
-class Gauge(Stepper):
+class ErrorEstimator(Stepper):
     """Takes the very steps of fitted7, and carries an error E along:
 
     E ← R (Φₐ(u + E) − Φₐ(u)) + d + (|δ| − Re δ + rounding) Φ₇(u),   d = turn · (Φ₆(u) − Φ₇(u)).
@@ -58,8 +58,8 @@ class Gauge(Stepper):
         filtered: bool = False,
     ) -> None:
         super().__init__(space, equation, dt)
-        memory = GaugeMemory.restored(saved or {})
-        self.scheme = GAUGED_SCHEME(space, equation, dt, saved, filtered)
+        memory = EstimatorMemory.restored(saved or {})
+        self.scheme = ESTIMATOR_SCHEME(space, equation, dt, saved, filtered)
         self.ends, self._eighth, self.blind = space.broadcast_from_root(self._rules)
         self.has_error, self.error = memory.gauge is not None, memory.gauge or space.field()
         self._gain, self._start = space.field(), space.field()
@@ -70,7 +70,7 @@ class Gauge(Stepper):
 
     def saved_memory(self, for_checkpoint: bool = False) -> Saved:
         error = self.error if self.has_error and for_checkpoint else None
-        return self.scheme.saved_memory() | GaugeMemory(error, self.amplifier).saved()
+        return self.scheme.saved_memory() | EstimatorMemory(error, self.amplifier).saved()
 
     def forget_steps(self) -> None:
         self.error.data[...], self.has_error = 0, False

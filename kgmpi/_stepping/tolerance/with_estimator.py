@@ -7,7 +7,7 @@ from fractions import Fraction
 from typing import TYPE_CHECKING
 
 from .differences import relative
-from .gauge import AMPLIFIERS, GAUGED_SCHEME, Gauge
+from .estimator import AMPLIFIERS, ESTIMATOR_SCHEME, ErrorEstimator
 from .search import ROUNDING, Goal, Search, SearchMemory, Trial
 
 if TYPE_CHECKING:
@@ -30,22 +30,22 @@ _MOST_FINISHED = 5  # then rounding or chaos is likely, which only compared tria
 _BLUR = 2e-14  # the rounding that the gauge adds in a step, once amplified 100 times
 
 
-def _reading(gauge: Gauge, state: State) -> float:
+def _reading(gauge: ErrorEstimator, state: State) -> float:
     """|E|/|u|."""
     error, size = map(state.space.sizes, (gauge.error, state.u))
     return relative(math.hypot(*error), math.hypot(*size))
 
 
-class GaugedSearch(Search):
+class SearchWithEstimator(Search):
     tag = "gauged"
 
     def __init__(self, goal: Goal, memory: SearchMemory | None = None) -> None:
-        super().__init__(goal._replace(scheme=goal.scheme or GAUGED_SCHEME), memory)
-        self.method = Gauge
+        super().__init__(goal._replace(scheme=goal.scheme or ESTIMATOR_SCHEME), memory)
+        self.method = ErrorEstimator
         self._steep_from = goal.equation.frequency * float(goal.span) / _STEEP_BELOW  # steps
         self._forecast = math.inf  # of the estimate at the end of the trial under way
 
-    def _gauge_leads(self, steps: int = 0) -> bool:
+    def _estimator_leads(self, steps: int = 0) -> bool:
         """True while the carried error estimate is reliable enough to choose step counts."""
         most = max([steps, *(trial.steps for trial in self.trials)])
         finished = sum(trial.abandoned_after is None for trial in self.trials)
@@ -54,7 +54,7 @@ class GaugedSearch(Search):
     def _safety(self, steps: int) -> float:
         return _SAFETY if self.span <= steps else _SAFETY_OF_LONG_STEPS
 
-    def error_growth_to_end(self, gauge: Gauge, state: State, steps: int) -> float:
+    def error_growth_to_end(self, gauge: ErrorEstimator, state: State, steps: int) -> float:
         """The estimate at the end over the reading now, if errors add up at random."""
         step, shift = state.step, gauge.shift(state.u)
         # An error in amplitude becomes one of phase, in proportion to the nonlinearity's phase.
@@ -64,7 +64,11 @@ class GaugedSearch(Search):
         return self._safety(steps) * math.sqrt(steps / step) * shear / share
 
     def take_step(self, solver: Solver, dt: Fraction) -> None:
-        gauge, state, steps = solver.step_by(Gauge, dt), solver.state, self.steps_of(solver)
+        gauge, state, steps = (
+            solver.step_by(ErrorEstimator, dt),
+            solver.state,
+            self.steps_of(solver),
+        )
         if steps * gauge.mismatch > _MOST_MISMATCH:
             gauge.amplifier = min(gauge.amplifier + 1, AMPLIFIERS[-1])
         reading, growth = _reading(gauge, state), self.error_growth_to_end(gauge, state, steps)
@@ -81,7 +85,7 @@ class GaugedSearch(Search):
         return (
             step > _LAST_CHANCE * steps
             or (step > 1 and late >= _MOST_ABANDONED)
-            or not self._gauge_leads(steps)
+            or not self._estimator_leads(steps)
             or self._forecast <= self.tolerance
         )
 
@@ -114,7 +118,7 @@ class GaugedSearch(Search):
 
     def _propose(self) -> int:
         last = self.trials[-1]
-        if last.gauged is None or not self._gauge_leads():
+        if last.gauged is None or not self._estimator_leads():
             return super()._propose()
         # A finished trial leaves little to guess, and to fail at the first step again costs little.
         margin = {None: 1.5, 1: 2.0}.get(last.abandoned_after, 4.0)

@@ -60,7 +60,7 @@ class _StudyMemory(Memory):
     notes: Notes = field(default_factory=dict)
 
 
-class _LegJob(Job):
+class _StudyJob(Job):
     def checkpoint(self, solver: Solver) -> None:
         first = self.last_good is None
         super().checkpoint(solver)
@@ -96,7 +96,7 @@ class _AtTimes(Observer):
         self._call(round(share * self._count), solver, self._notes)
 
 
-class Legs:
+class StudyRuns:
     """Runs a study's runs on one group of ranks. Every method is collective."""
 
     def __init__(self, launch: Launch, times: int) -> None:
@@ -111,7 +111,7 @@ class Legs:
         needed = 4 * self._saving
         if self._has_worked and (reason := reason_to_stop(launch.comm, launch.deadline, needed)):
             raise stopped(reason)
-        job, self._has_worked = _LegJob(config, path, launch), True
+        job, self._has_worked = _StudyJob(config, path, launch), True
         started = time.monotonic()
         solver, notes = self._begin(job)
         # Making a state takes about as long as writing one.
