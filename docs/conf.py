@@ -7,17 +7,20 @@ import kgmpi
 
 project, author, release = "kgmpi", "the kgmpi developers", kgmpi.__version__
 copyright = author
-extensions = ["myst_parser"]
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "sphinx.ext.napoleon"]
+templates_path, exclude_patterns = ["_templates"], ["_templates"]
+default_role, autodoc_typehints, autodoc_member_order = "code", "none", "bysource"
+napoleon_use_ivar = True
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 html_theme = "furo"
 
 
 def add_navigation(_app: object, page: str, source: list[str]) -> None:
-    """From the tables of the index, which so stays plain Markdown."""
+    """From the lines of the index, which so stays plain Markdown."""
     if page == "index":
-        for title, rows in re.findall(r"^\| (\w+) \| \|\n((?:\|.*\n)+)", source[0], re.MULTILINE):
-            pages = ["install"] * (title == "Tutorials") + re.findall(r"\(([\w-]+)\.md\)", rows)
+        for title, links in re.findall(r"^\*\*(\w+)\*\*: (.*)", source[0], re.MULTILINE):
+            pages = re.findall(r"\(([\w-]+)\.(?:md|rst)\)", links)
             source[0] += "\n".join(
                 ["\n```{toctree}", ":hidden:", f":caption: {title}", *pages, "```\n"]
             )

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from ._studies.api import converge
     from ._tools.datasets import open as open
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "BlowUpError",

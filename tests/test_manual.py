@@ -2,12 +2,15 @@
 
 import os
 import re
+import shutil
 import sys
 import tomllib
 from pathlib import Path
 
+import nbformat
 import pytest
-from helpers import ROOT, config_file, launch, manual_blocks, rows
+from helpers import EXAMPLES, ROOT, config_file, launch, manual_blocks, rows
+from nbclient import NotebookClient
 
 import kgmpi
 from kgmpi._cli.parser import build_parser
@@ -75,6 +78,36 @@ def test_the_tutorial_on_potentials():
 
 
 @pytest.mark.slow
+def test_the_tutorial_on_an_axion_star(cli):
+    follow("docs/tutorial-star.md")
+    peaks = [float(row["max_amplitude"]) for row in rows("runs/star/diagnostics.csv")]
+    assert peaks == pytest.approx([peaks[0]] * 6, rel=1e-3) and Path("ringing.png").exists()
+    heavy = config_file(text=Path("star.toml").read_text().replace("mass = 1.6", "mass = 3"))
+    (shown,) = manual_blocks("docs/tutorial-star.md", "text")
+    assert cli("run", heavy, code=2).message == shown.strip()
+
+
+@pytest.mark.slow
+def test_the_notebook(monkeypatch):
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}:{os.environ['PATH']}")
+    notebook = nbformat.read(DOCS / "first.ipynb", 4)
+    notebook.cells.append(nbformat.v4.new_code_cell("print(*orders.values())"))
+    NotebookClient(notebook, timeout=500).execute(env=dict(os.environ))
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert sum("image/png" in output.get("data", {}) for output in outputs) == 2
+    assert not any("KgmpiWarning" in output.get("text", "") for output in outputs)
+    assert list(map(float, outputs[-1]["text"].split())) == pytest.approx([2, 4], abs=0.5)
+
+
+@pytest.mark.quick
+def test_the_gallery_shows_every_example():
+    pictures = re.findall(r"\(gallery/(.*?)\)", (DOCS / "gallery.md").read_text())
+    assert set(pictures) == {path.name for path in (DOCS / "gallery").iterdir()}
+    shown = {picture.split(".")[0] for picture in pictures}
+    assert shown == {path.stem for path in EXAMPLES.glob("*.toml")}
+
+
+@pytest.mark.slow
 def test_the_recipes():
     follow("docs/recipes.md")
     assert Path("runs/child/final.h5").exists() and len(rows("runs/kinks/sweep.csv")) == 4
@@ -100,19 +133,16 @@ def test_the_references_list_every_key_scheme_and_command_and_no_other():
     assert listed("commands.md") == set(commands)
 
 
-def test_the_python_reference_is_that_of_the_docstrings():
-    launch(0, ROOT / "scripts/write_reference.py", ".", program=[sys.executable])
-    made, kept = ({p.name: p.read_text() for p in at.glob("reference*")} for at in (Path(), DOCS))
-    assert made and made == kept, "run scripts/manual"
-
-
 @pytest.mark.slow
 def test_the_site_builds_with_no_broken_link_and_typeset_formulas():
-    launch(
-        0, "-m", "sphinx", "--quiet", "--fail-on-warning", DOCS, "site", program=[sys.executable]
-    )
+    shutil.copytree(DOCS, "docs", ignore=shutil.ignore_patterns("api"))  # Sphinx writes that
+    options = ("--quiet", "--fail-on-warning", "docs", "site")
+    launch(0, "-m", "sphinx", *options, program=[sys.executable])
+    for name in [*kgmpi.__all__, "open"]:
+        assert f'id="kgmpi.{name}"' in Path(f"site/api/kgmpi.{name}.html").read_text()
+    assert "The time to reach" in Path("site/api/kgmpi.Simulation.html").read_text()
     assert "mathjax" in Path("site/method.html").read_text().lower()
-    for link in re.findall(r"\]\(([^)#]+)", (ROOT / "README.md").read_text()):
+    for link in re.findall(r"\]\((?!https:)([^)#]+)", (ROOT / "README.md").read_text()):
         assert (ROOT / link).exists()
 
 

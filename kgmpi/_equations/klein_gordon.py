@@ -36,25 +36,58 @@ Texts = str | float | Sequence[str | float] | Mapping[str, Any]  # an expression
 
 @dataclass(frozen=True, init=False, repr=False)
 class KleinGordon:
-    """c⁻² (φ_tt + Γφ_t) − Δφ + m²c² φ = λ₁|φ|²φ + λ₂|φ|⁴φ + …, or = −∂U/∂φ.
+    """An equation: c⁻² (φ_tt + Γφ_t) − Δφ + m²c²φ = −∂U/∂φ + S for each field φ.
 
-    `coupling` is λ₁, or the list [λ₁, λ₂, …]; 0 gives the linear equation. In its place,
-    `potential` is U, as an expression in the `fields`, x, y, z, r, t, c and the `parameters`.
-    `mass` is m, for all fields or for each. `damping` is Γ, a number or such an expression without
-    the fields, and `sponge = {"width": 5, "strength": 2}` adds to it near the faces of the box,
-    or with `"axes": "xz"` near those across some axes only.
+    Expressions are text in the language of a config, such as ``"1 - cos(phi)"``. Each argument
+    becomes an attribute, in a checked form.
 
-    `complex` is true, false or the names of the complex fields; the others are real. Without it, a
-    field is complex if its data are, or if the equation would drive it off the real axis.
+    Parameters
+    ----------
+    c : float
+        The speed of light, from 1e-12 to 1e12. Solutions oscillate at the frequency mc².
+    coupling : float or sequence of float, optional
+        λ₁, or [λ₁, λ₂, …], for the right side ``λ₁|φ|²φ + λ₂|φ|⁴φ + …``. Positive values focus,
+        and 0 gives the linear equation. Without a potential, the default is 1.
+    potential : str, optional
+        U in place of the coupling, in the fields, x, y, z, r, t, c and the parameters.
+    fields : str or sequence of str, default "phi"
+        The names of up to eight fields.
+    mass : float or sequence of float, default 1
+        m, for all fields or for each. It may be 0.
+    damping : float or str, default 0
+        Γ, which may depend on the place and the time.
+    sponge : dict, optional
+        Adds to Γ near the faces of the box, as in ``{"width": 5, "strength": 2}``. With
+        ``"axes": "xz"``, it lines only the faces across those axes.
+    parameters : dict of str to float, optional
+        Named numbers for the expressions.
+    complex : bool, str or sequence of str, optional
+        Which fields are complex. By default a field is complex if its data are, or if the equation
+        would drive it off the real axis.
+    source : str, sequence of str or dict, optional
+        S for each field, in the place, t and `phase` = c²t. With ``"manufactured"`` it is derived
+        from the `solution` that a simulation is given, and with ``{"manufactured": "sin(x - t)"}``
+        from that one.
+    gravity : float or dict, optional
+        Newton's constant G, or ``{"G": 1, "boundary": "isolated"}``.
+    scale_factor : float or str, optional
+        a(t) in cosmic time, or with `friedmann` its first value.
+    friedmann : float or dict, optional
+        G, if the fields drive the expansion. A dict may add the first densities of ``"matter"``,
+        ``"radiation"`` and ``"vacuum"`` to ``"G"``.
 
-    `source` is added to the right side. It is an expression in the place, t and `phase` = c²t, or
-    for several fields a list or dict of them. "manufactured" derives it from the `solution` that a
-    Simulation is given, and `{"manufactured": "sin(x - t)"}` from the one that it names.
+    Raises
+    ------
+    InputError
+        If a value is out of range, an expression cannot be read, or two arguments conflict.
 
-    `gravity` is Newton's constant G, or `{"G": 1, "boundary": "isolated"}`. `scale_factor` is an
-    expression a(t), in cosmic time. With `friedmann`, the fields drive the expansion, and
-    `scale_factor` is the first a. That is G again, or a dict that adds the first densities of
-    "matter", "radiation" and "vacuum" to "G".
+    Examples
+    --------
+    >>> kgmpi.KleinGordon(c=100, coupling=-1)
+    KleinGordon(c=100.0, coupling=[-1.0])
+    >>> pair = kgmpi.KleinGordon(10, fields=["phi", "chi"], mass=[1, 2], potential="phi**2 * chi")
+    >>> pair.mass
+    (1.0, 2.0)
     """
 
     c: float

@@ -69,14 +69,44 @@ def _may_be_pencils(shape: Sequence[int], wanted: Sequence[int] | None) -> bool:
 
 
 class Grid:
-    """A uniform periodic grid in 1, 2 or 3 dimensions, divided among the ranks of `comm`.
+    """A uniform periodic grid in 1, 2 or 3 dimensions, divided among MPI ranks.
 
-    `domain` is (low, high) for all axes, or one such pair for each. `processes` is the number of
-    ranks along x and along y; by default the faster of slabs and pencils is chosen. A 1D grid
-    lives on rank 0, and the other ranks hold empty blocks. With `precision="mixed"`, a step's
-    transforms and messages are in single precision, while the state and all results are double.
+    Each rank holds one block of it. A 1D grid lives on rank 0, and other ranks hold empty blocks.
 
-    This rank's block is `local_slices` of the whole `shape`, and has the shape `local_shape`.
+    Parameters
+    ----------
+    shape : int or sequence of int
+        The number of points along x, y and z. Sizes whose factors are 2, 3 and 5 are the fastest.
+    domain : array_like, default (0, 2π)
+        (low, high) for all axes, or one such pair for each. The point at `high` is left out.
+    comm : mpi4py.MPI.Intracomm, optional
+        The ranks that share the grid. The default is all of them.
+    processes : sequence of int, optional
+        The number of ranks along x and along y. By default the fastest division is chosen.
+    precision : {"double", "mixed"}, default "double"
+        With "mixed", the transforms and messages of a step are in single precision. The state and
+        all results stay in double.
+
+    Attributes
+    ----------
+    shape, domain, comm, processes, precision
+        The arguments, with their defaults filled in.
+    local_slices : tuple of slice
+        This rank's block of the whole grid.
+    local_shape : tuple of int
+        The shape of that block.
+
+    Raises
+    ------
+    InputError
+        If the shape or the domain makes no sense, or the ranks cannot divide the grid.
+
+    Examples
+    --------
+    >>> grid = kgmpi.Grid((32, 16), domain=[(0, 2), (-1, 1)])
+    >>> x, y = grid.coordinates
+    >>> round(grid.integrate(np.sin(np.pi * x) ** 2), 12)
+    2.0
     """
 
     def __init__(
@@ -109,16 +139,38 @@ class Grid:
 
     @property
     def volume(self) -> float:
-        """That of the whole box."""
+        """The volume of the whole box."""
         return math.prod(high - low for low, high in self.domain)
 
     def integrate(self, values: ArrayLike) -> Any:
-        """The integral over the box of a function given on each rank's block. Collective."""
+        """Integrate a function over the box. Collective.
+
+        Parameters
+        ----------
+        values : array_like
+            The function on this rank's block, or anything that broadcasts to it.
+
+        Returns
+        -------
+        float or complex
+            The integral, on all ranks.
+        """
         local = local_block(self, values, "The integrand").sum()
         return self.comm.allreduce(local.item()) * self.volume / math.prod(self.shape)
 
     def maximum(self, values: ArrayLike) -> float:
-        """The maximum over the box of a real function given on each rank's block. Collective."""
+        """Find the maximum of a function over the box. Collective.
+
+        Parameters
+        ----------
+        values : array_like
+            The real function on this rank's block, or anything that broadcasts to it.
+
+        Returns
+        -------
+        float
+            The largest value at any point of the grid, on all ranks.
+        """
         block = local_block(self, values, "The argument of maximum")
         if block.dtype.kind == "c":
             raise InputError("Complex values have no maximum. Take abs() of them first.")
@@ -126,7 +178,18 @@ class Grid:
         return float(np.max(self.comm.allgather(local)))
 
     def gather(self, values: ArrayLike) -> NDArray[Any] | None:
-        """The whole array on rank 0, from each rank's block, and None elsewhere. Collective."""
+        """Join the ranks' blocks into one array. Collective.
+
+        Parameters
+        ----------
+        values : array_like
+            The values on this rank's block, or anything that broadcasts to it.
+
+        Returns
+        -------
+        numpy.ndarray or None
+            The whole array on rank 0, and None on the other ranks.
+        """
         with together(self.comm):
             block = local_block(self, values, "The argument of gather")
         parts = self.comm.allgather((self.local_slices, block.dtype))

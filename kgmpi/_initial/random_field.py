@@ -34,15 +34,42 @@ def _hash(*keys: ArrayLike) -> NDArray[np.uint64]:
 
 @dataclass(frozen=True, kw_only=True)
 class RandomField(Source):
-    """A seeded random field, which is the same on any number of ranks, plus a constant `mean`.
+    """Seeded random initial data, which are the same on any number of ranks.
 
-    With `power`, it is Gaussian, with P(|k|) = V⟨|φ̂ₖ|²⟩ for k ≠ 0 in a box of volume V.
+    Give exactly one of `power`, `spectrum` and `regularity`. The last two give modes of fixed
+    sizes and random phases. A mode depends only on the seed and its wavenumber, so a finer grid
+    keeps those of a coarser one.
 
-    Otherwise its modes have fixed sizes and random phases, and its root mean square is `amplitude`.
-    Give either `spectrum`, the size of a mode as a function of |k|, or `regularity` s, which sets
-    it to (1 + |k|²)^(−s/2 − d/4) in d dimensions: the field then lies in every Sobolev space below
-    Hˢ. A mode's phase depends on the seed and its wavenumber alone, so a finer grid keeps them all.
-    With `complex`, the real and the imaginary part are two independent fields of that spectrum.
+    Parameters
+    ----------
+    seed : int
+        Fields that should be independent need different seeds.
+    regularity : float, optional
+        s, for modes of the size ``(1 + |k|²)^(−s/2 − d/4)`` in d dimensions. The field then lies
+        in every Sobolev space below Hˢ.
+    spectrum : callable, optional
+        The size of a mode, as a function of an array of ``|k|``.
+    amplitude : float, default 1
+        The root mean square, with `regularity` or `spectrum`.
+    complex : bool, default False
+        Whether to add an independent imaginary part with the same spectrum.
+    power : callable, optional
+        Makes the field Gaussian, with this power spectrum ``V⟨|φ̂ₖ|²⟩`` at each ``|k|`` > 0, in a
+        box of volume V.
+    mean : float, default 0
+        A constant that is added.
+
+    Raises
+    ------
+    InputError
+        Unless exactly one of the three spectra is given.
+
+    Examples
+    --------
+    >>> noise = kgmpi.RandomField(seed=1, regularity=2, amplitude=0.5)
+    >>> run = kgmpi.Simulation(kgmpi.KleinGordon(10), kgmpi.Grid(64), noise, dt=0.01)
+    >>> print(f"{np.sqrt(np.mean(run.field**2)):.3f}")
+    0.500
     """
 
     seed: int

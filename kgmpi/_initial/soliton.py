@@ -29,14 +29,39 @@ _NEGLIGIBLE = 1e-3  # of the soliton's size, at the faces of the box and beyond 
 
 @dataclass(frozen=True)
 class Soliton:
-    """f(r) exp(i(ωt + phase)) at rest, with f the lowest stationary profile of the frequency ω.
+    """A soliton or a star: f(r) exp(i(ωt + phase)) at rest, where the profile f has no node.
 
-    It is centred at `position` and boosted to `speed`, with one number for each axis and a speed
-    below c. A negative frequency gives the opposite charge. `field` names one of several fields.
+    Give either its `frequency` or its `mass`. With gravity it is a star, and needs the mass.
 
-    In place of the frequency, `mass` is ∫ρ at rest, and names the stable soliton of that mass. With
-    gravity it is a star. With `real`, it is the real field f(r) cos(ωt + phase), for the force
-    averaged over a fast period.
+    Parameters
+    ----------
+    frequency : float, optional
+        ω, which lies below mc². A negative one gives the opposite charge.
+    position : float or sequence of float, optional
+        The centre. The default is the origin.
+    speed : float or sequence of float, optional
+        The velocity of a Lorentz boost, with one number for each axis. It must be below c.
+    phase : float, default 0
+        In radians.
+    field : str, optional
+        Which of several fields it is made of.
+    mass : float, optional
+        The integral of its mass density at rest. It names the stable soliton of that mass.
+    real : bool, default False
+        Whether it is the real field f(r) cos(ωt + phase), for the force averaged over a period.
+
+    Raises
+    ------
+    InputError
+        Unless exactly one of the frequency and the mass is given. The methods raise it if the
+        equation has no such soliton, and then name the range that has one.
+
+    Examples
+    --------
+    >>> equation, grid = kgmpi.KleinGordon(c=1, coupling=1), kgmpi.Grid(256, (-30, 30))
+    >>> z, z_t = kgmpi.Soliton(0.8, speed=0.3).state(equation, grid)
+    >>> print(f"{grid.maximum(abs(z)):.4f}")
+    0.8485
     """
 
     frequency: float | None = None
@@ -56,16 +81,57 @@ class Soliton:
         flag(self.real, "real")
 
     def frequency_for(self, equation: KleinGordon, dimensions: int) -> float:
-        """ω, which for a soliton that is given by its mass has to be found."""
+        """Find the frequency of a soliton that is given by its mass.
+
+        Parameters
+        ----------
+        equation : KleinGordon
+            The equation that it solves.
+        dimensions : int
+            Of the space: 1, 2 or 3.
+
+        Returns
+        -------
+        float
+            ω at rest.
+        """
         return self._lump(equation, _all_space(dimensions)).frequency
 
     def profile(self, equation: KleinGordon, dimensions: int, r: ArrayLike) -> NDArray[np.float64]:
-        """f at these distances from the centre."""
+        """Compute the profile at rest.
+
+        Parameters
+        ----------
+        equation : KleinGordon
+            The equation that it solves.
+        dimensions : int
+            Of the space: 1, 2 or 3.
+        r : array_like
+            Distances from the centre.
+
+        Returns
+        -------
+        numpy.ndarray
+            f at those distances.
+        """
         found = self._lump(equation, _all_space(dimensions)).f
         return found(np.abs(np.array(r, float, ndmin=1))).reshape(np.shape(r))
 
     def state(self, equation: KleinGordon, grid: Grid) -> tuple[NDArray[Any], NDArray[Any]]:
-        """This rank's blocks of z and ∂z/∂t, which can be added to others. Collective."""
+        """Put it on a grid. Collective.
+
+        Parameters
+        ----------
+        equation : KleinGordon
+            The equation that it solves.
+        grid : Grid
+            A warning comes if it cuts the soliton off, or does not resolve it.
+
+        Returns
+        -------
+        field, velocity : numpy.ndarray
+            This rank's blocks of z and ∂z/∂t. Those of several solitons can be added.
+        """
         d, c = len(instance(grid, "grid", Grid).shape), equation.c
         centre, v = self._vector("position", d), self._vector("speed", d)
         if (speed := math.hypot(*v)) >= c:

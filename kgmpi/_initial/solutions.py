@@ -32,14 +32,35 @@ def is_named(given: object) -> bool:
 
 @dataclass(frozen=True)
 class ExactSolution:
-    """A solution known in closed form, whose largest |z| is `amplitude`.
+    """A solution that is known in closed form, for one field of mass 1 with a coupling.
 
-    - plane-wave: a exp(i(k·x − ωt)), for any couplings
-    - sn-wave: a sn(k·x − ωt | m), for the cubic with 0 < λa² < c²
-    - cn-wave: a cn(k·x − ωt | m), for the cubic with λ < 0
-    - soliton: a sech(μ(x − centre)) exp(iωt), for the cubic with 0 < λa² < 2c², on a wide box
+    Parameters
+    ----------
+    name : {"plane-wave", "sn-wave", "cn-wave", "soliton"}
+        With the amplitude a, these are:
 
-    `mode` counts the periods of a wave along each axis; the default is one along each.
+        - a exp(i(k·x − ωt)), for any couplings;
+        - a sn(k·x − ωt), for the cubic with 0 < λa² < c²;
+        - a cn(k·x − ωt), for the cubic with λ < 0;
+        - a sech(μ(x − centre)) exp(iωt), for the cubic with 0 < λa² < 2c², in a wide box.
+    amplitude : float, default 0.5
+        The largest ``|z|``.
+    mode : sequence of int, optional
+        The number of periods of a wave along each axis. The default is one along each.
+
+    Raises
+    ------
+    InputError
+        If there is no such solution.
+
+    Examples
+    --------
+    >>> equation, grid = kgmpi.KleinGordon(c=1000), kgmpi.Grid(32)
+    >>> wave = kgmpi.ExactSolution("sn-wave", amplitude=0.8)
+    >>> run = kgmpi.Simulation(equation, grid, solution=wave, dt=0.05, scheme="fitted4")
+    >>> run.advance(until=1)
+    >>> grid.maximum(abs(run.field - wave.state(equation, grid, time=1)[0])) < 1e-7
+    True
     """
 
     name: str
@@ -57,7 +78,22 @@ class ExactSolution:
             raise InputError("The soliton stands still and has no 'mode'. Leave it out.")
 
     def state(self, equation: KleinGordon, grid: Grid, time: float | Fraction = 0.0) -> State:
-        """This rank's blocks of z and ∂z/∂t."""
+        """Evaluate it on a grid.
+
+        Parameters
+        ----------
+        equation : KleinGordon
+            The equation that it solves.
+        grid : Grid
+            The points.
+        time : float or Fraction, default 0
+            The time.
+
+        Returns
+        -------
+        field, velocity : numpy.ndarray
+            This rank's blocks of z and ∂z/∂t.
+        """
         if not is_plain(equation):
             raise InputError(
                 f"The {self.name} solves the equation of one field of mass 1 with a coupling, and "

@@ -27,14 +27,35 @@ from .stored_array import StoredArray, find_array
 
 @dataclass(frozen=True)
 class StoredField(Source):
-    """An array in a NumPy, HDF5, NetCDF, MATLAB or text file.
+    """Initial data from an array in a NumPy, HDF5, NetCDF, MATLAB or text file.
 
-    `dataset` names it, or its real part if `imag` names the imaginary one. `frame` picks one time
-    of a series, from 0. The array is placed by the names and coordinates in the file, or else as
-    x, y, z. In their place, `axes` gives the order of the file's axes, such as "yx", or "xt" with
-    the time. For a text table, `columns` names each column, such as ["u", "y", "x"], and `decimal`
-    is "." or ",". An array of another shape than the grid's is taken to cover the same box, and is
-    interpolated through its Fourier series.
+    The array is placed by the names and coordinates in the file, or else in the order x, y, z. One
+    of another shape than the grid's is taken to cover the same box, and is interpolated through
+    its Fourier series. The file is read, and refused if need be, when a simulation is made.
+
+    Parameters
+    ----------
+    path : str or path
+        The file. Its ending tells the format.
+    dataset : str, default "field"
+        The name of the array, or of its real part. A file's only array needs none.
+    imag : str, optional
+        The name of the imaginary part.
+    frame : int, optional
+        One time of a series. Frames count from 0, and −1 is the last.
+    axes : str, optional
+        The order of the file's axes, such as "yx", or "xt" with the time.
+    columns : str or sequence of str, optional
+        The name of each column of a text table, such as ``["u", "y", "x"]``.
+    decimal : {".", ","}, optional
+        The decimal mark of a text table.
+
+    Examples
+    --------
+    >>> np.save("z0.npy", np.full(16, 0.25))
+    >>> data = kgmpi.StoredField("z0.npy")
+    >>> kgmpi.Simulation(kgmpi.KleinGordon(10), kgmpi.Grid(16), data, dt=0.01).probe(1.0)
+    0.25
     """
 
     path: str | os.PathLike[str]

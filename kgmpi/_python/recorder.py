@@ -62,10 +62,30 @@ def _number(name: str, value: Any) -> float:
 
 
 class Recorder:
-    """A callback that appends the diagnostics to a CSV file, followed by the user's own.
+    """A callback that appends a row of diagnostics to a CSV file.
 
-    Each of `extra` is called on all ranks with the simulation, and returns one real number. The
-    first call drops the file's rows from its time on, so a restarted script leaves no duplicate.
+    Its first call drops the file's rows from that time on, so a script that is started again
+    leaves no duplicates.
+
+    Parameters
+    ----------
+    path : str or path
+        The file.
+    extra : dict of str to callable, optional
+        Further columns. Each function gets the simulation on all ranks, and returns a real number.
+
+    Raises
+    ------
+    InputError
+        If a column's name is taken, or the file holds other columns.
+
+    Examples
+    --------
+    >>> run = kgmpi.Simulation(kgmpi.KleinGordon(10), kgmpi.Grid(16), np.cos, dt=0.01)
+    >>> record = kgmpi.Recorder("rows.csv", extra={"left": lambda run: run.probe(0)})
+    >>> run.advance(until=0.1, callback=record, every=5)
+    >>> np.genfromtxt("rows.csv", delimiter=",", names=True)["time"].tolist()
+    [0.05, 0.1]
     """
 
     def __init__(self, path: str | os.PathLike[str], extra: Extra | None = None) -> None:

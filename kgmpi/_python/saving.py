@@ -76,7 +76,27 @@ def restore(
 
 
 def save(simulation: Simulation, path: str | os.PathLike[str]) -> None:
-    """Write the state to an HDF5 file, replacing it atomically. Collective."""
+    """Write a simulation to an HDF5 file, which is replaced atomically. Collective.
+
+    Parameters
+    ----------
+    simulation : Simulation
+        What is saved: its fields, its clock, and all that it needs to go on.
+    path : str or path
+        The file.
+
+    Raises
+    ------
+    KgmpiError
+        If the file cannot be written. An earlier one then stays as it was.
+
+    Examples
+    --------
+    >>> run = kgmpi.Simulation(kgmpi.KleinGordon(10), kgmpi.Grid(16), np.cos, dt=0.01, time=2)
+    >>> kgmpi.save(run, "state.h5")
+    >>> kgmpi.load("state.h5").time
+    2.0
+    """
     solver = solver_of(instance(simulation, "The first argument", Simulation))
     write_solver(Path(path), solver, tomli_w.dumps(document_of(solver)))
 
@@ -84,7 +104,35 @@ def save(simulation: Simulation, path: str | os.PathLike[str]) -> None:
 def load(
     path: str | os.PathLike[str], *, comm: Intracomm | None = None, threads: int = 1
 ) -> Simulation:
-    """The simulation stored by `save`, or in a checkpoint, snapshot or final.h5. Collective."""
+    """Read a simulation from a file, on any number of ranks. Collective.
+
+    Parameters
+    ----------
+    path : str or path
+        A file from `save`, or a run's checkpoint, snapshot or result.
+    comm : mpi4py.MPI.Intracomm, optional
+        The ranks that take part. The default is all of them.
+    threads : int, default 1
+        The number of threads in each rank.
+
+    Returns
+    -------
+    Simulation
+        It goes on as the saved one would have.
+
+    Raises
+    ------
+    InputError
+        If the file is damaged, is not kgmpi's, or holds only some of the grid's points.
+
+    Examples
+    --------
+    >>> kgmpi.save(kgmpi.Simulation(kgmpi.KleinGordon(10), kgmpi.Grid(16), 0.1, dt=0.01), "s.h5")
+    >>> run = kgmpi.load("s.h5")
+    >>> run.advance(until=0.1)
+    >>> run.step
+    10
+    """
     comm = world(thread_count(threads) > 1) if comm is None else comm
     record = on_root(comm, lambda: read_record(Path(path)))
     if record.stride > 1:

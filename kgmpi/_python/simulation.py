@@ -56,21 +56,57 @@ from .starting import (
 
 
 class Simulation:
-    """A solution that advances in time. Every method and property of it is collective.
+    """A solution that advances in time.
 
-    `field` and `velocity` are z and ∂z/∂t at `time`: a number, an array that broadcasts to this
-    rank's block, a function of the coordinates, a RandomField or a StoredField. With several
-    fields, each is a mapping. A real field costs half as much as a complex one; `complex` replaces
-    the equation's own statement of which is which.
+    Every method and property is collective: all ranks must use it, in the same order.
 
-    In their place, `solution` starts from an exact one: an ExactSolution, or an expression of your
-    own in the place, t and `phase` = c²t (with several fields, a dict of them). That must solve the
-    equation, unless the equation's source is "manufactured".
+    Parameters
+    ----------
+    equation : KleinGordon
+        What is solved.
+    grid : Grid
+        The box and its points.
+    field, velocity : float, array_like, callable, RandomField, StoredField or dict, optional
+        z and ∂z/∂t at the start. An array broadcasts to this rank's block, and a function takes
+        the coordinates. Several fields need a dict by their names. The default velocity is 0.
+    dt : float or Fraction
+        The longest step.
+    scheme : str or subclass of Scheme, optional
+        The default is "ua2", or "fitted4" where that cannot take the equation, and "fitted5" for
+        variable steps.
+    time : float or Fraction, default 0
+        The time of the initial data.
+    dealias : bool, default False
+        Whether a polynomial force is evaluated on a finer grid, so that it has no aliases.
+    threads : int, default 1
+        The number of threads in each rank.
+    filter : bool, default False
+        Whether the modes that a step does not resolve get no force. That keeps a long run stable.
+    solution : ExactSolution, str or dict, optional
+        An exact solution to start from, in place of the field and the velocity. Your own is an
+        expression in the place, t and `phase` = c²t. It must solve the equation, unless the
+        source is "manufactured".
+    local_tolerance : float, optional
+        Makes the steps vary, so that each has at most this relative error.
+    complex : bool, str or sequence of str, optional
+        Replaces the equation's own statement of which fields are complex. A real field costs half
+        as much.
+    check : bool, default True
+        Whether some fixed steps are taken twice, which gives the `error_estimate`.
 
-    The default scheme is ua2, or fitted4 where that cannot take the equation. `filter` gives no
-    force to the modes that a step does not resolve, which keeps a long run stable. With a
-    `local_tolerance` the steps vary, dt is the longest, and the default scheme is fitted5.
-    With `check`, some fixed steps are taken twice, which gives the `error_estimate`.
+    Raises
+    ------
+    InputError
+        If the data do not fit the grid, or the scheme cannot take the equation.
+
+    Examples
+    --------
+    >>> grid = kgmpi.Grid((32, 32))
+    >>> x, y = grid.coordinates
+    >>> run = kgmpi.Simulation(kgmpi.KleinGordon(c=100), grid, np.cos(x) * np.sin(y), dt=0.01)
+    >>> run.advance(until=0.5)
+    >>> run.time, run.step, run.field.shape
+    (0.5, 50, (32, 32))
     """
 
     _solver: Solver
@@ -125,14 +161,17 @@ class Simulation:
 
     @property
     def equation(self) -> KleinGordon:
+        """The equation that is solved."""
         return self._solver.state.equation.statement
 
     @property
     def grid(self) -> Grid:
+        """The grid that it is solved on."""
         return self._solver.grid
 
     @property
     def scheme(self) -> str:
+        """The name of the scheme."""
         return self._solver.scheme.name
 
     @property
@@ -149,6 +188,7 @@ class Simulation:
 
     @property
     def time(self) -> float:
+        """The present time."""
         return float(self._solver.state.time)
 
     @property
@@ -158,9 +198,10 @@ class Simulation:
 
     @property
     def field(self) -> Any:
-        """A new array with this rank's block of z: float64 for real data, else complex128.
+        """A new array with this rank's block of z, or for several fields a dict of them.
 
-        It can be set to anything that serves as initial data.
+        It is float64 for a real field, and complex128 for a complex one. It can be set to
+        anything that serves as initial data.
         """
         return self._get("field")
 
@@ -179,6 +220,7 @@ class Simulation:
 
     @property
     def diagnostics(self) -> Diagnostics:
+        """The energy, the charge and the other `Diagnostics` of the present state."""
         if has_ledger(self._solver) and not self._solver.has_diagnostics:
             Watch(self._solver).look_at_diagnostics(self._solver)
         return self._solver.diagnostics
@@ -193,10 +235,12 @@ class Simulation:
 
     @property
     def energy(self) -> float:
+        """The energy, as `Diagnostics` defines it."""
         return self.diagnostics.energy
 
     @property
     def charge(self) -> float:
+        """The charge, as `Diagnostics` defines it."""
         return self.diagnostics.charge
 
     @property
@@ -211,12 +255,12 @@ class Simulation:
 
     @property
     def density(self) -> NDArray[np.float64]:
-        """A new array with this rank's block of the mass density, Σ ½(|∂z/∂t|²/c⁴ + m²|z|²)."""
+        """A new array with this rank's block of the mass density, ``Σ ½(|z_t|²/c⁴ + m²|z|²)``."""
         return local.Blocks(self._solver.state).density
 
     @property
     def amplitude(self) -> NDArray[np.float64]:
-        """A new array with this rank's block of the largest |z| of a fast period, of any field."""
+        """A new array with this rank's block of the largest ``|z|`` within a fast period."""
         return local.Blocks(self._solver.state).amplitude(None)
 
     @property
@@ -225,21 +269,53 @@ class Simulation:
         return local.Blocks(self._solver.state).gravitational_potential
 
     def gradient(self, field: str | None = None) -> tuple[NDArray[Any], ...]:
-        """This rank's blocks of the derivative along each axis. `field` names one of several."""
+        """Differentiate a field along each axis.
+
+        Parameters
+        ----------
+        field : str, optional
+            The name of one of several fields.
+
+        Returns
+        -------
+        tuple of numpy.ndarray
+            This rank's block of each derivative.
+        """
         state, number = self._solver.state, field_number(self.equation, field)
         return tuple(local.derivative(state, axis, number) for axis in range(len(self.grid.shape)))
 
     def probe(self, point: float | Sequence[float], field: str | None = None) -> Any:
-        """The value at any point, by the Fourier series. It is the same on all ranks."""
+        """Evaluate a field at any point, by its Fourier series.
+
+        Parameters
+        ----------
+        point : float or sequence of float
+            One coordinate for each axis.
+        field : str, optional
+            The name of one of several fields.
+
+        Returns
+        -------
+        float or complex
+            The value, on all ranks.
+        """
         place, axes = [real(x, "The point") for x in listed(point)], len(self.grid.shape)
         if len(place) != axes:
             raise InputError(f"The point is {point}. Give one number for each of the {axes} axes.")
         return local.probe(self._solver.state, [place])[field_number(self.equation, field)].item()
 
     def spectrum(self, field: str | None = None) -> PowerSpectrum:
-        """The arrays (k, power, modes) over shells of |k|, which are the same on all ranks.
+        """Compute a power spectrum, in shells of ``|k|``.
 
-        `field` names a field, or another quantity such as "density" or "phi_occupation".
+        Parameters
+        ----------
+        field : str, optional
+            The name of a field, or of another quantity such as "density" or "phi_occupation".
+
+        Returns
+        -------
+        k, power, modes : numpy.ndarray
+            For each shell: its ``|k|``, the mean of ``V|φ̂ₖ|²``, and its number of modes.
         """
         names = self.equation.fields
         known = quantities(self.equation, len(self.grid.shape))
@@ -259,12 +335,29 @@ class Simulation:
         every: int | None = None,
         times: Times | None = None,
     ) -> None:
-        """Reach the time `until` exactly, in the fewest equal steps no longer than dt.
+        """Advance to a time exactly, in the fewest equal steps that are no longer than `dt`.
 
-        `callback(self)` runs on all ranks after each step whose number is a multiple of `every`,
-        and after the last. With `times`, it runs at those instead, and the steps stay the same.
-        Warns if the estimated error exceeds 1%, the energy drifts or a step resonance grows, and
-        raises BlowUpError if the solution stops being finite.
+        Parameters
+        ----------
+        until : float or Fraction
+            The time to reach.
+        callback : callable, optional
+            Is called with the simulation, on all ranks.
+        every : int, optional
+            Calls it after each step whose number is a multiple of this, and after the last. Without
+            `times`, the default is 1.
+        times : sequence of float or dict, optional
+            Calls it at these times, or at the likes of ``{"every": 0.1}``. The steps stay the same.
+
+        Raises
+        ------
+        BlowUpError
+            If the solution stops being finite.
+
+        Warns
+        -----
+        KgmpiWarning
+            If the estimated error exceeds 1%, the energy drifts, or a step resonance grows.
         """
         solver, end = self._changeable(), exact(until, "until")
         now = solver.state.time
@@ -288,7 +381,13 @@ class Simulation:
         self._interrupted = None
 
     def copy(self) -> Simulation:
-        """An independent simulation in the same state. copy.copy and copy.deepcopy give one too."""
+        """Copy the simulation, as `copy.copy` and `copy.deepcopy` do too.
+
+        Returns
+        -------
+        Simulation
+            An independent one in the same state.
+        """
         return simulation_of(copy_of(self._solver))
 
     def __copy__(self) -> Simulation:

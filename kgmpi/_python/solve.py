@@ -35,16 +35,25 @@ from .starting import FieldData, components_for_data, equation_and_data, new_sol
 
 @dataclass(frozen=True)
 class Solution:
-    """What `solve` found. The estimates are relative L² errors of z."""
+    """What `solve` returns.
+
+    Parameters
+    ----------
+    simulation : Simulation
+        The accepted trial, at the end time.
+    error_estimate : float
+        The relative L² error in z that the steps have made.
+    grid_error_estimate : float
+        The relative L² error of the grid, which the tolerance does not cover.
+    trials : tuple of int
+        The steps that each trial run took, with those that only checked another or were given up
+        early. The last one is the simulation.
+    """
 
     simulation: Simulation
     error_estimate: float
     grid_error_estimate: float
     trials: tuple[int, ...]
-    """The steps of each trial run, a referee's included. The last one is the simulation.
-
-    For a trial that was given up early, it is the steps that it took.
-    """
 
 
 class _InMemory(Trials):
@@ -84,11 +93,66 @@ def solve(
     filter: bool = False,
     solution: ExactSolution | Texts | None = None,
 ) -> Solution:
-    """Advance from `time`, with a relative L² error in z at the end of at most `tolerance`.
+    """Solve to a given error, choosing the steps by trial runs. Collective.
 
-    Chooses the steps, and the scheme too unless one is named. Warns if rounding or the grid's own
-    error exceeds the tolerance, and raises BlowUpError if the solution blows up. A callback sees
-    only the accepted trial, which is run once more for it. Collective.
+    A callback sees only the accepted trial, which is run once more for it.
+
+    Parameters
+    ----------
+    equation : KleinGordon
+        What is solved.
+    grid : Grid
+        The box and its points.
+    field, velocity : float, array_like, callable, RandomField, StoredField or dict, optional
+        z and ∂z/∂t at the start. An array broadcasts to this rank's block, and a function takes
+        the coordinates. Several fields need a dict by their names. The default velocity is 0.
+    until : float or Fraction
+        The end time.
+    tolerance : float
+        The largest relative L² error in z at the end.
+    scheme : str or subclass of Scheme, optional
+        By default it is chosen too.
+    callback : callable, optional
+        Is called with the simulation, on all ranks.
+    every : int, optional
+        Calls it after each step whose number is a multiple of this, and after the last. Without
+        `times`, the default is 1.
+    times : sequence of float or dict, optional
+        Calls it at these times, or at the likes of ``{"every": 0.1}``. The steps stay the same.
+    time : float or Fraction, default 0
+        The time of the initial data.
+    dealias : bool, default False
+        Whether a polynomial force is evaluated on a finer grid, so that it has no aliases.
+    threads : int, default 1
+        The number of threads in each rank.
+    filter : bool, default False
+        Whether the modes that a step does not resolve get no force. That keeps a long run stable.
+    solution : ExactSolution, str or dict, optional
+        An exact solution to start from, in place of the field and the velocity. Your own is an
+        expression in the place, t and `phase` = c²t. It must solve the equation, unless the
+        source is "manufactured".
+
+    Returns
+    -------
+    Solution
+        The simulation at the end, and the estimates of its error.
+
+    Raises
+    ------
+    BlowUpError
+        If the solution blows up.
+
+    Warns
+    -----
+    KgmpiWarning
+        If rounding, or the grid's own error, exceeds the tolerance.
+
+    Examples
+    --------
+    >>> equation, grid = kgmpi.KleinGordon(c=1000), kgmpi.Grid(32)
+    >>> found = kgmpi.solve(equation, grid, lambda x: np.cos(x) / 2, until=1, tolerance=1e-3)
+    >>> found.simulation.time, bool(found.error_estimate < 1e-3)
+    (1.0, True)
     """
     start, end = exact(time, "time"), exact(until, "until")
     if end <= start:

@@ -52,13 +52,64 @@ def run(
     comm: Intracomm | None = None,
     threads: int = 1,
 ) -> Simulation:
-    """Run a config file, a dict shaped like one, or a Simulation, in the directory `output`.
+    """Make a run with a directory, checkpoints and output, as the command does. Collective.
 
-    `until` is time.end, and `settings` holds any other keys, as {"output.snapshot_every": 10}.
-    `callback`, `every` and `times` are those of `Simulation.advance`, and `extra` adds columns to
-    the diagnostics as in `Recorder`. With `resume`, a run that `output` holds goes on, so one
-    script serves every job of a chain. Raises Stopped after a checkpoint, on a signal or before
-    `wall_time` is over. Collective.
+    Parameters
+    ----------
+    source : str, path, dict or Simulation
+        A config file, a dict that is shaped like one, or a simulation to go on with.
+    output : str or path, optional
+        The directory. For a config file, the default is its name within "runs".
+    until : float or Fraction, optional
+        The end time, in place of the config's.
+    settings : dict, optional
+        Keys of the config to override, as in ``{"output.snapshot_every": 10}``.
+    callback : callable, optional
+        Is called with the simulation, on all ranks.
+    every : int, optional
+        Calls it after each step whose number is a multiple of this, and after the last. Without
+        `times`, the default is 1.
+    times : sequence of float or dict, optional
+        Calls it at these times, or at the likes of ``{"every": 0.1}``. The steps stay the same.
+    extra : dict of str to callable, optional
+        Further columns of the diagnostics, as for a `Recorder`.
+    overwrite : bool, default False
+        Whether to replace a run that the directory holds.
+    resume : bool, default False
+        Whether to go on with such a run, so that one script serves every job of a chain.
+    wall_time : float or str, optional
+        Stops with a checkpoint before so many seconds, or the likes of "12h", have passed.
+    verbose : bool, default False
+        Whether to print the progress, as the command does.
+    comm : mpi4py.MPI.Intracomm, optional
+        The ranks that take part. The default is all of them.
+    threads : int, default 1
+        The number of threads in each rank.
+
+    Returns
+    -------
+    Simulation
+        At the end time.
+
+    Raises
+    ------
+    InputError
+        If the config is refused, the directory holds a run, or memory is short.
+    BlowUpError
+        If the solution blows up. The last good state is kept.
+    Stopped
+        After a checkpoint, on a signal or before the wall time is over.
+
+    Examples
+    --------
+    >>> config = {
+    ...     "equation": {"c": 100},
+    ...     "grid": {"shape": [32]},
+    ...     "initial": {"field": "cos(x) / 2"},
+    ...     "time": {"end": 0.1, "steps": 10},
+    ... }
+    >>> kgmpi.run(config, "runs/first").step
+    10
     """
     changes, own = changes_of(until, settings), source if isinstance(source, Simulation) else None
     if flag(overwrite, "overwrite") and flag(resume, "resume"):
@@ -93,9 +144,59 @@ def resume(
     comm: Intracomm | None = None,
     threads: int = 1,
 ) -> Simulation:
-    """Go on with the run in a directory, on any number of ranks. The arguments are `run`'s.
+    """Go on with the run in a directory, on any number of ranks. Collective.
 
-    A run that is complete gives its result. Collective.
+    Parameters
+    ----------
+    directory : str or path
+        The run's directory.
+    until : float or Fraction, optional
+        The end time, in place of the config's.
+    settings : dict, optional
+        Keys of the config to override, as in ``{"output.snapshot_every": 10}``.
+    callback : callable, optional
+        Is called with the simulation, on all ranks.
+    every : int, optional
+        Calls it after each step whose number is a multiple of this, and after the last. Without
+        `times`, the default is 1.
+    times : sequence of float or dict, optional
+        Calls it at these times, or at the likes of ``{"every": 0.1}``. The steps stay the same.
+    extra : dict of str to callable, optional
+        Further columns of the diagnostics, as for a `Recorder`.
+    wall_time : float or str, optional
+        Stops with a checkpoint before so many seconds, or the likes of "12h", have passed.
+    verbose : bool, default False
+        Whether to print the progress, as the command does.
+    comm : mpi4py.MPI.Intracomm, optional
+        The ranks that take part. The default is all of them.
+    threads : int, default 1
+        The number of threads in each rank.
+
+    Returns
+    -------
+    Simulation
+        At the end time. A run that is complete gives its result.
+
+    Raises
+    ------
+    InputError
+        If there is no run, or the settings would make it another problem.
+    BlowUpError
+        If the solution blows up.
+    Stopped
+        After a checkpoint, on a signal or before the wall time is over.
+
+    Examples
+    --------
+    >>> config = {
+    ...     "equation": {"c": 100},
+    ...     "grid": {"shape": [32]},
+    ...     "initial": {"field": "cos(x) / 2"},
+    ...     "time": {"end": 0.1, "steps": 10},
+    ... }
+    >>> first = kgmpi.run(config, "runs/longer")
+    >>> kgmpi.resume("runs/longer", until=0.3).step
+    30
     """
     path, changes = checked_path(directory, "The directory"), changes_of(until, settings)
     hooks = Hooks(callback, every, times, checked_extra(extra))

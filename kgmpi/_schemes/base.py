@@ -27,26 +27,71 @@ SCHEMES: dict[str, type[Scheme]] = {}
 
 
 class Scheme(Stepper):
-    """One step of length τ for u′ = i(c² + A)u − iB f(z), where u = z − iBγ and γ = c⁻² ∂z/∂t.
+    """The base class of schemes, which take one step of u′ = i(c² + A)u − iB f(z).
 
-    A subclass sets `name` and `order`, and defines `prepare` and `step`. From then on its name
-    serves wherever a scheme is named.
+    Here u = z − iBγ and γ = c⁻² ∂z/∂t. A subclass sets `name` and `order`, and defines `prepare`
+    and `step`. From then on its name serves wherever a scheme is named. kgmpi makes the instances.
 
     This u is not twisted by exp(−ic²t). Each step starts the twist anew, so the factors
-    exp(ilc²t) of the literature are 1, and the step ends with the factor `twist` = exp(ic²τ).
+    exp(ilc²t) of the literature are 1, and the step ends with the factor `twist`.
+
+    Attributes
+    ----------
+    name : str
+        Up to 40 small letters, digits and hyphens.
+    order : int
+        The order of convergence.
+    uniform : bool, default False
+        Whether that order holds for every c.
+    cubic_only : bool, default False
+        Whether it takes only ``f = λ|z|²z``.
+    takes_driven : bool, default False
+        Whether it takes damping, a source, and a potential that depends on time.
+    integrates_work : bool, default False
+        Whether it gives each force its `weight` in the step.
+    convergent : bool, default True
+        Whether the error vanishes with the step, at a fixed c.
+    limit : bool, default False
+        Whether it solves the limit c → ∞, in which B = 1.
+    filter_cut : float, default 2.8
+        The filter gives no force to the modes whose τA lies above this. It should lie just below
+        the first multiple of π at which the scheme has a step resonance.
+    c, tau : float
+        c, and the length τ of the step.
+    phase : float
+        c²τ modulo 2π, with every digit right.
+    twist : complex
+        exp(ic²τ).
+    k2 : numpy.ndarray
+        The distinct values of ``|k|²``. Multipliers are arrays over these.
+    dimensions : int
+        The number of axes.
+
+    Examples
+    --------
+    >>> class Euler(kgmpi.Scheme):
+    ...     name, order = "lawson-euler", 1
+    ...
+    ...     def prepare(self):
+    ...         self.flow = self.twist * np.exp(1j * self.tau * self.A)
+    ...         self.kick = -1j * self.tau * self.B
+    ...
+    ...     def step(self, u):
+    ...         self.assign(u, self.flow * (u + self.kick * self.force(u.real)))
+    >>> run = kgmpi.Simulation(kgmpi.KleinGordon(1), kgmpi.Grid(16), 0.1, dt=0.01, scheme=Euler)
+    >>> run.advance(until=0.1)
+    >>> run.scheme
+    'lawson-euler'
     """
 
     name: ClassVar[str]
     order: ClassVar[int]
-    uniform: ClassVar[bool] = False  # the order holds for every c
+    uniform: ClassVar[bool] = False
     cubic_only: ClassVar[bool] = False
-    takes_driven: ClassVar[bool] = False  # damping, a source, and a potential that depends on time
-    integrates_work: ClassVar[bool] = False  # it gives each force its weight in the step
-    convergent: ClassVar[bool] = True  # the error vanishes with the step, at fixed c
-    limit: ClassVar[bool] = False  # it solves the c → ∞ system, in which B = 1
-
-    # Modes whose τA is near a multiple of π can be pumped by the step's quadrature. This lies just
-    # below the first multiple that the scheme feels, and a filter gives higher modes no force.
+    takes_driven: ClassVar[bool] = False
+    integrates_work: ClassVar[bool] = False
+    convergent: ClassVar[bool] = True
+    limit: ClassVar[bool] = False
     filter_cut: ClassVar[float] = 2.8
 
     def __init_subclass__(cls) -> None:
@@ -78,40 +123,60 @@ class Scheme(Stepper):
 
     @property
     def A(self) -> Reals:
-        """c√(m²c² + |k|²) − c², at each of `k2`."""
+        """The slow frequency ``c√(m²c² + |k|²) − c²``, at each of `k2`."""
         equation = self.equation
         rest = [float(n * equation.unit - 1) * self.c**2 for n in equation.carriers]
         return equation.A(self.k2) + equation.by_group(rest, self.k2)
 
     @property
     def B(self) -> Reals:
-        """c/√(m²c² + |k|²), at each of `k2`."""
+        """The multiplier ``c/√(m²c² + |k|²)``, at each of `k2`."""
         return self.equation.B(self.space.k2)
 
     @property
     def coupling(self) -> float:
-        """The λ of f = λ|z|²z, for a scheme that is `cubic_only`."""
+        """The λ of ``f = λ|z|²z``, for a scheme that is `cubic_only`."""
         if self.equation.cubic is None:
             raise TypeError("This equation is not the cubic. Set cubic_only = True in the scheme.")
         return self.equation.cubic
 
     @classmethod
     def variables(cls) -> Variables:
+        """Which B defines its u.
+
+        :meta private:
+        """
         return "limit" if cls.limit else "standard" if is_built_in(cls) else "plug-in"
 
     @classmethod
     def resolved_up_to(cls, equation: Equation, tau: float) -> float:
-        """The A above which a step resonance can occur."""
+        """The A above which a step resonance can occur.
+
+        :meta private:
+        """
         return cls.filter_cut / tau
 
     @classmethod
     def caveat(cls, equation: Equation, tau: float) -> str | None:
-        """A warning for parameters outside the scheme's range."""
+        """A warning for parameters outside the scheme's range.
+
+        :meta private:
+        """
         return None
 
     @abstractmethod
     def prepare(self) -> None:
         """Compute the coefficients and make the fields, once for each step length."""
+
+    @abstractmethod
+    def step(self, u: Field) -> None:
+        """Take one step.
+
+        Parameters
+        ----------
+        u : field
+            The solution, which the step changes by `assign`.
+        """
 
     def restart(self) -> None:
         """Forget the steps so far: the next u is not the one that the last step left."""
@@ -134,17 +199,35 @@ class Scheme(Stepper):
             self._freeze(equation)
 
     def forget_steps(self) -> None:
+        """Clear the kept fields, and restart.
+
+        :meta private:
+        """
         for field in self._history.fields:
             field.data[...] = 0
         self.restart()
 
     def saved_memory(self, for_checkpoint: bool = False) -> Saved:
+        """What a multistep scheme needs to go on.
+
+        :meta private:
+        """
         return self._history.saved(vars(self))
 
     def field(self, real: bool = False, keep: bool = False) -> Field:
-        """A new field of zeros, like u, or like z if it is `real`.
+        """Make a new field of zeros.
 
-        With `keep`, checkpoints, results and copies hold it, as a multistep scheme needs.
+        Parameters
+        ----------
+        real : bool, default False
+            Whether it is like z, and not like u.
+        keep : bool, default False
+            Whether checkpoints, results and copies hold it, as a multistep scheme needs.
+
+        Returns
+        -------
+        field
+            It can be assigned to, and be a part of values.
         """
         field = self.space.field(1 if real else 2)
         if keep:
@@ -152,14 +235,33 @@ class Scheme(Stepper):
         return field
 
     def assign(self, target: Field, value: Sum) -> None:
-        """Set u, or a field, to a sum of fields that are each times a number or an array."""
+        """Set u, or another field.
+
+        Parameters
+        ----------
+        target : field
+            The field that is set.
+        value : value
+            A sum of fields, each times a number or an array over `k2`. It may hold the target.
+        """
         self.space.assign(target, value)
 
     def force(self, value: Sum, time: float | None = None, weight: float = 0.0) -> Sum:
-        """f(z). It lasts until the next force or evaluation has read its input.
+        """Evaluate f, at the cost of two real transforms.
 
-        A scheme that `takes_driven` gives a value like u in place of z, and its `time` from the
-        start of the step. If it `integrates_work`, `weight` is this force's share of τ.
+        Parameters
+        ----------
+        value : value
+            z. A scheme that `takes_driven` gives a value like u, since damping needs the velocity.
+        time : float, optional
+            For such a scheme, the time since the start of the step.
+        weight : float, default 0
+            For a scheme that `integrates_work`, this force's share of τ.
+
+        Returns
+        -------
+        value
+            It lasts until the next force or formula has read its input.
         """
         equation, like_u = self.equation, self.takes_driven and getattr(value, "parts", 0) == 2
         if equation.driven and time is None:
@@ -179,7 +281,20 @@ class Scheme(Stepper):
         return f.on_fields
 
     def derivative(self, value: Sum, axis: int | str = 0) -> Sum:
-        """The derivative of a value along an axis, which is 0, 1, 2 or "x", "y", "z"."""
+        """Differentiate a value, which costs no transform.
+
+        Parameters
+        ----------
+        value : value
+            A sum of fields.
+        axis : {0, 1, 2, "x", "y", "z"}, default 0
+            The direction.
+
+        Returns
+        -------
+        value
+            The derivative.
+        """
         names = "xyz"[: len(self.equation.domain)]
         if axis not in (*names, *range(len(names))):
             raise TypeError(f"The grid has no axis {axis!r}. Give one of {', '.join(names)}.")
@@ -187,7 +302,18 @@ class Scheme(Stepper):
         return self.space.derivative(value, names.index(axis) if isinstance(axis, str) else axis)
 
     def norm(self, value: Sum) -> float:
-        """The L² norm of a value over the box, which is the same on all ranks."""
+        """Measure a value.
+
+        Parameters
+        ----------
+        value : value
+            A sum of fields.
+
+        Returns
+        -------
+        float
+            Its L² norm over the box, on all ranks.
+        """
         if self.space.checked(value, parts=2).reads_results:
             self._measured = self._measured or self.space.field()
             self.assign(self._measured, value)
@@ -198,7 +324,24 @@ class Scheme(Stepper):
     def evaluate(
         self, formula: Formula, *inputs: Sum, constants: tuple[Any, ...] = (), **kept: Kept
     ) -> tuple[Result, ...]:
-        """The results of a `pointwise` formula. They last as long as a force does."""
+        """Apply a formula at each point.
+
+        Parameters
+        ----------
+        formula : function
+            One that is declared with `pointwise`.
+        *inputs : value
+            Each reaches the formula as two arguments, u and v.
+        constants : tuple, optional
+            Further arguments of the formula.
+        **kept
+            For kgmpi's own schemes, which keep some inputs at the points.
+
+        Returns
+        -------
+        tuple of values
+            They last as long as a force does.
+        """
         if not isinstance(formula, Formula):
             raise TypeError("A formula needs the decorator @kgmpi.pointwise(results=...).")
         given = (self.space.checked(value, parts=2) for value in inputs)
@@ -208,10 +351,26 @@ class Scheme(Stepper):
 
 
 def pointwise(results: int) -> Callable[[Callable[..., Any]], Formula]:
-    """Declare a formula f(u, v, …, constants) that returns a tuple of so many values at a point.
+    """Declare a formula f(u, v, …, constants) that `Scheme.evaluate` applies at each point.
 
     Each input arrives as two arguments: its value, and its partner with u and v swapped. Real
-    data have u = v. The formula is compiled by numba, and applied by `Scheme.evaluate`.
+    data have u = v. numba compiles the formula.
+
+    Parameters
+    ----------
+    results : int
+        The length of the tuple that the formula returns.
+
+    Returns
+    -------
+    callable
+        The decorator.
+
+    Examples
+    --------
+    >>> @kgmpi.pointwise(results=1)
+    ... def rotation(u, v, rate):
+    ...     return (np.exp(1j * rate * (abs(u) ** 2 + 2 * abs(v) ** 2)) * u,)
     """
     return formula_of_uv(whole(results, "results", 1, 64))
 

@@ -41,13 +41,74 @@ def converge(
     comm: Intracomm | None = None,
     threads: int = 1,
 ) -> list[dict[str, Any]]:
-    """Run the study of 'kgmpi converge' on a config file, or a dict shaped like one.
+    """Run a convergence study over every combination of some lists. Collective.
 
-    In a dict or in `settings`, an initial field or velocity may be an array of the whole of
-    grid.shape, or a function of the coordinates. A function with an argument `c` is given each c.
+    Calling it again goes on with what the directory holds.
 
-    Returns the rows of convergence.csv on all ranks, as dicts that pandas.DataFrame takes. Calling
-    it again goes on with what `output` holds. Collective.
+    Parameters
+    ----------
+    config : str, path or dict
+        A config file, or a dict that is shaped like one. In a dict or in `settings`, an initial
+        field or velocity may be an array of the whole grid, or a function of the coordinates. A
+        function with an argument `c` is given each c.
+    output : str or path, optional
+        The directory. For a config file, the default is "runs/NAME-study".
+    c : float or sequence of float, optional
+        The values of c. The default is the config's.
+    steps : int or sequence of int, optional
+        The numbers of steps. The default is the config's, times 1, 2, 4 and 8.
+    dt : float or sequence of float, optional
+        Lengths of steps, in place of their numbers.
+    scheme : str, subclass of Scheme or a sequence of them, optional
+        The schemes. The default is the config's.
+    grid : sequence of shapes, optional
+        Several grids, if the error in space is to be measured too.
+    norm : str, default "L2"
+        "L2", "max", "energy", or a Sobolev norm such as "H1".
+    relative : bool, default False
+        Whether the tables and figures show errors over the size of the solution.
+    over_time : int, default 1
+        The error is the largest at so many equally spaced times.
+    reference : str or subclass of Scheme, default "auto"
+        The scheme of the reference. With "next", each case is compared with the next finer one.
+    reference_steps : int, optional
+        The most steps that a reference may take.
+    settings : dict, optional
+        Keys of the config to override, as in ``{"output.snapshot_every": 10}``.
+    overwrite : bool, default False
+        Whether to replace a study that the directory holds.
+    wall_time : float or str, optional
+        Stops with a checkpoint before so many seconds, or the likes of "12h", have passed.
+    verbose : bool, default False
+        Whether to print the progress, as the command does.
+    comm : mpi4py.MPI.Intracomm, optional
+        The ranks that take part. The default is all of them.
+    threads : int, default 1
+        The number of threads in each rank.
+
+    Returns
+    -------
+    list of dict
+        The rows of convergence.csv, on all ranks. `pandas.DataFrame` takes them.
+
+    Raises
+    ------
+    InputError
+        If the config is refused, the directory holds another problem, or memory is short.
+    Stopped
+        After a checkpoint, on a signal or before the wall time is over.
+
+    Examples
+    --------
+    >>> config = {
+    ...     "equation": {"c": 100},
+    ...     "grid": {"shape": [32]},
+    ...     "initial": {"field": "cos(x) / 2"},
+    ...     "time": {"end": 0.1, "steps": 10},
+    ... }
+    >>> rows = kgmpi.converge(config, "runs/study", scheme="ua1", steps=[8, 16])
+    >>> round(rows[-1]["order"], 1)
+    1.0
     """
     if output is None and not isinstance(config, Mapping):
         output = Path("runs", f"{checked_path(config, 'The config').stem}-study")

@@ -9,18 +9,33 @@ class KgmpiError(Exception):
 
 
 class InputError(KgmpiError, ValueError):
-    """A config, argument or file that cannot be used."""
+    """A config, argument or file that cannot be used.
+
+    Examples
+    --------
+    >>> try:
+    ...     kgmpi.Grid((4, 4, 4, 4))
+    ... except kgmpi.InputError as error:
+    ...     print(error)
+    The grid's shape is (4, 4, 4, 4). Give one, two or three sizes, such as [64, 48, 40].
+    """
 
 
 class BlowUpError(KgmpiError, ArithmeticError):
-    """The solution stopped being finite."""
+    """The run cannot go on: the solution has blown up, or the scheme has become unstable."""
 
 
 class Stopped(KgmpiError, SystemExit):
     """The work ended early and in good order, and can be resumed.
 
     A script that does not catch it ends with exit code 75, on which a batch job is requeued.
-    `reason` names the signal or the limit that stopped it.
+
+    Parameters
+    ----------
+    message : str
+        What to do to go on.
+    reason : str, optional
+        The signal or the limit that stopped the work. It is kept as an attribute.
     """
 
     def __init__(self, message: str, reason: str = "") -> None:

@@ -24,17 +24,42 @@ _KEYS = {
 def open(
     path: str | os.PathLike[str], part: str = "snapshots", *, plane: str | None = None
 ) -> xarray.Dataset:
-    """One part of a run's output as an xarray Dataset with the coordinate `time`.
-
-    `path` is the run's directory, or the file of one snapshot or result. `part` is one of these:
-
-    - "snapshots": the fields and their velocities over (time, x, y, z), ending with the result.
-    - "diagnostics": each column of diagnostics.csv, over the time.
-    - "spectra": each quantity's spectrum, over (time, k).
-    - "slices": each quantity on one plane: the first, or the nearest to a `plane` such as "z=0".
+    """Open one part of a run's output as an xarray Dataset with the coordinate `time`.
 
     Fields are read from the disk only where they are used. If the run changed its grid, they are
-    interpolated to the finest. It does not start MPI, and is not collective.
+    interpolated to the finest. This does not start MPI, and is not collective.
+
+    Parameters
+    ----------
+    path : str or path
+        The run's directory, or the file of one snapshot or result.
+    part : {"snapshots", "diagnostics", "spectra", "slices"}, default "snapshots"
+        Snapshots are the fields and their velocities over (time, x, y, z), and end with the result.
+        Diagnostics are over the time, spectra over (time, k), and slices over one plane.
+    plane : str, optional
+        Chooses the slice that is nearest to the likes of "z=0". The default is the first.
+
+    Returns
+    -------
+    xarray.Dataset
+        With a variable for each field, column or quantity.
+
+    Raises
+    ------
+    InputError
+        If the path holds no run, or the run has not written that part.
+
+    Examples
+    --------
+    >>> config = {
+    ...     "equation": {"c": 100},
+    ...     "grid": {"shape": [32]},
+    ...     "initial": {"field": "cos(x) / 2"},
+    ...     "time": {"end": 0.1, "steps": 10},
+    ... }
+    >>> done = kgmpi.run(config, "runs/opened")
+    >>> kgmpi.open("runs/opened", "diagnostics").energy.sizes["time"]
+    11
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"The path is {path!r:.60}. Give a run's directory, such as 'runs/mine'.")
