@@ -18,16 +18,16 @@ from .exchange import Exchange
 from .fftw import planned_step, zeros
 from .layout import Layout, is_large, row_gap
 from .lines import Lines, LineTransform
+from .pencil_transpose import PencilTranspose
 from .real_lines import RealTransform
-from .turn import Turn
 
 
 class AtPoints(NamedTuple):
     """What is done in physical space, to values[row, point].
 
-    `steps(values, spans, set)` work on pieces, of which spans[piece] is (the block, the first of
-    its points, how many). It `needs` those "points" in any order, their "lines" in order, or each
-    "block" whole and in order.
+    `steps(values, spans, set)` returns the steps for one piece, where spans[piece] is (block, first
+    point, number of points). `needs` says how the values must arrive: as "points" in any order, as
+    "lines" in order, or as a whole "block" in order.
     """
 
     steps: Callable[[NDArray[Any], Offsets, int], list[Step]]
@@ -35,7 +35,7 @@ class AtPoints(NamedTuple):
 
 
 def _spans(layout: Layout, lines: int) -> Offsets:
-    """For blocks that are cut into pieces of so many lines. Those past the end are empty."""
+    """The (block, first point, count) of each piece of `lines` lines. Surplus pieces are empty."""
     in_block, in_all = layout.block * len(layout.y), len(layout.x) * len(layout.y)
     block, first = np.ix_(range(layout.blocks), range(0, in_block, lines))
     count = np.clip(np.minimum(in_block, in_all - block * in_block) - first, 0, lines)
@@ -44,52 +44,54 @@ def _spans(layout: Layout, lines: int) -> Offsets:
 
 
 class BlockTransform(ABC):
-    """It owns the buffers of one block. On pencils it has a `turn`, for all fields at once.
+    """Transforms one block at a time along y and z, in buffers of its own.
 
-    `polls` keep the messages of other blocks moving between its transforms.
+    On pencils, `transpose` redistributes all fields of the block at once. The steps in `polls` run
+    between the transforms, so that the messages of other blocks make progress.
     """
 
     def __init__(
         self,
         layout: Layout,
         exchange: Exchange,
-        turn: Turn | None,
+        transpose: PencilTranspose | None,
         slots: int,
         dtype: np.dtype[Any],
         polls: list[Step],
     ) -> None:
-        self._layout, self._exchange, self._turn = layout, exchange, turn
+        self._layout, self._exchange, self._transpose = layout, exchange, transpose
         self._slots, self._dtype, self._polls = slots, dtype, polls
         self._blocks = _spans(layout, layout.block * len(layout.y))
-        self._batches = turn is not None  # whether all sets are transformed at once
-        self._known: dict[tuple[int, int, bool], list[Step]] = {}
+        self._batches_sets = transpose is not None  # whether all sets are transformed at once
+        self._step_cache: dict[tuple[int, int, bool], list[Step]] = {}
 
     def steps(self, loaded: int, action: AtPoints, stored: int, sets: int) -> list[Step]:
-        """For consecutive sets of slots, of which each turns `loaded` fields into `stored`."""
-        steps, batch = [], sets if self._batches else 1
+        """The steps for consecutive sets of slots, each turning `loaded` fields into `stored`."""
+        steps, batch = [], sets if self._batches_sets else 1
         for first in range(0, sets, batch):
-            steps += self._travel(first * loaded, batch * loaded, True)
-            steps += self._look_at((first + batch) % sets * loaded)
+            steps += self._cached_steps(first * loaded, batch * loaded, True)
+            steps += self._prefetch_slot((first + batch) % sets * loaded)
             for member in range(batch):
                 steps += self._at_points(loaded, action, stored, member, first + member)
-            steps += self._travel(first * stored, batch * stored, False)
+            steps += self._cached_steps(first * stored, batch * stored, False)
         return steps
 
-    def _look_at(self, slot: int) -> list[Step]:
-        """Steps that begin to fetch the slot that is loaded next. Slot 0 is the next block's."""
+    def _prefetch_slot(self, slot: int) -> list[Step]:
+        """Steps that start to prefetch the slot that is loaded next. Slot 0 is the next block's."""
         return []
 
-    def _travel(self, first: int, count: int, backward: bool) -> list[Step]:
-        if (key := (first, count, backward)) not in self._known:
-            self._known[key] = Program(self._steps(*key)).steps if count else []
-        return self._known[key]
+    def _cached_steps(self, first: int, count: int, backward: bool) -> list[Step]:
+        if (key := (first, count, backward)) not in self._step_cache:
+            self._step_cache[key] = Program(self._steps(*key)).steps if count else []
+        return self._step_cache[key]
 
     def _along_y(
         self, planes: NDArray[Any], first: int, transform: list[Step], backward: bool
     ) -> list[Step]:
-        """Between the exchange and planes[slot, x, y, kz], which is transformed in place.
+        """Steps that load planes[slot, x, y, kz] and transform it in place, or the reverse.
 
-        With dealiasing, the modes go to their rows of the finer grid, and those between are zero.
+        With dealiasing, the modes go to their rows of the finer grid, and the rows between are
+        zero.
         """
         (_, size, _), (count, block, rows, pitch) = self._layout.modes, planes.shape
         flat = np.lib.stride_tricks.as_strided(
@@ -105,32 +107,40 @@ class BlockTransform(ABC):
 
     @abstractmethod
     def _steps(self, first: int, count: int, backward: bool) -> list[Step]:
-        """From so many slots of the work array, to where `_at_points` takes over, or back."""
+        """Steps from `count` slots of the work array to the input of `_at_points`, or back."""
 
     @abstractmethod
     def _at_points(
         self, loaded: int, action: AtPoints, stored: int, member: int, number: int
     ) -> list[Step]:
-        """For the set of this number, which is that member of its batch."""
+        """Steps that apply the action to the set `number`, which is at `member` in its batch."""
 
 
 class OwnBlocks(BlockTransform):
-    """A formula acts on each strip of a few lines while it is in the first cache."""
+    """kgmpi's own transforms. A formula acts on each strip while that is in the L1 cache."""
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         layout, dtype = self._layout, self._dtype
-        self._ahead, self._slot_size = self._exchange.lookahead(), 2 * self._exchange.work[0].size
-        self._y = LineTransform(layout.points[1], dtype, self._ahead)
-        self._z = RealTransform(layout.modes[2], layout.points[2], self._slots, dtype, self._ahead)
-        self._looks: dict[int, Step] = {}
+        self._lookahead, self._slot_size = (
+            self._exchange.lookahead(),
+            2 * self._exchange.work[0].size,
+        )
+        self._y = LineTransform(layout.points[1], dtype, self._lookahead)
+        self._z = RealTransform(
+            layout.modes[2], layout.points[2], self._slots, dtype, self._lookahead
+        )
+        self._prefetch_steps: dict[int, Step] = {}
         self._strips = _spans(layout, self._z.lanes)
         self._y_rows = self._z_rows = self._rows(layout.points[1], len(layout.kz))
-        if self._turn:
+        if self._transpose:
             self._z_rows = self._rows(len(layout.y), layout.modes[2] // 2 + 1)
 
     def _rows(self, y: int, kz: int) -> NDArray[Any]:
-        """As [slot, line, Re and Im of kz], in whole strips of an odd number of cache lines."""
+        """A buffer [slot, line, Re and Im of kz] of whole strips.
+
+        Each row fills an odd number of cache lines.
+        """
         lanes, line = self._z.lanes, 64 // self._dtype.itemsize
         lines = math.ceil(self._layout.block * y / lanes) * lanes
         return zeros((self._slots, lines, (math.ceil(2 * kz / line) | 1) * line), self._dtype)
@@ -140,15 +150,17 @@ class OwnBlocks(BlockTransform):
         return rows[:, : block * y].view(np.result_type(rows, 1j)).reshape(len(rows), block, y, -1)
 
     @cached_property
-    def _whole(self) -> NDArray[Any]:
+    def _block_values(self) -> NDArray[Any]:
         points = self._z_rows.shape[1] * self._layout.points[2]
         return zeros((self._slots, points + row_gap(self._dtype.itemsize)), self._dtype)
 
-    def _look_at(self, slot: int) -> list[Step]:
-        if slot not in self._looks:
+    def _prefetch_slot(self, slot: int) -> list[Step]:
+        if slot not in self._prefetch_steps:
             butterflies = 2 * self._z_rows.shape[1] // self._z.lanes * self._z.butterflies
-            self._looks[slot] = self._ahead.aim(slot * self._slot_size, not slot, butterflies)
-        return [self._looks[slot]]
+            self._prefetch_steps[slot] = self._lookahead.schedule(
+                slot * self._slot_size, not slot, butterflies
+            )
+        return [self._prefetch_steps[slot]]
 
     def _steps(self, first: int, count: int, backward: bool) -> list[Step]:
         layout, steps = self._layout, list[Step]()
@@ -160,20 +172,22 @@ class OwnBlocks(BlockTransform):
             lines, transform = Lines(self._y_rows[row], bundles, np.arange(size) * pitch), []
             if size > 1 and row + 1 < count:
                 butterflies = len(bundles) * self._y.butterflies
-                transform.append(self._ahead.aim((slot + 1) * self._slot_size, 0, butterflies))
+                transform.append(
+                    self._lookahead.schedule((slot + 1) * self._slot_size, 0, butterflies)
+                )
             if size > 1:
                 transform.append(repeated([self._y(lines, lines, backward)], len(bundles), 0))
             steps += self._along_y(along_y[row : row + 1], slot, transform, backward)
-        if not self._turn:
+        if not self._transpose:
             return steps
         along_z = self._planes(self._z_rows, len(layout.y))
-        turn = self._turn.steps(along_y[:count], along_z[:count], backward)
-        return steps + turn if backward else turn + steps
+        transpose = self._transpose.steps(along_y[:count], along_z[:count], backward)
+        return steps + transpose if backward else transpose + steps
 
     def _at_points(
         self, loaded: int, action: AtPoints, stored: int, member: int, number: int
     ) -> list[Step]:
-        block = self._whole if action.needs == "block" else None
+        block = self._block_values if action.needs == "block" else None
         before, after = (
             self._z(self._strips, rows, block, action.needs == "lines", backward)
             for rows, backward in (
@@ -193,8 +207,8 @@ class FftwBlocks(BlockTransform):
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         layout, dtype = self._layout, self._dtype
-        self._batches |= not is_large(layout)
-        self._group = self._slots if self._batches else 1
+        self._batches_sets |= not is_large(layout)
+        self._group = self._slots if self._batches_sets else 1
         self._shape = (layout.block, len(layout.y), layout.points[2])
         gap = row_gap(dtype.itemsize) if is_large(layout) else 0
         self._values = zeros((self._slots, math.prod(self._shape) + gap), dtype)
@@ -204,17 +218,17 @@ class FftwBlocks(BlockTransform):
 
         (_, _, n2), (_, m1, m2) = layout.modes, layout.points
         self._planes = spectrum(m1, len(layout.kz))
-        self._along_kz = spectrum(len(layout.y), n2 // 2 + 1) if self._turn else self._planes
+        self._along_kz = spectrum(len(layout.y), n2 // 2 + 1) if self._transpose else self._planes
         self._padded = self._along_kz if m2 == n2 else spectrum(len(layout.y), m2 // 2 + 1)
 
     def _steps(self, first: int, count: int, backward: bool) -> list[Step]:
         steps = []
         for row in range(0, count, self._group):
-            steps += self._of_group(first, row, min(self._group, count), backward)
+            steps += self._group_steps(first, row, min(self._group, count), backward)
         return steps
 
-    def _of_group(self, first: int, row: int, count: int, backward: bool) -> list[Step]:
-        """The links of planes ⇄ along kz ⇄ padded ⇄ points, in the order of travel."""
+    def _group_steps(self, first: int, row: int, count: int, backward: bool) -> list[Step]:
+        """The steps along planes ⇄ along kz ⇄ padded ⇄ points, in the order in which they run."""
         layout = self._layout
         planes, along_kz, padded = (
             self._planes[:count],
@@ -223,7 +237,9 @@ class FftwBlocks(BlockTransform):
         )
         points = self._values[row : row + count, : math.prod(self._shape)]
 
-        def travel(spectral: NDArray[Any], physical: NDArray[Any]) -> tuple[NDArray[Any], ...]:
+        def source_and_target(
+            spectral: NDArray[Any], physical: NDArray[Any]
+        ) -> tuple[NDArray[Any], ...]:
             return (spectral, physical) if backward else (physical, spectral)
 
         def plans(source: NDArray[Any], target: NDArray[Any], axis: int) -> list[Step]:
@@ -235,12 +251,12 @@ class FftwBlocks(BlockTransform):
 
         along_y = plans(planes, planes, 2) if layout.points[1] > 1 else []
         links = [self._along_y(planes, first + row, along_y, backward)]
-        if self._turn:
-            links.append(self._turn.steps(planes, along_kz, backward))
+        if self._transpose:
+            links.append(self._transpose.steps(planes, along_kz, backward))
         if self._padded is not self._along_kz:
-            source, target = travel(along_kz, padded)
+            source, target = source_and_target(along_kz, padded)
             links.append([partial(resize, target, source, 3, layout.modes[2], True)])
-        source, target = travel(padded, points.reshape(count, *self._shape))
+        source, target = source_and_target(padded, points.reshape(count, *self._shape))
         links.append(plans(source, target, 3) + self._polls)
         return [step for link in (links if backward else links[::-1]) for step in link]
 

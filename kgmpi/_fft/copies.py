@@ -6,7 +6,7 @@ from .._jit.compiler import copy_values, kernel, memory_fence, prefetch
 from .._jit.programs import step_kernel
 from .._support.arrays import Offsets, Reals
 
-_AHEAD = 8  # rows; the hardware does not foresee jumps from one row to the next
+_PREFETCH_ROWS = 8  # the hardware does not foresee jumps from one row to the next
 
 
 @step_kernel
@@ -18,7 +18,7 @@ def move_tile(number: int, tile: Reals, work: Reals, slot: int, back: bool) -> N
         for x in range(rows):
             near, far = (s * rows + x) * width, ((slot + s) * rows + x) * pitch + number * width
             for line in range(0, min(width, 128), 64 // work.itemsize):
-                prefetch(work, far + _AHEAD * pitch + line)
+                prefetch(work, far + _PREFETCH_ROWS * pitch + line)
             if back:
                 copy_values(work, far, tile, near, width)
             else:
@@ -38,8 +38,9 @@ def move_planes(
 ) -> None:
     """Load planes[s] with a block's planes of slot + s, or store them there.
 
-    Each row of `segments` is (owner, its first number, that in the plane, how many). An owner n ≥ 0
-    is works[n], on this node. The segments of the owner −1 − n have been sent to the inbox.
+    Each row of `segments` is (owner, offset in the owner's row, offset in the plane, count). An
+    owner n ≥ 0 is works[n], on this node. An owner −1 − n is the nth peer on other nodes, whose
+    segments are in the inbox.
     """
     first_x, local_planes, planes_in_block, plane_size = at
     _, slots, all_planes, pitch = works.shape
@@ -64,7 +65,7 @@ def move_planes(
 
 @step_kernel
 def clear(_: int, planes: Reals, plane_size: int, count: int, first: int, stop: int) -> None:
-    """Zero the same numbers in each of the first planes of planes[slot]."""
+    """Zero the elements from `first` to `stop` in the first `count` planes of each slot."""
     for s in range(len(planes)):
         for x in range(count):
             planes[s, x * plane_size + first : x * plane_size + stop] = 0
@@ -77,7 +78,7 @@ def fence() -> None:
 
 @step_kernel
 def convert(_: int, target: Reals, source: Reals) -> None:
-    """Between the precisions."""
+    """Copy between single and double precision."""
     for j in range(np.uintp(len(source))):
         target[j] = source[j]
 

@@ -1,11 +1,11 @@
-"""Whether kgmpi's own transforms or FFTW's take each axis. Arithmetic only, no MPI."""
+"""Chooses kgmpi's own transforms or FFTW's for each axis. Arithmetic only, no MPI."""
 
 import os
 
 from .._support.errors import InputError
 from .layout import Layout, is_smooth
 
-_FEWEST_LINES = 8  # in a block; with fewer, most lanes of a vector would be empty
+_MIN_LINES = 8  # in a block; with fewer, most lanes of a vector would be empty
 
 
 def wanted_engine() -> str:
@@ -23,5 +23,5 @@ def own_along_x(layout: Layout, engine: str) -> bool:
 def own_along_y_and_z(layout: Layout, engine: str) -> bool:
     _, along_y, along_z = layout.points
     lines = layout.block * (along_y // layout.processes[1])
-    pays = engine == "own" or (engine == "auto" and lines >= _FEWEST_LINES)
-    return pays and is_smooth(along_y) and is_smooth(along_z)
+    is_worthwhile = engine == "own" or (engine == "auto" and lines >= _MIN_LINES)
+    return is_worthwhile and is_smooth(along_y) and is_smooth(along_z)

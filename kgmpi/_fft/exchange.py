@@ -1,8 +1,8 @@
 """The all-to-all exchange between whole columns and whole planes.
 
-The work arrays of the ranks on one node lie in memory that they share, so each reads and writes its
-planes where they are. Between nodes the planes travel in rounds: messages carry the next round and
-the last one's results while a round is computed.
+The work arrays of the ranks on one node lie in memory that they share, so each rank reads and
+writes its planes in place. Between nodes the planes travel in rounds: messages carry the next round
+and the previous round's results while a round is computed.
 """
 
 from __future__ import annotations
@@ -23,7 +23,7 @@ from .layout import Layout
 from .lookahead import Lookahead
 from .node_memory import ranks_on_node, shared_zeros
 
-_Side = tuple[tuple[list[int], list[int]], list[MPI.Datatype]]
+_Datatypes = tuple[tuple[list[int], list[int]], list[MPI.Datatype]]
 
 
 def free_types(types: list[MPI.Datatype]) -> None:
@@ -35,7 +35,8 @@ def free_types(types: list[MPI.Datatype]) -> None:
 class Exchange:
     """Gives a rank its planes of all ranks' `work[slot, x, column]`. Building one is collective.
 
-    Those of far peers, on other nodes, arrive in `inbox[buffer, slot, far peer, x, column]`.
+    The planes of far peers, which are the ranks on other nodes, arrive in `inbox[buffer, slot, far
+    peer, x, column]`.
     """
 
     def __init__(
@@ -51,31 +52,31 @@ class Exchange:
         self._work = self._works[self._near.index(comm.rank)]
         self.work, self.has_far_peers = self._work.view(np.result_type(dtype, 1j)), bool(self._far)
         self._inbox = zeros((layout.buffers, slots, len(self._far), layout.round, shape[2]), dtype)
-        self._under_way: dict[tuple[int, bool], list[MPI.Request]] = {}
-        self._sides: dict[tuple[int, int], tuple[_Side, _Side]] = {}
+        self._pending: dict[tuple[int, bool], list[MPI.Request]] = {}
+        self._round_types: dict[tuple[int, int], tuple[_Datatypes, _Datatypes]] = {}
         self._types: list[MPI.Datatype] = []
         weakref.finalize(self, free_types, self._types)
 
     def rounds(self, loaded: int, stored: int) -> Iterator[range]:
-        """Collective. The blocks of each round, whose planes arrive before it and return after."""
+        """Collective. Yield each round's blocks. Their planes arrive before and return after."""
         layout = self._layout
         rounds = layout.rounds if self._far else 1
         blocks = layout.blocks if rounds == 1 else layout.round // layout.block
         self._send(0, loaded, back=False)
-        self._meet()
+        self._node_barrier()
         for round_ in range(rounds):
             self._await(round_ - 2, back=True)  # which frees the buffer of the next round
             self._send(round_ + 1, loaded, back=False)
             self._await(round_, back=False)
             yield range(layout.blocks)[round_ * blocks : (round_ + 1) * blocks]
             self._send(round_, stored, back=True)
-        for round_, back in list(self._under_way):
+        for round_, back in list(self._pending):
             self._await(round_, back)
-        self._meet()
+        self._node_barrier()
 
     def poll(self) -> None:
-        """Most MPI libraries move data only while they are called."""
-        for requests in self._under_way.values():
+        """Let the messages progress: most MPI libraries move data only while they are called."""
+        for requests in self._pending.values():
             MPI.Request.Testall(requests)
 
     def move(
@@ -83,7 +84,8 @@ class Exchange:
     ) -> Step:
         """The step that loads planes[s] with a block of slot + s, or stores it.
 
-        Each plane there is `size` complex numbers long, and has the kz of each ky at `places`.
+        Each plane of `planes` is `size` complex numbers long, and the row of each ky starts at
+        places[ky].
         """
         layout, peers, row = self._layout, range(self._comm.size), len(self._layout.kz)
         edges = np.array([layout.columns_of(peer).start for peer in peers])
@@ -102,7 +104,7 @@ class Exchange:
         return move_planes(planes, self._works, self._inbox, segments, slot, at, store)
 
     def lookahead(self) -> Lookahead:
-        """For the blocks of the work arrays on this node."""
+        """A prefetcher for this rank's blocks in all work arrays on this node."""
         layout, row = self._layout, 2 * self._layout.pitch
         planes = (layout.x.start + np.arange(layout.block)) * row
         rows = np.add.outer(planes, np.arange(len(self._near)) * self._work.size)
@@ -112,15 +114,15 @@ class Exchange:
         size = self._layout.round
         return self._layout.x_of(peer)[round_ * size : (round_ + 1) * size]
 
-    def _meet(self) -> None:
-        """A barrier alone does not order memory on ARM or POWER."""
+    def _node_barrier(self) -> None:
+        """A barrier with fences, since a barrier alone does not order memory on ARM or POWER."""
         if len(self._near) > 1:
             fence()
             self._node.Barrier()
             fence()
 
     def _await(self, round_: int, back: bool) -> None:
-        if requests := self._under_way.pop((round_, back), None):
+        if requests := self._pending.pop((round_, back), None):
             MPI.Request.Waitall(requests)
 
     def _send(self, round_: int, slots: int, back: bool) -> None:
@@ -131,24 +133,26 @@ class Exchange:
         fields, inbox = layout.fields_per_message(slots), self._inbox[round_ % layout.buffers]
         # All rounds but the last two move full sets of planes, and share their datatypes.
         key = (max(round_, layout.rounds - 3), fields)
-        if key not in self._sides:
+        if key not in self._round_types:
             peers = range(self._comm.size)
             theirs = [(layout.x_of(p).start, len(self._planes(p, round_))) for p in peers]
             far = {peer: n for n, peer in enumerate(self._far)}
             mine = [(far.get(p, 0) * layout.round, theirs[me][1]) for p in peers]
-            self._sides[key] = (
-                self._side(self._work, fields, theirs),
-                self._side(inbox, fields, mine),
+            self._round_types[key] = (
+                self._peer_datatypes(self._work, fields, theirs),
+                self._peer_datatypes(inbox, fields, mine),
             )
-        in_work, in_inbox = self._sides[key]
-        requests = self._under_way[round_, back] = []
+        in_work, in_inbox = self._round_types[key]
+        requests = self._pending[round_, back] = []
         for slot in range(0, slots, fields):
             rows = self._work[slot:].reshape(-1, 2 * layout.pitch)[round_ * layout.round :]
             ends: list[Any] = [[rows, *in_work], [inbox[slot:], *in_inbox]]
             requests.append(self._comm.Ialltoallw(ends[back], ends[not back]))
 
-    def _side(self, array: NDArray[Any], fields: int, rows: list[tuple[int, int]]) -> _Side:
-        """For each peer, a datatype for its (first, count) rows in the first fields."""
+    def _peer_datatypes(
+        self, array: NDArray[Any], fields: int, rows: list[tuple[int, int]]
+    ) -> _Datatypes:
+        """For each peer, a datatype that selects its (first, count) rows in the first `fields`."""
         counts, types, length = [], [], array.shape[-1]
         number = MPI.DOUBLE if array.dtype == np.float64 else MPI.FLOAT
         for peer, (first, count) in enumerate(rows):

@@ -18,11 +18,11 @@ from .._jit.cache import cache_directory
 from .._jit.kernel_cache import processor
 from .._support.errors import InputError
 
-_OWN_MAPPING = 2**22  # bytes
+_MMAP_MIN_BYTES = 2**22
 
 
 def library_for(dtype: DTypeLike) -> Any:
-    """mpi4py-fft wraps only the precisions of FFTW that it found when it was built."""
+    """The FFTW library for a precision. mpi4py-fft has only those that it found at build time."""
     if (library := fftw.get_fftw_lib(dtype)) is None:
         raise InputError(
             "Mixed precision needs FFTW's single-precision library, libfftw3f, and mpi4py-fft was "
@@ -35,7 +35,7 @@ def library_for(dtype: DTypeLike) -> Any:
 def zeros(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
     """An array aligned to a cache line. Its pages cost no memory until they are written."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
-    if size >= _OWN_MAPPING:  # which goes back to the system as soon as it is freed
+    if size >= _MMAP_MIN_BYTES:  # a mapping returns to the system as soon as it is freed
         pages = mmap.mmap(-1, size, mmap.MAP_PRIVATE)
         with suppress(OSError, AttributeError):
             pages.madvise(mmap.MADV_HUGEPAGE)
@@ -46,13 +46,13 @@ def zeros(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
 
 
 def _wisdom_file(problem: object) -> Path | None:
-    """Each plan has its own, so ranks with different blocks need not agree on one."""
+    """The wisdom file of one plan. With a file each, ranks with different blocks need not agree."""
     directory = cache_directory(f"wisdom-{processor()}")
     return directory and directory / hashlib.sha256(repr(problem).encode()).hexdigest()[:24]
 
 
 def _save_wisdom(library: Any, path: Path) -> None:
-    """A cache that cannot be written is no failure."""
+    """Save the wisdom atomically, and ignore a cache that cannot be written."""
     partial = path.with_name(f"{path.name}.{uuid.uuid4().hex}")
     with suppress(OSError):
         if library.export_wisdom(os.fsencode(partial)):
@@ -83,7 +83,7 @@ def plan(
 
     if not measure:
         return build(fftw.FFTW_ESTIMATE)
-    # This try comes first for a second reason: the first plan of a process forgets all wisdom.
+    # This attempt must precede the import: the first plan of a process forgets all wisdom.
     with suppress(RuntimeError):
         return build(fftw.FFTW_MEASURE, fftw.FFTW_WISDOM_ONLY)
     arrays = [(each.shape, each.strides, each.dtype.str) for each in (source, target)]
@@ -102,6 +102,6 @@ def plan(
 def planned_step(
     source: NDArray[Any], target: NDArray[Any], axis: int, backward: bool, measure: bool
 ) -> Callable[[int], object]:
-    """A plan as the step of a program, which gives it the number of a piece."""
+    """A plan as a step of a program. The step ignores the number of the piece."""
     execute = plan(source, target, axis, backward, measure)
     return lambda _: execute()

@@ -16,11 +16,12 @@ Triple = tuple[int, int, int]
 
 _TILE_MODES = 4096  # a few tiles fit in a core's own cache
 _BLOCK_POINTS = 8192  # and so does one field's block of planes
-_STRIP_LINES = 16  # the most that are transformed along z at once
-_LONGEST_STRIP = 8192  # points a line; longer strips would fill the cache
-_LARGE = 2**14  # points; below, planning by measurement and a call for each field do not pay
+_STRIP_LINES = 16  # the most lines that are transformed along z at once
+_LONGEST_STRIP = 8192  # points per line; longer strips would fill the cache
+# On smaller grids, planning by measurement and a separate call for each field do not pay.
+_LARGE_GRID_POINTS = 2**14
 _MESSAGE_MODES = 4096  # 64 KiB: shorter messages are bound by latency
-_ROUND_MODES = 32768  # of one field, received at a time
+_ROUND_MODES = 32768  # modes of one field that are received in one round
 
 
 def share(count: int, parts: int, index: int) -> range:
@@ -36,17 +37,17 @@ def embed(shape: Sequence[int]) -> Triple:
 
 
 def axes_of(shape: Sequence[int]) -> tuple[int, ...]:
-    """Which of those three axes stand for this shape's."""
+    """The axes of the three-dimensional shape that correspond to the axes of this one."""
     return ((2,), (0, 2), (0, 1, 2))[len(shape) - 1]
 
 
 def is_smooth(size: int) -> bool:
-    """Whether it has no prime factor above 5."""
+    """Whether the size has no prime factor above 5."""
     return pow(2 * 3 * 5, size.bit_length(), size) == 0
 
 
 def is_fast(size: int) -> bool:
-    """Whether it is 1, or smooth and even."""
+    """Whether the size is 1, or even with no prime factor above 5."""
     return size == 1 or (size % 2 == 0 and is_smooth(size))
 
 
@@ -63,7 +64,7 @@ def dealiased(shape: Sequence[int], degree: int) -> Triple:
 
 @dataclass(frozen=True)
 class Layout:
-    """One rank's share of the modes of `modes` and of the points of `points`."""
+    """One rank's share of the Fourier grid of shape `modes` and the physical one of `points`."""
 
     modes: Triple
     points: Triple
@@ -111,7 +112,8 @@ class Layout:
     def width(self) -> int:
         """Columns in a tile, the unit of work in Fourier space.
 
-        They fill whole vectors of any width: if they can, an odd number, so that few rows collide.
+        The columns fill whole vectors of any width. Where possible the number of vectors is odd, so
+        that few rows compete for the same cache set.
         """
         wanted = max(8 if self.modes[0] > 512 else 16, _TILE_MODES // self.modes[0])
         return 8 * min(math.ceil(wanted / 8) | 1, math.ceil(len(self.columns_of(0)) / 8))
@@ -133,7 +135,7 @@ class Layout:
         wanted = _BLOCK_POINTS if p1 == 1 else max(_BLOCK_POINTS, _MESSAGE_MODES * p1)
         most = len(self.x_of(0))
         blocks = max(math.ceil(most / max(1, wanted // plane)), min(self.threads, most))
-        planes = math.ceil(most / blocks / (1 if p1 == 1 else 2))  # pencils have two under way
+        planes = math.ceil(most / blocks / (1 if p1 == 1 else 2))  # pencils work on two at once
         # In 2D a plane is one line, and kgmpi's own transform takes whole strips of them.
         if self.points[1] == 1 and self.points[2] <= _LONGEST_STRIP and is_smooth(self.points[2]):
             return min(most, math.ceil(planes / _STRIP_LINES) * _STRIP_LINES)
@@ -162,11 +164,11 @@ class Layout:
 
     @property
     def buffers(self) -> int:
-        """Rounds under way at once: one arrives, one is computed, and one returns."""
+        """The rounds in progress at once: one arrives, one is computed, and one is sent back."""
         return min(3, self.rounds)
 
     def fields_per_message(self, slots: int) -> int:
-        """The fields of a stage travel together, unless each is long enough alone.
+        """All fields of a stage share a message, unless one field alone makes a long enough one.
 
         One field's rows are contiguous, which lets MPI copy them once instead of packing them.
         """
@@ -174,9 +176,9 @@ class Layout:
 
 
 def row_gap(itemsize: int) -> int:
-    """Numbers to leave between rows, which a power of two apart would compete for the cache."""
+    """Elements of padding between rows. Rows a power of two apart would compete for the cache."""
     return 576 // itemsize
 
 
 def is_large(layout: Layout) -> bool:
-    return math.prod(layout.points) > _LARGE
+    return math.prod(layout.points) > _LARGE_GRID_POINTS

@@ -1,8 +1,8 @@
-"""kgmpi's own complex transform, of as many neighbouring lines at once as fill a vector.
+"""kgmpi's own complex FFT, of as many neighbouring lines at once as fill a vector.
 
-It decimates in frequency, in a few passes of large radices. The first pass reads the lines where
-they lie, and the last writes them where they are wanted, each through a table of offsets. So the
-tables undo the reversal of the digits, pad and truncate, and turn the transform into its inverse.
+It uses decimation in frequency, in a few passes of large radices. The first pass reads the source
+and the last pass writes the target, each through a table of offsets. These tables also undo the
+digit reversal, pad and truncate, and turn the transform into its inverse.
 """
 
 from __future__ import annotations
@@ -24,7 +24,7 @@ _RADICES = (16, 15, 12, 10, 9, 8, 6, 5, 4, 3, 2)
 
 
 class Lines(NamedTuple):
-    """Point j of bundle b is the vector at array.flat[starts[b] + points[j]], which is real."""
+    """Lines in a real array. Point j of bundle b is the vector at flat[starts[b] + points[j]]."""
 
     array: NDArray[Any]
     starts: ArrayLike
@@ -32,13 +32,13 @@ class Lines(NamedTuple):
 
 
 def lanes_for(dtype: np.dtype[Any]) -> int:
-    """The real numbers in a vector. Half as many lines make a bundle."""
+    """The number of reals in a vector. A bundle has half as many lines, which are complex."""
     return vectors.register_bytes() // dtype.itemsize
 
 
 @functools.cache
 def radices(size: int) -> tuple[int, ...]:
-    """As few as there can be, and those as even in size."""
+    """Factor a size into the fewest radices, and choose those that are closest to equal."""
     if size <= _RADICES[0]:
         return (size,)
     choices = ((radix, *radices(size // radix)) for radix in _RADICES if size % radix == 0)
@@ -46,10 +46,10 @@ def radices(size: int) -> tuple[int, ...]:
 
 
 class LineTransform:
-    """Unnormalised, for a size with no prime factor above 5. One thread may use it."""
+    """An unnormalised FFT of a size with no prime factor above 5. It is not thread-safe."""
 
     def __init__(self, size: int, dtype: np.dtype[Any], ahead: Lookahead) -> None:
-        self.lanes, self._size, self._ahead = lanes_for(dtype), size, ahead
+        self.lanes, self._size, self._lookahead = lanes_for(dtype), size, ahead
         self.butterflies = sum(size // radix for radix in radices(size))
         self._scratch = zeros((size * self.lanes,), dtype)
         self._passes, length = [], size
@@ -60,10 +60,11 @@ class LineTransform:
             c, s = np.cos(angles), np.sin(angles)
             self._passes.append((radix, places, np.column_stack([c, c, -s, s]).astype(dtype)))
             length //= radix
-        self._modes = np.arange(size).reshape(radices(size)[::-1]).T.ravel()  # at each last place
+        # The mode that the last pass leaves at each position.
+        self._modes = np.arange(size).reshape(radices(size)[::-1]).T.ravel()
 
     def __call__(self, source: Lines, target: Lines, backward: bool) -> Call:
-        """The step that transforms the bundle of its number. The two may be the same lines."""
+        """The step that transforms one bundle, given its number. Source and target may coincide."""
         modes = -self._modes % self._size if backward else self._modes
         nowhere, calls = np.zeros(np.size(source.starts), np.intp), []
         for number, (radix, places, twiddles) in enumerate(self._passes):
@@ -72,7 +73,7 @@ class LineTransform:
             read = between if number else _in_order(source, places)
             written = _in_order(target, modes) if is_last else between
             one_pass = pass_kernel(radix, self.lanes, not is_last)
-            calls.append(one_pass(*read, *written, twiddles, self._ahead.cursor))
+            calls.append(one_pass(*read, *written, twiddles, self._lookahead.cursor))
         return joined(calls)
 
 

@@ -9,12 +9,13 @@ from typing import NamedTuple
 from .engine import own_along_x, own_along_y_and_z
 from .layout import Layout
 
-_WITHIN_NODE = 4e9  # bytes a second for each rank, by MPI
-_SHARED = 12e9  # the same for the planes that ranks reach in each other's memory
-_BY_FFTW = 1.7  # the time of a step whose transforms are all FFTW's, against kgmpi's own
-_SECOND_THREAD = 0.5  # what each further thread is assumed to add, against the first
-_SINGLE = 0.7  # the time of a step in mixed precision, against double
-_IN_BLOCKS = 0.5  # the share of the computing that is done while messages travel
+_NODE_MPI_BANDWIDTH = 4e9  # bytes per second and rank, by MPI within a node
+_SHARED_MEMORY_BANDWIDTH = 12e9  # bytes per second and rank, through shared memory
+_FFTW_TIME_RATIO = 1.7  # the time of a step with FFTW, relative to kgmpi's own transforms
+# The speed that each further thread is assumed to add, if the first has 1.
+_EXTRA_THREAD_SPEED = 0.5
+_MIXED_TIME_RATIO = 0.7  # the time of a step in mixed precision, relative to double
+_OVERLAP_FRACTION = 0.5  # the share of the computing that is done while messages travel
 
 
 class Passes(NamedTuple):
@@ -44,9 +45,9 @@ def traffic(layout: Layout, passes: Passes) -> tuple[Traffic, Traffic]:
 
 
 def slowness(layout: Layout) -> float:
-    """The time of its transforms, against that if kgmpi's own could take all three axes."""
+    """The time of a layout's transforms, relative to kgmpi's own transforms on all three axes."""
     own = own_along_x(layout, "auto") + 2 * own_along_y_and_z(layout, "auto")
-    return (own + _BY_FFTW * (3 - own)) / 3
+    return (own + _FFTW_TIME_RATIO * (3 - own)) / 3
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ class Machine:
         )
 
     def step_seconds(self, layout: Layout, passes: Passes) -> tuple[float, float]:
-        """On the busiest rank: the computing, and the communication that it does not hide."""
+        """The busiest rank's seconds of computing, and of communication not overlapped with it."""
         (p0, p1), (along_x, along_y) = layout.processes, traffic(layout, passes)
         by_points = len(layout.y) * layout.points[2]
         by_modes = layout.points[1] * (2 * len(layout.kz) - 2 * (p1 == 1))
@@ -71,26 +72,28 @@ class Machine:
         computing = (
             self.rate * slowness(layout) * work * math.log2(max(2, math.prod(layout.points)))
         )
-        computing *= (_SINGLE if passes.itemsize == 4 else 1) / (
-            1 + _SECOND_THREAD * (layout.threads - 1)
+        computing *= (_MIXED_TIME_RATIO if passes.itemsize == 4 else 1) / (
+            1 + _EXTRA_THREAD_SPEED * (layout.threads - 1)
         )
         # Ranks along y are neighbours; those along x lie P₁ apart.
-        beyond_x = _share_beyond(p0, self.ranks_per_node // p1)
-        beyond_y = _share_beyond(p1, self.ranks_per_node)
-        far_x, far_y = beyond_x * self._seconds(along_x), beyond_y * self._seconds(along_y)
-        near = (1 - beyond_x) * along_x.bytes / _SHARED
-        near += (1 - beyond_y) * (along_y.messages * self.latency + along_y.bytes / _WITHIN_NODE)
-        # MPI also packs and unpacks all that turns from y to z, the rank's own part too.
-        near += along_y.bytes * p1 / max(1, p1 - 1) / _WITHIN_NODE
-        # Nothing is computed while the first round arrives, or a single block turns.
+        off_node_x = _off_node_fraction(p0, self.ranks_per_node // p1)
+        off_node_y = _off_node_fraction(p1, self.ranks_per_node)
+        far_x, far_y = off_node_x * self._seconds(along_x), off_node_y * self._seconds(along_y)
+        near = (1 - off_node_x) * along_x.bytes / _SHARED_MEMORY_BANDWIDTH
+        near += (1 - off_node_y) * (
+            along_y.messages * self.latency + along_y.bytes / _NODE_MPI_BANDWIDTH
+        )
+        # MPI also packs and unpacks all data of the y-z transpose, including the rank's own part.
+        near += along_y.bytes * p1 / max(1, p1 - 1) / _NODE_MPI_BANDWIDTH
+        # Nothing is computed while the first round arrives, or while an only block is transposed.
         overlapped = far_x * (1 - 1 / layout.rounds) + far_y * (layout.blocks > 1)
-        hidden = min(overlapped, _IN_BLOCKS * computing)
+        hidden = min(overlapped, _OVERLAP_FRACTION * computing)
         return computing, near + far_x + far_y - hidden
 
     def _seconds(self, sent: Traffic) -> float:
         return sent.messages * self.latency + sent.bytes / self.bandwidth
 
 
-def _share_beyond(ranks: int, on_node: int) -> float:
-    """Of a rank's peers in a line of ranks, of which so many share a node."""
+def _off_node_fraction(ranks: int, on_node: int) -> float:
+    """The fraction of a rank's peers on other nodes, if `on_node` of the `ranks` share its node."""
     return max(0, ranks - max(1, on_node)) / max(1, ranks - 1)

@@ -8,7 +8,8 @@ from .._support.units import shape_text
 from .layout import Layout, embed
 from .model import Machine, Passes
 
-# A grid serves schemes that transform many fields at once, and splittings, which take one.
+# A process grid must suit schemes that transform many fields at once, and splittings, which
+# transform one.
 _TYPICAL_STEP = Passes((6, 12, 6, 4) + (1,) * 28, 8)
 
 

@@ -1,4 +1,4 @@
-"""Transforms along x, between the work array and one cache-sized tile. Each thread owns one.
+"""Transforms along x, between the work array and a cache-sized tile, of which each thread has one.
 
 With dealiasing, an axis is padded just before its own transform, so zeros are never transformed.
 """
@@ -30,13 +30,13 @@ class TileTransform(ABC):
         self._tiles = {False: zeros(shape, complex), True: zeros(shape, complex)}
         self.results = self._tiles[False][:-1].reshape(1, len(work), -1)
         self.inputs = self._tiles[True][:-1].reshape(1, len(work), -1)
-        self._known: dict[tuple[int, bool], list[Step]] = {}
+        self._step_cache: dict[tuple[int, bool], list[Step]] = {}
 
     def steps(self, slots: int, backward: bool) -> list[Step]:
-        """From the first slots of the work array to `results`, or back to them from `inputs`."""
-        if (slots, backward) not in self._known:
-            self._known[slots, backward] = Program(self._steps(slots, backward)).steps
-        return self._known[slots, backward]
+        """Steps from the work array's first slots to `results`, or from `inputs` back to them."""
+        if (slots, backward) not in self._step_cache:
+            self._step_cache[slots, backward] = Program(self._steps(slots, backward)).steps
+        return self._step_cache[slots, backward]
 
     @abstractmethod
     def _steps(self, slots: int, backward: bool) -> list[Step]: ...
@@ -46,8 +46,8 @@ class OwnTiles(TileTransform):
     def __init__(self, layout: Layout, work: NDArray[Any]) -> None:
         super().__init__(layout, work)
         rows, width = np.arange(layout.points[0]) * 2 * layout.pitch, 2 * layout.width
-        self._ahead = Lookahead(self._work, rows, width, stride=width)
-        self._transform = LineTransform(layout.points[0], self._work.dtype, self._ahead)
+        self._lookahead = Lookahead(self._work, rows, width, stride=width)
+        self._transform = LineTransform(layout.points[0], self._work.dtype, self._lookahead)
         self._in_work = np.arange(0, 2 * layout.tiles * layout.width, self._transform.lanes)
         self._in_tile = self._in_work % (2 * layout.width)
 
@@ -60,9 +60,11 @@ class OwnTiles(TileTransform):
         butterflies = bundles * self._transform.butterflies
         for slot in range(slots):
             if slot + 1 < slots:
-                steps.append(self._ahead.aim((slot + 1) * self._work[0].size, 0, butterflies))
+                steps.append(
+                    self._lookahead.schedule((slot + 1) * self._work[0].size, 0, butterflies)
+                )
             elif slots > 1 or not backward:
-                steps.append(self._ahead.aim(0, 1, (2 - backward) * butterflies))
+                steps.append(self._lookahead.schedule(0, 1, (2 - backward) * butterflies))
             rows = np.where(is_kept, slot * size + kx % size, (count - 1) * size)
             tile = Lines(tiles, self._in_tile, rows * width)
             work = Lines(self._work, self._in_work, (slot * len(x) + x) * 2 * layout.pitch)
@@ -80,10 +82,10 @@ class FftwTiles(TileTransform):
     def _steps(self, slots: int, backward: bool) -> list[Step]:
         steps, tiles = [], self._tiles[backward][:slots]
         for slot in range(0, slots, self._group):
-            steps += self._of_group(slot, tiles[slot : slot + self._group], backward)
+            steps += self._group_steps(slot, tiles[slot : slot + self._group], backward)
         return steps
 
-    def _of_group(self, slot: int, tiles: NDArray[Any], backward: bool) -> list[Step]:
+    def _group_steps(self, slot: int, tiles: NDArray[Any], backward: bool) -> list[Step]:
         layout, staged, steps = self._layout, self._staged[: len(tiles)], list[Step]()
         source, target = (tiles, staged) if backward else (staged, tiles)
         if staged.shape != tiles.shape:

@@ -25,8 +25,8 @@ from .blocks import AtPoints, BlockTransform, FftwBlocks, OwnBlocks
 from .engine import own_along_x, own_along_y_and_z
 from .exchange import Exchange
 from .layout import Layout, share
+from .pencil_transpose import PencilTranspose, Wait
 from .tiles import FftwTiles, OwnTiles
-from .turn import Turn, Wait
 
 Sweep = Callable[[], None]
 AtModes = Callable[[Complexes, Complexes], list[Step]]  # given a tile's results and inputs
@@ -69,18 +69,18 @@ class Transform:
         self._blocks: list[list[BlockTransform]] = []
         for thread in range(layout.threads):
             across_y = across(comm, layout.processes, 1, thread)
-            # On pencils two blocks take turns: one is computed while the other travels.
-            turns = [Turn(across_y, layout) for _ in range(2 * on_pencils)]
-            polled: list[Turn | Exchange] = [
-                *turns,
+            # On pencils two blocks alternate: one is computed while the other is transposed.
+            transposes = [PencilTranspose(across_y, layout) for _ in range(2 * on_pencils)]
+            polled: list[PencilTranspose | Exchange] = [
+                *transposes,
                 *[exchange] * (exchange.has_far_peers and not thread),
             ]
             polls: list[Step] = [functools.partial(_poll, polled)] if polled else []
-            each: Sequence[Turn | None] = turns or (None,)
+            each: Sequence[PencilTranspose | None] = transposes or (None,)
             self._blocks.append([blocks(layout, exchange, x, slots, dtype, polls) for x in each])
 
     def over_tiles(self, received: int, action: AtModes, sent: int) -> Sweep:
-        """The sweep that takes `received` slots in as results, and sends `sent` slots of inputs."""
+        """The sweep that reads `received` slots as results, and writes `sent` slots of inputs."""
         layout, tasks = self.layout, []
         if layout.idle:
             return lambda: None
@@ -107,28 +107,32 @@ class Transform:
         def sweep() -> None:
             for blocks in exchange.rounds(loaded * sets, stored * sets):
                 _on_threads([
-                    functools.partial(_take_share, programs, blocks, thread, layout.threads)
+                    functools.partial(_run_thread_blocks, programs, blocks, thread, layout.threads)
                     for thread, programs in enumerate(phases)
                 ])  # fmt: skip
 
         return sweep
 
 
-def _poll(messengers: Sequence[Turn | Exchange], _: int) -> None:
+def _poll(messengers: Sequence[PencilTranspose | Exchange], _: int) -> None:
     for each in messengers:
         each.poll()
 
 
 def _phases(steps: list[Step]) -> list[Program]:
-    """The steps, cut before each wait for a turn."""
+    """Split the steps into programs, with a cut before each wait for a transpose."""
     cuts = [n for n, step in enumerate(steps) if isinstance(step, Wait)]
     return [Program(steps[a:b]) for a, b in zip([0, *cuts], [*cuts, None], strict=True)]
 
 
-def _take_share(phases: list[list[Program]], blocks: range, thread: int, threads: int) -> None:
-    """One thread's blocks of a round. On pencils, a pair goes through each phase before the next.
+def _run_thread_blocks(
+    phases: list[list[Program]], blocks: range, thread: int, threads: int
+) -> None:
+    """Run one thread's blocks of a round.
 
-    The ranks that turn a block may differ in their rounds, so the pairs must not depend on those.
+    On pencils the blocks go in pairs, and both finish a phase before the next phase starts. The
+    ranks that transpose a block may have different rounds, so the pairing must not depend on the
+    rounds.
     """
     if len(phases) == 1:
         part = share(len(blocks), threads, thread)

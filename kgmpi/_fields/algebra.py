@@ -27,11 +27,11 @@ _ONE = np.ones(1, complex)
 
 
 class Tiles(NamedTuple):
-    """The sweep over the tiles, while expressions write down its `steps`."""
+    """A sweep over the tiles that is being prepared. Expressions append to its `steps`."""
 
     offsets: Indices  # for each component, where its group's values start in the tables
     entries: Indices  # each mode's entry in the multipliers' tables, for each tile
-    lines: Indices  # where each four modes with kx ≥ 0 start, and where those with −kx do
+    lines: Indices  # the start of each run of four modes with kx ≥ 0, and of its mirror at −kx
     results: Complexes  # the buffer of the latest formula's results, with a row for each slot
     steps: list[Step]
 
@@ -40,23 +40,23 @@ class Tiles(NamedTuple):
         return len(self.offsets)
 
     def buffer(self, parts: int) -> Complexes:
-        """Room for one tile at a time."""
+        """A new buffer that holds one tile at a time."""
         return np.empty((1, parts * self.components, self.entries.shape[1]), complex)
 
     def scale(self, rows: Complexes, table: Reals, every: int = 1) -> None:
-        """Add the step that multiplies all parts by a real table, or the last of every so many."""
+        """Add the step that multiplies every part, or the last of each `every`, by a real table."""
         self.steps.append(scale_parts(rows, table, self.entries, self.offsets, every))
 
 
 class Expression(ABC):
-    """Something that can be computed mode by mode. It has `parts` real fields a component."""
+    """Something that can be computed mode by mode. It has `parts` real fields per component."""
 
     parts: int
 
     @property
     @abstractmethod
     def reads_results(self) -> bool:
-        """Whether it needs what the latest formula returned."""
+        """Whether the expression reads the results of the latest formula."""
 
     @abstractmethod
     def write(self, tiles: Tiles, out: Complexes) -> None:
@@ -74,7 +74,7 @@ class Term(NamedTuple):
         return Term(table if self.table is None else table * self.table, self.source, self.sign)
 
     def on(self, tiles: Tiles) -> tuple[Any, ...]:
-        """Its rows, its table and its sign, as `multiply` takes them."""
+        """The term's rows, table and sign, as `multiply` takes them."""
         return self.source.rows(tiles), _ONE if self.table is None else self.table, self.sign
 
     def conjugate(self) -> Term:
@@ -163,7 +163,8 @@ class Sum(Expression):
         return self * Multiplier(1 / _table(factor))
 
     def write(self, tiles: Tiles, out: Complexes) -> None:
-        # A derivative of the field that is written over is taken before that changes.
+        # Call `on` for all terms first, so that a derivative of the target is taken before the
+        # target is overwritten.
         terms, add = [term.on(tiles) for term in self.terms], False
         rows, table, sign = terms[0]
         if table is _ONE and (sign == 1 or self.parts == 1) and len(terms) % 2:
@@ -179,7 +180,7 @@ class Sum(Expression):
 
 
 class Spectrum(Sum):
-    """A field whose modes are at hand."""
+    """A field whose modes can be read directly, as the source of a term."""
 
     def __init__(self, parts: int) -> None:
         self.parts = parts
@@ -194,13 +195,14 @@ class Spectrum(Sum):
 
     @abstractmethod
     def rows(self, tiles: Tiles) -> Complexes:
-        """Where a step finds them, as [tile or 0, part × component, mode]."""
+        """The array from which a step reads the modes, as [tile or 0, part × component, mode]."""
 
 
 class Field(Spectrum):
     """A field that keeps its modes from one stage to the next.
 
-    While an assignment to it waits for the next sweep, `flush_pending` would carry that out.
+    While an assignment to the field is queued for the next sweep, `flush_pending` is the function
+    that carries it out. Otherwise it is None.
     """
 
     def __init__(self, data: Complexes, parts: int) -> None:
@@ -210,7 +212,7 @@ class Field(Spectrum):
 
     @property
     def data(self) -> Complexes:
-        """As [tile, part × component, mode], and up to date."""
+        """The modes as [tile, part × component, mode], after any queued assignment has run."""
         if self.flush_pending:
             self.flush_pending()
         return self.tiles
@@ -225,7 +227,7 @@ class Field(Spectrum):
 
 
 class Result(Spectrum):
-    """What a formula returned. It lasts until the next evaluation has read its inputs."""
+    """A result of a formula. It is valid until the next evaluation has read its inputs."""
 
     def __init__(self, first_part: int, parts: int) -> None:
         super().__init__(parts)
@@ -270,7 +272,7 @@ Factor = complex | NDArray[Any] | Multiplier
 
 
 class Kept:
-    """Room for `count` inputs of a formula in physical space, to spare transforming them again."""
+    """Storage for `count` inputs of a formula in physical space, to avoid a second transform."""
 
     def __init__(self, count: int, data: NDArray[np.float64]) -> None:
         self.count, self.data = count, data
@@ -286,7 +288,11 @@ class Space(ABC):
         return Multiplier(np.array(np.broadcast_to(values, self.k2.shape), complex))
 
     def checked(self, value: Expression, parts: int) -> Expression:
-        """The value with so many parts, if that loses nothing and its tables fit `k2`."""
+        """Return the value with `parts` parts.
+
+        Raise TypeError if that would drop a part, or if a multiplier does not have the length of
+        `k2`.
+        """
         if not isinstance(value, Expression):
             raise TypeError(f"{value!r:.60} is not a field, or a sum of fields.")
         if not isinstance(value, Sum):
@@ -298,7 +304,7 @@ class Space(ABC):
         return value.with_both_parts() if parts == 2 else value
 
     def assignable(self, target: Field, value: Expression) -> Expression:
-        """The value in a form that can be written over the target, which it may hold."""
+        """Rearrange a value that may contain the target, so that it can overwrite the target."""
         if not isinstance(target, Field):
             raise TypeError("Only u, or a field made by field(), can be assigned to.")
         value = self.checked(value, target.parts)
@@ -316,7 +322,7 @@ class Space(ABC):
         return Sum([own[0]._replace(table=table), *others], value.parts)
 
     def repeat(self, owner: object, u: Field, step: Callable[[Field], None]) -> None:
-        """Take a step that its owner always makes of the same assignments and evaluations."""
+        """Call step(u), which must make the same assignments and evaluations every time."""
         step(u)
 
     @abstractmethod
@@ -325,11 +331,11 @@ class Space(ABC):
 
     @abstractmethod
     def kept(self, count: int) -> Kept:
-        """New room for so many fields like u."""
+        """New storage in physical space for `count` fields like u."""
 
     @abstractmethod
     def assign(self, target: Field, value: Expression) -> None:
-        """Set a field, to a value that may hold the field itself."""
+        """Set a field, to a value that may contain the field itself."""
 
     @abstractmethod
     def evaluate(
@@ -342,9 +348,9 @@ class Space(ABC):
     ) -> tuple[tuple[Result, ...], Reals]:
         """Apply a kernel to the inputs in physical space, once for each entry of `constants`.
 
-        If there are several, the parts of one input form as many sets. It returns the spectra of
-        the results, and this rank's share of the integral of the summand for each set. `keep`
-        saves the first inputs, and `reuse` passes saved ones ahead of the others.
+        If there are several entries, the parts of one input are split into as many sets. The call
+        returns the spectra of the results, and this rank's share of the integral of the summand for
+        each set. `keep` saves the first inputs, and `reuse` passes saved ones ahead of the others.
         """
 
     @abstractmethod
@@ -363,7 +369,7 @@ class Space(ABC):
 
     @abstractmethod
     def mean_squares(self, field: Field, parts: int, tables: tuple[Reals, Reals]) -> Reals:
-        """As [part, table]: of the first parts, with each mode's square times a table."""
+        """The mean squares of the first parts, weighted by each table, as [part, table]."""
 
     @abstractmethod
     def inner(self, u: Sum, v: Sum) -> complex:
@@ -371,4 +377,4 @@ class Space(ABC):
 
     @abstractmethod
     def broadcast_from_root(self, compute: Callable[[], T]) -> T:
-        """A value that is computed once and is then the same wherever the fields are."""
+        """Compute a value on one rank, and return it on all ranks."""

@@ -39,7 +39,7 @@ class Rescaled(Expression):
 
 
 class Picked(Spectrum):
-    """So many parts of a batch, from the `first` on."""
+    """A slice of a batch: `parts` parts, starting at `first`."""
 
     def __init__(self, batch: Field, first: int, parts: int) -> None:
         super().__init__(parts)
@@ -52,7 +52,7 @@ class Picked(Spectrum):
 
 
 class Placed(Expression):
-    """A value for the parts of a batch from the `first` on, times a real table if one is given.
+    """A value to write into a batch from part `first` on, times a real table if one is given.
 
     The other parts stay as they are. The value may be made from the batch itself.
     """

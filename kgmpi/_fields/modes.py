@@ -49,17 +49,18 @@ class Columns:
 
 
 class Modes(Columns):
-    """Every multiplier depends on |k|² alone, so it is a table over the distinct values `k2`.
+    """A rank's modes, with their indices into the tables of the multipliers.
 
-    `index` gives each mode's entry. `lines` pairs the start of each four modes of a tile that have
-    kx ≥ 0 with the start of their mirror images, which have the same entries.
+    Every multiplier depends on |k|² alone, so it is a table over the distinct values `k2`. `index`
+    gives each mode's entry. For each run of four modes with kx ≥ 0 in a tile, `lines` holds its
+    start and the start of its mirror image at −kx, which has the same entries.
     """
 
     def __init__(self, domain: Domain, layout: Layout) -> None:
         super().__init__(domain, layout)
         sums = self.across[:, None] + self.along
         distinct, first, inverse = np.unique(sums, return_index=True, return_inverse=True)
-        # In the order in which the tiles meet them, a table is read nearly in sequence.
+        # Order the values as the tiles first use them, so that tables are read nearly in sequence.
         order = np.argsort(first)
         self.k2 = self.unit * distinct[order]
         entry = np.argsort(order).astype(np.uint32)[inverse].reshape(sums.shape)
@@ -72,7 +73,7 @@ class Modes(Columns):
 
     @functools.cached_property
     def counts(self) -> NDArray[np.float64]:
-        """How many modes of the whole spectrum this rank's stand for, at each of `k2`."""
+        """For each of `k2`, how many modes of the full spectrum this rank's modes represent."""
         counts = np.zeros(len(self.k2))
         for index, weight in zip(self.index, self.weight, strict=True):
             np.add.at(counts, index, np.tile(weight, len(self.mx)))

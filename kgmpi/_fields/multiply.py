@@ -1,6 +1,7 @@
 """Compiled loops between one tile of modes and the tables over the distinct |k|².
 
-Their arrays are [tile, row, mode]. One that holds a single tile is a buffer, which serves them all.
+Their arrays are [tile, row, mode]. An array with a single tile is a buffer, which is reused for
+every tile.
 """
 
 from typing import Any
@@ -12,7 +13,7 @@ from .._jit.lanes import gather, lanes, load, store, transpose
 from .._jit.programs import step_kernel
 from .._support.arrays import Complexes, Indices, Reals
 
-_AHEAD = 128  # modes; those with kx < 0 are met from the end of a tile
+_PREFETCH_MODES = 128  # modes with kx < 0 are visited from the end of a tile, backwards
 
 
 @inline
@@ -22,7 +23,10 @@ def on_tile(tiles: Complexes, tile: int) -> Complexes:
 
 @inline
 def _look_up(table: Complexes, entries: tuple[int, ...]) -> tuple[Any, Any]:
-    """The real and the imaginary parts of a table, at four modes. One value serves them all."""
+    """The real and the imaginary parts of a table, at four modes.
+
+    A table of length 1 is a constant.
+    """
     if len(table) == 1:
         return lanes((table[0].real,)), lanes((table[0].imag,))
     values = gather(table, entries)
@@ -47,8 +51,8 @@ def multiply(
     """out = Σ m (p + sign·iq) over two sources (p, q), or out += it. m = tables[offset + index].
 
     p and q are the spectra of two real fields, so the i here is not the i inside them. A source
-    without q has sign 0, and an out without room for both parts takes the real one. The second
-    source may be empty.
+    without q has sign 0, and if `out` has one part it gets the real part. The second source may be
+    empty.
     """
     out, first, second = on_tile(outs, tile), on_tile(firsts, tile), on_tile(seconds, tile)
     index, components, modes = indices[tile], len(offsets), indices.shape[1]
@@ -61,13 +65,13 @@ def multiply(
         for line in range(np.uintp(len(lines))):
             at, mirror = lines[line, 0], lines[line, 1]
             entries = (index[at], index[at + 1], index[at + 2], index[at + 3])
-            prefetch(index, at + 4 * _AHEAD)
+            prefetch(index, at + 4 * _PREFETCH_MODES)
             a, b = c, d = _look_up(table, entries)
             if two:
                 c, d = _look_up(other, entries)
             for side in range(1 + (mirror != at)):
                 start = component * modes + (mirror if side else at)
-                ahead = start + (-_AHEAD if side else _AHEAD)
+                ahead = start + (-_PREFETCH_MODES if side else _PREFETCH_MODES)
                 prefetch(first, ahead)
                 prefetch(first, ahead + to_q)
                 p, q = load(first, start), first_sign * load(first, start + to_q)
@@ -83,7 +87,7 @@ def multiply(
 
 @step_kernel
 def copy_parts(tile: int, outs: Complexes, sources: Complexes, components: int, every: int) -> None:
-    """Fill out with the source's first parts, or with every so many of them."""
+    """Fill `out` with the source's parts 0, `every`, 2·`every`, …"""
     out, source, size = on_tile(outs, tile), on_tile(sources, tile), components * outs.shape[2]
     for part in range(len(out) // components):
         copy_values(out, part * size, source, every * part * size, size)
@@ -120,7 +124,7 @@ def differentiate(tile: int, outs: Complexes, sources: Complexes, k: Reals) -> N
 def scale_parts(
     tile: int, tiles: Complexes, table: Reals, indices: Indices, offsets: Indices, every: int
 ) -> None:
-    """Multiply by a real table: all parts, or the last of every so many."""
+    """Multiply every part, or the last of each `every` parts, by a real table."""
     rows, index, components = on_tile(tiles, tile), indices[tile], len(offsets)
     factors = np.empty(len(index))
     for component, offset in enumerate(offsets):
@@ -172,8 +176,8 @@ def weighted_squares(
 
 
 @summing_kernel
-def starts_finite(rows: Complexes, count: int) -> bool:
-    """Whether so many modes at the start of each of rows[:, :] are."""
+def first_modes_finite(rows: Complexes, count: int) -> bool:
+    """Whether the first `count` modes of every row are finite."""
     for first in range(rows.shape[0]):
         for second in range(rows.shape[1]):
             for mode in range(count):

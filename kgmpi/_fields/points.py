@@ -19,7 +19,7 @@ from .._support.expression import values_at
 from .grid import Grid, axis_points
 
 
-class Places:
+class BlockCoordinates:
     """The coordinates of a layout's blocks, and functions of them, which are computed once."""
 
     def __init__(self, grid: Grid, layout: Layout) -> None:
@@ -37,7 +37,7 @@ class Places:
         return list(np.ix_(*points))
 
     def fixed(self, functions: tuple[Callable[..., Any], ...]) -> Reals:
-        """Their values as [block, function, point]."""
+        """The values of functions of position, as [block, function, point]."""
         if functions not in self._fixed:
             layout = self._layout
             points = layout.block * len(layout.y) * layout.points[2]
@@ -51,7 +51,7 @@ class Places:
         return self._fixed[functions]
 
 
-def by_block(layout: Layout, action: Callable[[range, Reals], None]) -> AtPoints:
+def block_action(layout: Layout, action: Callable[[range, Reals], None]) -> AtPoints:
     """Call action(local planes, values[row, point]) for each block."""
     planes, size = range(len(layout.x)), layout.block
     return AtPoints(
@@ -66,24 +66,25 @@ def _keep(piece: int, spans: Offsets, values: Reals, kept: Reals) -> None:
         copy_values(kept[block, row], first, values[row], 0, count)
 
 
-class Stored(NamedTuple):
+class StoredValues(NamedTuple):
     """Values at the points that outlast an evaluation, each as [block, row, point]."""
 
-    fixed: Reals  # functions of the place
+    fixed: Reals  # functions of position
     reused: Reals | None  # inputs of an earlier evaluation
-    kept: Reals | None  # room for this one's first rows, in the order in which the points come
+    # Receives this evaluation's first rows, with the points in the order of arrival.
+    kept: Reals | None
 
-    def keeping(self, spans: Offsets, values: Reals) -> list[Step]:
+    def steps_to_keep(self, spans: Offsets, values: Reals) -> list[Step]:
         return [] if self.kept is None else [_keep(spans, values, self.kept)]
 
 
-def by_loop(
+def loop_action(
     loop: Loop,
-    stored: Stored,
+    stored: StoredValues,
     scale: float,
     constants: Sequence[Any] | Reals,
     sums: Reals,
-    places: Places | None,
+    places: BlockCoordinates | None,
 ) -> AtPoints:
     """Apply a kernel's loop with each set's constants, and add its summands to sums[set, block]."""
     arrays = stored.fixed if stored.reused is None else stored.reused
@@ -97,6 +98,6 @@ def by_loop(
         if not isinstance(loop, CompiledLoop):
             return [partial(in_python, values, spans, number)]
         step = loop.step(spans, values, arrays, scale, constants[number], sums[number])
-        return [*stored.keeping(spans, values), step]
+        return [*stored.steps_to_keep(spans, values), step]
 
     return AtPoints(steps, "points" if isinstance(loop, CompiledLoop) else "block")

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 _MOST_VALUES = 2**26  # in a message: MPI's counts are 32-bit
 
 
-def _turn(
+def _redistribute(
     block: NDArray[Any], comm: Intracomm, whole: int, size: int, divided: int
 ) -> NDArray[Any]:
     """Gather axis `whole`, of `size` points, and divide another. Blocks may be empty."""
@@ -43,7 +43,7 @@ def _pieces(values: NDArray[Any]) -> list[NDArray[Any]]:
     return [values[start : start + _MOST_VALUES] for start in range(0, len(values), _MOST_VALUES)]
 
 
-def _along(block: NDArray[Any], axis: int, size: int) -> NDArray[Any]:
+def _resample_axis(block: NDArray[Any], axis: int, size: int) -> NDArray[Any]:
     import scipy.signal
 
     if block.size == 0:
@@ -52,15 +52,17 @@ def _along(block: NDArray[Any], axis: int, size: int) -> NDArray[Any]:
 
 
 def resample(block: NDArray[Any], shape: Sequence[int], grid: Grid) -> NDArray[Any]:
-    """The grid's block of a field of another shape, given as `block_of(grid, shape)`."""
+    """Interpolate a field to this rank's block of the grid. `block` is `block_of(grid, shape)`."""
     if tuple(shape) == grid.shape:
         return block
     if len(shape) == 1:
-        return _along(block, 0, grid.local_shape[0])
+        return _resample_axis(block, 0, grid.local_shape[0])
     last = len(shape) - 1
-    block = _along(block, last, grid.shape[last])
+    block = _resample_axis(block, last, grid.shape[last])
     for axis in range(last):
         comm = across(grid.comm, grid.processes, axis)
-        block = _along(_turn(block, comm, axis, shape[axis], last), axis, grid.shape[axis])
-        block = _turn(block, comm, last, grid.shape[last], axis)
+        block = _resample_axis(
+            _redistribute(block, comm, axis, shape[axis], last), axis, grid.shape[axis]
+        )
+        block = _redistribute(block, comm, last, grid.shape[last], axis)
     return block

@@ -1,4 +1,4 @@
-"""Fields on a distributed grid: the space in which schemes really run."""
+"""Fields on a distributed grid: the implementation of `Space` that computes."""
 
 from __future__ import annotations
 
@@ -23,9 +23,9 @@ from .._support.parallel import on_root
 from .algebra import Derivative, Expression, Field, Kept, Result, Space, Sum, Tiles
 from .grid import Grid
 from .modes import Modes
-from .multiply import add_power, copy_parts, starts_finite, weighted_squares
-from .points import Places, Stored, by_block, by_loop
-from .routines import Assignment, Routine, Routines
+from .multiply import add_power, copy_parts, first_modes_finite, weighted_squares
+from .points import BlockCoordinates, StoredValues, block_action, loop_action
+from .recorded_steps import Assignment, RecordedStep, RecordedSteps
 from .worksheet import Worksheet
 
 T = TypeVar("T")
@@ -38,10 +38,10 @@ _TARGET = operator.itemgetter(0)
 class GridSpace(Space):
     """Fields on a grid. A real field has one component, and a complex field has two.
 
-    Assignments wait in a queue and run in the next sweep over the tiles. With `dealias`, the
-    degree of the nonlinearity, formulas are evaluated on a grid fine enough for that degree. Fields
-    of different `groups` have different multipliers. In mixed precision, only the fields that
-    formulas take and give are single: whatever reads or writes the state does so in double. The
+    Assignments wait in a queue and run in the next sweep over the tiles. With `dealias`, the degree
+    of the nonlinearity, formulas are evaluated on a grid fine enough for that degree. Fields of
+    different `groups` have different multipliers. In mixed precision, only the fields that formulas
+    take and give are in single precision: whatever reads or writes the state does so in double. The
     `engine` of the transforms is that of KGMPI_FFT, unless one is given.
     """
 
@@ -70,7 +70,7 @@ class GridSpace(Space):
         self.offsets = (np.repeat(groups, self.components_per_field) * len(self.modes.k2)).astype(
             np.uint32
         )
-        self._places = Places(grid, self.fine_layout)
+        self._coordinates = BlockCoordinates(grid, self.fine_layout)
         # The type in which transforms work, and in which formulas see their fields.
         self.dtype = np.dtype(np.float32 if grid.precision == "mixed" else float)
         library_for(self.dtype)
@@ -79,18 +79,17 @@ class GridSpace(Space):
         self._queue: list[Assignment] = []
         self._results: tuple[Result, ...] = ()
         self._results_filter: Reals | None = None
-        self._flush_pending = partial(
-            GridSpace.flush, weakref.proxy(self)
-        )  # a cycle would hold memory
-        self._routines = weakref.WeakKeyDictionary[object, Routines]()
-        self._recorded: list[Sweep] | None = None
+        # A bound method would form a reference cycle, which delays freeing the arrays.
+        self._flush_pending = partial(GridSpace.flush, weakref.proxy(self))
+        self._recorded_steps = weakref.WeakKeyDictionary[object, RecordedSteps]()
+        self._recorded_sweeps: list[Sweep] | None = None
 
     def reserve(self, parts: int) -> None:
-        """Make room for stages of so many real fields a component."""
+        """Allocate the transform for stages of up to `parts` real fields per component."""
         present = self._transforms.get((self.fine_layout, self.dtype))
         if not present or present.slots < parts * self.components:
             self.flush()
-            self._expire()
+            self._expire_results()
             self._transform(self.fine_layout, parts, self.dtype)
 
     def field(self, parts: int = 2) -> Field:
@@ -107,36 +106,36 @@ class GridSpace(Space):
         target.flush_pending = self._flush_pending
 
     def repeat(self, owner: object, u: Field, step: Callable[[Field], None]) -> None:
-        """The step's sweeps are kept, and the next time they are just run."""
-        if (known := self._routines.get(owner)) is None or known.u is not u:
-            known = self._routines[owner] = Routines(u)
-        if (waits := bool(self._queue)) and self._queue != known.left:
+        """Record the step's sweeps on the first call, and replay them on later calls."""
+        if (known := self._recorded_steps.get(owner)) is None or known.u is not u:
+            known = self._recorded_steps[owner] = RecordedSteps(u)
+        if (has_queue := bool(self._queue)) and self._queue != known.last_queue:
             step(u)
-        elif routine := known.by_start.get(waits):
-            self._replay(routine)
+        elif recording := known.by_has_queue.get(has_queue):
+            self._replay(recording)
         else:
-            self._recorded = sweeps = list[Sweep]()
+            self._recorded_sweeps = sweeps = list[Sweep]()
             try:
                 step(u)
             finally:
-                self._recorded = None
-            known.by_start[waits] = Routine(
+                self._recorded_sweeps = None
+            known.by_has_queue[has_queue] = RecordedStep(
                 sweeps, [*self._queue], self._results, self._results_filter
             )
-        known.left = [*self._queue]
+        known.last_queue = [*self._queue]
 
-    def _replay(self, routine: Routine) -> None:
+    def _replay(self, recording: RecordedStep) -> None:
         done, self._queue = self._queue, []
-        for sweep in routine.sweeps:
+        for sweep in recording.sweeps:
             sweep()
-        self._expire()
-        self._results, self._results_filter = routine.results, routine.results_filter
-        self._queue += routine.queue
-        for result in routine.results:
+        self._expire_results()
+        self._results, self._results_filter = recording.results, recording.results_filter
+        self._queue += recording.queue
+        for result in recording.results:
             result.expired = False
         for target, _ in done:
             target.flush_pending = None
-        for target, _ in routine.queue:
+        for target, _ in recording.queue:
             target.flush_pending = self._flush_pending
 
     def evaluate(
@@ -151,13 +150,13 @@ class GridSpace(Space):
         rows = sum(value.parts for value in inputs) * components // sets
         scale, sums = 1 / math.prod(layout.points), np.zeros((sets, layout.blocks))
         kept = (each.data if each else None for each in (reuse, keep))
-        stored = Stored(self._places.fixed(kernel.arrays), *kept)
+        stored = StoredValues(self._coordinates.fixed(kernel.arrays), *kept)
         if isinstance(kernel, Worksheet):
             action = kernel.at_points(rows, stored, scale, constants[0], sums[0])
         else:
             loop = kernel.loop(components, rows, 2 * reuse.count * components if reuse else 0)
-            places = self._places if kernel.reads_place else None
-            action = by_loop(loop, stored, scale, constants, sums, places)
+            places = self._coordinates if kernel.reads_place else None
+            action = loop_action(loop, stored, scale, constants, sums, places)
         if kernel.arrays and action.needs == "points":
             action = action._replace(needs="lines")
         transform, parts = self._transforms[layout, self.dtype], sets * kernel.parts
@@ -176,12 +175,12 @@ class GridSpace(Space):
             yield self.fixed_arrays(kernel, x)[:, : len(x) * self.fine_plane]
 
     def fixed_arrays(self, formula: Kernel, x: range) -> Reals:
-        """A formula's functions of the place, on the block of these planes, as [array, point]."""
-        fixed = self._places.fixed(formula.arrays)
+        """A formula's functions of position on the block of these planes, as [array, point]."""
+        fixed = self._coordinates.fixed(formula.arrays)
         return fixed[x.start // self.fine_layout.block]
 
     def largest(self, value: Expression) -> float:
-        """The largest size of any component of a real field. Collective."""
+        """The largest absolute value of any component of a real field. Collective."""
         found = [0.0]
 
         def look(x: range, values: Reals) -> None:
@@ -214,42 +213,42 @@ class GridSpace(Space):
         return on_root(self.grid.comm, compute)
 
     def flush(self) -> None:
-        """Carry out the waiting assignments."""
+        """Carry out the queued assignments."""
         if self._queue and self._results:
             self._sweep(self._transforms[self.fine_layout, self.dtype], [])
         elif self._queue:
             self._sweep(self._transform(self.fine_layout, 1), [])
 
     def is_finite(self, field: Field) -> bool:
-        """Whether this rank's part is, or will be once the waiting assignments are carried out.
+        """Whether this rank's share of the field is finite, allowing for queued assignments.
 
-        A transform spreads one bad value over all modes, so a few of them tell.
+        A transform spreads one bad value over all modes, so it is enough to check a few.
         """
         if not (self._queue and self._results):
-            return starts_finite(field.data[:1], 4)
+            return first_modes_finite(field.data[:1], 4)
         slots = sum(result.parts for result in self._results) * self.components
         results = self._transforms[self.fine_layout, self.dtype].work[:slots]
-        return starts_finite(field.tiles[:1], 4) and starts_finite(results, 1)
+        return first_modes_finite(field.tiles[:1], 4) and first_modes_finite(results, 1)
 
     def is_torn(self, field: Field) -> bool:
-        """Whether an exception has cut short an assignment to it."""
+        """Whether an exception has interrupted an assignment to the field."""
         return field.flush_pending is not None and field not in map(_TARGET, self._queue)
 
     def forget(self) -> None:
-        """Drop what a step that was cut short has left waiting."""
+        """Discard the queued assignments and the results of an interrupted step."""
         self._queue = []
-        self._expire()
+        self._expire_results()
 
     def visit(
         self, value: Expression, action: Callable[[range, Reals], None], *, fine: bool = False
     ) -> None:
         """Call action(local planes, values[part × component, point]) for each block."""
         self.flush()
-        self._expire()
+        self._expire_results()
         transform = self._transform(self.fine_layout if fine else self.layout, value.parts)
         self._sweep(transform, [value])
         rows = value.parts * self.components
-        transform.over_blocks(rows, by_block(transform.layout, action), 0)()
+        transform.over_blocks(rows, block_action(transform.layout, action), 0)()
 
     def to_points(self, value: Expression, number: int = 0) -> NDArray[Any]:
         """This rank's block of the real part of an expression, for one of the fields."""
@@ -268,7 +267,7 @@ class GridSpace(Space):
     def to_modes(self, *blocks: NDArray[Any]) -> Field:
         """The spectrum of functions given on this rank's block, one for each field."""
         self.flush()
-        self._expire()
+        self._expire_results()
         pairs, scale = (
             zip(blocks, self.components_per_field, strict=True),
             1 / math.prod(self.grid.shape),
@@ -286,7 +285,7 @@ class GridSpace(Space):
             return [copy_parts(spectrum.data, results, self.components, 1)]
 
         spectrum, transform = self.field(parts=1), self._transform(self.layout, 1)
-        transform.over_blocks(0, by_block(self.layout, fill), self.components)()
+        transform.over_blocks(0, block_action(self.layout, fill), self.components)()
         transform.over_tiles(self.components, copy, 0)()
         return spectrum
 
@@ -344,11 +343,11 @@ class GridSpace(Space):
 
     @property
     def _weights(self) -> Reals:
-        """Of each tile's columns, for their real and imaginary parts."""
+        """The weight of each tile's columns, repeated for their real and imaginary parts."""
         return self.modes.weight.repeat(2, axis=1)
 
     def _each_tile(self, value: Sum) -> Iterator[Complexes]:
-        """The rows of a sum that holds no result, on one tile after the other."""
+        """Yield the rows of a sum, tile by tile. The sum must not contain a `Result`."""
         if isinstance(value, Field):
             yield from value.tiles
             return
@@ -366,7 +365,7 @@ class GridSpace(Space):
         slots, key = parts * self.components, (layout, dtype)
         if key not in self._transforms or self._transforms[key].slots < slots:
             self._transforms.pop(key, None)
-            self._routines.clear()  # whose sweeps may be those of the old one
+            self._recorded_steps.clear()  # their sweeps may use the old transform
             self._transforms[key] = Transform(self.grid.comm, layout, slots, dtype, self._engine)
         return self._transforms[key]
 
@@ -391,15 +390,15 @@ class GridSpace(Space):
         self._run(transform.over_tiles(received, compute, sent))
         for target, _ in queue:
             target.flush_pending = None
-        if inputs:  # they take the results' slots
-            self._expire()
+        if inputs:  # the inputs overwrite the results' slots
+            self._expire_results()
 
     def _run(self, sweep: Sweep) -> None:
-        if self._recorded is not None:
-            self._recorded.append(sweep)
+        if self._recorded_sweeps is not None:
+            self._recorded_sweeps.append(sweep)
         sweep()
 
-    def _expire(self) -> None:
+    def _expire_results(self) -> None:
         for result in self._results:
             result.expired = True
         self._results, self._results_filter = (), None

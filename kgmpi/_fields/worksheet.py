@@ -1,7 +1,7 @@
-"""Kernels that are put together from others, by writing linear algebra on the rows of a sheet.
+"""Kernels composed of other kernels and linear combinations, on the rows of a buffer (a sheet).
 
-A formula such as an average over phases calls the force dozens of times at each point. Compiled
-as one loop, it would take minutes for every new potential. Here the force is compiled once, and a
+A formula such as an average over phases calls the force dozens of times at each point. Compiled as
+one loop, it would take minutes for every new potential. Here the force is compiled once, and a
 program calls it, with linear combinations in between, on a few hundred points at a time.
 """
 
@@ -21,13 +21,16 @@ from .._jit.lanes import LANES, lanes, load, store
 from .._jit.loops import CompiledLoop
 from .._jit.programs import Step, repeated, step_kernel
 from .._support.arrays import Offsets, Reals
-from .points import Stored
+from .points import StoredValues
 
 Rows = NDArray[Any]
-"""Values at the points of a sheet. The last axis holds their coefficients over its rows, so NumPy's
-linear operations on the other axes, with real or complex numbers, mean what they say."""
+"""Symbolic values at the points of a sheet, as linear combinations of its rows.
 
-_STRIDE = 4 * LANES  # points in one turn of a loop
+The last axis holds the coefficients. So a linear NumPy operation on the other axes, with real or
+complex numbers, acts on the values in the same way.
+"""
+
+_POINTS_PER_ITERATION = 4 * LANES
 _COMPILED_WIDTH, _PYTHON_WIDTH = 256, 4096  # points of a sheet
 
 
@@ -35,9 +38,9 @@ _COMPILED_WIDTH, _PYTHON_WIDTH = 256, 4096  # points of a sheet
 def _combine(
     _: int, span: Offsets, cells: Reals, first: int, ends: Offsets, places: Offsets, factors: Reals
 ) -> None:
-    """Each row from the `first` on is a sum of factors times the rows at some flat places."""
+    """Set each row from `first` on to a sum of `factors` times the rows at the offsets `places`."""
     for row in range(len(ends) - 1):
-        for point in range(0, span[0, 2], _STRIDE):
+        for point in range(0, span[0, 2], _POINTS_PER_ITERATION):
             a = b = c = d = lanes((0.0,))
             for term in range(np.uintp(ends[row]), np.uintp(ends[row + 1])):
                 factor, at = factors[term], places[term] + point
@@ -50,11 +53,11 @@ def _combine(
 
 
 @step_kernel
-def _fill(
+def _load_sheet(
     part: int, parts: int, spans: Offsets, span: Offsets, cells: Reals, fixed: Reals, kept: Reals,
     values: Reals, rows: int, given: Reals, numbers: Reals,
 ) -> None:  # fmt: skip
-    """Copy one of so many parts of a piece into the first rows: fixed, kept, and then its own."""
+    """Copy one of the `parts` of a piece into the first rows: fixed arrays, kept values, inputs."""
     piece, width = part // parts, cells.shape[1] - LANES
     block, start = spans[piece, 0], np.uintp(part % parts * width)
     first = np.uintp(spans[piece, 1]) + start
@@ -74,7 +77,7 @@ def _fill(
 
 
 @step_kernel
-def _empty(
+def _store_results(
     part: int, parts: int, spans: Offsets, span: Offsets, results: Reals, values: Reals,
     scale: float, summands: Reals, weights: Reals, sums: Reals,
 ) -> None:  # fmt: skip
@@ -88,9 +91,9 @@ def _empty(
 
 
 class Sheet:
-    """Writes down steps on so many rows of so many points. Its first rows are the fixed `arrays`.
+    """Records steps on `rows` rows of `width` points. The first rows are the fixed `arrays`.
 
-    `numbers` are those of the present evaluation, once the steps run.
+    While the steps run, `numbers` holds the constants of the current evaluation.
     """
 
     def __init__(self, rows: int, width: int, arrays: int, numbers: int) -> None:
@@ -99,25 +102,25 @@ class Sheet:
         self.cells, self.span = aligned.reshape(rows, -1), np.zeros((1, 3), np.intp)
         self.numbers, self._used = np.zeros(numbers), 0
         self.steps: list[Step] = []
-        # The summands of one weight are added up in one place. The first place counts for nothing.
+        # Summands of equal weight share one accumulator. The first, for weight 0, is ignored.
         self.summands, self.weights = np.zeros(rows + 1), [0.0]
         self.arrays = self.new(arrays)
 
     def new(self, count: int) -> Rows:
-        """So many rows, which follow each other."""
+        """Allocate `count` consecutive rows."""
         self._used += count
         assert self._used <= len(self.cells), "the sheet is too short"
         return np.eye(count, len(self.cells), self._used - count)
 
     @contextmanager
     def scratch(self) -> Iterator[None]:
-        """The rows that are taken within are free again afterwards."""
+        """Free the rows that are allocated inside the `with` block when it ends."""
         used = self._used
         yield
         self._used = used
 
     def assign(self, rows: Rows, values: Rows) -> None:
-        """Set new rows to real values that do not hold them."""
+        """Set newly allocated rows to real values, which must not depend on those rows."""
         values = values.reshape(rows.shape)
         targets, sources = np.nonzero(values)
         ends = np.searchsorted(targets, range(len(rows) + 1))
@@ -141,7 +144,7 @@ class Sheet:
         arrays: Rows | None = None,
         weight: float = 0.0,
     ) -> Rows:
-        """A kernel's results. Its summand, times the weight, is added to that of the whole."""
+        """Apply a kernel and return its results. Its summand times `weight` joins the total."""
         rows = self.new(max(count := sum(map(len, inputs)), kernel.outputs))
         self.assign(rows[:count], np.concatenate(inputs))
         block, stored = (self.memory_of(x) for x in (rows, rows[:0] if arrays is None else arrays))
@@ -162,10 +165,11 @@ class Sheet:
 
 
 class Worksheet:
-    """The `formula` gets a sheet of so many `rows`, and the kept and the given rows among them.
+    """A kernel whose `formula` records its steps on a sheet of `rows` rows.
 
-    It returns the rows of the results. `in_python` says that some of its steps are not compiled.
-    The other arguments are those of any kernel.
+    The formula gets the sheet and the rows that hold the kept values and the inputs, and returns
+    the rows of the results. `in_python` says that some of its steps are not compiled. The other
+    arguments are those of any kernel.
     """
 
     def __init__(
@@ -183,13 +187,19 @@ class Worksheet:
         self._written: dict[tuple[int, int], tuple[Sheet, Step, Reals]] = {}
 
     def at_points(
-        self, rows: int, stored: Stored, scale: float, numbers: Reals, sums: Reals
+        self, rows: int, stored: StoredValues, scale: float, numbers: Reals, sums: Reals
     ) -> AtPoints:
-        """For one set of so many given rows. The summand is added to sums[block]."""
+        """The action for one set of `rows` input rows. The summand is added to sums[block]."""
 
         def steps(values: Reals, spans: Offsets, _: int) -> list[Step]:
-            longest = math.ceil(spans[:, 2].max(initial=0) / _STRIDE) * _STRIDE
-            width = min(longest, _PYTHON_WIDTH if self._in_python else _COMPILED_WIDTH) or _STRIDE
+            longest = (
+                math.ceil(spans[:, 2].max(initial=0) / _POINTS_PER_ITERATION)
+                * _POINTS_PER_ITERATION
+            )
+            width = (
+                min(longest, _PYTHON_WIDTH if self._in_python else _COMPILED_WIDTH)
+                or _POINTS_PER_ITERATION
+            )
             kept = stored.fixed[:, :0] if stored.reused is None else stored.reused
             if (key := (values.ctypes.data, width)) not in self._written:  # one for each thread
                 self._written[key] = self._write(width, kept.shape[1] + rows, len(numbers))
@@ -198,18 +208,18 @@ class Worksheet:
             where = (parts, spans, sheet.span)
             weighted = (sheet.summands[1:], np.array(sheet.weights[1:]), sums)
             each_part = [
-                _fill(
+                _load_sheet(
                     *where, sheet.cells, stored.fixed, kept, values, rows, numbers, sheet.numbers
                 ),
                 inner,
-                _empty(*where, results, values, scale, *weighted),
+                _store_results(*where, results, values, scale, *weighted),
             ]
-            return [*stored.keeping(spans, values), repeated(each_part, parts, parts)]
+            return [*stored.steps_to_keep(spans, values), repeated(each_part, parts, parts)]
 
         return AtPoints(steps, "block" if self._in_python else "points")
 
     def _write(self, width: int, rows: int, numbers: int) -> tuple[Sheet, Step, Reals]:
         sheet = Sheet(self._rows, width, len(self.arrays), numbers)
         results = sheet.stored(self._formula(sheet, sheet.new(rows)))
-        # To its own steps, the sheet is always piece 0.
+        # The recorded steps always see the sheet as piece 0.
         return sheet, repeated(sheet.steps, 1, 0), sheet.memory_of(results)

@@ -22,14 +22,14 @@ _ANY_ORDER = {"reassoc", "contract", "nsz"}
 
 
 def kernel(function: F, **options: Any) -> F:
-    """Compile a loop that Python calls, and keep it for later runs."""
+    """Compile a function that Python calls, and cache it on disk."""
     compiled = numba.njit(**_OPTIONS | options)(function)
     keep_on_disk(compiled)
     return cast(F, compiled)
 
 
 def summing_kernel(function: F) -> F:
-    """A kernel that may add in any order, so that its sums vectorise, and that passes NaN on."""
+    """Like `kernel`, but sums may be reordered so that they vectorise, and NaN propagates."""
     return kernel(function, fastmath=_ANY_ORDER)
 
 
@@ -43,7 +43,7 @@ def inline(function: F, **options: Any) -> F:
     return cast(F, numba.njit(forceinline=True, **_OPTIONS | options)(function))
 
 
-def exactly_inline(function: F) -> F:
+def inline_without_fastmath(function: F) -> F:
     """Like `inline`, for a function that must see infinities and NaN."""
     return cast(F, numba.njit(forceinline=True, **_OPTIONS | {"fastmath": False})(function))
 
@@ -66,7 +66,7 @@ def stack_doubles(_context: Any, count: Any) -> Any:
 
 @intrinsic
 def prefetch(_context: Any, array: Any, offset: Any) -> Any:
-    """Ask for the cache line of a flat element ahead of its use. Any offset is safe."""
+    """Prefetch the cache line of the element at a flat offset. Any offset is safe."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
@@ -92,7 +92,7 @@ def _prefetch(builder: Any, pointer: Any) -> None:
 
 @intrinsic
 def copy_values(_context: Any, target: Any, to: Any, source: Any, start: Any, count: Any) -> Any:
-    """Copy so many elements between flat offsets of two contiguous arrays of one type."""
+    """Copy `count` elements between flat offsets of two contiguous arrays of one type."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         ends = [

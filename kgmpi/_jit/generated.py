@@ -1,7 +1,7 @@
-"""Lines of real arithmetic that were derived from a formula, as a kernel and for NumPy.
+"""Source lines derived from a formula, which run as a compiled kernel or with NumPy.
 
-They read fields as v0, v1, …, fixed arrays as a0, a1, … and numbers as n0, n1, …, and call the
-elementary functions of the table.
+The lines use real arithmetic. They read fields as v0, v1, …, fixed arrays as a0, a1, … and numbers
+as n0, n1, …, and call the functions in `ELEMENTARY`.
 """
 
 from __future__ import annotations
@@ -16,13 +16,13 @@ import numpy as np
 from .._support.arrays import Reals
 from .._support.functions import ELEMENTARY
 from . import limits
-from .compiler import exactly_inline, inline
+from .compiler import inline, inline_without_fastmath
 from .elementary import cis
 from .loops import Kernel, Loop, compile_loop
 
 
 def _inverse(x: Any) -> Any:
-    """1/x, but NaN if x has overflowed, since what it divides may be nearly as large."""
+    """1/x, but NaN if x has overflowed: the numerator may be nearly as large, so 0 is wrong."""
     return 1.0 / x + 0.0 * x
 
 
@@ -50,15 +50,15 @@ _FOR_NUMPY: dict[str, Any] = {name: function.numpy for name, function in ELEMENT
 _FOR_NUMPY |= {"sqrt": np.sqrt, "inverse": _inverse, "nan": np.float64("nan")}
 _FOR_NUMPY["inf"] = np.float64("inf")
 
-# Those that numba lacks, or for which it has a slower form.
+# Replace the functions that numba lacks, or for which its own version is slower.
 _COMPILED = _FOR_NUMPY | {"sin": _sin, "cos": _cos, "positive": _positive, "where": _where}
-_COMPILED |= {"erf": math.erf, "erfc": math.erfc, "inverse": exactly_inline(_inverse)}
+_COMPILED |= {"erf": math.erf, "erfc": math.erfc, "inverse": inline_without_fastmath(_inverse)}
 
 
 class Generated(Kernel):
-    """The lines set the `names`. Those called r0, r1, … replace the first of the `inputs` rows.
+    """A kernel whose `lines` assign the `names`. Results r0, r1, … overwrite the first input rows.
 
-    A `careful` one gives the limit wherever plain arithmetic fails, as in 0·log 0 or ∞/∞.
+    A `careful` kernel gives the limit wherever plain arithmetic fails, as in 0·log 0 or ∞/∞.
     """
 
     def __init__(
@@ -69,7 +69,7 @@ class Generated(Kernel):
         arrays: tuple[Callable[..., Any], ...] = (),
         numbers: int = 0,
         careful: bool = False,
-        more_arrays: int = 0,  # which its caller puts after the fixed ones
+        more_arrays: int = 0,  # stored rows that the caller appends to the fixed arrays
     ) -> None:
         self.arrays, self.has_summand = arrays, "summand" in names
         self._lines, self._names, self._inputs = list(lines), list(names), inputs
@@ -80,7 +80,7 @@ class Generated(Kernel):
     def by_numpy(
         self, values: Sequence[Any], arrays: Sequence[Any], numbers: Sequence[Any]
     ) -> dict[str, Reals]:
-        """The value of each name, for arrays that broadcast. It needs no compiling."""
+        """Evaluate each name with NumPy, for arrays that broadcast. Nothing is compiled."""
         given = {
             f"{letter}{n}": np.asarray(value, float)
             for letter, each in zip("van", (values, arrays, numbers), strict=True)
@@ -92,7 +92,9 @@ class Generated(Kernel):
             for n, value in enumerate(self._run(_FOR_NUMPY | given)):
                 found[n] = value
             if self.careful:
-                limits.mend(found, self._run, given, [f"v{n}" for n in range(len(values))])
+                limits.replace_by_limits(
+                    found, self._run, given, [f"v{n}" for n in range(len(values))]
+                )
         return dict(zip(self._names, found, strict=True))
 
     def loop(self, components: int, rows: int, stored: int) -> Loop:
@@ -105,13 +107,16 @@ class Generated(Kernel):
 
     @cached_property
     def _compiled(self) -> Loop:
-        """A careful loop returns NaN if any of its results is not finite."""
+        """The compiled loop.
+
+        If the kernel is careful, it returns NaN when a result is not finite.
+        """
         summands = ["summand"] * self.has_summand
         summands += [f"0.0 * r{n}" for n in range(self.outputs) if self.careful]
         return compile_loop(
             self._lines,
             _COMPILED,
-            _derived,
+            _derived_formula,
             rows=self._inputs,
             stored=self._stored,
             outputs=self.outputs,
@@ -133,5 +138,5 @@ class Generated(Kernel):
             return float(found["summand"].sum()) if self.has_summand else 0.0
 
 
-def _derived() -> None:
-    """Generated loops take this function's place in the file."""
+def _derived_formula() -> None:
+    """A placeholder, whose file and line numba takes for the source of the generated loops."""

@@ -2,9 +2,9 @@
 
 numba's own cache goes by the path of the source, overlooks changes to the functions that a kernel
 calls, and can mix up entries when processes save at the same moment. Here each entry is one file,
-named after all that the kernel is made from, so ranks that race write the same thing.
+named by a hash of everything that the kernel depends on, so ranks that race write the same thing.
 
-numba has no public way to store a kernel. If its private ones change, every kernel is a miss.
+numba has no public way to store a kernel. If its private methods change, every kernel is a miss.
 """
 
 import functools
@@ -28,7 +28,7 @@ from .cache import cache_directory
 
 @functools.cache
 def processor() -> str:
-    """A short name for the kind of processor, since nodes of many kinds share one home."""
+    """A short name for the kind of processor, since nodes of many kinds share a home directory."""
     features = llvmlite.binding.get_host_cpu_features().flatten()
     digest = hashlib.sha256(features.encode()).hexdigest()[:8]
     return f"{llvmlite.binding.get_host_cpu_name()}-{digest}"
@@ -36,7 +36,7 @@ def processor() -> str:
 
 @functools.cache
 def _toolchain() -> str:
-    """A name for all that every kernel depends on."""
+    """A key for what every kernel depends on: the processor, the libraries and this package."""
     versions = (numba.__version__, llvmlite.__version__, np.__version__, sys.version)
     sources = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
     return f"{processor()}-{_digest(versions, sources)}"
@@ -46,7 +46,7 @@ def _digest(*things: object) -> str:
     return hashlib.sha256(repr(things).encode()).hexdigest()[:24]
 
 
-def _source(function: types.FunctionType) -> bytes:
+def _source_hash(function: types.FunctionType) -> bytes:
     return hashlib.sha256(Path(function.__code__.co_filename).read_bytes()).digest()
 
 
@@ -57,45 +57,48 @@ def _codes(code: types.CodeType) -> Iterator[types.CodeType]:
             yield from _codes(constant)
 
 
-def _makings(value: Any, names: list[str], seen: set[object]) -> Iterator[object]:
-    """What numba freezes into a kernel that uses this value, and these names of a module."""
+def _dependencies(value: Any, names: list[str], seen: set[object]) -> Iterator[object]:
+    """Everything that numba compiles into a kernel that uses this value.
+
+    If the value is a module, only its attributes in `names` count.
+    """
     if is_jitted(value):
         value = value.py_func
     if isinstance(value, types.ModuleType):
         if (value, *names) not in seen and value not in (np, numba):
             seen.add((value, *names))
-            yield from _makings(tuple(map(vars(value).get, names)), names, seen)
+            yield from _dependencies(tuple(map(vars(value).get, names)), names, seen)
     elif isinstance(value, types.FunctionType):
         if value not in seen:
             seen.add(value)
             codes = list(_codes(value.__code__))
             names = [name for code in codes for name in code.co_names]
             yield value.__module__, value.__qualname__, value.__code__.co_firstlineno
-            yield _source(value)
+            yield _source_hash(value)
             for code in codes:
                 yield code.co_code, code.co_names
-                yield from _makings(code.co_consts, names, seen)
+                yield from _dependencies(code.co_consts, names, seen)
             cells = tuple(cell.cell_contents for cell in value.__closure__ or ())
             used = tuple(map(value.__globals__.get, names))
-            yield from _makings((used, cells, value.__defaults__), names, seen)
+            yield from _dependencies((used, cells, value.__defaults__), names, seen)
     elif isinstance(value, tuple):
         yield len(value)
         for item in value:
-            yield from _makings(item, names, seen)
+            yield from _dependencies(item, names, seen)
     elif isinstance(value, np.ndarray):
         yield value.dtype, value.shape, value.tobytes()
     elif isinstance(value, int | float | complex | str | np.generic | np.ufunc | type):
         yield value
     elif isinstance(wrapped := getattr(value, "__wrapped__", None), types.FunctionType):
-        yield wrapped.__qualname__, _source(wrapped)  # an intrinsic
+        yield wrapped.__qualname__, _source_hash(wrapped)  # an intrinsic
         cells = tuple(cell.cell_contents for cell in wrapped.__closure__ or ())
-        yield from _makings(cells, names, seen)
+        yield from _dependencies(cells, names, seen)
     else:
         yield getattr(value, "__name__", None)
 
 
-class _Entries:
-    """A cache that is full, damaged or changing under our hands is a miss, never a failure."""
+class _CacheEntries:
+    """One kernel's files. A full, damaged or changing cache causes a miss, never an error."""
 
     def __init__(self, directory: Path, name: str) -> None:
         self._directory, self._name = directory, name
@@ -120,7 +123,8 @@ class _Entries:
             from numba.core.serialize import dumps
 
             signature, result = arguments
-            if not result.library.has_dynamic_globals:  # addresses, which hold in one process
+            # Such addresses are valid in one process only.
+            if not result.library.has_dynamic_globals:
                 partial.write_bytes(dumps(result._reduce()))
                 partial.replace(self._path(signature, result.target_context))
         with suppress(OSError):
@@ -128,14 +132,14 @@ class _Entries:
 
 
 def keep_on_disk(compiled: Any) -> None:
-    """Does nothing for a kernel without a source file, or where nothing can be written."""
+    """Cache a kernel on disk, unless it has no source file or the cache is not writable."""
     with suppress(OSError, AttributeError, ValueError):
         function, cache = compiled.py_func, compiled._cache
         options = compiled.targetoptions.items()
         ordered = {key: sorted(v) if isinstance(v, set) else v for key, v in options}
-        # Kernels from several processes meet in one, so their symbols must differ too.
-        function.__qualname__ += "_" + _digest(ordered, *_makings(function, [], set()))
+        # One process may load kernels compiled by several, so their symbols must differ too.
+        function.__qualname__ += "_" + _digest(ordered, *_dependencies(function, [], set()))
         if directory := cache_directory(f"kernels/{_toolchain()}"):
             stem = Path(function.__code__.co_filename).stem
-            entries = _Entries(directory, f"{stem}.{function.__qualname__}")
+            entries = _CacheEntries(directory, f"{stem}.{function.__qualname__}")
             cache.load_overload, cache.save_overload = entries.load, entries.save

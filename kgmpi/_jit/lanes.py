@@ -1,6 +1,6 @@
 """Eight doubles as one value, for kernels whose loops numba cannot vectorise by itself.
 
-Lanes take +, − and * with each other and with numbers. LLVM maps them to whatever vector
+Such values support +, − and * with each other and with numbers. LLVM maps them to whatever vector
 registers the processor has. Eight doubles are four Fourier coefficients, and one cache line.
 """
 
@@ -51,7 +51,7 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 
 @intrinsic
 def load(_context: Any, array: Any, offset: Any) -> Any:
-    """The doubles of a contiguous real or complex array, from a flat element on."""
+    """Load eight doubles from a contiguous real or complex array, starting at a flat offset."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_address(context, builder, signature, arguments), align=8)
@@ -61,7 +61,7 @@ def load(_context: Any, array: Any, offset: Any) -> Any:
 
 @intrinsic
 def gather(_context: Any, table: Any, places: Any) -> Any:
-    """Four numbers from a contiguous complex array, at a tuple of places."""
+    """Load four numbers from a contiguous complex array, at a tuple of indices."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         data = context.make_array(table)(context, builder, arguments[0]).data
@@ -95,7 +95,7 @@ def store(_context: Any, array: Any, offset: Any, value: Any) -> Any:
 def transpose(_context: Any, a: Any, b: Any) -> Any:
     """(a₀, b₀, a₂, b₂, …) and (a₁, b₁, a₃, b₃, …). It is its own inverse.
 
-    Of two lines of complex numbers, these are the real and the imaginary parts.
+    For two vectors of complex numbers, these are the real and the imaginary parts.
     """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

@@ -1,4 +1,4 @@
-"""The one generator of kernels: it turns lines about one point into a loop over a block.
+"""Generates all pointwise kernels: source lines for one point become a loop over a block.
 
 A block has one row for each real field. The lines read its rows as v0, v1, …, and rows of stored
 values as a0, a1, …. They set r0, r1, …, which replace the block's first rows, and may set
@@ -42,16 +42,16 @@ def {name}(piece, spans, block, stored, scale, constants, sums):
 
 
 class Kernel(ABC):
-    """What a space can evaluate at each point. It gives so many `results` of so many `parts`."""
+    """A computation that a space applies at each point. Each of its `results` has `parts` parts."""
 
     results = parts = 1
-    arrays: tuple[Callable[..., Any], ...] = ()  # functions of the place, which it reads as stored
+    arrays: tuple[Callable[..., Any], ...] = ()  # functions of position, read as stored rows
     has_summand = False
     reads_place = False  # whether its loop takes the block's coordinates too, as a last argument
 
     @abstractmethod
     def loop(self, components: int, rows: int, stored: int) -> Loop:
-        """For so many rows of the block and of kept fields. It always computes in double."""
+        """The loop for `rows` rows of the block and `stored` kept rows. It computes in double."""
 
 
 class CompiledLoop:
@@ -90,9 +90,10 @@ def compile_loop(
     before: Sequence[str] = (),
     **options: Any,
 ) -> Loop:
-    """The lines may use the names in `scope`, and those that are set `before` the loop.
+    """Compile lines that may use the names in `scope`, and those that the lines `before` set.
 
-    The loop takes the place of the function `origin` in its file, where numba reads the source.
+    The loop is given the file and line number of the function `origin`, since numba reads the
+    source there.
     """
     results = [f"r{n}" for n in range(outputs)] + ([summand] if summand else [])
     body = [f"v{n} = np.float64(block[{n}, j])" for n in range(rows)]

@@ -1,8 +1,8 @@
-"""Calls of kernels that are written down once, and then made for many pieces in compiled code.
+"""Calls of kernels that are recorded once, and then run for many pieces in compiled code.
 
 A sweep does the same to each of hundreds of cache-sized pieces, and Python would take as long to
 make those calls as the kernels do to work. So each call is packed into words: the address of a
-function, the number of words, and the arguments. A program is such calls, one after the other.
+function, the number of words, and the arguments. A program is a sequence of such calls.
 """
 
 from __future__ import annotations
@@ -28,7 +28,7 @@ _HEADER = 2
 
 
 class Call(NamedTuple):
-    """One or more packed calls. The words only borrow their arrays, which `arguments` keeps."""
+    """One or more packed calls. `words` points into arrays, which `arguments` keeps alive."""
 
     words: Words
     arguments: object
@@ -38,7 +38,7 @@ Step = Call | Callable[[int], object]  # what is done to one piece, given its nu
 
 
 def _entry_type(context: Any) -> Any:
-    """As numba calls its own functions, so that an exception in a formula finds its way out."""
+    """The type of a packed function. numba's calling convention lets exceptions propagate."""
     return context.call_conv.get_function_type(numba.void, (numba.types.voidptr, numba.intp))
 
 
@@ -50,7 +50,7 @@ def _can_borrow(context: Any, kind: Any) -> bool:
 
 
 def _borrowed(context: Any, builder: Any, kind: Any, value: Any) -> Any:
-    """The value, with arrays that count no references."""
+    """The value, with reference counting switched off for its arrays."""
     if isinstance(kind, numba.types.BaseTuple):
         items = zip(kind, cgutils.unpack_tuple(builder, value), strict=True)
         return context.make_tuple(builder, kind, [_borrowed(context, builder, *x) for x in items])
@@ -61,8 +61,8 @@ def _borrowed(context: Any, builder: Any, kind: Any, value: Any) -> Any:
 
 
 @intrinsic
-def _length(_context: Any, arguments: Any) -> Any:
-    """The words that a call takes, or 0 if it cannot be packed, as with a list."""
+def _packed_length(_context: Any, arguments: Any) -> Any:
+    """The number of words in a packed call, or 0 if an argument, such as a list, forbids it."""
 
     def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         words = _HEADER + -(-context.get_abi_sizeof(values[0].type) // 8)
@@ -104,7 +104,7 @@ def step_kernel(function: Callable[Concatenate[int, P], None], **options: Any) -
     pack = _packer(compiled)
 
     def words_of(*arguments: Any) -> Words:
-        words = np.empty(_length(arguments), np.intp)
+        words = np.empty(_packed_length(arguments), np.intp)
         if len(words):
             words[1] = len(words)
             pack(words, arguments)
@@ -161,12 +161,12 @@ def _repeat(piece: int, words: Words, count: int, stride: int) -> None:
 
 
 def joined(calls: list[Any]) -> Call:
-    """Packed calls as one."""
+    """Concatenate packed calls into one."""
     return calls[0] if len(calls) == 1 else Call(np.concatenate([x.words for x in calls]), calls)
 
 
-def calling(step: Step, inner: Call) -> Step:
-    """A step that was given the words of another, made to keep that one's arguments too."""
+def with_inner_call(step: Step, inner: Call) -> Step:
+    """Make a step that runs the words of `inner` keep the arguments of `inner` alive too."""
     assert isinstance(step, Call)
     return Call(step.words, (step, inner))
 
@@ -194,9 +194,9 @@ class Program:
 
 
 def repeated(steps: Iterable[Step], count: int, stride: int) -> Step:
-    """One step that takes these for the parts piece · stride + 0, 1, …, count − 1."""
+    """One step that runs `steps` for the parts piece · stride + 0, 1, …, count − 1."""
     program = Program(steps)
     match program.steps:
         case [Call() as inner]:
-            return calling(_repeat(inner.words, count, stride), inner)
+            return with_inner_call(_repeat(inner.words, count, stride), inner)
     return lambda piece: program(range(piece * stride, piece * stride + count))

@@ -18,7 +18,7 @@ from numba.core.codegen import get_host_cpu_features
 
 @functools.cache
 def register_bytes() -> int:
-    """64 with AVX-512, 32 with AVX2, and else the 16 of NEON and SSE, as numba compiles."""
+    """A vector's size on numba's target: 64 with AVX-512, 32 with AVX, else 16 (NEON, SSE)."""
     given = numba.config.CPU_FEATURES
     features = (get_host_cpu_features() if given is None else given).split(",")
     return 64 if "+avx512f" in features else 32 if "+avx" in features or "+avx2" in features else 16
@@ -27,8 +27,9 @@ def register_bytes() -> int:
 class Vector:
     """Complex numbers side by side, each as its real and its imaginary part.
 
-    It stands for `value` times `factors`, which are one constant for the real parts and one for
-    the imaginary. They wait for the next sum, where a fused multiply-add applies them for free.
+    It stands for `value` times `factors`, which are one constant for the real parts and one for the
+    imaginary. The factors are deferred to the next sum, where a fused multiply-add applies them for
+    free.
     """
 
     def __init__(self, builder: Any, value: Any, factors: tuple[float, float] = (1, 1)) -> None:
@@ -63,14 +64,14 @@ class Vector:
     def conjugate(self) -> Vector:
         return Vector(self._builder, self._value, (self._factors[0], -self._factors[1]))
 
-    def turned(self, cosines: Vector, sines: Vector) -> Vector:
-        """Times c + is, given as (c, c) and (−s, s)."""
+    def twiddled(self, cosines: Vector, sines: Vector) -> Vector:
+        """Multiply by the twiddle factor c + is, given as (c, c) and (−s, s)."""
         value = self.value
         product = Vector(self._builder, self._builder.fmul(value, cosines.value))
         return product._plus_product(self._swapped(value), sines.value)
 
     def shuffled(self, other: Vector, order: Sequence[int]) -> Vector:
-        """Real numbers picked from its own, and after them the other's."""
+        """The lanes that `order` picks from this vector followed by the other."""
         return Vector(self._builder, _shuffle(self._builder, self.value, other.value, order))
 
     def _swapped(self, value: Any) -> Any:
@@ -95,7 +96,7 @@ def _shuffle(builder: Any, a: Any, b: Any, order: Sequence[int]) -> Any:
 
 
 def transposed(rows: Sequence[Vector], lanes: int) -> list[Vector]:
-    """Of a square matrix: of real numbers if there is a row for each lane, and else of complex."""
+    """Transpose a square matrix: of real numbers if there is a row for each lane, else complex."""
     rows, distance = list(rows), 1
     while distance < len(rows):
         bit = distance * lanes // len(rows)
@@ -109,9 +110,10 @@ def transposed(rows: Sequence[Vector], lanes: int) -> list[Vector]:
 
 
 class Memory:
-    """A contiguous array from some flat element on, read and written by vectors of so many lanes.
+    """A pointer into a contiguous array, which is read and written in vectors of `lanes` numbers.
 
-    Vectors are of the LLVM type `number`, to and from which the array's own is converted.
+    Vectors have the LLVM element type `number`. Loads and stores convert from and to the array's
+    type.
     """
 
     def __init__(self, builder: Any, start: Any, lanes: int, number: Any = None) -> None:
@@ -119,7 +121,7 @@ class Memory:
         self.number = number or start.type.pointee
 
     def at(self, offset: Any, times: int = 1) -> Memory:
-        """The array from `times` an offset further on."""
+        """This pointer, advanced by `times` · `offset` elements."""
         offset = cgutils.intp_t(offset) if isinstance(offset, int) else offset
         start = self._builder.gep(self._start, [self._builder.mul(offset, offset.type(times))])
         return Memory(self._builder, start, self._lanes, self.number)
@@ -154,7 +156,7 @@ class Memory:
 def straight_line(lanes: int, emit: Any) -> Any:
     """A function for kernels to call, whose code `emit` generates.
 
-    It gets the kernel's arrays as `Memory`, and its integers as they are. If any array is in
+    `emit` gets the kernel's arrays as `Memory`, and its integers as they are. If any array is in
     single precision, all arithmetic is.
     """
 

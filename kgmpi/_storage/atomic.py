@@ -16,7 +16,7 @@ PARTIAL = ".kgmpi-partial-"
 
 
 def partial_beside(path: Path) -> Path:
-    """A name of its own each time: ranks of a killed job may still be writing to the last one."""
+    """A unique temporary name, since ranks of a killed job may still write to an earlier one."""
     return path.with_name(f"{PARTIAL}{uuid.uuid4().hex[:12]}")
 
 
@@ -67,10 +67,10 @@ def write_bytes(path: Path, data: bytes) -> None:
 
 
 def reserve(path: Path, size: int) -> None:
-    """Claim a file's blocks now, since HDF5 and MPI-IO report a full disk badly or not at all.
+    """Allocate a file's blocks now, since HDF5 and MPI-IO report a full disk badly or not at all.
 
-    posix_fallocate would write every block where the file system cannot claim them, so this calls
-    fallocate itself, and falls back on asking for the free space.
+    posix_fallocate would write every block where the file system cannot allocate them, so this
+    calls fallocate itself, and falls back on asking for the free space.
     """
     with path.open("ab") as file:
         fallocate = getattr(ctypes.CDLL(None, use_errno=True), "fallocate", None)

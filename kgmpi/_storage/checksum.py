@@ -25,7 +25,10 @@ def _mixed_sum(words: NDArray[np.uint64], first: int, stride: int) -> np.uint64:
 
 
 def checksum(block: NDArray[Any], corner: Sequence[int], shape: Sequence[int]) -> int:
-    """One block's share. It starts at `corner`, and spans all axes after the second."""
+    """A block's term of the checksum.
+
+    It starts at `corner`, and spans all axes after the second.
+    """
     if block.size == 0:
         return 0
     words = (

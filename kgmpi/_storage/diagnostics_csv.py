@@ -23,7 +23,7 @@ COLUMNS = (
 )
 SPECTRA = ("time", "field", "k", "power", "modes", "step")
 
-_END_BYTES = 2**16  # of a long file, which a resume reads at first
+_TAIL_BYTES = 2**16  # a resume first reads only this much of the end of a long file
 
 Row = dict[str, float | str]  # a cell that holds no number keeps its text
 
@@ -31,18 +31,18 @@ Row = dict[str, float | str]  # a cell that holds no number keeps its text
 class Table(NamedTuple):
     header: list[str]  # empty if the file has none
     rows: list[Row]
-    faithful: bool  # whether these hold all that the file does, but for a row that a kill tore
+    faithful: bool  # whether nothing of the file was dropped, except a row truncated by a kill
     start: int = 0  # the byte at which the rows begin, if earlier ones were left unread
 
 
 def number(row: Row, name: str) -> float:
-    """NaN if the row has none."""
+    """The number in a column of the row, or NaN if there is none."""
     value = row.get(name, "")
     return math.nan if isinstance(value, str) else value
 
 
 def read_table(path: Path, columns: Sequence[str] = COLUMNS) -> Table:
-    """A file without a header is taken to have these columns."""
+    """Read a whole table. A file without a header is taken to have these columns."""
     return _parsed(path.read_bytes() if path.exists() else b"", columns)
 
 
@@ -51,10 +51,10 @@ def _parsed(data: bytes, columns: Sequence[str]) -> Table:
     names = [name[1:] if name[:2] in ("'=", "'+", "'-", "'@") else name for name in header]
     places = {name: place for place, name in reversed(list(enumerate(names or columns))) if name}
     rows, faithful = [], True
-    unended = bool(lines) and not data.rstrip(b"\0").endswith((b"\n", b"\r"))
-    if unended and len(lines[-1]) < min(len(header), len(columns)):
-        torn = all(sheet.number(cell + "0") is not None for cell in lines[-1])
-        lines = lines[:-1] if torn else lines
+    lacks_newline = bool(lines) and not data.rstrip(b"\0").endswith((b"\n", b"\r"))
+    if lacks_newline and len(lines[-1]) < min(len(header), len(columns)):
+        is_truncated = all(sheet.number(cell + "0") is not None for cell in lines[-1])
+        lines = lines[:-1] if is_truncated else lines
     for line in lines:
         row: Row = {}
         for name, place in places.items():
@@ -71,16 +71,16 @@ def _parsed(data: bytes, columns: Sequence[str]) -> Table:
 
 
 def read_columns(path: Path) -> dict[str, NDArray[np.float64]]:
-    """The columns by name, of the rows that have all of kgmpi's, or nothing if there is none."""
+    """The columns by name, from the rows in which all of `COLUMNS` are finite. It may be empty."""
     table = read_table(path)
     rows = [row for row in table.rows if all(math.isfinite(number(row, name)) for name in COLUMNS)]
     return {name: np.array([number(row, name) for row in rows]) for name in table.header if rows}
 
 
 class TableFile:
-    """It keeps any further columns that the file has, and adds those that a new row brings.
+    """A CSV file that a run appends to. Extra columns are kept, and a new row may add more.
 
-    `own` names all that the run may write.
+    `own` names all columns that the run may write.
     """
 
     def __init__(
@@ -89,12 +89,15 @@ class TableFile:
         self.path, self.columns, self.header, self._own = path, columns, list(columns), own
 
     def read(self, is_later: Callable[[Row], bool]) -> Table:
-        """The later rows and some before them, or all rows if the end is not as kgmpi wrote it."""
-        size, length = self.path.stat().st_size if self.path.exists() else 0, _END_BYTES
+        """Read the file's tail: the rows that `is_later` selects, and some before them.
+
+        If the tail is not as kgmpi wrote it, read the whole file.
+        """
+        size, length = self.path.stat().st_size if self.path.exists() else 0, _TAIL_BYTES
         while 2 * length < size:
-            head, end = self._ends(size - length)
+            head, end = self._header_and_tail(size - length)
             table = _parsed(head + end, self.columns)._replace(start=size - len(end))
-            kept = _kept(table, is_later)
+            kept = _kept_rows(table, is_later)
             ours = table.header[: len(self.columns)] == list(self.columns)
             if not ours or not (head + end).startswith(_text(table.header, kept).encode()):
                 break
@@ -103,8 +106,8 @@ class TableFile:
             length *= 4
         return read_table(self.path, self.columns)
 
-    def _ends(self, offset: int) -> tuple[bytes, bytes]:
-        """The first line, and those that begin after an offset."""
+    def _header_and_tail(self, offset: int) -> tuple[bytes, bytes]:
+        """The first line, and the lines that begin after a byte offset."""
         with self.path.open("rb") as file:
             head = file.readline()
             file.seek(offset)
@@ -114,8 +117,11 @@ class TableFile:
     def rewrite(
         self, table: Table, is_later: Callable[[Row], bool], keep_copy: Callable[[], None]
     ) -> list[Row]:
-        """Drop the later rows, and return the others. `keep_copy` comes first if more is lost."""
-        kept = _kept(table, is_later)
+        """Drop the later rows from the file, and return the others.
+
+        If anything else would be lost, such as a user's edits, `keep_copy` is called first.
+        """
+        kept = _kept_rows(table, is_later)
         further = [name for name in table.header if name not in self.columns]
         others = [name for name in further if name not in self._own]
         later = (row for row in table.rows if is_later(row))
@@ -139,7 +145,7 @@ class TableFile:
             file.write(_lines(self.header, rows))
 
 
-def _kept(table: Table, is_later: Callable[[Row], bool]) -> list[Row]:
+def _kept_rows(table: Table, is_later: Callable[[Row], bool]) -> list[Row]:
     kept = [row for row in table.rows if not is_later(row)]
     if not any(math.isnan(number(row, "time")) for row in kept):
         kept.sort(key=lambda row: number(row, "time"))  # a spreadsheet may have sorted them

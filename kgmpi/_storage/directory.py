@@ -18,7 +18,7 @@ from .xdmf import describe, read_descriptions, still_describes, write_xdmf
 
 class Snapshot(NamedTuple):
     step: int
-    ends_step: bool  # or else it lies within that step
+    ends_step: bool  # False if the snapshot lies within that step
     number: int
     path: Path
 
@@ -39,7 +39,7 @@ def make_directory(path: Path) -> None:
 
 
 class RunDirectory:
-    """It deletes nothing among `inputs`, the files that the run's initial data come from."""
+    """A run's directory. It never deletes `inputs`, the files of the run's initial data."""
 
     def __init__(self, path: Path, inputs: Sequence[Path] = ()) -> None:
         self.path, self._inputs = path, {os.path.realpath(file) for file in inputs}
@@ -55,19 +55,25 @@ class RunDirectory:
         return self.path / "checkpoints" / f"checkpoint-{generation:06d}.h5"
 
     def snapshot(self, step: int, number: int = 0, kind: str = "snapshot") -> Path:
-        """Those that lie within a step are numbered from 1, and sort before the one at its end."""
+        """The path of a snapshot or slice.
+
+        Snapshots within a step are numbered from 1, and sort before the snapshot at the step's end.
+        """
         within = f"-{number:06d}" if number else ""
         return self.path / f"{kind}s" / f"{kind}-{step:08d}{within}.h5"
 
     def trial(self, number: int) -> Path:
-        """The end of a trial of the search for a tolerance. Number 0 is their common start."""
+        """The path of a trial's final state in the tolerance search.
+
+        Number 0 is the initial state.
+        """
         return self.path / "trials" / f"trial-{number:02d}.h5"
 
     def checkpoints(self) -> dict[int, Path]:
         return _numbered(self.path / "checkpoints", "checkpoint")
 
     def snapshots(self, kind: str = "snapshot") -> list[Snapshot]:
-        """In the order of time. The other `kind` is a slice."""
+        """The snapshots in order of time, or the slices if `kind` is "slice"."""
         folder = self.path / f"{kind}s"
         names = (
             re.fullmatch(rf"{kind}-(\d+)(?:-(\d+))?\.h5", name)
@@ -100,7 +106,7 @@ class RunDirectory:
         return bool(self._inputs) and os.path.realpath(path) in self._inputs
 
     def remove(self, paths: Sequence[Path]) -> list[Path]:
-        """Returns where the inputs among them have been set aside instead."""
+        """Delete files, but set aside those that are inputs. Return the new paths of the inputs."""
         kept = self.set_aside([path for path in paths if self.is_input(path)])
         for path in paths:
             with writing(path):
@@ -129,7 +135,7 @@ class RunDirectory:
                     path.unlink()
 
     def set_final_aside(self) -> None:
-        """Keep the result of a run that goes on under another name: final-1.h5, final-2.h5, …"""
+        """Rename the result of a run that is being continued to final-1.h5, final-2.h5, …"""
         self.remove([self.path / "final.xdmf"])
         if self.final.exists():
             number = max(_numbered(self.path, "final"), default=0) + 1
@@ -137,7 +143,7 @@ class RunDirectory:
                 self.final.replace(self.path / f"final-{number}.h5")
 
     def states_to_resume(self) -> list[Path]:
-        """The newest first. The result comes last, for a run whose checkpoints were deleted."""
+        """The checkpoints, newest first, and then final.h5 in case they were deleted."""
         return [*reversed(self.checkpoints().values()), *[self.final][: self.final.exists()]]
 
     def sync_diagnostics(self) -> None:
@@ -146,9 +152,9 @@ class RunDirectory:
                 os.fsync(file.fileno())
 
     def index_snapshots(self, known: dict[str, str]) -> list[InputError]:
-        """Write snapshots.xdmf. Returns why some snapshots are left out.
+        """Write snapshots.xdmf. Return the errors of the snapshots that had to be left out.
 
-        Only those are opened that are neither in it already nor among the `known` descriptions.
+        A snapshot is opened only if neither that file nor `known` describes it already.
         """
         index, grids, faults = self.path / "snapshots.xdmf", [], []
         known = read_descriptions(index) | known

@@ -10,7 +10,11 @@ def migrated(record: dict[str, Any]) -> dict[str, Any]:
 
 
 def _from_format_3(record: dict[str, Any]) -> dict[str, Any]:
-    """Its only scalar was the work, it lent a mass to a massless field, and it had no memories."""
+    """Convert a record of format 3.
+
+    That format had the work as its only scalar, gave massless fields an artificial ("lent") mass,
+    and had no memories.
+    """
     new = dict(record)
     notes, stepping, limit = new["notes"], new.pop("stepping", {}), new.pop("limit")
     stepper = new.pop("carried_values") | {"scheme": new["scheme"], "dt": new["dt"]}
@@ -37,7 +41,10 @@ def _from_format_3(record: dict[str, Any]) -> dict[str, Any]:
 
 
 def _from_formats_1_and_2(record: dict[str, Any]) -> dict[str, Any]:
-    """They started at t = 0, and only format 2 could carry a field, whose group is /gauge."""
+    """Convert a record of format 1 or 2 to format 3.
+
+    Their runs started at t = 0. Only format 2 could store an extra field, in the group /gauge.
+    """
     new = {
         key: value
         for key, value in record.items()
@@ -45,7 +52,7 @@ def _from_formats_1_and_2(record: dict[str, Any]) -> dict[str, Any]:
     }
     has_gauge = record.get("gauged", False)
     notes = record["notes"]
-    if "trials" in notes:  # they had no tag, and each kind of search had a key of its own
+    if "trials" in notes:  # the kind of search was not stored, but each kind had a key of its own
         kinds = {"peak": "gauged", "referee_trials": "refereed"}
         notes = notes | {"search": next((kinds[k] for k in kinds if k in notes), "compared")}
     return new | {

@@ -1,6 +1,6 @@
 """The state in Fourier space, as checkpoints hold it: it needs no transform to write or read.
 
-Each real field of u is one dataset [ky, kz ≥ 0, kx], in FFT order, whatever the ranks.
+Each real field of u is one dataset [ky, kz ≥ 0, kx], in FFT order, whatever the number of ranks.
 """
 
 from __future__ import annotations
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     import h5py
 
 _PIECE_MODES = 2**16
-_MOST_WRITTEN_MODES = 2**22  # 64 MiB
+_MAX_WRITE_MODES = 2**22  # 64 MiB
 
 
 def stored_shape(shape: Sequence[int]) -> Triple:
@@ -43,7 +43,7 @@ def blocks(layout: Layout, tiles: Complexes) -> Iterator[tuple[Triple, Complexes
     Network file systems want large writes, so a block holds as many whole ky as memory allows.
     """
     n0, width, row = layout.modes[0], layout.width, len(layout.kz)
-    most = max(1, min(max(_PIECE_MODES, tiles.size // 16), _MOST_WRITTEN_MODES) // n0)
+    most = max(1, min(max(_PIECE_MODES, tiles.size // 16), _MAX_WRITE_MODES) // n0)
     done = 0
     while done < len(layout.columns):
         ky, first = divmod(layout.columns[done], row)
@@ -56,15 +56,17 @@ def blocks(layout: Layout, tiles: Complexes) -> Iterator[tuple[Triple, Complexes
         done = stop
 
 
-def _sources(new: int, old: int) -> NDArray[np.int64]:
-    """Where each mode of an axis lies in one of another size, or −1. Nyquist modes are dropped."""
+def _source_indices(new: int, old: int) -> NDArray[np.int64]:
+    """Each mode's index on an axis of size `old`, or −1. Resizing drops the Nyquist modes."""
     m = np.fft.fftfreq(new, 1 / new).round().astype(int)
     return np.where((2 * abs(m) < min(new, old)) | (new == old), m % old, -1)
 
 
 def fill(layout: Layout, tiles: Complexes, dataset: h5py.Dataset, shape: Sequence[int]) -> None:
     """Set tiles[tile, mode] from the dataset of a grid of this shape, padding or truncating."""
-    kx, ky, kz = (_sources(new, old) for new, old in zip(layout.modes, embed(shape), strict=True))
+    kx, ky, kz = (
+        _source_indices(new, old) for new, old in zip(layout.modes, embed(shape), strict=True)
+    )
     columns = tiles.reshape(len(tiles), layout.modes[0], layout.width)
     columns[...] = 0
     for y, z, places in _pieces(layout):
@@ -79,10 +81,10 @@ def field_of(file: h5py.File, record: Record, number: int = 0) -> Any:
     if not record.in_modes:
         return file[record.names[number]]
     names = record.datasets_of("modes")[sum(record.widths[:number]) :][: record.widths[number]]
-    return _Synthesis([file[name] for name in names], record.shape)
+    return _FourierSeries([file[name] for name in names], record.shape)
 
 
-class _Synthesis:
+class _FourierSeries:
     """Reads like the dataset /field, for thin selections, by summing the Fourier series."""
 
     def __init__(self, datasets: Sequence[h5py.Dataset], shape: Sequence[int]) -> None:

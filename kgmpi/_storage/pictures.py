@@ -14,7 +14,7 @@ from .atomic import writing
 from .drawn import note_picture
 
 _STYLE: dict[Any, Any] = {
-    "figure.figsize": [3.4, 2.6],  # inches: one column of a page of two
+    "figure.figsize": [3.4, 2.6],  # inches: one column of a two-column page
     "figure.constrained_layout.use": True,
     "figure.labelsize": "medium",
     "figure.titlesize": "medium",
@@ -33,7 +33,7 @@ _GUTTER = 0.2  # inches between the two columns of a page
 
 
 def style() -> AbstractContextManager[None]:
-    """Whatever the user has set, in a matplotlibrc or in rcParams, comes first."""
+    """A context with kgmpi's style. The user's matplotlibrc and rcParams take precedence."""
     own = matplotlib.rc_params_from_file(matplotlib.matplotlib_fname(), use_default_template=False)
     return matplotlib.rc_context(
         {
@@ -47,7 +47,10 @@ def style() -> AbstractContextManager[None]:
 def panels(
     count: int = 1, *, sharex: bool = True, sharey: bool = True
 ) -> tuple[Figure, list[Axes]]:
-    """One panel is a column wide. Several take the width of the page, up to three in a row."""
+    """A figure and its axes.
+
+    One panel is a column wide; several span the page, up to 3 in a row.
+    """
     width, height = matplotlib.rcParams["figure.figsize"]
     columns = 2 if count == 4 else min(count, 3)
     rows = math.ceil(count / columns)
@@ -73,7 +76,7 @@ def literal(text: str) -> str:
 def save_figures(
     figures: Iterable[tuple[str, Figure]], folder: Path, suffix: str = "png"
 ) -> list[Path]:
-    """The figures must be made as they are taken, so that the style holds for them."""
+    """Save named figures. Pass a generator, so that they are drawn while the style is active."""
     pictures = []
     with style(), writing(folder):
         for name, figure in figures:

@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 _SLAB_BYTES = 2**26
 
 
-def _compare(path: Path, name: str, found: int, stored: int) -> None:
+def _check_checksum(path: Path, name: str, found: int, stored: int) -> None:
     if found % MODULUS != int(stored):
         raise DamagedError(path, f"/{name} fails its checksum")
 
@@ -51,7 +51,7 @@ def read_small_parts(path: Path) -> tuple[Record, dict[str, Reals]]:
 
 
 def _share_of_checksum(dataset: h5py.Dataset, part: int, parts: int) -> int:
-    """Reads one of so many shares of a dataset, a slab at a time."""
+    """The checksum of share `part` of `parts` of a dataset, which is read a slab at a time."""
     shape, origin = dataset.shape, [0] * dataset.ndim
     if dataset.ndim == 3 and len(dataset) < parts:
         rows = share(shape[1], parts, part)
@@ -70,7 +70,7 @@ def verify(path: Path) -> Record:
     record, _ = read_small_parts(path)
     with opened(path) as file:
         for name, stored in zip(record.datasets, file["restart/checksums"], strict=True):
-            _compare(path, name, _share_of_checksum(file[name], 0, 1), stored)
+            _check_checksum(path, name, _share_of_checksum(file[name], 0, 1), stored)
     return record
 
 
@@ -81,21 +81,21 @@ def is_exact(path: Path, record: Record) -> bool:
 
 
 def read_block(path: Path, name: str, grid: Grid) -> NDArray[Any]:
-    """This rank's block of checked values, interpolated if the grid has another shape."""
+    """Read this rank's block, verify its checksum, and interpolate it to the grid's shape."""
     number = on_root(grid.comm, lambda: read_record(path).names.index(name))
     with together(grid.comm), opened(path) as file:
         shape, stored = file[name].shape, file["restart/checksums"][number]
         where = block_of(grid, shape)
         block = file[name][where]
         mine = checksum(block, [part.start for part in where], shape)
-    _compare(path, name, grid.comm.allreduce(mine), stored)
+    _check_checksum(path, name, grid.comm.allreduce(mine), stored)
     return resample(block.astype(np.result_type(block, float), copy=False), shape, grid)
 
 
 def read_state(
     path: Path, record: Record, equation: Equation, grid: Grid, threads: int = 1
 ) -> State:
-    """The stored state on a grid of any shape, in the variables of this form of the equation."""
+    """Read the state onto a grid of any shape, and convert it to the equation's variables."""
     from .._equations.state import State  # which starts MPI
 
     state = State.zero(
@@ -112,20 +112,20 @@ def read_state(
 
 
 def read_modes(path: Path, record: Record, group: str, space: GridSpace, field: Field) -> None:
-    """Fill u, or a field that a part remembers, from its group."""
+    """Fill u, or a field of a `Memory`, from its HDF5 group."""
     comm, names = space.grid.comm, record.datasets_of(group)
     for name, tiles in zip(names, field.data.swapaxes(0, 1), strict=True):
         with together(comm), opened(path) as file:
             stored = file["restart/checksums"][record.datasets.index(name)]
             mine = _share_of_checksum(file[name], comm.rank, comm.size)
             modes.fill(space.layout, tiles, file[name], record.shape)
-        _compare(path, name, comm.allreduce(mine), stored)
+        _check_checksum(path, name, comm.allreduce(mine), stored)
 
 
 def read_memories(
     path: Path, record: Record, arrays: dict[str, Reals], space: GridSpace
 ) -> dict[str, Saved]:
-    """What the parts of the solver saved, each with its arrays and its fields."""
+    """The saved memories of the solver's parts, with their arrays and fields put back in."""
     memories = {key: dict(saved) for key, saved in record.memories.items()}
     for name, array in arrays.items():
         memories[record.arrays[name][0]][name] = array

@@ -57,8 +57,8 @@ class Record:
     variables: Variables  # which B defines the u whose modes a checkpoint holds
     options: dict[str, Any]  # how steps are taken
     notes: dict[str, Any]  # what the file's attributes tell users, such as error estimates
-    # What the parts of the solver and of the job remember, by their keys. Arrays and fields lie
-    # outside the record, which has the key of their part, and a checksum or their count of parts.
+    # The saved `Memory` of each part of the solver and of the job, by its key. Their arrays and
+    # fields are separate datasets: `arrays` holds (key, CRC), and `fields` (key, number of parts).
     memories: dict[str, Saved]
     job_memories: dict[str, Saved]
     arrays: dict[str, tuple[str, int]]
@@ -74,7 +74,7 @@ class Record:
 
     @property
     def names(self) -> list[str]:
-        """Of the fields, and then of their velocities."""
+        """The names of the fields, and then of their velocities."""
         fields, velocities = stored_names(self.equation.get("fields", ["phi"]))
         return fields + velocities
 
@@ -85,7 +85,7 @@ class Record:
         return own + [name for field in self.fields for name in self.datasets_of(field)]
 
     def datasets_of(self, field: str) -> list[str]:
-        """Of u, which is called modes, or of a field that a part remembers."""
+        """The names of the datasets of u, which is called "modes", or of a field of a `Memory`."""
         names = [
             name.removesuffix("velocity") + "rate" if name.endswith("velocity") else name
             for name in self.names
@@ -103,12 +103,12 @@ class Record:
         return b"%08x" % zlib.crc32(text) + text
 
 
-def _foreign(path: Path) -> InputError:
+def _foreign_file_error(path: Path) -> InputError:
     return InputError(f"{path} is not a state that kgmpi wrote. Give one, such as a final.h5.")
 
 
 def open_hdf5(path: Path) -> h5py.File:
-    """For reading, without the locks that NFS and Lustre lack."""
+    """Open a file for reading, without the locks that NFS and Lustre lack."""
     import h5py
 
     try:
@@ -119,7 +119,7 @@ def open_hdf5(path: Path) -> h5py.File:
 
 @contextmanager
 def opened(path: Path) -> Iterator[h5py.File]:
-    """Open a state for reading. HDF5's errors mean damage."""
+    """Open a state for reading. An error from HDF5 is raised as `DamagedError`."""
     try:
         path.open("rb").close()
     except OSError as error:
@@ -134,7 +134,7 @@ def opened(path: Path) -> Iterator[h5py.File]:
             "it is truncated" if "truncated" in str(error) else f"HDF5 cannot read it ({error})"
         )
         if "signature not found" in str(error) and path.suffix != ".h5":
-            raise _foreign(path) from None
+            raise _foreign_file_error(path) from None
         raise DamagedError(path, reason) from None
 
 
@@ -153,7 +153,7 @@ def refuse_newer(path: Path, version: int) -> None:
 def read_record(path: Path) -> Record:
     with opened(path) as file:
         if not is_ours(file):
-            raise _foreign(path)
+            raise _foreign_file_error(path)
         refuse_newer(path, int(file.attrs["format_version"]))
         data = np.asarray(file["restart/record"]).tobytes()
     if data[:8] != b"%08x" % zlib.crc32(data[8:]):

@@ -1,4 +1,4 @@
-"""A directory for files that nobody keeps."""
+"""A temporary directory that all ranks share."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 @contextmanager
 def scratch_directory(comm: Intracomm, parent: Path) -> Iterator[Path]:
-    """Collective. Rank 0 makes it, and removes it with all that it holds."""
+    """Collective. Rank 0 creates the directory, and removes it with its contents at the end."""
     with writing(parent):
         path = Path(on_root(comm, lambda: tempfile.mkdtemp(".kgmpi-scratch", dir=parent)))
     try:

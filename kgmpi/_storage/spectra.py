@@ -30,5 +30,5 @@ def read_spectra(path: Path) -> Spectra:
     for name in dict.fromkeys(names.tolist()):
         own, values = names == name, np.full(modes.shape, np.nan)
         values[row[own], column[own]] = table[own, 2]
-        power[name.removeprefix("'")] = values  # which kept a spreadsheet from reading a formula
+        power[name.removeprefix("'")] = values  # `as_csv` escapes formula-like names with '
     return Spectra(times, k, modes, power)

@@ -27,10 +27,13 @@ def as_csv(rows: Iterable[Sequence[object]]) -> str:
 class Sheet(NamedTuple):
     header: list[str]  # empty if the file has none
     lines: list[list[str]]  # the cells of all other lines
-    point: str  # the mark that its numbers have before their decimals
+    point: str  # the decimal separator
 
     def rows(self) -> list[dict[str, str]]:
-        """By the header's names. Titles and notes, which fill just one cell, are left out."""
+        """The lines as dictionaries by column.
+
+        Titles and notes, which fill one cell, are left out.
+        """
         blank = dict.fromkeys(self.header, "")
         lines = [line for line in self.lines if self.header and any(line[1:])]
         return [blank | dict(zip(self.header, line, strict=False)) for line in lines]
@@ -48,7 +51,10 @@ class Sheet(NamedTuple):
 
 
 def read_sheet(data: bytes, keys: Collection[str]) -> Sheet:
-    """Its header has these keys. Each line is read alone, so that a stray quote spoils no other."""
+    """Parse a CSV file, whose header is the first line that has all the `keys`.
+
+    Each line is parsed alone, so that a stray quote spoils no other line.
+    """
     lines = re.split(r"[\r\n]+", decode(data).replace("\0", ""))
     delimiter = max(";\t,", key=lambda mark: sum(line.count(mark) >= 2 for line in lines))
     cells = [_cells(line, delimiter) for line in lines if line.strip(f" {delimiter}")]

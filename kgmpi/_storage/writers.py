@@ -49,7 +49,7 @@ def _runs(place: Place, block: NDArray[Any]) -> Iterator[tuple[int, NDArray[np.u
 
 
 @contextmanager
-def _plain(path: Path, _comm: MPI.Intracomm, _names: Sequence[str]) -> Iterator[Write]:
+def _serial_writer(path: Path, _comm: MPI.Intracomm, _names: Sequence[str]) -> Iterator[Write]:
     def write(place: Place, block: NDArray[Any]) -> None:
         for offset, data in _runs(place, block):
             file.seek(offset)
@@ -60,7 +60,7 @@ def _plain(path: Path, _comm: MPI.Intracomm, _names: Sequence[str]) -> Iterator[
 
 
 @contextmanager
-def _mpi_io(path: Path, comm: MPI.Intracomm, _names: Sequence[str]) -> Iterator[Write]:
+def _mpi_io_writer(path: Path, comm: MPI.Intracomm, _names: Sequence[str]) -> Iterator[Write]:
     def write(place: Place, block: NDArray[Any]) -> None:
         status = MPI.Status()
         for offset, data in _runs(place, block):
@@ -78,7 +78,7 @@ def _mpi_io(path: Path, comm: MPI.Intracomm, _names: Sequence[str]) -> Iterator[
 
 
 @contextmanager
-def _hdf5(path: Path, comm: MPI.Intracomm, names: Sequence[str]) -> Iterator[Write]:
+def _hdf5_writer(path: Path, comm: MPI.Intracomm, names: Sequence[str]) -> Iterator[Write]:
     def write(place: Place, block: NDArray[Any]) -> None:
         rows = max(1, _MOST_BYTES // block[0].nbytes)
         for start in range(0, len(block), rows):
@@ -107,10 +107,16 @@ def writer_name() -> str:
 @contextmanager
 def open_writer(path: Path, comm: MPI.Intracomm, names: Sequence[str]) -> Iterator[Write]:
     """Collective. The communicator must be a plain one: Cartesian ones have corrupted files."""
-    writer = _plain if comm.size == 1 else _hdf5 if writer_name() == "mpio" else _mpi_io
-    detour: AbstractContextManager[object] = nullcontext()
+    writer = (
+        _serial_writer
+        if comm.size == 1
+        else _hdf5_writer
+        if writer_name() == "mpio"
+        else _mpi_io_writer
+    )
+    working_directory: AbstractContextManager[object] = nullcontext()
     # MPI-IO reads a colon as the name of a file system, and Open MPI overflows on long paths.
     if comm.size > 1 and (":" in str(path) or len(os.fsencode(path)) > 200):
-        detour, path = chdir(path.parent), Path(path.name)
-    with detour, writer(path, comm, names) as write:
+        working_directory, path = chdir(path.parent), Path(path.name)
+    with working_directory, writer(path, comm, names) as write:
         yield write

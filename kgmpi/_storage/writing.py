@@ -61,7 +61,11 @@ def write_state(
     single: bool = False,
     in_modes: bool = False,
 ) -> None:
-    """Collective. A checkpoint is `in_modes`. A file that drops digits or points has no history."""
+    """Collective. Write a state as values at the points, or for a checkpoint `in_modes`.
+
+    A file in single precision or with a stride omits the fields of the memories, such as a scheme's
+    history.
+    """
     grid, is_exact = state.grid, stride == 1 and not single
     arrays, fields = _of_type(memories, np.ndarray), _of_type(memories, Field) if is_exact else {}
     record = Record(
@@ -87,8 +91,8 @@ def write_state(
         fields={name: (key, field.parts) for name, (key, field) in fields.items()},
     )
     kinds = ("f4", "c8") if single else ("f8", "c16")
-    of_values = [] if in_modes else [kinds[width - 1] for width in 2 * record.widths]
-    dtypes = list(map(np.dtype, of_values + ["c16"] * (len(record.datasets) - len(of_values))))
+    value_kinds = [] if in_modes else [kinds[width - 1] for width in 2 * record.widths]
+    dtypes = list(map(np.dtype, value_kinds + ["c16"] * (len(record.datasets) - len(value_kinds))))
     comm = split(grid.comm, "files", 0) if grid.comm.size > 1 else grid.comm
     spectra = [state.u] * in_modes + [field for _, field in fields.values()]
     blocks_of = functools.partial(_blocks, state, spectra, record)
@@ -98,7 +102,10 @@ def write_state(
         with writing(path):
             offsets = on_root(comm, lambda: _lay_out(partial, record, dtypes, small))
             sums = _write_blocks(partial, blocks_of, comm, record, offsets, dtypes)
-            on_root(comm, lambda: _seal(partial, path, offsets["restart/checksums"], sums))
+            on_root(
+                comm,
+                lambda: _commit_with_checksums(partial, path, offsets["restart/checksums"], sums),
+            )
     except (MPI.Exception, RuntimeError) as error:
         if not agreed(error):
             raise
@@ -112,7 +119,7 @@ def write_state(
 
 
 def _of_type(memories: Mapping[str, Saved], kind: type[T]) -> dict[str, tuple[str, T]]:
-    """By their names, the values of one type, each with the key of the part that saved it."""
+    """The saved values of one type, as {name: (key of their memory, value)}."""
     return {
         name: (key, value)
         for key, saved in memories.items()
@@ -172,7 +179,7 @@ def _lay_out(
 
 def _blocks(state: State, spectra: list[Field], record: Record, number: int) -> _Blocks:
     """This rank's blocks of one of the record's datasets, with their corners. Collective."""
-    if record.datasets[number] not in record.names:  # those in modes come last
+    if record.datasets[number] not in record.names:  # datasets of modes come last
         real_fields = [tiles for field in spectra for tiles in field.data.swapaxes(0, 1)]
         return modes.blocks(state.space.layout, real_fields[number - len(record.datasets)])
     parts, stride = state.grid.local_slices, record.stride
@@ -190,7 +197,7 @@ def _write_blocks(
     offsets: dict[str, int],
     dtypes: list[np.dtype[Any]],
 ) -> list[int]:
-    """Returns the checksums."""
+    """Write this rank's blocks of all datasets, and return the checksums. Collective."""
 
     def write_one(number: int, name: str) -> int:
         blocks, shape, share = blocks_of(number), _stored_shape(record, name), 0
@@ -213,7 +220,7 @@ def _start_flushing(path: Path) -> None:
             os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
-def _seal(partial: Path, path: Path, offset: int, sums: list[int]) -> None:
+def _commit_with_checksums(partial: Path, path: Path, offset: int, sums: list[int]) -> None:
     with partial.open("r+b") as file:
         file.seek(offset)
         file.write(np.array(sums, "<u8").tobytes())

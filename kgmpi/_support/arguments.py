@@ -12,7 +12,10 @@ T = TypeVar("T")
 
 
 def real(value: Any, name: str) -> float:
-    """A finite real number of any of Python's or NumPy's types. A float32 means its digits."""
+    """Check for a finite real number of any Python or NumPy type, and return it as a float.
+
+    A float32 is converted through its decimal digits, so float32(0.1) gives 0.1.
+    """
     value = value[()] if isinstance(value, np.ndarray) else value
     if not isinstance(value, numbers.Real) or not math.isfinite(value):
         raise InputError(f"{name} is {value!r:.60}. Give a finite real number.")

@@ -13,7 +13,7 @@ _TWO_PI = Fraction("6.2831853071795864769252867665590057683943387987502116419498
 
 
 def exact(value: float | Fraction, name: str = "A time") -> Fraction:
-    """The number that was meant: 0.1 is 1/10, and a computed double is itself."""
+    """The value as a fraction: 1/10 for 0.1, but the binary value if it needs over 15 digits."""
     if isinstance(value, Fraction | int):
         return Fraction(value)
     number = real(value, name)
@@ -32,5 +32,5 @@ def count_steps(span: Fraction, dt: Fraction) -> int:
 
 
 def rounding(*times: float | Fraction) -> float:
-    """How far apart two ways of computing one time of this size may leave it."""
+    """The rounding error by which two computations of a time of this size may differ."""
     return 4 * math.ulp(max(abs(float(time)) for time in times))

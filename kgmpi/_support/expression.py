@@ -1,4 +1,4 @@
-"""Arithmetic expressions. They are parsed, checked against a whitelist and walked, never run."""
+"""Arithmetic expressions: parsed, checked against a whitelist and interpreted without `eval`."""
 
 from __future__ import annotations
 
@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 
 from .errors import InputError, suggest
-from .functions import FUNCTIONS, OPERATORS, RESERVED_NAMES, usual_name
+from .functions import FUNCTIONS, OPERATORS, RESERVED_NAMES, canonical_name
 
-MOST_CHARACTERS = 10_000
-MOST_DEPTH = 200
+MAX_CHARACTERS = 10_000
+MAX_DEPTH = 200
 
 _CONSTANTS = {"pi": math.pi, "e": math.e}
 PLACE_AND_TIME = ("x", "y", "z", "r", "t")
@@ -55,12 +55,12 @@ def _normalised(text: str) -> str:
     return " ".join(re.sub(r"\blambda\b(?!.*:)", "λ", text).split())
 
 
-class _UsualSpelling(ast.NodeTransformer):
-    """Gives each function the name and the arguments that it has in the table."""
+class _CanonicalCalls(ast.NodeTransformer):
+    """Rewrites each call with the name and the arguments that the function has in `FUNCTIONS`."""
 
     def visit_Subscript(self, node: ast.Subscript) -> ast.AST:
-        """Mathematica's Cos[x]."""
-        if not (isinstance(node.value, ast.Name) and usual_name(node.value.id) in FUNCTIONS):
+        """Read Mathematica's Cos[x] as a call."""
+        if not (isinstance(node.value, ast.Name) and canonical_name(node.value.id) in FUNCTIONS):
             return node
         arguments = node.slice.elts if isinstance(node.slice, ast.Tuple) else [node.slice]
         return self.visit_Call(ast.Call(node.value, arguments, []))
@@ -68,7 +68,7 @@ class _UsualSpelling(ast.NodeTransformer):
     def visit_Call(self, node: ast.Call) -> ast.AST:
         self.generic_visit(node)
         if isinstance(node.func, ast.Name) and not node.keywords:
-            node.func.id = usual_name(node.func.id)
+            node.func.id = canonical_name(node.func.id)
             match node.func.id, node.args:
                 case "heaviside", [_]:
                     node.args.append(ast.Constant(0.5))
@@ -80,26 +80,29 @@ class _UsualSpelling(ast.NodeTransformer):
 
 
 def names_in(text: str) -> set[str]:
-    """The names that a text uses as values, or none if it is no formula."""
+    """The names that a text uses as values. The set is empty if the text is not a valid formula."""
     try:
-        return Expression(text, _Anything(), "A formula").names
+        return Expression(text, _AllNames(), "A formula").names
     except InputError:
         return set()
 
 
-class _Anything(tuple[str, ...]):
+class _AllNames(tuple[str, ...]):
     def __contains__(self, _: object) -> bool:
         return True
 
 
 def plain_name(name: str) -> str | None:
-    """A name as expressions spell it, or None if they cannot."""
+    """The normalised spelling of a name, or None if an expression cannot contain it."""
     plain = _normalised(name)
     return plain if plain.isidentifier() and not keyword.iskeyword(plain) else None
 
 
 def checked_name(name: str, kind: str) -> str:
-    """Functions are told apart by their brackets, so the likes of k0 and j1 are free."""
+    """Normalise a user's name for a parameter or field, and reject it if it is reserved.
+
+    Names that end in a digit, such as k0 and j1, are allowed: brackets mark the Bessel functions.
+    """
     plain = plain_name(name)
     if plain is None or (plain in _RESERVED and not plain[-1].isdigit()):
         cause = "has a meaning in expressions already" if plain else "is not a name"
@@ -108,7 +111,7 @@ def checked_name(name: str, kind: str) -> str:
 
 
 def checked_names(names: Collection[str], kind: str) -> list[str]:
-    """Refuses two names that expressions cannot tell apart."""
+    """Check each name, and reject two names that expressions cannot tell apart."""
     spellings: dict[str, str] = {}
     for name in names:
         if (other := spellings.setdefault(checked_name(name, kind), name)) != name:
@@ -119,7 +122,7 @@ def checked_names(names: Collection[str], kind: str) -> list[str]:
     return list(spellings)
 
 
-class _Refused(Exception):
+class _NotAllowed(Exception):
     """A piece of syntax outside the whitelist, with the reason."""
 
 
@@ -138,19 +141,20 @@ class Expression:
     ) -> None:
         self.text, self._variables, self._where = text, variables, where
         self._constants, self.names = _CONSTANTS | dict(constants or {}), set[str]()
-        if len(text) > MOST_CHARACTERS:
-            raise self.refusal(f"It is longer than {MOST_CHARACTERS} characters. Shorten it.")
+        if len(text) > MAX_CHARACTERS:
+            raise self.refusal(f"It is longer than {MAX_CHARACTERS} characters. Shorten it.")
         plain = _normalised(text)
-        if "d" not in self._constants:  # or else 2d-1 could be a product that lacks its sign
+        # Fortran's 2d-1 is 2e-1, unless d is a constant: then a * may be missing.
+        if "d" not in self._constants:
             plain = re.sub(r"(?<![\w.])(\d+\.?\d*|\.\d+)d([-+]?\d+)", r"\1e\2", plain)
         try:
             with warnings.catch_warnings(action="ignore"):
-                self.tree: ast.expr = _UsualSpelling().visit(ast.parse(plain, mode="eval").body)
+                self.tree: ast.expr = _CanonicalCalls().visit(ast.parse(plain, mode="eval").body)
                 self._root = self._build(self.tree, 0)
         except (RecursionError, MemoryError):
-            raise self.refusal(f"It nests deeper than {MOST_DEPTH} levels. Simplify it.") from None
-        except (SyntaxError, ValueError, _Refused) as error:
-            reason = str(error) if isinstance(error, _Refused) else ""
+            raise self.refusal(f"It nests deeper than {MAX_DEPTH} levels. Simplify it.") from None
+        except (SyntaxError, ValueError, _NotAllowed) as error:
+            reason = str(error) if isinstance(error, _NotAllowed) else ""
             hint = next((hint for pattern, hint in _HINTS if re.search(pattern, plain)), "")
             syntax = f"It cannot be read: {getattr(error, 'msg', error)}."
             raise self.refusal(f"{reason} {hint}".strip() or syntax) from None
@@ -164,7 +168,7 @@ class Expression:
 
     @property
     def variables(self) -> set[str]:
-        """Those that it uses."""
+        """The variables that occur in the expression."""
         return {name for name in self.names if name in self._variables}
 
     @property
@@ -184,7 +188,7 @@ class Expression:
         return InputError(f"{self._where} = {shown!r} is not a valid expression. {reason}")
 
     def _build(self, node: ast.AST, depth: int) -> Node:
-        if depth > MOST_DEPTH:
+        if depth > MAX_DEPTH:
             raise RecursionError
         match node:
             case ast.Constant(value=int() | float() | complex() as value):
@@ -202,12 +206,14 @@ class Expression:
                 return self._apply(OPERATORS[type(op)].numpy, operands, depth)
             case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
                 if name not in FUNCTIONS:
-                    raise _Refused(f"There is no function '{name}'. {suggest(name, FUNCTIONS)}")
+                    raise _NotAllowed(f"There is no function '{name}'. {suggest(name, FUNCTIONS)}")
                 function, count = FUNCTIONS[name][:2]
                 if len(arguments) != count:
-                    raise _Refused(f"{name} takes {count} argument(s), not {len(arguments)}.")
+                    raise _NotAllowed(f"{name} takes {count} argument(s), not {len(arguments)}.")
                 return self._apply(function, arguments, depth)
-        raise _Refused("Use only numbers, names, + - * / ** % < >, brackets and known functions.")
+        raise _NotAllowed(
+            "Use only numbers, names, + - * / ** % < >, brackets and known functions."
+        )
 
     def _name(self, name: str) -> Node:
         self.names.add(name)
@@ -217,10 +223,10 @@ class Expression:
             return _Constant(np.float64(self._constants[name]))
         if name in ("y", "z") and "x" in self._variables:
             axes = [axis for axis in "xy" if axis in self._variables]
-            raise _Refused(f"A {len(axes)}D grid has no axis {name}, only {' and '.join(axes)}.")
+            raise _NotAllowed(f"A {len(axes)}D grid has no axis {name}, only {' and '.join(axes)}.")
         if name in ("i", "j"):
-            raise _Refused("The imaginary unit is written 1j.")
-        raise _Refused(
+            raise _NotAllowed("The imaginary unit is written 1j.")
+        raise _NotAllowed(
             f"'{name}' is unknown. {suggest(name, [*self._variables, *self._constants])}"
         )
 
@@ -232,13 +238,13 @@ class Expression:
             with np.errstate(all="ignore"):
                 return _Constant(function(*(part({}) for part in parts)))
         except TypeError:
-            raise _Refused("One of its functions does not take complex numbers.") from None
+            raise _NotAllowed("One of its functions does not take complex numbers.") from None
 
 
 class _Constant:
     def __init__(self, value: Any) -> None:
         if not np.isfinite(value):
-            raise _Refused("A number in it is not finite: it overflows, or is undefined.")
+            raise _NotAllowed("A number in it is not finite: it overflows, or is undefined.")
         self._value = value
 
     def __call__(self, _: dict[str, Any]) -> Any:
@@ -254,6 +260,6 @@ def position(expression: Expression, coordinates: Sequence[Any]) -> dict[str, An
 
 
 def values_at(function: Callable[..., Any], coordinates: Sequence[Any]) -> Any:
-    """Of a function that takes x, y, z and r by name."""
+    """Evaluate a function that takes x, y, z and r by name at these coordinates."""
     axes = dict(zip("xyz", coordinates, strict=False))
     return function(**axes, r=np.sqrt(sum(x**2 for x in coordinates)))

@@ -1,7 +1,7 @@
-"""The one table of what formulas can apply: how each function is computed, and what is known of it.
+"""The table of the functions that formulas can call, with their derivatives and properties.
 
-The rules are written for any namespace `f` that has the functions under their names, so this
-module needs no SymPy.
+The rules are written for any namespace `f` that has the functions under their names, so this module
+needs no SymPy.
 """
 
 from __future__ import annotations
@@ -21,7 +21,7 @@ Rule = Callable[..., Any]
 
 
 class Edge(NamedTuple):
-    """Where a function is not smooth: where a `value` of its first arguments passes 0."""
+    """A function is not smooth where `value`, applied to its first `arguments`, crosses 0."""
 
     arguments: int
     value: Rule
@@ -30,12 +30,15 @@ class Edge(NamedTuple):
 
 
 class Function(NamedTuple):
-    """It can take a field if it has `slopes`, which makes it elementary, or a `spelling`."""
+    """A function that formulas can call.
+
+    Its argument may be a field only if it has `slopes`, which makes it elementary, or a `spelling`.
+    """
 
     numpy: Rule
     arguments: int = 1
     slopes: Rule | None = None  # (f, *x): its derivative, or a tuple with one for each argument
-    spelling: Rule | None = None  # (f, *x): itself, in terms of the elementary ones
+    spelling: Rule | None = None  # (f, *x): its definition by elementary functions
     parity: int = 0
     bounds: tuple[float, float] = (-math.inf, math.inf)
     is_partial: bool = False  # whether some real numbers lie outside its domain
@@ -71,7 +74,7 @@ def _gaussian(f: Any, x: Any) -> Any:
 
 _UNIT, _POSITIVE, _ANGLE = (-1.0, 1.0), (0.0, math.inf), (-math.pi, math.pi)
 
-# Kernels are made of these, and of sums, products and powers.
+# Kernels are built from these functions, and from sums, products and powers.
 ELEMENTARY = {
     "sin": Function(np.sin, slopes=lambda f, x: f.cos(x), parity=ODD, bounds=_UNIT),
     "cos": Function(np.cos, slopes=lambda f, x: -f.sin(x), parity=EVEN, bounds=_UNIT),
@@ -151,21 +154,21 @@ _COMPOSITE = {
     ),
 }
 
-_OF_PLACE_OR_TIME = {name: Function(getattr(np, name)) for name in ("real", "imag", "conj", "sinc")}
-_OF_PLACE_OR_TIME["angle"] = Function(
+_NOT_FOR_FIELDS = {name: Function(getattr(np, name)) for name in ("real", "imag", "conj", "sinc")}
+_NOT_FOR_FIELDS["angle"] = Function(
     np.angle, edge=Edge(1, lambda z: z.imag if np.iscomplexobj(z) else z)
 )
-_OF_PLACE_OR_TIME |= {
+_NOT_FOR_FIELDS |= {
     name: Function(_special(name)) for name in ("j0", "j1", "y0", "y1", "i0", "i1", "k0", "k1")
 }
-_OF_PLACE_OR_TIME |= {name: Function(_special(name), 2) for name in ("jv", "yv", "iv", "kv")}
+_NOT_FOR_FIELDS |= {name: Function(_special(name), 2) for name in ("jv", "yv", "iv", "kv")}
 
-_ALL = ELEMENTARY | _COMPOSITE | _OF_PLACE_OR_TIME
+_ALL = ELEMENTARY | _COMPOSITE | _NOT_FOR_FIELDS
 _SYNONYMS = {f"arc{name}": f"a{name}" for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")}
 _SYNONYMS |= {f"bessel{letter}": f"{letter}v" for letter in "jyik"}
 _SYNONYMS |= {"arctan2": "atan2", "ln": "log", "jn": "jv"}
 
-# No parameter or field may have one of these names. The later ones stay free for them.
+# No parameter or field may have one of these names. The names added below are not reserved.
 RESERVED_NAMES = frozenset({*_ALL, *_SYNONYMS} - {"positive", "power", "asinh", "acosh", "atanh"})
 
 _SYNONYMS |= {"pow": "power", "min": "minimum", "max": "maximum", "conjugate": "conj"}
@@ -176,8 +179,8 @@ _ALL["log2"] = Function(np.log2, spelling=lambda f, x: f.log(x) / math.log(2))
 FUNCTIONS = {name: _ALL[name] for name in _ALL if name != "positive"}
 
 
-def usual_name(name: str) -> str:
-    """The name under which the table has a function."""
+def canonical_name(name: str) -> str:
+    """The name under which `FUNCTIONS` lists a function that may have synonyms."""
     return _SYNONYMS.get(name, name)
 
 

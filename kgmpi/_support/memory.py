@@ -1,4 +1,4 @@
-"""The one protocol by which a part keeps what it needs to go on as if it had never stopped.
+"""How a part of the program saves what it needs to continue exactly after a stop.
 
 A part declares a dataclass derived from `Memory`, and asks its solver or its job for it. Copies,
 pickles and files then hold it, without knowing what it means.
@@ -12,12 +12,16 @@ from dataclasses import dataclass, fields
 from typing import Any, ClassVar, Self, TypeVar
 
 Saved = dict[str, Any]
-"""By name: values that JSON can hold, small arrays of doubles, and fields on the grid."""
+"""A memory's members by name: JSON values, small arrays of doubles, and fields on the grid."""
 
 
 @dataclass
 class Memory:
-    """Every member has a default, which a file that lacks it gets. `init=False` is not saved."""
+    """The saved data of one part of the program.
+
+    Every member needs a default, which is used when a file lacks that member. Members with
+    `init=False` are not saved.
+    """
 
     key: ClassVar[str]  # its name in files
 
@@ -30,7 +34,7 @@ class Memory:
         return cls(**{name: value for name, value in saved.items() if name in names})
 
     def attributes(self) -> dict[str, Any]:
-        """What a file shows of it to users."""
+        """The values that a state file shows to users as HDF5 attributes."""
         return {}
 
 
@@ -38,7 +42,7 @@ M = TypeVar("M", bound=Memory)
 
 
 class Memories:
-    """Those of several parts. One that nobody has asked for yet is passed on as it was saved."""
+    """The memories of several parts. A memory that is never requested is saved again unchanged."""
 
     def __init__(self, saved: Mapping[str, Saved] | None = None) -> None:
         self._saved = copy.deepcopy(dict(saved or {}))
@@ -48,7 +52,7 @@ class Memories:
         return kind.key in self._live or kind.key in self._saved
 
     def of(self, kind: type[M]) -> M:
-        """The memory of this kind, which its part changes in place."""
+        """The memory of this kind, restored on first use. Its owner changes it in place."""
         if kind.key not in self._live:
             self._live[kind.key] = kind.restored(self._saved.get(kind.key, {}))
         memory: M = self._live[kind.key]

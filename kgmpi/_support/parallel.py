@@ -28,8 +28,8 @@ _LAUNCHERS = (
 _RANKS_WITHOUT_SIZE = ("PALS_RANKID", "PMIX_RANK")  # of Cray's PALS and a bare PMIx
 
 
-def _in_the_step_of_a_shell() -> bool:
-    """Whether this is the step of `srun --pty`, which runs a command once whatever its size.
+def _in_srun_shell() -> bool:
+    """Whether this is the SLURM step of `srun --pty`, which starts one process whatever its size.
 
     Steps that are started from its shell inherit the variable, but not the terminal.
     """
@@ -46,13 +46,13 @@ def _launcher_values() -> list[tuple[str, int, int]]:
     found = []
     for size, rank in _LAUNCHERS:
         count, index = os.environ.get(size, ""), os.environ.get(rank, "")
-        if count.isdecimal() and not (size.startswith("SLURM") and _in_the_step_of_a_shell()):
+        if count.isdecimal() and not (size.startswith("SLURM") and _in_srun_shell()):
             found.append((size, int(count), int(index) if index.isdecimal() else 0))
     return found
 
 
 def launched() -> tuple[int, int]:
-    """(rank, size) of this process as its launcher tells it, without starting MPI."""
+    """The (rank, size) of this process according to its launcher. MPI is not started."""
     found = _launcher_values()
     if found:
         return found[0][2], found[0][1]
@@ -62,13 +62,15 @@ def launched() -> tuple[int, int]:
 
 
 def launched_size() -> int | None:
-    """The number of ranks, or None if the launcher does not tell it. It does not start MPI."""
-    untold = not _launcher_values() and any(name in os.environ for name in _RANKS_WITHOUT_SIZE)
-    return None if untold else launched()[1]
+    """The number of ranks, or None if the launcher does not report it. MPI is not started."""
+    size_unknown = not _launcher_values() and any(
+        name in os.environ for name in _RANKS_WITHOUT_SIZE
+    )
+    return None if size_unknown else launched()[1]
 
 
 def srun_command() -> str:
-    """srun with the protocol that mpi4py's MPI speaks. It loads MPI, and does not start it."""
+    """The srun command with the PMI protocol of mpi4py's MPI. MPI is loaded but not started."""
     import mpi4py
 
     mpi4py.rc.initialize = False
@@ -80,10 +82,11 @@ def srun_command() -> str:
 
 
 def world(threads_call_mpi: bool = False) -> Intracomm:
-    """Start MPI and return all its ranks, unless another MPI's launcher started them."""
+    """Start MPI and return COMM_WORLD. Raise if the launcher belongs to another MPI library."""
     import mpi4py
 
-    # Open MPI drops a UCX without threads if it is asked for them. A script's own choice stands.
+    # Open MPI disables a UCX that lacks thread support if threads are requested. A thread level
+    # that the user's script has set is kept.
     vars(mpi4py.rc).setdefault("thread_level", "multiple" if threads_call_mpi else "funneled")
     from mpi4py import MPI
 
@@ -101,7 +104,7 @@ def world(threads_call_mpi: bool = False) -> Intracomm:
 
 @contextmanager
 def together(comm: Intracomm) -> Iterator[None]:
-    """If the body raises on any rank, raise on all. The body must hold no collective call."""
+    """If the body raises on any rank, raise on all. The body must make no collective call."""
     failure: Exception | None = None
     try:
         yield
@@ -112,7 +115,7 @@ def together(comm: Intracomm) -> Iterator[None]:
 
         first = comm.allreduce(comm.size if failure is None else comm.rank, op=MPI.MIN)
         if first < comm.size:
-            shared = comm.bcast(_portable(failure) if comm.rank == first else None, root=first)
+            shared = comm.bcast(_picklable(failure) if comm.rank == first else None, root=first)
             failure = failure if comm.rank == first else shared
     if failure is not None:
         failure.__dict__["kgmpi_agreed"] = True
@@ -120,13 +123,13 @@ def together(comm: Intracomm) -> Iterator[None]:
 
 
 def agreed(error: BaseException) -> bool:
-    """Whether all ranks are raising this error, so that they can end in good order."""
+    """Whether all ranks are raising this error, so that they can exit without an abort."""
     return isinstance(error, KgmpiError) or hasattr(error, "kgmpi_agreed")
 
 
 @functools.cache
 def abort_on_uncaught() -> None:
-    """Make an exception that ends one rank of a script end the others, which would wait forever."""
+    """Abort all ranks if one has an uncaught exception, since the others would wait forever."""
     from mpi4py import MPI, run
 
     def hook(*exception: Any) -> None:
@@ -138,7 +141,7 @@ def abort_on_uncaught() -> None:
         sys.excepthook = hook
 
 
-def _portable(error: Exception | None) -> Exception:
+def _picklable(error: Exception | None) -> Exception:
     try:
         return cast(Exception, pickle.loads(pickle.dumps(error)))
     except Exception:

@@ -1,4 +1,4 @@
-"""Makes signals wait until the step under way has ended."""
+"""Defers signals until the current time step has ended."""
 
 from __future__ import annotations
 
@@ -9,10 +9,10 @@ from typing import Any
 
 
 class HeldSignals:
-    """While they are held, these signals are only noted in `received`.
+    """Between `hold` and `release`, these signals are only recorded in `received`.
 
-    A second Ctrl-C does not wait: it ends the process if that is `fatal`, and else goes to the
-    handler that was there before.
+    A second Ctrl-C acts at once: it ends the process if `fatal` is set, and otherwise goes to the
+    previous handler.
     """
 
     def __init__(self, numbers: Sequence[int], fatal: bool) -> None:
@@ -21,7 +21,7 @@ class HeldSignals:
         self._before: dict[int, Any] = {}
 
     def hold(self) -> None:
-        """Only the main thread gets signals."""
+        """Install the handlers. This does nothing off the main thread, which alone gets signals."""
         if threading.current_thread() is threading.main_thread():
             for number in self._numbers:
                 before = signal.signal(number, self._receive)
@@ -29,7 +29,7 @@ class HeldSignals:
                     self._before[number] = signal.SIG_DFL if before is None else before
 
     def release(self) -> list[int]:
-        """Give the handlers back. Returns the signals that have come, and forgets them."""
+        """Restore the previous handlers. Return the received signals and clear their list."""
         for number, handler in self._before.items():
             signal.signal(number, handler)
         received, self.received, self._before = self.received, [], {}

@@ -1,8 +1,8 @@
-"""Text files, whatever editor or spreadsheet saved them."""
+"""Decodes text files, whichever editor or spreadsheet saved them."""
 
 import json
 
 
 def decode(data: bytes) -> str:
-    """UTF-8, -16 or -32. Bytes of another code page become U+FFFD, which matters in no comment."""
+    """Decode UTF-8, -16 or -32. Invalid bytes become U+FFFD, which is harmless in a comment."""
     return data.decode(json.detect_encoding(data), errors="replace")

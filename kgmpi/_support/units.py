@@ -23,17 +23,17 @@ def shape_text(shape: Sequence[int]) -> str:
 
 
 def shape_name(shape: Sequence[int]) -> str:
-    """As options, file names and CSV files have it."""
+    """A shape such as 64x64, as it is written in options, file names and CSV files."""
     return "x".join(map(str, shape))
 
 
 def table_text(rows: Sequence[Sequence[str]]) -> str:
     """Aligned columns: the first to the left, the others to the right."""
-    components_per_field = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    column_widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = (
         [
-            row[0].ljust(components_per_field[0]),
-            *(cell.rjust(n) for cell, n in zip(row[1:], components_per_field[1:], strict=True)),
+            row[0].ljust(column_widths[0]),
+            *(cell.rjust(n) for cell, n in zip(row[1:], column_widths[1:], strict=True)),
         ]
         for row in rows
     )

@@ -1,4 +1,4 @@
-"""The versions of the stack, which every state file records."""
+"""The versions of kgmpi and its dependencies, which every state file records."""
 
 import functools
 import platform

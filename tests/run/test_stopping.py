@@ -45,7 +45,7 @@ def test_a_signal_stops_with_a_checkpoint_and_a_second_job_is_kept_out(
     ) as job:
         try:
             next(line for line in job.stdout if "step 1/" in line)
-            monkeypatch.setattr(lock, "_DYING", 0)
+            monkeypatch.setattr(lock, "_EXIT_GRACE", 0)
             assert "in use by another job" in cli("resume", "out", code=2).message
             job.send_signal(number)
             assert job.communicate(timeout=60)[1].count(f"Stopped by {number.name}") == 1

@@ -16,7 +16,7 @@ pytestmark = pytest.mark.quick
 
 
 def test_a_dead_nodes_kernel_lock_does_not_keep_its_successor_out(tmp_path, monkeypatch):
-    for name, value in (("SILENCE", 0.5), ("HEARTBEAT", 0.1), ("_DYING", 0)):
+    for name, value in (("SILENCE", 0.5), ("HEARTBEAT", 0.1), ("_EXIT_GRACE", 0)):
         monkeypatch.setattr(lock, name, value)
     path = config_file(tmp_path, "dead-node 12 0", "lock")
     with path.open() as held:

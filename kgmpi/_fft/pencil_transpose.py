@@ -1,4 +1,4 @@
-"""On pencils, the messages that turn a block's lines along y into lines along z, and back."""
+"""On pencils, the all-to-all that transposes a block between lines along y and lines along z."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from .layout import Layout, share
 
 
 class Wait:
-    """The step at which a turn must have arrived. Another block is best worked on before it."""
+    """The step that waits for a transpose. Work on another block should come just before it."""
 
     def __init__(self, requests: list[MPI.Request]) -> None:
         self._requests = requests
@@ -23,8 +23,8 @@ class Wait:
         self._requests.pop().Wait()
 
 
-class Turn:
-    """Between two arrays [slot, x, y, kz]: one has every y, and the other every kz."""
+class PencilTranspose:
+    """Transposes between two arrays [slot, x, y, kz]: one has every y, and the other every kz."""
 
     def __init__(self, comm: MPI.Intracomm, layout: Layout) -> None:
         peers = range(comm.size)
@@ -38,8 +38,8 @@ class Turn:
     def steps(self, along_y: NDArray[Any], along_z: NDArray[Any], backward: bool) -> list[Step]:
         comm, requests, rank = self._comm, self._requests, self._comm.rank
         sides = [
-            self._side(along_y, [(y, range(len(self._kz[rank]))) for y in self._y]),
-            self._side(along_z, [(range(len(self._y[rank])), kz) for kz in self._kz]),
+            self._buffer_spec(along_y, [(y, range(len(self._kz[rank]))) for y in self._y]),
+            self._buffer_spec(along_z, [(range(len(self._y[rank])), kz) for kz in self._kz]),
         ]
 
         def start(_: int) -> None:
@@ -48,11 +48,11 @@ class Turn:
         return [start, Wait(requests)]
 
     def poll(self) -> None:
-        """Most MPI libraries move data only while they are called."""
+        """Let the messages progress: most MPI libraries move data only while they are called."""
         MPI.Request.Testall(self._requests)
 
-    def _side(self, array: NDArray[Any], parts: list[tuple[range, range]]) -> Any:
-        """The array with a datatype for each peer's (y, kz)."""
+    def _buffer_spec(self, array: NDArray[Any], parts: list[tuple[range, range]]) -> Any:
+        """The array as an MPI buffer for Alltoallw, with a datatype for each peer's (y, kz)."""
         types, (*outer, kz_stride) = [], array.strides
         for y, kz in parts:
             nested = [(MPI.DOUBLE if kz_stride == 16 else MPI.FLOAT).Create_contiguous(2 * len(kz))]
