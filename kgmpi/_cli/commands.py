@@ -35,8 +35,8 @@ def _on_one_rank(command: Command) -> Command:
     return guarded
 
 
-def _join(arguments: Namespace, console: Console) -> tuple[Intracomm, float]:
-    """Start MPI. Returns the ranks and their deadline."""
+def _start_mpi(arguments: Namespace, console: Console) -> tuple[Intracomm, float]:
+    """Start MPI and load the plug-ins. Returns the communicator and the deadline."""
     from .._config.table import duration
 
     budget = None if arguments.wall_time is None else duration(arguments.wall_time, "--wall-time")
@@ -62,7 +62,7 @@ def _items(text: str | None, option: str) -> list[str]:
 
 
 def run(arguments: Namespace, console: Console) -> None:
-    comm, deadline = _join(arguments, console)
+    comm, deadline = _start_mpi(arguments, console)
     config = _config(arguments, comm)
 
     from .._run.launch import Launch
@@ -76,7 +76,7 @@ def run(arguments: Namespace, console: Console) -> None:
 
 
 def resume(arguments: Namespace, console: Console) -> None:
-    comm, deadline = _join(arguments, console)
+    comm, deadline = _start_mpi(arguments, console)
 
     from .._run.launch import Launch
     from .._run.resume import resume
@@ -120,7 +120,7 @@ def converge(arguments: Namespace, console: Console) -> None:
         return
     if arguments.ranks is not None:
         raise InputError("--ranks goes with --plan. To run on several ranks, use mpirun or srun.")
-    comm, deadline = _join(arguments, console)
+    comm, deadline = _start_mpi(arguments, console)
 
     from .._config.schema import gather
     from .._run.launch import Launch
@@ -158,7 +158,7 @@ def _plan_study(arguments: Namespace, console: Console) -> None:
 
 
 def sweep(arguments: Namespace, console: Console) -> None:
-    comm, deadline = _join(arguments, console)
+    comm, deadline = _start_mpi(arguments, console)
 
     from .._config.schema import gather
     from .._run.launch import Launch

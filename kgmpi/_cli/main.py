@@ -41,7 +41,7 @@ def _message(error: BaseException) -> str:
 def _fail(error: Exception, console: Console) -> int:
     alone = _ranks() > 1 and not agreed(error)
     if alone:
-        # Should every rank fail alike, rank 0 ends the others before they repeat it.
+        # If every rank has this error, the delay lets rank 0 abort before the others print it too.
         time.sleep(0 if console.speaks else 1 + launched()[0] % 8 / 2)
         console.speaks = True
     if os.environ.get("KGMPI_DEBUG"):
@@ -50,7 +50,8 @@ def _fail(error: Exception, console: Console) -> int:
     if alone:
         sys.modules["mpi4py.MPI"].COMM_WORLD.Abort(1)
     if _ranks() <= 1 and not console.speaks:
-        time.sleep(3)  # the launcher ends all at the first failure, so let rank 0 speak first
+        # The launcher kills all processes at the first failure, so let rank 0 print first.
+        time.sleep(3)
     return next((code for kind, code in _CODES if isinstance(error, kind)), 1)
 
 

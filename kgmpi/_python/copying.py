@@ -25,7 +25,7 @@ from .._support.memory import Saved
 
 
 def copy_of(solver: Solver) -> Solver:
-    """Collective. It shares no array with the original."""
+    """A copy of the solver that shares no array with the original. Collective."""
     twin = solver.state.blank(solver.state.space.components_per_field)
     twin.u.data[...] = solver.state.u.data
     saved = {key: copied(each, twin.space) for key, each in solver.saved().items()}
@@ -33,7 +33,7 @@ def copy_of(solver: Solver) -> Solver:
 
 
 class _Modes(NamedTuple):
-    """A field's real parts, each laid out as in a checkpoint, which depends on no machine."""
+    """A field's real parts, each in the machine-independent layout of a checkpoint."""
 
     datasets: list[Complexes]
 
@@ -52,8 +52,8 @@ class _Modes(NamedTuple):
 
 class Pickled(NamedTuple):
     equation: dict[str, Any]  # the arguments of KleinGordon
-    grid: dict[str, Any]  # of Grid
-    space: dict[str, Any]  # and of State.zero
+    grid: dict[str, Any]  # the arguments of Grid
+    space: dict[str, Any]  # the arguments of State.zero
     clock: dict[str, Any]  # the start, the step and the scalars
     u: _Modes
     scheme: str | type[Scheme]
@@ -69,11 +69,11 @@ class Pickled(NamedTuple):
                 "A simulation on several ranks cannot be pickled. Write it with kgmpi.save, and "
                 "read it with kgmpi.load."
             )
-        how = {"dealias": bool(space.dealias), "threads": space.layout.threads}
+        space_options = {"dealias": bool(space.dealias), "threads": space.layout.threads}
         return cls(
             arguments_of(state.equation.statement),
             {name: getattr(grid, name) for name in ("shape", "domain", "precision")},
-            {"widths": space.components_per_field, "time": state.time, **how},
+            {"widths": space.components_per_field, "time": state.time, **space_options},
             {"start": state.start, "step": state.step, "scalars": dict(state.scalars)},
             _Modes.of(state.u, space),
             solver.scheme.name if is_built_in(solver.scheme) else solver.scheme,
@@ -93,8 +93,13 @@ class Pickled(NamedTuple):
         grid = Grid(**self.grid, comm=MPI.COMM_SELF)
         equation = equation_of(KleinGordon(**self.equation), grid.domain)
         scheme = _schemes.find(self.scheme, equation)
-        how = dict(self.space)
-        zero = State.zero(equation.in_variables(scheme.variables()), grid, how.pop("widths"), **how)
+        space_options = dict(self.space)
+        zero = State.zero(
+            equation.in_variables(scheme.variables()),
+            grid,
+            space_options.pop("widths"),
+            **space_options,
+        )
         state = replace(zero, u=self.u.field(zero.space), **self.clock)
         saved = {
             key: {n: x.field(zero.space) if isinstance(x, _Modes) else x for n, x in each.items()}

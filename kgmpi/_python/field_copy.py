@@ -34,7 +34,7 @@ _TEMPORARY = _references_of_a_temporary()
 
 
 class FieldCopy(np.ndarray[Any, Any]):
-    """Whatever is computed from it is a plain array."""
+    """An array that refuses writes while it is a temporary. Results from it are plain arrays."""
 
     copy_of = ""
 
@@ -67,7 +67,7 @@ def field_copy(block: NDArray[Any], name: str) -> NDArray[Any]:
 
 
 class FieldCopies(Mapping[str, NDArray[Any]]):
-    """Of several fields, by name. Each look-up gives an array of its own."""
+    """Copies of several fields, by name. Each look-up returns a new array."""
 
     def __init__(self, blocks: Iterable[tuple[str, NDArray[Any]]], kind: str) -> None:
         self._blocks, self._kind = dict(blocks), kind

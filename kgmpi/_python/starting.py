@@ -31,7 +31,7 @@ FieldData = Data | Mapping[str, Data]
 def for_each_field(
     equation: Equation, data: FieldData, default: Sequence[Data] | None = None
 ) -> list[Data]:
-    """Several fields take a dict by their names, in which any may be left out."""
+    """The data for each field. Several fields need a dict by name, which may leave some out."""
     names = equation.statement.fields
     if not isinstance(data, Mapping):
         if len(names) > 1 and not (isinstance(data, int | float) and data == 0):
@@ -52,7 +52,11 @@ def equation_and_data(
     given: tuple[FieldData | None, FieldData, ExactSolution | Texts | None],
     interval: tuple[Fraction, Fraction],
 ) -> tuple[Equation, list[Data]]:
-    """From a field and its velocity, or else a solution, which must hold in the interval."""
+    """The compiled equation and the initial data.
+
+    `given` is (field, velocity, solution). It holds either a field with its velocity, or an exact
+    solution, which must be valid throughout `interval`.
+    """
     field, velocity, solution = given
     instance(equation, "equation", KleinGordon)
     domain = instance(grid, "grid", Grid).domain
@@ -98,14 +102,18 @@ def components_for_data(
 
 
 def warn_if_wrongly_real(state: State) -> None:
-    """Earlier releases went by the data alone, and their runs go on as they began."""
+    """Warn if a field is stored as real although the equation makes it complex.
+
+    Earlier releases chose real or complex from the data alone, and their runs keep that choice.
+    """
     equation, stored = state.equation, state.space.components_per_field
     fields = zip(equation.statement.fields, stored, equation.components_needed(stored), strict=True)
-    if names := [name for name, width, right in fields if width < right]:
+    if names := [name for name, actual, needed in fields if actual < needed]:
         warn_once(
             state.grid.comm,
             f"This run has kept {' and '.join(names)} real, though the equation drives it off the "
-            "real axis. It goes on so. Start a new run for the complex solution.",
+            "real axis. The run continues with real values. Start a new run for the complex "
+            "solution.",
         )
 
 
@@ -121,14 +129,12 @@ def new_solver(
     dealias: bool,
     threads: int,
 ) -> Solver:
-    """Collective. The data are those of each field, and then of each one's velocity."""
+    """Collective. `data` lists the initial values of all fields, and then all their velocities."""
     check_against_floor(options.local_tolerance, "local_tolerance", grid.precision)
     equation.check_interval(time, time)
     blocks = sampled(equation, grid, data)
-    compiled_equation, components_per_field = (
-        equation.in_variables(scheme.variables()),
-        components_for_data(equation, grid, blocks),
-    )
+    compiled_equation = equation.in_variables(scheme.variables())
+    components_per_field = components_for_data(equation, grid, blocks)
     state = State.zero(
         compiled_equation, grid, components_per_field, time, dealias=dealias, threads=threads
     )
@@ -140,7 +146,7 @@ def new_solver(
 
 
 def warn_of_range(solver: Solver) -> None:
-    """Of a step that is too long for the scheme or the equation. Collective."""
+    """Warn if the step is too long for the scheme or the equation. Collective."""
     state, tau = solver.state, 0 if solver.options.local_tolerance else float(solver.dt)
     caveat = solver.scheme.caveat(state.equation, tau) if tau else None
     if source := state.equation.pointwise.source:

@@ -1,4 +1,4 @@
-"""What may change in a run's config when it goes on."""
+"""Applies changes to a resumed run's config, and refuses those that change the problem."""
 
 from __future__ import annotations
 
@@ -17,7 +17,8 @@ from .._support.errors import InputError
 from .._support.parallel import on_root, warn_once
 from .launch import Launch
 
-_MOST_BYTES = 2**24  # of the config that a run wrote, which lists each time on a line of its own
+# The size limit of a run's stored config, which has a line for each output time.
+_MOST_BYTES = 2**24
 _STEP_KEYS = {f"time.{key}" for key in STEP_KEYS}
 
 
@@ -31,7 +32,7 @@ def read_own_config(directory: RunDirectory) -> Document:
 
 
 def with_settings(before: Config, settings: Sequence[Setting], step: Fraction | None) -> Config:
-    """A new end keeps the step, not the number of steps."""
+    """Apply the settings. A new end time keeps the step length, not the number of steps."""
     document = anchored(overridden(before.document, settings), Path())
     config = check(document, "initial" not in document)
     if (
@@ -54,18 +55,21 @@ def amended(
     settings: Sequence[Setting],
     launch: Launch,
 ) -> Config:
-    """The given config, or else the run's own, with the settings. It must be the same problem."""
+    """The given config, or else the run's own, with the settings applied.
+
+    Raises InputError if the result describes a different problem.
+    """
     old = stored_config(record)
     document = given or on_root(launch.comm, lambda: read_own_config(directory))
     if not document and on_root(launch.comm, directory.config.exists):
         warn_once(launch.comm, f"{directory.config} is empty. Using the checkpoint's copy of it.")
     document = document or old.document
-    if own := launch.hooks.simulation:  # the run may have moved its clock, and set its step
-        step_is_the_runs = old.dt and own.dt == float(record.dt)
-        kept = {"time.start": old.start} | ({"time.dt": old.dt} if step_is_the_runs else {})
+    if own := launch.hooks.simulation:  # the run may have changed the simulation's time and step
+        dt_was_set_by_run = old.dt and own.dt == float(record.dt)
+        kept = {"time.start": old.start} | ({"time.dt": old.dt} if dt_was_set_by_run else {})
         document = overridden(document, kept.items())
     time = document.get("time")
-    # Fixed steps go on with the scheme that a tolerance chose, and not with the default.
+    # A change to fixed steps keeps the scheme that the tolerance search chose, not the default.
     if old.scheme is None and isinstance(time, dict) and "scheme" not in time:
         chosen = f"time.scheme={record.scheme}"
         if "tolerance" not in time:
@@ -114,7 +118,7 @@ def _check_new_grid(old: Config, config: Config, is_asked_for: bool) -> None:
             f"{change} would spoil the trials for time.tolerance, which share one grid. Start a "
             "new run, or let this one finish and go on with --set time.dt=... as well."
         )
-    if not is_asked_for:  # a config that is run again must not mix two grids in silence
+    if not is_asked_for:  # running an edited config again must not silently mix two grids
         raise InputError(
             f"{change} would make this run a different problem. Start a new run, or change its "
             "grid from here on with 'kgmpi resume --set grid.shape=...'."

@@ -68,7 +68,7 @@ class Console(Reporter):
     def progress(self, done: int, detail: str, total: int | None = None) -> None:
         self._total = total or self._total
         elapsed = time.monotonic() - self._started
-        # The first step may have to compile kernels, so the pace counts from its end.
+        # The first step may have to compile kernels, so the speed is measured from its end.
         first, first_elapsed = self._first = self._first or (done, elapsed)
         # A week's log stays readable: its lines thin out to one in ten minutes.
         pause = _BAR_PAUSE if self._bar else min(600, max(_LOG_PAUSE, elapsed / 20))

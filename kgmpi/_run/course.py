@@ -1,4 +1,4 @@
-"""How a run gets from its start to its end. This is the course of one that is given its steps."""
+"""Takes a run with fixed or variable steps to its end. trials.py does so for a tolerance."""
 
 from __future__ import annotations
 
@@ -21,7 +21,11 @@ from .observers import Output
 
 
 class Course:
-    """A solver comes in a list, from which its next owner pops the only reference to it."""
+    """Starts, restores and continues a run.
+
+    A solver is passed in the list `under_way`. The receiver pops it, and so holds the only
+    reference and can free its memory.
+    """
 
     def __init__(self, job: Job) -> None:
         self._job, self._config = job, job.config
@@ -33,12 +37,12 @@ class Course:
         return f"{solver.scheme.name}, dt = {float(solver.dt):.6g} (c²·dt = {theta:.4g})"
 
     def start(self, under_way: list[Solver], inputs: list[Path]) -> Solver:
-        """The `inputs` that the directory still holds go once the first state is safe."""
+        """Run from the start. The `inputs` in the directory are removed once a state is saved."""
         job, solver, output = self._job, under_way.pop(), Output(self._job)
-        if not job.launch.hooks.simulation:  # which has been warned
+        if not job.launch.hooks.simulation:  # a Simulation has already given these warnings
             warn_of_range(solver)
         begin_watching(solver)  # so that the first checkpoint holds the energy to compare with
-        job.checkpoint(solver)  # which frees the run from its input files
+        job.checkpoint(solver)  # from here on, the run no longer needs its input files
         job.remove(inputs)
         output.begin(solver)
         return self._to_the_end(output, solver)
@@ -63,7 +67,7 @@ class Course:
         )
 
     def take_over(self, record: Record, grid: Grid) -> None:
-        """Check what else it needs from the directory, before any file there is changed."""
+        """Check the other files that resuming needs, before any file in the directory changes."""
 
     def go_on(self, under_way: list[Solver], output: Output) -> Solver:
         warn_of_range(under_way[0])

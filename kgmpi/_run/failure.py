@@ -1,4 +1,4 @@
-"""Puts a run that blew up or went unstable on record, with its last good state."""
+"""Records the failure of a run that blew up or went unstable, and saves its last good state."""
 
 from __future__ import annotations
 
@@ -16,14 +16,15 @@ from .._support.errors import BlowUpError, Stopped
 from .job import Job
 from .stopping import reason_to_stop
 
-_STEPS_LOOKED_AT = 400  # before the failure: no watch lets more pass between two looks
+_STEPS_TO_CHECK = 400  # before the failure; a Watch never lets more steps pass between two checks
 
 
 def saving_last_good_state(job: Job, work: Callable[[], Solver]) -> Solver:
     try:
         return work()
     except BlowUpError as error:
-        traceback.clear_frames(error.__traceback__)  # which hold the failed solver's memory
+        # The frames keep the failed solver's arrays alive.
+        traceback.clear_frames(error.__traceback__)
         solver = _last_good(job)
         job.outcome.failure = str(error)
         job.write(job.directory.last_good, solver)
@@ -34,30 +35,30 @@ def saving_last_good_state(job: Job, work: Callable[[], Solver]) -> Solver:
 
 
 def _last_good(job: Job) -> Solver:
-    """It is found by going over the steps since the checkpoint again, so a run keeps no copy."""
+    """Find the last good state by repeating the steps from the checkpoint, so runs keep no copy."""
     config, launch = job.config, job.launch
     assert job.last_good
     grid = config.grid(launch.comm)
     solver = restore(job.last_good, grid, threads=launch.threads)
     if job.failed_at is not None:
         begin_watching(solver)
-        keeper = _Keeper(job, solver.state.copy(), job.failed_at)
+        keeper = _LastGoodKeeper(job, solver.state.copy(), job.failed_at)
         with suppress(BlowUpError, Stopped):
             integrate(solver, controller_for(solver, config.end), [keeper])
         solver.replace_state(keeper.state)
     return solver
 
 
-class _Keeper(Observer):
+class _LastGoodKeeper(Observer):
     def __init__(self, job: Job, state: State, failed_at: int) -> None:
         self._job, self.state, self._failed_at = job, state, failed_at
 
     def __call__(self, solver: Solver, last: bool) -> None:
         job, step = self._job, solver.state.step
-        hurried = reason_to_stop(job.launch.comm, job.launch.deadline, 4 * job.saving)
-        if hurried or step >= self._failed_at - _STEPS_LOOKED_AT:
+        must_stop = reason_to_stop(job.launch.comm, job.launch.deadline, 4 * job.saving)
+        if must_stop or step >= self._failed_at - _STEPS_TO_CHECK:
             if not energy_is_plausible(solver):
                 raise solver.blow_up()
             self.state = solver.state.copy()
-        if hurried or step >= self._failed_at:
-            raise Stopped("The last good state is at hand.")
+        if must_stop or step >= self._failed_at:
+            raise Stopped("The last good state has been found.")

@@ -1,4 +1,4 @@
-"""A run at work in its directory: what it writes there, and what it takes back."""
+"""Writes a run's files in its directory, and removes the output that a resumed run replaces."""
 
 from __future__ import annotations
 
@@ -35,21 +35,21 @@ class Outcome(Memory):
     """How a run was made, and how it ended."""
 
     key = "outcome"
-    callback: bool = False  # whether it had one
+    callback: bool = False  # whether the run had a callback
     failure: str | None = None
-    stopped_when: str | None = None  # the condition that ended it
+    stopped_when: str | None = None  # the stop condition that ended the run
 
     def attributes(self) -> dict[str, Any]:
         return {"failure": self.failure} if self.failure else {}
 
 
 def remembered(record: Record, kind: type[M]) -> M:
-    """What a part of the job that wrote a file remembered."""
+    """The memory of this kind that the job stored in a state file."""
     return Memories(record.job_memories).of(kind)
 
 
 class Job:
-    """Every method is collective. Its `memories` go into every state that it writes."""
+    """One launch's work on a run. Methods are collective. Each state file stores `memories`."""
 
     def __init__(self, config: Config, path: Path, launch: Launch) -> None:
         self.config, self.launch, hooks = config, launch, launch.hooks
@@ -61,9 +61,10 @@ class Job:
         self.memories.keep(self.outcome)
         self.last_good: Path | None = None  # the checkpoint to keep beside the next one
         self.edits_saved = 0  # the solver's count of edits at the last checkpoint
-        self.failed_at: int | None = None  # a failed step, if that checkpoint leads to it
-        self.saving = 0.0  # the longest that a checkpoint has taken
-        self.indexing = 0.0  # and the index of the snapshots
+        # The step that failed, if stepping from the last checkpoint reproduces the failure.
+        self.failed_at: int | None = None
+        self.saving = 0.0  # the longest time that a checkpoint has taken, in seconds
+        self.indexing = 0.0  # the seconds that the last indexing of the snapshots took
         self.saved_at = self._indexed_at = time.monotonic()
         own = possible_columns(config.output, config.equation.fields)
         for name in set(own) & set(hooks.extra):
@@ -71,7 +72,7 @@ class Job:
         own += [*hooks.extra, *last_names(config.equation)]
         self.table = TableFile(self.directory.diagnostics, own=own)
         self.spectra = TableFile(self.directory.spectra, SPECTRA)
-        self._described: dict[str, str] = {}  # the snapshots that the index lacks
+        self._unindexed_snapshots: dict[str, str] = {}  # their descriptions, by file stem
 
     def on_root(self, task: Callable[[], T]) -> T:
         return on_root(self.launch.comm, task)
@@ -93,10 +94,12 @@ class Job:
     def snapshot(self, path: Path, solver: Solver) -> None:
         output = self.config.output
         self.write(path, solver, stride=output.snapshot_stride, single=output.snapshot_single)
-        self._described[path.stem] = self.on_root(lambda: describe(path, self.directory.path))
+        self._unindexed_snapshots[path.stem] = self.on_root(
+            lambda: describe(path, self.directory.path)
+        )
 
     def checkpoint(self, solver: Solver) -> None:
-        """Everything that the checkpoint vouches for is on the disk before it is."""
+        """Write a checkpoint, after syncing the output that a resume from it relies on."""
         started, directory = time.monotonic(), self.directory
         self.on_root(directory.sync_diagnostics)
         older = self.on_root(directory.checkpoints)
@@ -120,7 +123,7 @@ class Job:
             self.warn(f"Moved {what} to {self.directory.aside}: {reason}.")
 
     def rewind(self, step: int, will_be_rewritten: bool) -> bool:
-        """Take back the output of later steps. It is deleted only if it `comes_again`.
+        """Delete the output after `step` if it `will_be_rewritten`, or else set it aside.
 
         Returns whether any row of diagnostics remains.
         """
@@ -137,7 +140,7 @@ class Job:
             self.remove(later)
         else:
             self.set_aside(later, "the run goes on from an earlier time, and may not repeat that")
-        self._described.clear()
+        self._unindexed_snapshots.clear()
         self.on_root(self._index_snapshots)
         has_spectra = self.on_root(directory.spectra.exists)
         if has_spectra or self.config.output.spectra.times:
@@ -145,8 +148,8 @@ class Job:
         return self.on_root(lambda: self._rewind_table(self.table, step, will_be_rewritten))
 
     def try_to_index_snapshots(self) -> None:
-        """Not collective. On the way out of a run, a second failure would hide the first."""
-        if self.launch.comm.rank == 0 and self._described:
+        """Not collective. Errors are suppressed, so as not to hide the error that ends a run."""
+        if self.launch.comm.rank == 0 and self._unindexed_snapshots:
             with suppress(KgmpiError):
                 self._index_snapshots()
 
@@ -167,9 +170,9 @@ class Job:
 
     def _index_snapshots(self) -> None:
         started = time.monotonic()
-        for fault in self.directory.index_snapshots(self._described):
+        for fault in self.directory.index_snapshots(self._unindexed_snapshots):
             self.warn(f"A snapshot is left out of snapshots.xdmf. {fault}")
-        self._described.clear()
+        self._unindexed_snapshots.clear()
         self._indexed_at = time.monotonic()
         self.indexing = self._indexed_at - started
 

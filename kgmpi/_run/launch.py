@@ -28,7 +28,8 @@ class Hooks:
     every: int | None = None
     times: Times | None = None
     extra: Extra = field(default_factory=dict)
-    simulation: Simulation | None = None  # the user's object, which is to show the run
+    # The user's Simulation, which is updated to follow the run.
+    simulation: Simulation | None = None
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ class Launch:
 
 @contextmanager
 def holding(comm: Intracomm, lock: Path) -> Iterator[None]:
-    """Rank 0 holds the lock for all."""
+    """Hold a lock file within this context. Rank 0 holds it on behalf of all ranks."""
     with ExitStack() as stack:
         on_root(comm, lambda: stack.enter_context(locked(lock)))
         yield

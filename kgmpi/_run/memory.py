@@ -40,7 +40,10 @@ def goal_of(config: Config) -> Goal:
 
 
 def step_cost(config: Config, trial: type[Stepper] | None = None) -> Cost:
-    """With a tolerance, the cost in a trial by this method, or else in the leanest search."""
+    """The cost of a step. With a tolerance, `trial` is the stepper class to count.
+
+    Its default is that of the plain search, which needs the least memory.
+    """
     goal = goal_of(config)
     if config.scheme and config.options.local_tolerance:
         return trial_cost(doubled(SCHEMES[config.scheme]), goal.equation, config.span)
@@ -50,7 +53,10 @@ def step_cost(config: Config, trial: type[Stepper] | None = None) -> Cost:
 
 
 def as_planned(config: Config, trial: type[Stepper] | None = None) -> tuple[Problem, Cost]:
-    """With room for the checks of fixed steps. A run that lacks it does without them."""
+    """The problem and its cost, including the memory for the error checks of fixed steps.
+
+    A run that lacks that memory skips the checks.
+    """
     options = config.options
     if not (config.scheme and config.dt and options.check) or options.local_tolerance:
         return problem_of(config), step_cost(config, trial)
@@ -70,7 +76,10 @@ def lack_of_memory(
     everyone: Intracomm | None = None,
     compared: bool = False,
 ) -> str | None:
-    """Collective. With `compared`, there must be room to compare its result with another."""
+    """A message if the run does not fit in memory, or else None. Collective.
+
+    With `compared`, there must also be room to compare the run's result with another.
+    """
     comm, problem = everyone or grid.comm, problem_of(config)
     cost = on_root(comm, lambda: step_cost(config, trial))
     count = components or on_root(comm, lambda: config.components)

@@ -25,19 +25,24 @@ class Progress(Observer):
 
 
 class Checkpoints(Observer):
-    """It also raises Stopped after one, on a signal or before the time runs out."""
+    """Writes checkpoints. On a signal or near the deadline, it writes one and raises Stopped."""
 
     def __init__(self, job: Job, at_end: bool = True) -> None:
-        self._job, self._at_end, self._pace, self._before = job, at_end, 0.0, time.monotonic()
+        self._job, self._at_end, self._step_seconds, self._before = (
+            job,
+            at_end,
+            0.0,
+            time.monotonic(),
+        )
 
     def __call__(self, solver: Solver, last: bool) -> None:
         if last and not self._at_end:
             return
         job, now = self._job, time.monotonic()
         launch, output = job.launch, job.config.output
-        self._pace = max(now - self._before, 0.9 * self._pace)
-        # Room for one more step with its check and, should it be the last, all the closing files.
-        needed = 4 * self._pace + 4 * job.saving + 2 * job.indexing
+        self._step_seconds = max(now - self._before, 0.9 * self._step_seconds)
+        # Allow time for one more step with its check and, if that is the last, for the final files.
+        needed = 4 * self._step_seconds + 4 * job.saving + 2 * job.indexing
         reason = reason_to_stop(launch.comm, launch.deadline, needed)
         overdue = launch.comm.bcast(0 < output.checkpoint_interval <= now - job.saved_at)
         every = output.checkpoint_every
@@ -49,7 +54,7 @@ class Checkpoints(Observer):
 
 
 class Output:
-    """Takes a job's solvers through the loop, with all its observers."""
+    """Runs the time-stepping loop for a job's solvers, with all the job's observers."""
 
     def __init__(self, job: Job) -> None:
         self._job, self.rows, self._files = (
@@ -76,7 +81,8 @@ class Output:
         if job.at_start(solver):
             observe_listed(solver, own)
         prepare_first_step(solver, controller)
-        # A callback may change the state. Files hold it as it was, and checkpoints as it goes on.
+        # A callback may change the state. Output files get the state before that change, and
+        # checkpoints the state after it.
         observers = [self.rows, *checks, *self._files, *own, Progress(job, solver, controller)]
         try:
             integrate(solver, controller, [*observers, Checkpoints(job)])

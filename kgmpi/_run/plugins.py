@@ -41,7 +41,9 @@ def load_plugins(paths: Sequence[Path]) -> None:
         try:
             spec.loader.exec_module(module)
         except (Exception, SystemExit) as error:
-            raise InputError(f"The plug-in cannot be loaded. {_blame(error, path)}") from None
+            raise InputError(
+                f"The plug-in cannot be loaded. {_describe_user_error(error, path)}"
+            ) from None
         if before == SCHEMES:
             raise InputError(
                 f"The plug-in {path} defines no scheme. Give it a subclass of kgmpi.Scheme with a "
@@ -51,12 +53,12 @@ def load_plugins(paths: Sequence[Path]) -> None:
 
 
 def plugin_options() -> str:
-    """What a command needs, to load the plug-ins that this one did."""
+    """The --plugin options with which another command loads the same plug-ins."""
     return "".join(f" --plugin {shlex.quote(str(path))}" for path in _loaded)
 
 
 def rehearse(config: Config, comm: Intracomm) -> None:
-    """Collective. A user's scheme takes two steps on a tiny grid, so that its faults show now."""
+    """Take two steps of a user's scheme on a tiny grid, so that its bugs show early. Collective."""
     from .._schemes import SCHEMES
     from .._schemes.base import is_built_in
 
@@ -72,7 +74,7 @@ def rehearse(config: Config, comm: Intracomm) -> None:
         grid = Grid([4] * len(config.shape), config.domain, comm=MPI.COMM_SELF)
         equation, dt = config.equation, config.span / config.steps
         components_per_field = zip(equation.fields, config.components_per_field, strict=True)
-        field = {name: 1e-3 if width == 1 else 1e-3 + 1e-3j for name, width in components_per_field}
+        field = {name: 1e-3 if count == 1 else 1e-3 + 1e-3j for name, count in components_per_field}
 
         def failure(name: str) -> Exception | None:
             try:
@@ -85,23 +87,27 @@ def rehearse(config: Config, comm: Intracomm) -> None:
                 return None if isinstance(error, BlowUpError) else error
             return None
 
-        # If a scheme of our own fails too, the problem is to blame, and the real run will tell.
+        # If a built-in scheme fails too, the problem is at fault, and the real run will report it.
         if (error := failure(scheme.name)) and not failure("splitting4"):
             path = Path(inspect.unwrap(scheme.step).__code__.co_filename)
-            raise InputError(f"The scheme '{scheme.name}' fails. {_blame(error, path)}")
+            raise InputError(
+                f"The scheme '{scheme.name}' fails. {_describe_user_error(error, path)}"
+            )
 
     on_root(comm, try_steps)
 
 
-def _blame(error: BaseException, path: Path) -> str:
-    """The line of the user's file at which it happened, and what did."""
+def _describe_user_error(error: BaseException, path: Path) -> str:
+    """A message with the error, and the line of the user's file at which it was raised."""
     frames = traceback.extract_tb(error.__traceback__)
     lines = [frame.lineno for frame in frames if Path(frame.filename) == path.absolute()]
     text = str(error)
     if isinstance(error, SyntaxError):
         lines, text = lines or [error.lineno], error.msg
-    # numba opens with the name of its pipeline, and ends with pages of detail.
-    said = [line for line in text.splitlines() if line.strip() and "mode pipeline" not in line]
+    # Numba's messages start with the name of its pipeline, and end with pages of detail.
+    message_lines = [
+        line for line in text.splitlines() if line.strip() and "mode pipeline" not in line
+    ]
     kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
     where = f"{path}, line {lines[-1]}" if lines else str(path)
-    return f"{where}: {kind}{' '.join(said[:2]).strip().rstrip('.')[:300]}. Mend that file."
+    return f"{where}: {kind}{' '.join(message_lines[:2]).strip().rstrip('.')[:300]}. Fix that file."

@@ -1,4 +1,4 @@
-"""What a run loses when it goes on with another grid."""
+"""Warns of the Fourier modes that a run loses when it resumes on another grid."""
 
 from __future__ import annotations
 
@@ -35,8 +35,8 @@ def warn_of_lost_modes(path: Path, record: Record, state: State) -> None:
             f"Going from {shape_text(old_grid.shape)} to {shape_text(grid.shape)} points cuts off "
             f"{' and '.join(losses)}, in the L² norm. "
             + (
-                "That lay in the old grid's highest mode, so the old grid was too coarse already. "
-                "For more digits, refine at an earlier time."
+                "That part was in the old grid's highest mode, so the old grid was already too "
+                "coarse. For more digits, refine at an earlier time."
                 if finer
                 else "The result cannot be more accurate than that. For more digits, keep a finer "
                 "grid.shape."

@@ -1,4 +1,4 @@
-"""What long work tells its user. The command line gives it a voice."""
+"""The interface for messages and progress reports. `Console` prints them."""
 
 
 class Reporter:

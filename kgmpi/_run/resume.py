@@ -1,4 +1,4 @@
-"""Goes on with a run from its newest whole state."""
+"""Resumes a run from its newest undamaged state."""
 
 from __future__ import annotations
 
@@ -56,7 +56,7 @@ def resume(
                 _refuse_to_fail_again(job)
                 started = time.monotonic()
                 under_way = [_restore(job, state, record)]
-                job.saving = time.monotonic() - started  # a guess, until it has written one
+                job.saving = time.monotonic() - started  # a guess, until a checkpoint is written
                 warn_of_lost_modes(state, record, under_way[0].state)
             except DamagedError as error:
                 damaged.append(error)
@@ -84,7 +84,7 @@ def _listed(damaged: Sequence[DamagedError]) -> str:
 
 
 def _candidates(directory: RunDirectory) -> list[Path]:
-    """The best first. A snapshot serves where no checkpoint does."""
+    """The state files to resume from, best first. Snapshots come after all checkpoints."""
     snapshots = [each.path for each in reversed(directory.snapshots()) if each.ends_step]
     return [*directory.states_to_resume(), *snapshots]
 
@@ -95,17 +95,17 @@ def _can_resume_from(path: Path, record: Record) -> bool:
 
 
 def _is_only_its_input(path: Path, record: Record, own: Document) -> bool:
-    """Whether it is left from an overwritten run, to supply this one's initial data."""
+    """Whether the file is left from an overwritten run, only as this run's initial data."""
     initial = own.get("initial")
     if initial is None or parse(record.config, "The checkpoint's config").get("initial") == initial:
         return False
-    with suppress(InputError):  # which is raised again unless a setting mends the config
+    with suppress(InputError):  # the error is raised again later, unless a setting fixes it
         return RunDirectory(path.parent, check(own).initial.files).is_input(path)
     return False
 
 
 def _is_complete(job: Job, newest: Record) -> bool:
-    """Whether final.h5 is whole and is the result that the config asks for."""
+    """Whether final.h5 is undamaged and is the result that the config asks for."""
     final = job.directory.final
     if not job.on_root(final.exists) or (newest.step == 0 and job.directory.is_input(final)):
         return False
@@ -162,7 +162,7 @@ def _go_on(job: Job, record: Record, under_way: list[Solver]) -> Solver:
         output.begin(under_way[0], will_be_rewritten=unchanged)
     elif not job.rewind(record.step, will_be_rewritten=unchanged):
         output.rows(under_way[0], False)
-    # The changes, and a state that only the result still holds, are secured before it moves.
+    # Checkpoint a changed config, or a state that only final.h5 holds, before final.h5 is moved.
     if config.text != record.config or not record.in_modes:
         job.checkpoint(under_way[0])
     job.write_config()

@@ -1,4 +1,4 @@
-"""What can be said of a config's stability before it runs. Needs no MPI."""
+"""Predicts from a config, before it runs, whether resonance makes it unstable. Needs no MPI."""
 
 from fractions import Fraction
 
@@ -8,7 +8,7 @@ from .._schemes import SCHEMES
 
 
 def resonance_risk(config: Config, mean_square: float, time: Fraction) -> str | None:
-    """For a run with fixed steps and no filter, from this time on."""
+    """A warning of resonance from `time` on, or None. Only unfiltered fixed steps are assessed."""
     if (
         not config.scheme
         or not config.dt

@@ -28,7 +28,7 @@ from .writers import analysed
 
 
 def build(config: Config, grid: Grid, threads: int = 1) -> Solver:
-    """The solver at the start, with the step that the config asks for or the search starts with."""
+    """The initial solver, with the config's step or else the step of the search's first trial."""
     if config.dt is None or config.scheme is None:
         search = Search(goal_of(config))
         scheme, steps = search.scheme, search.next()
@@ -48,9 +48,9 @@ def build(config: Config, grid: Grid, threads: int = 1) -> Solver:
 
 
 def prepare(config: Config, launch: Launch) -> list[Solver]:
-    """Everything that can refuse a config, before any file is touched.
+    """Build the solver, and make every check that can refuse the config, before touching a file.
 
-    The solver comes in a list, from which its next owner pops the only reference to it.
+    The solver is returned in a list, so that the next owner can pop the only reference to it.
     """
     on_root(launch.comm, lambda: (writer_name(), wanted_engine()))
     rehearse(config, launch.comm)
@@ -95,7 +95,7 @@ def start(config: Config, path: Path, launch: Launch, overwrite: bool = False) -
             )
 
     def clear() -> None:
-        refuse_a_used_directory()  # another job may have come and gone
+        refuse_a_used_directory()  # another job may have used it since the first check
         if directory.contents():
             directory.remove_pictures(config.equation.fields)
         directory.remove([file for file in directory.contents() if not directory.is_input(file)])
@@ -103,7 +103,7 @@ def start(config: Config, path: Path, launch: Launch, overwrite: bool = False) -
 
     job.on_root(refuse_a_used_directory)
     under_way = prepare(config, launch)
-    analysed(job, under_way[0])  # an integral may turn out to be complex
+    analysed(job, under_way[0])  # refuses a complex-valued integral before any file is written
     job.on_root(lambda: make_directory(path))
     with holding(launch.comm, directory.lock):
         job.on_root(clear)

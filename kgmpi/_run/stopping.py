@@ -23,14 +23,18 @@ _STOPPING = HeldSignals((signal.SIGUSR1, signal.SIGTERM, signal.SIGINT), fatal=T
 
 
 def listen_for_signals() -> None:
-    """Call before MPI starts, so that no signal kills, and after, as MPI may take handlers."""
+    """Catch the signals that stop a run.
+
+    Call this before MPI starts, so that no signal kills the process, and again afterwards, since
+    MPI may replace the handlers.
+    """
     _STOPPING.hold()
     _keep_exit_code()
 
 
 @contextmanager
 def listening_for_signals() -> Iterator[None]:
-    """For a run within a program, which gets its own handlers back."""
+    """Catch the signals within this context, and then restore the calling program's handlers."""
     _STOPPING.hold()
     try:
         yield
@@ -48,7 +52,11 @@ def _keep_exit_code() -> None:
 
 
 def _ask_squeue(job: str) -> str:
-    """It obeys filters such as SQUEUE_PARTITION, and a busy controller can time out."""
+    """squeue's output for this job, or "" if it fails.
+
+    squeue obeys filters such as SQUEUE_PARTITION, so those are unset. A busy controller can time
+    out, so the call is retried.
+    """
     command = ["squeue", "--noheader", "--jobs", job, "--format", "%A %L"]
     plain = {name: value for name, value in os.environ.items() if not name.startswith("SQUEUE_")}
     for _ in range(3):
@@ -60,7 +68,11 @@ def _ask_squeue(job: str) -> str:
 
 
 def slurm_seconds_left() -> float | None:
-    """squeue knows of a limit that was changed, and SLURM before 23.02 sets no end time."""
+    """The seconds left in the SLURM job, or None if unknown.
+
+    squeue is asked first: it knows of a changed limit, and SLURM before 23.02 sets no end time in
+    the environment.
+    """
     from .._config.table import duration
 
     if job := os.environ.get("SLURM_JOB_ID"):
@@ -74,7 +86,7 @@ def slurm_seconds_left() -> float | None:
 
 
 def deadline_of(comm: Intracomm, wall_time: float | None, since: float | None = None) -> float:
-    """When to be done by, on this rank's monotonic clock.
+    """The time by which the run must have stopped, on this rank's monotonic clock.
 
     The budget counts from `since`, a time.time(), or else from the launch.
     """
@@ -94,7 +106,10 @@ def deadline_of(comm: Intracomm, wall_time: float | None, since: float | None = 
 
 
 def reason_to_stop(comm: Intracomm, deadline: float, needed: float) -> str | None:
-    """The same on all ranks. `needed` is the time to the next chance to stop, and to save."""
+    """Why the run must stop now, or None. The answer is the same on all ranks.
+
+    `needed` is the number of seconds to reach the next chance to stop and to save there.
+    """
     from mpi4py import MPI
 
     received = _STOPPING.received

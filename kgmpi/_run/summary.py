@@ -1,4 +1,4 @@
-"""The lines with which a run opens and closes."""
+"""The messages at the start and at the end of a run."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from .risk import resonance_risk
 def announce(job: Job, solver: Solver, method: str) -> None:
     config, launch = job.config, job.launch
     components_per_field = sorted(set(solver.state.space.components_per_field))
-    kind = " and ".join(("real", "complex")[width - 1] for width in components_per_field)
+    kind = " and ".join(("real", "complex")[count - 1] for count in components_per_field)
     p0, p1 = solver.grid.processes
     division = f"{p0} × {p1} pencils" if p1 > 1 else f"{p0} slabs" if p0 > 1 else "one rank"
     threads = f" with {launch.threads} threads each" if launch.threads > 1 else ""
@@ -71,7 +71,8 @@ def _from_the_ledger(job: Job, solver: Solver) -> dict[str, str]:
     if keeps_a_balance(solver):
         lines[f"drift of energy{' balance' * equation.driven}{since}"] = f"{ledger.drift:.1e}"
         # At large c, nearly all of the energy is that of the mass.
-        # With further terms, an envelope scheme's work is off by as much as the rest.
+        # With further terms, the error in an envelope scheme's work is as large as the rest of the
+        # energy.
         is_rough = has_floor(solver.scheme) and equation.others and equation.driven
         if 1e-30 < ledger.slow_size / (size_of_energy(solver) or math.inf) < 0.1 and not is_rough:
             lines["  against gradient and potential energy"] = (
@@ -92,10 +93,10 @@ def _from_the_ledger(job: Job, solver: Solver) -> dict[str, str]:
 def _estimates(job: Job, solver: Solver) -> dict[str, str]:
     notes, lines = estimate_attributes(solver) | job.memories.attributes(), {}
     if "error_estimate" in notes:
-        leaves_out_its_limit = not (solver.scheme.convergent or has_floor(solver.scheme))
+        excludes_limit_error = not (solver.scheme.convergent or has_floor(solver.scheme))
         since = _since(job, notes.get("error_estimate_since", -math.inf))
         lines[f"estimated error in time{since}"] = f"{notes['error_estimate']:.1e}" + (
-            ", beside that of the scheme's limit c → ∞" * leaves_out_its_limit
+            ", beside that of the scheme's limit c → ∞" * excludes_limit_error
         )
     if "floor_estimate" in notes:
         lines["floor of the envelope scheme"] = f"{notes['floor_estimate']:.1e}" + (

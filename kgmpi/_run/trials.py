@@ -38,9 +38,12 @@ def is_of_a_trial(record: Record) -> bool:
 
 
 class SearchCourse(Course):
-    """Its trials may be poor on purpose, so nothing watches them but the search."""
+    """The course of a run with a tolerance.
 
-    _search: Search | None = None  # the one that a checkpoint belongs to, if that still serves
+    Trials may be inaccurate on purpose, so only the search judges them, and no Watch does.
+    """
+
+    _search: Search | None = None  # the checkpoint's search, if it can be continued
     _was_complete = False  # whether the directory holds the output of an accepted trial
 
     def describe(self, solver: Solver) -> str:
@@ -60,7 +63,7 @@ class SearchCourse(Course):
     def restore(self, path: Path, record: Record, grid: Grid) -> Solver:
         config, threads = self._config, self._job.launch.threads
         search, lean = self._search_of(record), Search(goal_of(config))
-        if search is None:  # the trial will be dropped, so it gets no room for its memories
+        if search is None:  # the trial will be dropped, so its memories are not loaded
             return restore(path, grid, scheme=lean.scheme.name, threads=threads, remember=False)
         method = search.scheme if search.memory.repeating else search.next_method
         if method is not lean.method:
@@ -69,7 +72,7 @@ class SearchCourse(Course):
 
     def take_over(self, record: Record, grid: Grid) -> None:
         job, say, search = self._job, self._job.launch.reporter.say, self._search_of(record)
-        self._read_trial(0, grid)
+        self._check_trial_file(0, grid)
         job.memories.keep(search.memory if search else remembered(record, SearchMemory))
         self._was_complete = job.on_root(job.directory.final.exists)
         if search is None:
@@ -77,7 +80,7 @@ class SearchCourse(Course):
             return
         try:
             if not search.memory.repeating:  # the accepted trial is compared with no other
-                self._read_trial(search.finest(), grid)
+                self._check_trial_file(search.finest(), grid)
             self._search = search
         except InputError:
             say(f"{job.directory.trial(search.finest())} is lost, so the search starts again.")
@@ -97,8 +100,8 @@ class SearchCourse(Course):
         search = choose(goal_of(config), problem_of(config), grid, threads, components)
         return TrialsOnDisk(self._job, grid, search, self._was_complete).run([])
 
-    def _read_trial(self, number: int, grid: Grid) -> None:
-        """Raises if its file is lost or damaged."""
+    def _check_trial_file(self, number: int, grid: Grid) -> None:
+        """Raises if the file of this trial is missing or damaged."""
         for name in (
             self._config.compiled_equation.names + self._config.compiled_equation.velocity_names
         ):
@@ -106,15 +109,18 @@ class SearchCourse(Course):
 
 
 class TrialsOnDisk(Trials):
-    """They start from trial 0, and each has the run's output and checkpoints while it lasts."""
+    """Trials in a run's directory. The file of trial 0 holds the initial state.
+
+    The current trial writes the run's ordinary output and checkpoints.
+    """
 
     def __init__(self, job: Job, grid: Grid, search: Search, output_is_final: bool = False) -> None:
         self._job, self._grid, self._search, self._output = job, grid, search, Output(job)
-        self._output_is_final = output_is_final  # the directory holds that of an accepted trial
+        self._output_is_final = output_is_final  # whether an accepted trial wrote the output
         job.memories.keep(search.memory)
 
     def run(self, under_way: list[Solver]) -> Solver:
-        """The accepted trial. For a callback, which sees no other, it is run once more."""
+        """Return the accepted trial. Callbacks see only that trial, so it is repeated for them."""
         job, search, memory = self._job, self._search, self._search.memory
         if not memory.repeating:
             under_way.append(run_search(search, self, under_way))
@@ -137,11 +143,11 @@ class TrialsOnDisk(Trials):
         if self._output_is_final:
             self._output_is_final = False
             job.rewind(-1, will_be_rewritten=False)
-        ledger_of(solver)  # which begins here
+        ledger_of(solver)  # starts the ledger at the initial state
         job.checkpoint(solver)
         self._output.begin(solver)
         if search.trials:
-            # Either checkpoint may be resumed from, so the trial that each compares with stays.
+            # A run may resume from either checkpoint, so keep the trial that each compares with.
             keep = {0, search.finest(), search.finest(len(search.trials) - 1)}
             job.remove([p for n, p in job.on_root(job.directory.trials).items() if n not in keep])
             if reason := reason_to_stop(launch.comm, launch.deadline, 4 * job.saving):

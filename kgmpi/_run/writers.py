@@ -66,8 +66,8 @@ class Spectra(Observer):
             job.on_root(lambda: job.spectra.append(*rows))
 
 
-class _Numbered(Observer):
-    """Writes one file each time. Those within one step are numbered."""
+class _NumberedFiles(Observer):
+    """Writes one file per call. The files for times within the same step are numbered."""
 
     def __init__(self, job: Job, kind: str) -> None:
         self._job, self._kind, self._step, self._within = job, kind, -1, 0
@@ -82,7 +82,7 @@ class _Numbered(Observer):
     def write(self, path: Path, solver: Solver) -> None: ...
 
 
-class Snapshots(_Numbered):
+class Snapshots(_NumberedFiles):
     def __init__(self, job: Job) -> None:
         super().__init__(job, "snapshot")
         self.schedule = job.config.output.snapshots
@@ -91,7 +91,7 @@ class Snapshots(_Numbered):
         self._job.snapshot(path, solver)
 
 
-class Slices(_Numbered):
+class Slices(_NumberedFiles):
     def __init__(self, job: Job) -> None:
         super().__init__(job, "slice")
         self.schedule = job.config.output.slices
@@ -107,7 +107,7 @@ class Slices(_Numbered):
         for axis, index in nearest:
             own = {name: each for name, each in points.items() if name != "xyz"[axis]}
             planes[axis, index] = Plane("xyz"[axis], points["xyz"[axis]][index], own, {})
-        for name, quantity in _sliced(state.equation.names, blocks.statement).items():
+        for name, quantity in _quantities_in_slices(state.equation.names, blocks.statement).items():
             block = blocks[quantity]
             for place, plane in planes.items():
                 if (values := gather_plane(grid, block, *place)) is not None:
@@ -119,11 +119,11 @@ class Slices(_Numbered):
         )
 
 
-def _sliced(datasets: Sequence[str], equation: KleinGordon) -> dict[str, Quantity]:
-    """The fields come first, under the names that they have in every file."""
+def _quantities_in_slices(datasets: Sequence[str], equation: KleinGordon) -> dict[str, Quantity]:
+    """The quantities to write. The fields come first, named as in every other file."""
     found = {name: Quantity("field", number) for number, name in enumerate(datasets)}
     for name, quantity in quantities(equation, 3).items():
-        is_twin = len(equation.fields) == 1 and quantity == Quantity("amplitude", 0)
-        if quantity.kind not in ("field", "velocity") and not is_twin:
+        is_duplicate = len(equation.fields) == 1 and quantity == Quantity("amplitude", 0)
+        if quantity.kind not in ("field", "velocity") and not is_duplicate:
             found[name] = quantity
     return found

@@ -1,1 +1,1 @@
-"""The one loop, with the solver and the controllers that it calls."""
+"""The time-stepping loop, with the solver and the controllers that it calls."""

@@ -12,19 +12,19 @@ _STEPS_BETWEEN_BACKUPS = 32  # a backup at every step would cost a sweep of its 
 
 
 class Backup:
-    """The state at one step, since which all steps were taken by one stepper."""
+    """A copy of the state at one step. All later steps must use the same stepper and length."""
 
     def __init__(self, state: State, steppers: Steppers, stepper: Stepper, dt: Fraction) -> None:
         self._stepper, self._dt = stepper, dt
         self._u, self._memory = state.u.data.copy(), copied(steppers.saved(), state.space)
         self._time, self._step, self._scalars = state.time, state.step, state.scalars
 
-    def serves(self, state: State, stepper: Stepper, dt: Fraction) -> bool:
+    def can_replay_next_step(self, state: State, stepper: Stepper, dt: Fraction) -> bool:
         is_recent = state.step < self._step + _STEPS_BETWEEN_BACKUPS
         return is_recent and stepper is self._stepper and dt == self._dt
 
     def replay(self, state: State, steppers: Steppers, step: int) -> None:
-        """Make the state that after the given step, by taking the steps since the backup again."""
+        """Restore the backup, and repeat the steps from there up to the given step."""
         state.space.forget()
         state.u.tiles[...], state.u.flush_pending = self._u, None
         state.time, state.step, state.scalars = self._time, self._step, self._scalars
@@ -36,8 +36,11 @@ class Backup:
 
 
 def move(state: State, stepper: Stepper, dt: Fraction) -> None:
-    """One step. Unless u is read first, its last assignments join the next step's first sweep."""
+    """Take one step.
+
+    Unless u is read first, the step's last assignments run in the next step's first sweep.
+    """
     scalars = stepper.take_step(state.u, state.time, state.scalars)
-    if stepper.dt != dt:  # over a rounding of the time, only the linear flow can be seen
+    if stepper.dt != dt:  # they differ only by rounding, so the linear flow covers the difference
         state.space.assign(state.u, state.equation.flow(dt - stepper.dt, state.space.k2) * state.u)
     state.time, state.step, state.scalars = state.time + dt, state.step + 1, scalars

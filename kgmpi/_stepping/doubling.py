@@ -16,7 +16,7 @@ from .._support.memory import Saved
 
 
 class Doubled(Stepper):
-    """Advances by the two half steps. `error` is the relative error of the whole one."""
+    """Advances by two half steps. `error` is the estimated relative error of one whole step."""
 
     scheme: ClassVar[type[Scheme]]
 

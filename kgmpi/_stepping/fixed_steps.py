@@ -21,7 +21,7 @@ class FixedSteps(Controller):
         return None if left <= 0 else self._length if left > 1 else self.end - solver.state.time
 
     def last_step(self, solver: Solver) -> int:
-        if solver.dt is not self._longest:  # a callback has set it
+        if solver.dt is not self._longest:  # a callback has changed dt
             self._plan(solver)
         return self._last_step
 
@@ -30,5 +30,5 @@ class FixedSteps(Controller):
         steps = max(1, count_steps(span, solver.dt))
         # Times such as linspace's differ in their last bit. The last step makes up for that.
         slack = rounding(state.time, self.end) / steps
-        self._length = solver.steppers.length_at_hand(span / steps, slack)
+        self._length = solver.steppers.prepared_length_near(span / steps, slack)
         self._last_step, self._longest = state.step + (steps if span > 0 else 0), solver.dt

@@ -1,4 +1,4 @@
-"""Makes Ctrl-C wait for the end of the step, in which the state is half changed."""
+"""Defers Ctrl-C to the end of the step, because the state is inconsistent during a step."""
 
 from __future__ import annotations
 
@@ -11,7 +11,10 @@ from .solver import Solver
 
 
 class Interrupts(Observer):
-    """A context, and an observer within it. A second Ctrl-C does not wait."""
+    """A context manager that holds Ctrl-C back, and an observer that delivers it between steps.
+
+    A second Ctrl-C is delivered at once.
+    """
 
     def __enter__(self) -> Self:
         self._handler = signal.getsignal(signal.SIGINT)
@@ -28,7 +31,7 @@ class Interrupts(Observer):
         if comm.allreduce(waiting) if comm.size > 1 else waiting:
             self._signals.release()
             self._deliver()
-            self._signals.hold()  # if the program's handler lets it go on
+            self._signals.hold()  # reached only if the program's handler did not raise
 
     def _deliver(self) -> None:
         handler = self._handler if callable(self._handler) else signal.default_int_handler

@@ -1,4 +1,4 @@
-"""The one loop, which every way of running uses, and the two interfaces that it calls."""
+"""The only time-stepping loop, and the two interfaces that it calls."""
 
 from __future__ import annotations
 
@@ -15,10 +15,10 @@ from .solver import Solver
 
 
 class Verdict(Enum):
-    """On a step that has been taken. Observers see only one that is accepted."""
+    """A controller's decision on the step just taken. Observers see only accepted steps."""
 
-    ACCEPTED = "it counts"
-    RETRY = "it has been taken back, and the controller has another length"
+    ACCEPTED = "the step counts"
+    RETRY = "the step has been undone, and the controller will try another length"
     ABANDON = "the loop ends here"
 
 
@@ -30,7 +30,7 @@ class Controller(ABC):
         """The length of the next step, or None at the end."""
 
     def method(self, solver: Solver) -> type[Stepper]:
-        """What takes its steps: the scheme, or a stepper that also estimates the error."""
+        """The stepper class to use: the scheme, or a stepper that also estimates the error."""
         return solver.scheme
 
     def take_step(self, solver: Solver, dt: Fraction) -> Verdict:
@@ -39,11 +39,11 @@ class Controller(ABC):
 
     @abstractmethod
     def last_step(self, solver: Solver) -> int:
-        """The number that the last step will have, as far as can be told."""
+        """The number of the last step, or the best current guess of it."""
 
 
 class Wrapped(Controller):
-    """The steps of another controller, for one that changes only a part of what that does."""
+    """Delegates to another controller. A subclass overrides only what it changes."""
 
     def __init__(self, steps: Controller) -> None:
         self.steps = steps
@@ -62,7 +62,7 @@ class Wrapped(Controller):
 
 
 class Observer(ABC):
-    """Is called on all ranks whenever its schedule is due, and may raise to end the loop."""
+    """The loop calls an observer on all ranks when its schedule is due. Raising ends the loop."""
 
     schedule = Schedule(every=1)
 
@@ -80,7 +80,7 @@ def integrate(solver: Solver, controller: Controller, observers: Sequence[Observ
             if verdict is Verdict.ABANDON:
                 break
             if verdict is Verdict.ACCEPTED:
-                _heed_objections(solver.state)
+                _raise_term_objections(solver.state)
                 if before:
                     _observe_within_step(solver, before, sorted(inside), observers)
                     del before
@@ -91,20 +91,20 @@ def integrate(solver: Solver, controller: Controller, observers: Sequence[Observ
         raise
 
 
-def _heed_objections(state: State) -> None:
+def _raise_term_objections(state: State) -> None:
     for term in state.equation.others:
         if objection := term.objection(state.scalars, float(state.time)):
             raise BlowUpError(objection)
 
 
 def prepare_first_step(solver: Solver, controller: Controller) -> None:
-    """Build its stepper now, so that this does not count as the time of a step."""
+    """Build the first step's stepper now, so that building it is not timed as part of a step."""
     if dt := controller.next_step(solver):
         solver.stepper(controller.method(solver), dt)
 
 
 def observe(solver: Solver, observers: Sequence[Observer], last: bool = False) -> None:
-    """Call those that are due at the present step."""
+    """Call the observers that are due at the present step."""
     step, time = solver.state.step, solver.state.time
     for observer in observers:
         if observer.schedule.is_due(step, time, last):
@@ -114,7 +114,7 @@ def observe(solver: Solver, observers: Sequence[Observer], last: bool = False) -
 def _observe_within_step(
     solver: Solver, before: State, times: Sequence[Fraction], observers: Sequence[Observer]
 ) -> None:
-    """Each time is reached by a shorter step of its own, so the run's steps stay as they are."""
+    """Reach each time by a separate, shorter step, so that the run's own steps do not change."""
     for time in times:
         view = solver.within_last_step(before if time is times[-1] else before.copy(), time)
         for observer in observers:

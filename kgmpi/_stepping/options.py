@@ -5,7 +5,8 @@ from typing import NamedTuple
 from .._support.arguments import real
 from .._support.errors import InputError
 
-MIXED_FLOOR = 1e-7  # a bound on the relative error of mixed precision, for each radian of the force
+# Bounds the relative error of mixed precision, per radian of phase that the force adds.
+MIXED_FLOOR = 1e-7
 
 
 class Options(NamedTuple):

@@ -23,7 +23,7 @@ _KEYS = ("every", "first", "last", "count", "spacing")
 
 
 class Schedule:
-    """A time within rounding of the end of a step counts as that end."""
+    """When an observer is due. A time within rounding of a step's end counts as that end."""
 
     def __init__(self, every: int = 0, times: Sequence[Fraction] = (), last: bool = False) -> None:
         self.every, self.times, self.last = every, times, last
@@ -33,26 +33,26 @@ class Schedule:
         """The times that lie inside a step."""
         if not self.times:
             return ()
-        (_, first), (stop, _) = self._around(time), self._around(time + dt)
+        (_, first), (stop, _) = self._indices_near(time), self._indices_near(time + dt)
         return self.times[first:stop]
 
     def has(self, time: Fraction) -> bool:
-        first, stop = self._around(time) if self.times else (0, 0)
+        first, stop = self._indices_near(time) if self.times else (0, 0)
         return first < stop
 
     def lists(self, time: Fraction) -> bool:
-        """Whether it is exactly one of the times."""
-        return time in self.times[slice(*self._around(time))] if self.times else False
+        """Whether `time` is exactly one of the scheduled times, with no allowance for rounding."""
+        return time in self.times[slice(*self._indices_near(time))] if self.times else False
 
     def is_due(self, step: int, time: Fraction, last: bool = False) -> bool:
         return (last and self.last) or (self.every > 0 and step % self.every == 0) or self.has(time)
 
     def count(self, steps: int) -> int:
-        """At most how often it is due in a run of so many steps."""
+        """An upper bound on how often the schedule is due in a run with this number of steps."""
         return len(self.times) + self.last + (steps // self.every + 1 if self.every else 0)
 
-    def _around(self, time: Fraction) -> tuple[int, int]:
-        """The range of the times that are this one."""
+    def _indices_near(self, time: Fraction) -> tuple[int, int]:
+        """The index range of the scheduled times that equal `time` up to rounding."""
         now = float(time)
         slack = rounding(now, self._floats[0])
         return bisect.bisect_left(self._floats, now - slack), bisect.bisect(
@@ -63,7 +63,7 @@ class Schedule:
 def output_times(
     value: Times, start: Fraction, end: Fraction, name: str, number: _Number = real
 ) -> list[Fraction]:
-    """The checked times of a list, of {every}, or of {first, count, spacing}."""
+    """Validate and expand output times given as a list, {every} or {first, count, spacing}."""
     if isinstance(value, Mapping):
         times = _series(value, start, end, name, number)
     else:
@@ -107,7 +107,7 @@ def _series(
     first = exact(given["first"]) if "first" in given else start
     last = exact(given["last"]) if "last" in given else end
     if first > last:
-        return [first, last]  # which the caller refuses, as outside the run or out of order
+        return [first, last]  # the caller refuses these, as outside the run or out of order
     if "every" in given:
         if (every := exact(given["every"])) <= 0:
             raise InputError(f"{name}.every is {given['every']:g}. It must be positive.")

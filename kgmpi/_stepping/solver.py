@@ -28,11 +28,14 @@ from .steppers import S, Steppers, is_small
 @dataclass
 class _HarmonicsMemory(Memory):
     key = "harmonics"
-    amplitude: float = 0.0  # the largest that the harmonics of the force were chosen for
+    amplitude: float = 0.0  # the largest amplitude for which the force's harmonics were chosen
 
 
 class Solver:
-    """`dt` is the longest step. The parts that drive and observe it keep their `memories` here."""
+    """Advances a state by a scheme, in steps no longer than `dt`.
+
+    Controllers and observers keep what must survive a restart in `memories`.
+    """
 
     def __init__(
         self,
@@ -47,12 +50,14 @@ class Solver:
         self.steppers = Steppers(scheme, options.filter, memories.pop(Steppers.key, None))
         self.memories = Memories(memories)
         self.edits = 0  # how often the user has changed the state or the step
-        self.between_steps = False  # whether it only shows a time within another solver's step
+        # True if this is only a view of a time within another solver's step.
+        self.between_steps = False
         self._state = state
         self._diagnostics: Diagnostics | None = None
         self._backup: Backup | None = None
         self._last_dt = min(dt, Fraction(1, 10**9)) if options.local_tolerance else dt
-        self._unfinished: int | None = None  # the number of the step before one that is under way
+        # While a step is under way, the number of the last completed step.
+        self._last_completed_step: int | None = None
         if amplitude := self.memories.of(_HarmonicsMemory).amplitude:
             state.equation = state.equation.for_amplitude(
                 amplitude, state.space, [float(state.time)]
@@ -60,7 +65,7 @@ class Solver:
 
     @property
     def state(self) -> State:
-        if (step := self._last_whole_step()) is not None:
+        if (step := self._step_to_recover()) is not None:
             raise KgmpiError(
                 f"An exception cut step {step + 1} short, and left the state half changed. "
                 "Go on from a saved state. One Ctrl-C is safe: it waits for the step to end."
@@ -88,11 +93,11 @@ class Solver:
 
     @property
     def resolved_up_to(self) -> float:
-        """The A above which the last step could resonate."""
+        """The value of the symbol A above which a mode could resonate with the last step."""
         return self.scheme.resolved_up_to(self._state.equation, float(self._last_dt))
 
     def saved(self, for_checkpoint: bool = False) -> dict[str, Saved]:
-        """The memories of all its parts. With them, a new solver goes on as this one would."""
+        """All the memories, with which a new solver continues exactly as this one would."""
         of_stepper = self.steppers.saved(for_checkpoint)
         return self.memories.saved() | ({Steppers.key: of_stepper} if of_stepper else {})
 
@@ -104,16 +109,16 @@ class Solver:
         self._state = state
 
     def stepper(self, method: type[S], dt: Fraction) -> S:
-        """The one that takes the next step of this length."""
+        """The stepper of this class for a next step of length `dt`."""
         state = self.state
         self.choose_harmonics(dt)
         if latest := self.steppers.latest_for(state, method, dt):
             return latest
         slack = rounding(state.time, state.time + dt)
-        return self.steppers.get(state, method, self.steppers.length_at_hand(dt, slack))
+        return self.steppers.get(state, method, self.steppers.prepared_length_near(dt, slack))
 
     def choose_harmonics(self, dt: Fraction) -> None:
-        """A force that is no polynomial has more harmonics as the solution grows."""
+        """Update the number of harmonics. For a non-polynomial force it grows with the solution."""
         state, scheme = self._state, self.scheme
         if state.equation.degree is not None or not (
             scheme.uniform or issubclass(scheme, Envelope)
@@ -130,7 +135,7 @@ class Solver:
             state.equation = equation
 
     def take_step(self, dt: Fraction | None = None) -> None:
-        """One step, which is taken in pieces if the equation jumps within it."""
+        """Take one step, split into pieces if the equation jumps within it."""
         state, dt = self.state, dt or self.dt
         pieces = state.equation.switching.pieces(state.time, dt)
         if pieces is None:
@@ -143,20 +148,21 @@ class Solver:
         self._last_dt = dt
 
     def step_by(self, method: type[S], dt: Fraction) -> S:
-        """A step by the scheme, or by a stepper that also estimates its error. Returns that.
+        """Take one step with `method`, and return the stepper that took it.
 
-        Raises BlowUpError if the solution stops being finite.
+        The method is the scheme, or a stepper that also estimates its error. Raises BlowUpError if
+        the solution stops being finite.
         """
         state, stepper = self.state, self.stepper(method, dt)
         switching = state.equation.switching
         if switching and not is_built_in(self.scheme) and switching.is_at(state.time, dt):
-            state.space.flush()  # whose waiting assignments may read what is forgotten
+            state.space.flush()  # pending assignments may read the history that is dropped next
             stepper.forget_steps()  # since a multistep scheme's old forces no longer hold
             self._backup = None
         self._back_up(stepper, dt)
-        self._last_dt, self._diagnostics, self._unfinished = dt, None, state.step
+        self._last_dt, self._diagnostics, self._last_completed_step = dt, None, state.step
         move(state, stepper, dt)
-        self._unfinished = None
+        self._last_completed_step = None
         comm, has_failed = self.grid.comm, not state.space.is_finite(state.u)
         if comm.allreduce(int(has_failed)) if comm.size > 1 else has_failed:
             state.space.flush()
@@ -166,26 +172,29 @@ class Solver:
     def take_back(self, before: State, restore: Callable[[Field], None]) -> None:
         """Undo the last step, given the clock and scalars before it and a way to restore u."""
         state = self.state
-        self._diagnostics, self._unfinished = None, before.step
+        self._diagnostics, self._last_completed_step = None, before.step
         restore(state.u)
         state.space.flush()
         state.time, state.step, state.scalars = before.time, before.step, before.scalars
-        self._unfinished = None
+        self._last_completed_step = None
 
     def recover(self) -> None:
         """After an exception, go back to the last whole step, if there is a backup."""
-        if self._backup and (step := self._last_whole_step()) is not None:
-            self._unfinished = step
+        if self._backup and (step := self._step_to_recover()) is not None:
+            self._last_completed_step = step
             self._backup.replay(self._state, self.steppers, step)
-            self._unfinished = self._backup = None
+            self._last_completed_step = self._backup = None
 
     def beside(self, state: State, scheme: type[Scheme] | None = None) -> Solver:
-        """A solver for steps of its own from a copy of an earlier state, with no history."""
+        """A separate solver, with no step history, that steps from a copy of an earlier state."""
         harmonics = {_HarmonicsMemory.key: self.memories.of(_HarmonicsMemory).saved()}
         return Solver(state, scheme or self.scheme, self.dt, self.options, harmonics)
 
     def within_last_step(self, before: State, time: Fraction) -> Solver:
-        """The solution at a time within the last step. It takes over the state before that step."""
+        """A solver that shows the solution at a time within the last step.
+
+        `before` is the state before that step, and is advanced in place.
+        """
         self.beside(before).take_step(time - before.time)
         # A new solver holds no stepper, and so little memory, should a user keep it.
         view = Solver(before, self.scheme, self.dt, self.options, self.memories.saved())
@@ -194,15 +203,15 @@ class Solver:
 
     def blow_up(self, finding: str = "The solution stopped being finite") -> BlowUpError:
         state, name = self.state, self.scheme.name
-        said = f"{finding} at t = {float(state.time):.6g}, in step {state.step}."
+        message = f"{finding} at t = {float(state.time):.6g}, in step {state.step}."
         potential, now = state.equation.pointwise, float(state.time)
         if cause := potential.cause_of_failure(state.space, now - float(self._last_dt), now):
             return BlowUpError(cause)
-        said += potential.possible_cause(state.space, now)
+        message += potential.possible_cause(state.space, now)
         if state.equation.can_blow_up:
             return BlowUpError(
-                f"{said} Either it blows up there, or the step is too long: if shorter steps end "
-                "at the same time, the blow-up is real. time.local_tolerance finds that time."
+                f"{message} Either it blows up there, or the step is too long: if shorter steps "
+                "end at the same time, the blow-up is real. time.local_tolerance finds that time."
             )
         remedies = ["Shorten the step"]
         if not name.startswith("fitted"):
@@ -210,21 +219,25 @@ class Solver:
         if not self.options.filter:
             remedies.append("in a long run set time.filter = true")
         return BlowUpError(
-            f"{said} The energy of this equation bounds its solutions, so {self.step_text} is too "
-            f"long for {name}. {', or '.join(remedies)}."
+            f"{message} The energy of this equation bounds its solutions, so {self.step_text} is "
+            f"too long for {name}. {', or '.join(remedies)}."
         )
 
-    def _last_whole_step(self) -> int | None:
-        """Its number, if an exception has left u half changed."""
+    def _step_to_recover(self) -> int | None:
+        """The last completed step, if an exception left u half changed, or else None."""
         state = self._state
-        if self._unfinished is None and state.space.is_torn(state.u):  # as the last step ended
+        # The exception may also have come after the step, during its pending assignments.
+        if self._last_completed_step is None and state.space.is_torn(state.u):
             return state.step
-        return self._unfinished
+        return self._last_completed_step
 
     def _back_up(self, stepper: Stepper, dt: Fraction) -> None:
-        """On several ranks, an exception need not reach all of them, so none could recover."""
+        """Renew the backup if necessary. Only a small run on one rank keeps one.
+
+        On several ranks, an exception need not reach all of them, so none could recover.
+        """
         state, old = self._state, self._backup
         is_possible = self.grid.comm.size == 1 and is_small(state)
-        if is_possible and not (old and old.serves(state, stepper, dt)):
+        if is_possible and not (old and old.can_replay_next_step(state, stepper, dt)):
             self._backup = None
             self._backup = Backup(state, self.steppers, stepper, dt)

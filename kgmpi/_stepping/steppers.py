@@ -16,7 +16,7 @@ from .._support.memory import Saved
 
 S = TypeVar("S", bound=Stepper)
 
-_SMALL = 2**18  # points: up to here, spare steppers and a backup of u cost no memory to speak of
+_SMALL = 2**18  # grid points up to which spare steppers and a backup of u take negligible memory
 _MOST_STEPPERS = 6
 
 
@@ -30,21 +30,21 @@ class _Prepared(NamedTuple):
 
 
 class Steppers:
-    """The first one that is built goes on from what was `saved`, if it takes the same steps."""
+    """A cache of steppers. The first one built continues from `saved`, if scheme and dt match."""
 
-    key = "stepper"  # the name of its memory in files
+    key = "stepper"  # the name of the stepper's memory in files
 
     def __init__(self, scheme: type[Scheme], filtered: bool, saved: Saved | None = None) -> None:
         self._scheme, self._filtered = scheme, filtered
         self._saved = saved if saved and saved["scheme"] == scheme.name else {}
-        self._prepared: list[_Prepared] = []  # the one that was used last comes last
+        self._prepared: list[_Prepared] = []  # the most recently used comes last
 
     @property
     def latest_cost(self) -> Cost:
         return self._prepared[-1].cost
 
     def get(self, state: State, method: type[S], dt: Fraction) -> S:
-        """Collective. The state's space then has room for its stages."""
+        """Find or build a stepper, and reserve work space for its stages. Collective."""
         wanted = [n for n, (each, _) in enumerate(self._prepared) if each.dt == dt]
         found = [n for n in wanted if type(self._prepared[n].stepper) is method]
         if not found:
@@ -58,15 +58,15 @@ class Steppers:
         return stepper
 
     def latest_for(self, state: State, method: type[S], dt: Fraction) -> S | None:
-        """What `get` gives in the usual case, in which the last step's stepper takes the next."""
+        """A fast path for `get`: the last step's stepper if it matches, or else None."""
         for stepper, cost in self._prepared[-1:]:
             if type(stepper) is method and (stepper.dt is dt or stepper.dt == dt):
                 state.space.reserve(cost.slots)
                 return stepper
         return None
 
-    def length_at_hand(self, dt: Fraction, slack: float) -> Fraction:
-        """The length of a known stepper that is dt but for rounding, or else dt."""
+    def prepared_length_near(self, dt: Fraction, slack: float) -> Fraction:
+        """The step length of a known stepper that equals dt up to rounding, or else dt."""
         lengths = [each.stepper.dt for each in reversed(self._prepared)]
         for known in lengths or ([Fraction(self._saved["dt"])] if self._saved else []):
             if known == dt or abs(known - dt) <= min(slack, 1e-9 * dt):
@@ -74,7 +74,7 @@ class Steppers:
         return dt
 
     def saved(self, for_checkpoint: bool = False) -> Saved:
-        """The memory of the one that took the last step."""
+        """The saved memory of the stepper that took the last step."""
         if not self._prepared:
             return self._saved
         stepper = self._prepared[-1].stepper
@@ -87,7 +87,7 @@ class Steppers:
 
     @contextmanager
     def set_aside(self, state: State) -> Iterator[None]:
-        """Frees their memory for a while. The steps then go on as they would have."""
+        """Free the steppers' arrays within this context. Later steps are not affected."""
         latest = [(type(each), each.dt) for each, _ in self._prepared[-1:]]
         state.space.flush()
         self.start_from(self.saved(for_checkpoint=True))
@@ -103,11 +103,12 @@ class Steppers:
     def _build(self, state: State, method: type[Stepper], dt: Fraction) -> None:
         space, equation = state.space, state.equation
         saved = self._saved if self._saved and Fraction(self._saved["dt"]) == dt else None
-        # The old steppers' fields go before the new one's come.
+        # Free the old steppers' fields before the new stepper allocates its own.
         space.flush()
         self._prepared = self._prepared[1 - _MOST_STEPPERS :] if is_small(state) else []
         stepper = method(space, equation, dt, saved, self._filtered)
-        # Counting prepares the scheme again, which is quick only on the rank that built it.
+        # Counting the cost prepares the scheme again, which is quick only on the rank that built
+        # it.
         cost = space.broadcast_from_root(
             lambda: cost_of(method, equation, dt, stepper.saved_memory())
         )

@@ -16,19 +16,20 @@ from .solver import Solver
 
 class ProbeValue(NamedTuple):
     point: list[float]
-    number: int  # of the field
+    number: int  # the index of the field
     part: str | None  # "real", "imag", or None for the value itself
 
 
 @dataclass
 class StopCondition:
-    """An expression, with those probes and integrals that it names."""
+    """The condition's expression, with the probes and integrals that it refers to."""
 
     expression: Expression
     probes: Mapping[str, ProbeValue]
     integrals: Mapping[str, Expression]
     quantities: Mapping[str, Quantity]
-    # The loop asks several times a step. A solver's diagnostics are new whenever its state is.
+    # The loop asks several times per step, so the answer is cached. The key is the solver's
+    # diagnostics object, which is replaced whenever the state changes.
     last_answer: tuple[object, bool] = field(default=(None, False), compare=False)
 
     @property
@@ -37,7 +38,7 @@ class StopCondition:
 
 
 def holds(condition: StopCondition, solver: Solver) -> bool:
-    """Collective."""
+    """Whether the condition is true in the solver's present state. Collective."""
     diagnostics, state = solver.diagnostics, solver.state
     if condition.last_answer[0] is not diagnostics:
         time = float(state.time)

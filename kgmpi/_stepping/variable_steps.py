@@ -16,15 +16,16 @@ from .solver import Solver
 
 _SAFETY = 0.8
 _LEAST_FACTOR, _MOST_FACTOR = 0.25, 2.0
-_FIRST = 0.125
-_SHORTEST = 1e-13  # of the time since the start
-_SHORTEST_FOR_A_PULSE = 1e-6  # of the longest step, since no step resolves the start of √t
+_FIRST_DT = 0.125
+_SHORTEST = 1e-13  # relative to the time since the start
+# Relative to the longest step. A limit is needed, since no step resolves the start of √t.
+_SHORTEST_FOR_A_PULSE = 1e-6
 
 
 @dataclass
 class _StepsMemory(Memory):
     key = "variable_steps"
-    next_dt: float = _FIRST  # the step that it would like to take
+    next_dt: float = _FIRST_DT  # the step length that the controller would like next
 
 
 class VariableSteps(Controller):
@@ -35,39 +36,42 @@ class VariableSteps(Controller):
         state = solver.state
         if (left := self.end - state.time) <= 0:
             return None
-        dt, now = min(_rung(solver), left), float(state.time)
+        dt, now = min(_quantised_dt(solver), left), float(state.time)
         # The step's own check could miss a pulse, so the step is shortened before it gets there.
         pulses, shortest = state.equation.pulses, _SHORTEST_FOR_A_PULSE * solver.dt
         while dt > shortest and pulses.first(now, now + float(dt), float(dt)):
             solver.memories.of(_StepsMemory).next_dt = float(dt) / 2
-            dt = min(_rung(solver), left)
+            dt = min(_quantised_dt(solver), left)
         return (state.equation.switching.pieces(state.time, dt) or [dt])[0]
 
     def last_step(self, solver: Solver) -> int:
         left = self.end - solver.state.time
-        return solver.state.step + (count_steps(left, min(_rung(solver), left)) if left > 0 else 0)
+        return solver.state.step + (
+            count_steps(left, min(_quantised_dt(solver), left)) if left > 0 else 0
+        )
 
     def method(self, solver: Solver) -> type[Doubled]:
         return doubled(solver.scheme)
 
     def take_step(self, solver: Solver, dt: Fraction) -> Verdict:
         state, memory = solver.state, solver.memories.of(_StepsMemory)
-        before, is_whole = replace(state), dt == _rung(solver)
+        before, is_whole = replace(state), dt == _quantised_dt(solver)
         stepper = solver.step_by(self.method(solver), dt)
-        room = self._tolerance / stepper.error if stepper.error else math.inf
+        tolerance_over_error = self._tolerance / stepper.error if stepper.error else math.inf
         factor = min(
-            max(_SAFETY * room ** (1 / (solver.scheme.order + 1)), _LEAST_FACTOR), _MOST_FACTOR
+            max(_SAFETY * tolerance_over_error ** (1 / (solver.scheme.order + 1)), _LEAST_FACTOR),
+            _MOST_FACTOR,
         )
-        if room < 1:
+        if tolerance_over_error < 1:
             solver.take_back(before, stepper.undo)
         # A step that was cut short, by the end or by a jump, says nothing of the next.
-        if room < 1 or (is_whole and state.time < self.end):
+        if tolerance_over_error < 1 or (is_whole and state.time < self.end):
             memory.next_dt = factor * float(stepper.dt)
             if memory.next_dt < _SHORTEST * (
                 state.time - state.start or 1e-17 * (self.end - state.start)
             ):
                 raise self._failure(solver, dt)
-        return Verdict.ACCEPTED if room >= 1 else Verdict.RETRY
+        return Verdict.ACCEPTED if tolerance_over_error >= 1 else Verdict.RETRY
 
     def _failure(self, solver: Solver, dt: Fraction) -> BlowUpError:
         state = solver.state
@@ -83,10 +87,10 @@ class VariableSteps(Controller):
         )
 
 
-def _rung(solver: Solver) -> Fraction:
-    """The longest step within the wanted one, on a ladder from dt down by 1, 0.7, 0.5, 0.35, …
+def _quantised_dt(solver: Solver) -> Fraction:
+    """The wanted step, rounded down to dt times one of 1, 0.7, 0.5, 0.35, …
 
-    Few different steps need few tableaux.
+    Each step length needs a tableau, so using few lengths saves building many.
     """
     scheme, wanted = solver.scheme, solver.memories.of(_StepsMemory).next_dt
     frequency = solver.state.equation.frequency

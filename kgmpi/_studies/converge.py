@@ -22,18 +22,18 @@ from .sharing import RankGroups, Share, group_sizes
 from .study import Case, Study
 from .worker import Worker
 
-_NAME = "{0.scheme}, c = {0.c:g}"  # of a case
+_CASE_NAME = "{0.scheme}, c = {0.c:g}"
 
 
-def _try_out(study: Study, group: Launch) -> None:
-    """Data that would refuse the study do so now, before any file is touched."""
+def _check_initial_data(study: Study, group: Launch) -> None:
+    """Build the initial data for each c, so that bad data are refused before any file changes."""
     for c in study.c:
         config = study.config(Case(c, study.shapes[0], study.schemes[0], study.steps[0]))
         build(config, Grid(config.shape, config.domain, comm=group.comm))
 
 
 def _configs(study: Study, runs: list[Case]) -> list[Config]:
-    """What is no case serves a reference, and so is in double precision."""
+    """The runs' configs. A run that is not a case is for a reference, and uses double precision."""
     cases = set(study.cases)
     return [study.config(run, *["grid.precision=double"] * (run not in cases)) for run in runs]
 
@@ -49,7 +49,7 @@ def _open(directory: StudyDirectory, share: Share, overwrite: bool) -> None:
 
 
 def converge(study: Study, path: Path, launch: Launch, share: Share, overwrite: bool) -> list[Row]:
-    """Returns the rows of convergence.csv, unless it is only a share."""
+    """Run the study. Returns the rows of convergence.csv, or [] after only a share of the work."""
     comm = launch.comm
     share.refuse_to_overwrite(overwrite)
     origin = on_root(comm, lambda: find_origin(path, study, overwrite))
@@ -73,7 +73,7 @@ def converge(study: Study, path: Path, launch: Launch, share: Share, overwrite: 
     rank_groups = RankGroups(
         launch, sizes, *(_configs(study, runs) for runs in largest_runs(study))
     )
-    rank_groups.each_group(lambda: _try_out(study, rank_groups.group))
+    rank_groups.each_group(lambda: _check_initial_data(study, rank_groups.group))
     worker = Worker(
         study, directory, rank_groups.group, lambda run: run.scheme not in rank_groups.too_large
     )
@@ -87,7 +87,7 @@ def converge(study: Study, path: Path, launch: Launch, share: Share, overwrite: 
         return [] if share.references_only else cases
 
     def references() -> list[float]:
-        """This share's own, and those that its cases need and no other share has made yet."""
+        """The values of c whose references to compute: this share's, and missing ones it needs."""
         missing = {case.c for case in unfinished()}
         for c in list(missing):
             with suppress(DamagedError):
@@ -95,7 +95,10 @@ def converge(study: Study, path: Path, launch: Launch, share: Share, overwrite: 
         return sorted({*share.of(study.c), *missing})
 
     def lines() -> list[Case]:
-        """With no reference, the cases that differ only in their steps are done together."""
+        """The first case of each line, for --reference next.
+
+        A line is the cases that differ only in their steps. They are run together.
+        """
         firsts = share.of([case for case in by_cost if case.steps == study.steps[0]])
         return [] if share.references_only else list(firsts)
 
@@ -103,15 +106,15 @@ def converge(study: Study, path: Path, launch: Launch, share: Share, overwrite: 
     with holding(comm, share.lock(path)):
         on_root(comm, lambda: _open(directory, share, overwrite))
         launch.reporter.say(
-            f"{len(by_cost)} cases, {len(on_root(comm, unfinished))} to do here, {rank_groups.groups} at "
-            f"a time on {rank_groups.size} rank(s) each, in {path}"
+            f"{len(by_cost)} cases, {len(on_root(comm, unfinished))} to do here, "
+            f"{rank_groups.groups} at a time on {rank_groups.size} rank(s) each, in {path}"
         )
         if study.reference == "next":
-            rank_groups.work_through(lines(), worker.do_neighbours, "line", _NAME.format)
+            rank_groups.work_through(lines(), worker.do_neighbours, "line", _CASE_NAME.format)
         else:
             tasks = on_root(comm, references)
             rank_groups.work_through(tasks, worker.do_reference, "reference", "c = {:g}".format)
-            name = f"{_NAME}, {{0.steps}} steps".format
+            name = f"{_CASE_NAME}, {{0.steps}} steps".format
             rank_groups.work_through(on_root(comm, unfinished), worker.do_case, "case", name)
         if comm.rank == 0:
             with suppress(OSError):

@@ -1,4 +1,4 @@
-"""Where a study keeps its work. Only the first rank of a group calls what changes it."""
+"""The directory of a study. Only the first rank of a group may call methods that change it."""
 
 from __future__ import annotations
 
@@ -23,13 +23,14 @@ from .study import Case, Study
 
 Values = dict[str, Any]
 
-_PROBLEM = "kgmpi-study.toml"
+_PROBLEM_FILE = "kgmpi-study.toml"
 _MOST_BYTES = 2**24
-_ANEW = "anew"  # in the name of every piece, once those of an early release have been given up
+# Marks every result's file name, once an early release's results have been discarded.
+_ANEW = "anew"
 
 
 class Origin(NamedTuple):
-    """What the study's results are made from. One rank finds it, and gives it to the others."""
+    """What the study's results depend on. One rank works it out and broadcasts it."""
 
     problem: Document
     functions: dict[str, str]  # for each c and grid, a digest of the data given as functions
@@ -52,14 +53,14 @@ def find_origin(path: Path, study: Study, overwrite: bool) -> Origin:
     origin = Origin(problem, functions, {name: source_digest(name) for name in schemes})
     if overwrite or not _contents(path):
         return origin
-    if not (path / _PROBLEM).exists():
-        raise _refusal(path, f"{_PROBLEM} is gone")
-    if not (before := read(path / _PROBLEM, _MOST_BYTES)):
+    if not (path / _PROBLEM_FILE).exists():
+        raise _refusal(path, f"{_PROBLEM_FILE} is gone")
+    if not (before := read(path / _PROBLEM_FILE, _MOST_BYTES)):
         raise InputError(
-            f"{path / _PROBLEM} is empty, so nothing says which problem the cases there belong "
-            "to. Restore it from a copy, or compute them again with --overwrite."
+            f"{path / _PROBLEM_FILE} is empty, so nothing says which problem the cases there "
+            "belong to. Restore it from a copy, or compute them again with --overwrite."
         )
-    refuse_newer(path / _PROBLEM, before.pop("format_version", FORMAT_VERSION))
+    refuse_newer(path / _PROBLEM_FILE, before.pop("format_version", FORMAT_VERSION))
     known = dict(before.pop("functions", []))
     if _ANEW in before:
         origin = origin._replace(anew=before.pop(_ANEW), functions=known | functions)
@@ -92,13 +93,13 @@ def _fault_of_early_releases(path: Path, study: Study) -> str | None:
     return fault_of_early_releases(study.base, states)
 
 
-def _work(path: Path) -> list[Path]:
+def _work_files(path: Path) -> list[Path]:
     patterns = ("cases/c*-on*.json", "cases/c*-on*.h5", "under-way*/c*-on*")
     return [each for pattern in patterns for each in path.glob(pattern)]
 
 
 def _contents(path: Path) -> list[Path]:
-    return [*_work(path), *outputs(path), *filter(Path.exists, [path / _PROBLEM])]
+    return [*_work_files(path), *outputs(path), *filter(Path.exists, [path / _PROBLEM_FILE])]
 
 
 def _remove(path: Path) -> None:
@@ -124,7 +125,7 @@ class StudyDirectory:
         return f"c{c!r}-on{shape}{over}{_ANEW * self._origin.anew}{by}"
 
     def _with_source(self, scheme: str) -> str:
-        """A user's scheme has a new name with each change of its source."""
+        """The scheme's name in file names, with a digest of the source for a user's scheme."""
         source = self._origin.sources.get(scheme)
         return f"{scheme}@{source}" if source else scheme
 
@@ -143,7 +144,7 @@ class StudyDirectory:
         return self.pieces / f"{self._stem(c)}-reference.json"
 
     def bounds(self, c: float) -> Path:
-        """Between which errors can be measured. That depends on the grids that are judged."""
+        """The file of the bounds within which errors can be measured. They depend on the grids."""
         finest = shape_name(self._study.shapes[-1])
         return self.pieces / f"{self._stem(c)}-bounds-on{finest}-of-reference.json"
 
@@ -151,7 +152,7 @@ class StudyDirectory:
         return self.pieces / f"{self._stem(c)}-limit.json"
 
     def run_of(self, case: Case) -> Path:
-        """Its checkpoints hold the errors so far, which are in one norm."""
+        """The case's run directory. It names the norm, as the checkpoints hold errors in it."""
         return self.runs / f"{self.case(case).stem}-{self._study.norm}"
 
     def runs_of_reference(self, c: float) -> Path:
@@ -161,11 +162,11 @@ class StudyDirectory:
         return self.runs_of_reference(case.c) / f"{self._name(case)}{variant}"
 
     def run_for_neighbours(self, case: Case) -> Path:
-        """Of a case that is compared with the next finer one, and the next coarser with it."""
+        """The run directory of a case that is compared with its finer and coarser neighbours."""
         return self.runs / f"{self._stem(case.c)}-{self._name(case)}"
 
     def result(self, case: Case) -> Values | None:
-        """None unless it is done, in the study's norm."""
+        """The case's stored result, or None if there is none in the study's norm."""
         return self._with_norm(stored(self.case(case)), "error")
 
     def limit_result(self, c: float) -> Values | None:
@@ -175,7 +176,7 @@ class StudyDirectory:
         return self._with_norm(stored(self.bounds(c)), "error")
 
     def reference_result(self, c: float) -> Values | None:
-        """None unless it is done, and serves."""
+        """The reference's stored result, or None if it is missing or must be computed again."""
         return None if self.cap_was_raised(c) else self._with_norm(self._about(c), "change")
 
     def cap_was_raised(self, c: float) -> bool:
@@ -183,12 +184,15 @@ class StudyDirectory:
         return bool(about and cap and about["capped"] is not False and about["steps"] < cap)
 
     def add_result(self, case: Case, sizes: dict[str, Values], work: Values) -> None:
-        """It keeps what is known in other norms."""
+        """Store a case's result, and keep the values already stored for other norms."""
         known = stored(self.case(case)) or {}
         store(self.case(case), {key: known.get(key, {}) | sizes[key] for key in sizes} | work)
 
     def drop_reference(self, c: float, with_cases: bool) -> None:
-        """Cases go first: they must not outlast the sign that they need a better reference."""
+        """Delete the reference for this c, and its cases too if `with_cases`.
+
+        The cases are deleted first, since only the reference's files show that they are outdated.
+        """
         for path in sorted(
             self.pieces.glob(f"{self._stem(c)}-*"), key=lambda p: "reference" in p.name
         ):
@@ -201,7 +205,8 @@ class StudyDirectory:
             return None
         if about := stored(self.about_reference(c)):
             return about
-        record = read_record(paths[-1])  # formats 1 and 2 noted it there, and not why it ended
+        # Formats 1 and 2 stored the change here, but not whether the cap was reached.
+        record = read_record(paths[-1])
         change = record.notes.get("change")
         return change and {"change": change, "steps": record.step, "capped": None}
 
@@ -219,8 +224,8 @@ class StudyDirectory:
         origin = self._origin
         own: Document = {"format_version": FORMAT_VERSION, _ANEW: origin.anew}
         own |= {"functions": sorted(origin.functions.items())} if origin.functions else {}
-        write_text(self.path / _PROBLEM, tomli_w.dumps(own | origin.problem))
-        for path in _work(self.path) if origin.anew else ():
+        write_text(self.path / _PROBLEM_FILE, tomli_w.dumps(own | origin.problem))
+        for path in _work_files(self.path) if origin.anew else ():
             if _ANEW not in path.name:
                 _remove(path)
 

@@ -32,7 +32,7 @@ _MOST_LABELS = 12
 
 
 def _read(path: Path, *numbers: str, value: str = "error") -> list[Row]:
-    """Each row gains its `point`, which is relative if the study was shown so."""
+    """Read a table, and add a `point` to each row, relative if the study shows relative errors."""
     rows = read_rows(path, "c", value, "reference_error", *numbers)
     for row in rows:
         ceiling = 0 if row["status"] in ("too large", "not finite") else math.inf
@@ -43,21 +43,21 @@ def _read(path: Path, *numbers: str, value: str = "error") -> list[Row]:
     return rows
 
 
-def _by(rows: Sequence[Row], key: str) -> dict[Any, list[Row]]:
+def _group_by(rows: Sequence[Row], key: str) -> dict[Any, list[Row]]:
     groups: dict[Any, list[Row]] = {}
     for row in rows:
         groups.setdefault(row[key], []).append(row)
     return groups
 
 
-def _some(items: Sequence[T], most: int) -> list[T]:
-    """Evenly spaced, with the first and the last."""
+def _evenly_spaced(items: Sequence[T], most: int) -> list[T]:
+    """At most `most` evenly spaced items, including the first and the last."""
     return [items[n] for n in np.unique(np.linspace(0, len(items) - 1, most).round().astype(int))]
 
 
 def _curve(rows: Sequence[Row], x: str) -> Curve:
     """The worst of the points at each x."""
-    groups = _by(rows, x)
+    groups = _group_by(rows, x)
     return list(groups), [worst([row["point"] for row in group]) for group in groups.values()]
 
 
@@ -66,7 +66,7 @@ def _error_label(row: Row) -> str:
     return f"${error_tex(checked_norm(row['norm']), row.get('shown') == 'relative', over_time)}$"
 
 
-class _Sheet:
+class _PanelFigure:
     """A figure whose panels share their axes and one legend."""
 
     def __init__(
@@ -86,7 +86,7 @@ class _Sheet:
     def draw(
         self, axes: Axes, curve: Curve, label: str = "", number: int = 0, **style: Any
     ) -> None:
-        """Resolved points are joined, and the others hollow. A cross at the top is a blow-up."""
+        """Draw a curve. Unresolved points are hollow and unjoined; a blow-up is a cross on top."""
         xs, ys = np.array(curve[0]), np.maximum([point.error for point in curve[1]], 1e-18)
         ok, lost = (np.array([getattr(p, n) for p in curve[1]]) for n in ("resolved", "blew_up"))
         style.setdefault("marker", marker(number))
@@ -112,7 +112,7 @@ class _Sheet:
         self._marks[label] = Line2D([], [], color="0.3", ls="", marker=shape, mfc="none")
 
     def guide(self, axes: Axes, curve: Curve, slope: int) -> None:
-        """A line of this slope, just above the points."""
+        """Draw a line of this slope just above the points."""
         points = np.array([(x, p.error) for x, p in zip(*curve, strict=True) if p.resolved])
         if slope and len(points) > 1:
             ends = np.array([points[:, 0].min(), points[:, 0].max()])
@@ -121,7 +121,7 @@ class _Sheet:
             axes.set_title(f"{axes.get_title()} (dashed: slope ${slope}$)")
 
     def tick(self, places: Sequence[float], text: Callable[[float], str]) -> None:
-        """At as many of the places as leave room for their labels."""
+        """Put ticks at as many of the places as leave room for their labels."""
         axes = self.panels[0]
         axes.autoscale_view()
         inches = 0.8 * self.figure.get_figwidth() / min(len(self.panels), 3)
@@ -136,7 +136,7 @@ class _Sheet:
         axes.xaxis.set_minor_locator(NullLocator())
 
     def finished(self) -> Figure:
-        """An axis within one decade is widened, so that powers of ten can label it."""
+        """Add the legend, and widen an axis within one decade so that powers of ten label it."""
         axes = self.panels[0]
         axes.autoscale_view()
         for axis, limit in ((axes.xaxis, axes.set_xlim), (axes.yaxis, axes.set_ylim)):
@@ -146,7 +146,7 @@ class _Sheet:
                     limit(10.0 ** math.floor(low), 10.0 ** math.ceil(high))
                 axis.set_minor_locator(NullLocator())
         named = list(self._legend.items())
-        if entries := dict(_some(named, _MOST_LABELS) if named else ()) | self._marks:
+        if entries := dict(_evenly_spaced(named, _MOST_LABELS) if named else ()) | self._marks:
             columns = 3 if len(self.panels) == 1 else 6
             place: dict[str, Any] = {
                 "loc": "outside lower center",
@@ -161,83 +161,88 @@ def _shades(count: int) -> list[Any]:
     return list(matplotlib.colormaps["viridis"](np.linspace(0, 0.85, count)))
 
 
-def _by_scheme(rows: Sequence[Row], x: str, xlabel: str, sign: int, xscale: str = "log") -> _Sheet:
+def _by_scheme(
+    rows: Sequence[Row], x: str, xlabel: str, sign: int, xscale: str = "log"
+) -> _PanelFigure:
     """A panel for each scheme, with a curve for each c. The guide's slope is ± its order."""
-    schemes = _by(rows, "scheme")
-    sheet = _Sheet(list(map(literal, schemes)), xlabel, _error_label(rows[0]), xscale)
-    for axes, (scheme, group) in zip(sheet.panels, schemes.items(), strict=True):
-        lines = _by(group, "c")
+    schemes = _group_by(rows, "scheme")
+    plot = _PanelFigure(list(map(literal, schemes)), xlabel, _error_label(rows[0]), xscale)
+    for axes, (scheme, group) in zip(plot.panels, schemes.items(), strict=True):
+        lines = _group_by(group, "c")
         if len(lines) > 1:
-            sheet.draw(axes, _curve(group, x), "worst", color="0.8", linewidth=5, marker="")
+            plot.draw(axes, _curve(group, x), "worst", color="0.8", linewidth=5, marker="")
         for number, (c, shade) in enumerate(zip(lines, _shades(len(lines)), strict=True)):
-            sheet.draw(axes, _curve(lines[c], x), f"$c = {number_tex(c)}$", number, color=shade)
-        sheet.guide(axes, _curve(group, x), sign * getattr(SCHEMES.get(scheme), "order", 0))
-    return sheet
+            plot.draw(axes, _curve(lines[c], x), f"$c = {number_tex(c)}$", number, color=shade)
+        plot.guide(axes, _curve(group, x), sign * getattr(SCHEMES.get(scheme), "order", 0))
+    return plot
 
 
 def _orders(rows: Sequence[Row]) -> Figure:
-    if len(_by(rows, "dt")) > len(_by(rows, "steps")):  # the end depends on c
-        sheet = _by_scheme(rows, "steps", "steps", -1)
-        sheet.tick(list(_by(rows, "steps")), number_tex)
+    if len(_group_by(rows, "dt")) > len(_group_by(rows, "steps")):  # the end depends on c
+        plot = _by_scheme(rows, "steps", "steps", -1)
+        plot.tick(list(_group_by(rows, "steps")), number_tex)
     else:
-        sheet = _by_scheme(rows, "dt", r"$\tau$", 1)
-        sheet.tick(list(_by(rows, "dt")), step_tex)
-    return sheet.finished()
+        plot = _by_scheme(rows, "dt", r"$\tau$", 1)
+        plot.tick(list(_group_by(rows, "dt")), step_tex)
+    return plot.finished()
 
 
 def _grids(rows: Sequence[Row]) -> Figure:
-    grids = list(_by(rows, "grid"))
+    grids = list(_group_by(rows, "grid"))
     axis, counts = points_along([[int(n) for n in grid.split("x")] for grid in grids])
-    most = max(_by(rows, "steps"))
-    rows = [row | {"n": counts[grids.index(row["grid"])]} for row in _by(rows, "steps")[most]]
-    sheet = _by_scheme(rows, "n", f"points along ${axis}$", 0, "linear")
-    sheet.tick(counts, number_tex)
-    return sheet.finished()
+    most = max(_group_by(rows, "steps"))
+    rows = [row | {"n": counts[grids.index(row["grid"])]} for row in _group_by(rows, "steps")[most]]
+    plot = _by_scheme(rows, "n", f"points along ${axis}$", 0, "linear")
+    plot.tick(counts, number_tex)
+    return plot.finished()
 
 
 def _costs(line: Sequence[Row], others: Sequence[Row], cost: str) -> list[float]:
-    """A run that blew up has none, and is drawn at what its steps would have taken."""
+    """The cost of each run. For a run that blew up, it is what all its steps would have cost."""
     done = [row for row in line if row[cost]] or [row for row in others if row[cost]]
-    of_a_step = statistics.median([row[cost] / row["steps"] for row in done] or [1])
-    return [row[cost] or of_a_step * row["steps"] for row in line]
+    cost_per_step = statistics.median([row[cost] / row["steps"] for row in done] or [1])
+    return [row[cost] or cost_per_step * row["steps"] for row in line]
 
 
-def _work(rows: Sequence[Row], cost: str, xlabel: str) -> Figure:
-    values = _some(list(_by(rows, "c")), _MOST_PANELS)
-    sheet = _Sheet([f"$c = {number_tex(c)}$" for c in values], xlabel, _error_label(rows[0]))
-    for number, (scheme, group) in enumerate(_by(rows, "scheme").items()):
-        for axes, c in zip(sheet.panels, values, strict=True):
+def _work_precision(rows: Sequence[Row], cost: str, xlabel: str) -> Figure:
+    values = _evenly_spaced(list(_group_by(rows, "c")), _MOST_PANELS)
+    plot = _PanelFigure([f"$c = {number_tex(c)}$" for c in values], xlabel, _error_label(rows[0]))
+    for number, (scheme, group) in enumerate(_group_by(rows, "scheme").items()):
+        for axes, c in zip(plot.panels, values, strict=True):
             line = [row for row in group if row["c"] == c]
             costs = _costs(line, group if any(row[cost] for row in group) else rows, cost)
-            sheet.draw(axes, (costs, [row["point"] for row in line]), literal(scheme), number)
-    return sheet.finished()
+            plot.draw(axes, (costs, [row["point"] for row in line]), literal(scheme), number)
+    return plot.finished()
 
 
 def _over_time(rows: Sequence[Row]) -> Figure:
-    schemes, steps = list(_by(rows, "scheme")), sorted(_by(rows, "steps"))
-    values = _some(list(_by(rows, "c")), max(1, _MOST_PANELS // len(schemes)))
+    schemes, steps = list(_group_by(rows, "scheme")), sorted(_group_by(rows, "steps"))
+    values = _evenly_spaced(list(_group_by(rows, "c")), max(1, _MOST_PANELS // len(schemes)))
     pairs = [(scheme, c) for scheme in schemes for c in values]
     titles = [f"{literal(scheme)}, $c = {number_tex(c)}$" for scheme, c in pairs]
-    label = _error_label(rows[0]).replace(r"\max_t ", "", 1)  # the size stays the largest one
-    sheet = _Sheet(titles, "$t$", label, "linear")
-    has_one_end = len(_by(rows, "dt")) == len(steps)
-    for axes, pair in zip(sheet.panels, pairs, strict=True):
-        for count, line in _by([r for r in rows if (r["scheme"], r["c"]) == pair], "steps").items():
+    # The divisor is still the largest size over time.
+    label = _error_label(rows[0]).replace(r"\max_t ", "", 1)
+    plot = _PanelFigure(titles, "$t$", label, "linear")
+    has_one_end = len(_group_by(rows, "dt")) == len(steps)
+    for axes, pair in zip(plot.panels, pairs, strict=True):
+        for count, line in _group_by(
+            [r for r in rows if (r["scheme"], r["c"]) == pair], "steps"
+        ).items():
             number = steps.index(count)
             label = rf"$\tau = {step_tex(line[0]['dt'])}$" if has_one_end else f"{count:g} steps"
             style = {"color": _shades(len(steps))[number], "markevery": 1 + len(line) // 16}
-            sheet.draw(axes, _curve(line, "time"), label, number, **style)
-    return sheet.finished()
+            plot.draw(axes, _curve(line, "time"), label, number, **style)
+    return plot.finished()
 
 
 def _limit(rows: Sequence[Row]) -> Figure:
     size = rf"\|{{}}\|_{{{norm_tex(checked_norm(rows[0]['norm']))}}}"
     label = size.replace("{}", r"z - z_\infty")
     label += (" / " + size.replace("{}", "z")) * (rows[0].get("shown") == "relative")
-    sheet = _Sheet(["Schrödinger limit"], "$c$", f"${label}$")
-    sheet.draw(sheet.panels[0], _curve(rows, "c"))
-    sheet.guide(sheet.panels[0], _curve(rows, "c"), -2)
-    return sheet.finished()
+    plot = _PanelFigure(["Schrödinger limit"], "$c$", f"${label}$")
+    plot.draw(plot.panels[0], _curve(rows, "c"))
+    plot.guide(plot.panels[0], _curve(rows, "c"), -2)
+    return plot.finished()
 
 
 def figures(directory: Path, latest_only: bool = False) -> Iterator[tuple[str, Figure]]:
@@ -246,14 +251,14 @@ def figures(directory: Path, latest_only: bool = False) -> Iterator[tuple[str, F
             directory / f"{name}{tag}.csv" for name in ("convergence", "over-time", "limit")
         )
         rows = _read(table, "steps", "dt", "transforms", "seconds")
-        *coarser, finest = _by(rows, "grid").values()
+        *coarser, finest = _group_by(rows, "grid").values()
         yield f"convergence{tag}", _orders(finest)
-        yield f"work-precision{tag}", _work(finest, "transforms", "real transforms")
-        yield f"work-seconds{tag}", _work(finest, "seconds", "seconds")
+        yield f"work-precision{tag}", _work_precision(finest, "transforms", "real transforms")
+        yield f"work-seconds{tag}", _work_precision(finest, "seconds", "seconds")
         if coarser:
             yield f"grids{tag}", _grids(rows)
         if history.exists():
-            *_, finest = _by(_read(history, "steps", "dt", "time"), "grid").values()
+            *_, finest = _group_by(_read(history, "steps", "dt", "time"), "grid").values()
             yield f"over-time{tag}", _over_time(finest)
         if limit.exists():
             yield f"limit{tag}", _limit(_read(limit, value="distance"))

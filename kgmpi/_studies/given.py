@@ -24,7 +24,7 @@ Given = dict[str, Any]  # by key, such as initial.field or initial.chi.velocity
 
 
 def taken_out(table: Mapping[str, Any], given: Given, within: str = "") -> dict[str, Any]:
-    """A config or settings with 0 for each array or function of the data, which `given` takes."""
+    """Move arrays and functions from a config or settings into `given`, leaving 0 for each."""
     rest = {}
     for name, value in table.items():
         key = f"{within}{str(name).strip().lower()}"
@@ -37,7 +37,7 @@ def taken_out(table: Mapping[str, Any], given: Given, within: str = "") -> dict[
 
 
 def checked(given: Given, config: Config) -> Given:
-    """Those that no setting has replaced. Arrays are spread over the config's whole grid."""
+    """The given data that no setting has replaced, with arrays broadcast to the config's grid."""
     kept = {key: value for key, value in given.items() if _is_placeholder(config.document, key)}
     for key, value in kept.items():
         if callable(value):
@@ -74,7 +74,7 @@ def with_data(config: Config, given: Given) -> Config:
 
 
 def array_digests(given: Given) -> dict[str, str]:
-    """By keys that a config could have."""
+    """A digest of each given array, under a key that is valid in a config."""
     return {
         key.replace(".", "_"): hashlib.sha256(np.ascontiguousarray(value).data).hexdigest()
         for key, value in given.items()
@@ -83,7 +83,7 @@ def array_digests(given: Given) -> dict[str, str]:
 
 
 def function_digest(given: Given, config: Config) -> str:
-    """Of the values that the functions have on the config's grid. Not collective."""
+    """A digest of the given functions' values on the config's grid. Not collective."""
     from mpi4py import MPI
 
     digest, grid = hashlib.sha256(), Grid(config.shape, config.domain, comm=MPI.COMM_SELF)
@@ -96,7 +96,7 @@ def function_digest(given: Given, config: Config) -> str:
 
 @dataclass(frozen=True, eq=False)
 class _Data(Source):
-    """An array is interpolated to other grids. A function with an argument c is given that."""
+    """A given array or function. Arrays are interpolated, and a function may take c by name."""
 
     key: str
     value: Any

@@ -7,7 +7,7 @@ from .measures import exponent
 
 
 def number_tex(value: float) -> str:
-    """1000 as a power of ten."""
+    """A number in TeX. Large and small ones, such as 1000, are written with a power of ten."""
     digits, power = f"{value:.5e}".split("e")
     digits = digits.rstrip("0").rstrip(".")
     if -3 < int(power) < (3 if digits == "1" else 5):
@@ -16,7 +16,7 @@ def number_tex(value: float) -> str:
 
 
 def step_tex(dt: float) -> str:
-    """As a fraction, if it is a simple one."""
+    """A step length in TeX, as a fraction if it is a simple one."""
     near = Fraction(dt).limit_denominator(10**6)
     is_simple = near.numerator < 10 and abs(near - dt) < 1e-12 * dt
     return str(near) if is_simple else number_tex(float(f"{dt:.3g}"))

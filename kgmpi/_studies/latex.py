@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from .points import Point, rates, slope
 
-_MOST_COLUMNS = 5  # of errors, that fit the width of a page
+_MOST_COLUMNS = 5  # the columns of errors that fit the width of a page
 
 
 class Line(NamedTuple):
@@ -18,7 +18,7 @@ class Line(NamedTuple):
 
 
 def typewriter(text: str) -> str:
-    """Any text, as it is."""
+    """Any text in typewriter type, with its special characters escaped."""
     plain = re.sub(r"[^A-Za-z0-9 .]", lambda m: rf"\symbol{{{ord(m[0])}}}", ascii(text)[1:-1])
     return rf"\texttt{{{plain}}}"
 
@@ -38,7 +38,7 @@ def _rate(rate: float | None) -> str:
 def latex_table(
     caption: str, label: str, header: Sequence[str], x: Sequence[float], lines: Sequence[Line]
 ) -> str:
-    """The rates are those at which the errors fall as x grows. A wide table is broken."""
+    """A table of errors and of the rates at which they fall as x grows. A wide one is split."""
     points = [point for line in lines for point in line.points]
     if any(not (point.resolved or point.blew_up) for point in points):
         caption += " A star marks an error that the reference does not resolve."

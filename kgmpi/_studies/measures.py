@@ -42,7 +42,7 @@ def checked_norm(text: str) -> str:
 
 
 def exponent(norm: str) -> float | None:
-    """The s of a norm that is some Hˢ."""
+    """The exponent s if the norm is Hˢ, or else None."""
     return 0.0 if norm == "L2" else float(norm[1:]) if norm[0] == "H" else None
 
 
@@ -66,7 +66,7 @@ class Sample(NamedTuple):
 
 @dataclass(frozen=True)
 class Measure:
-    """Gives the wanted norm, and four usual ones that cost nothing more. It is collective."""
+    """Computes the wanted norm, and four common ones at no extra cost. Methods are collective."""
 
     norm: str
     equation: KleinGordon
@@ -83,7 +83,7 @@ class Measure:
         return Sample(state.grid, tuple(map(state.values, self.datasets)))
 
     def size(self, sample: Sample, *, edge_only: bool = False) -> Sizes:
-        """The squares of several fields' norms add up."""
+        """The norms of a sample. The squared norms of several fields are added."""
         grid, masses = sample.grid, self.equation.mass
         fields, velocities = sample.blocks[: len(masses)], sample.blocks[len(masses) :]
         each = [
@@ -103,11 +103,12 @@ class Measure:
         return self.size(sample) if sample else self.all_equal(math.inf)
 
     def beyond_grid(self, state: Sample) -> Sizes:
-        """The size of the modes that the grid lacks, if the spectrum falls as its highest ones do.
+        """Estimate the norms of the modes beyond the grid, from the decay of its highest modes.
 
-        Of two bands, each 1.5 times as high as the one before, the upper one is q times the lower.
-        A power law goes on in that ratio, and any faster decay stays below it. The state holds the
-        velocities too, since a band of the field alone may be passing through zero.
+        Take two bands of modes, each at 1.5 times the wavenumbers of the one before, and let q be
+        the ratio of the upper band's norm to the lower's. A power law continues with that ratio,
+        and any faster decay stays below it. `state` must hold the velocities too, since a band of
+        the field alone may be passing through zero.
         """
         c, masses = self.equation.c, self.equation.mass
 
@@ -133,7 +134,7 @@ class Measure:
         return {self.norm: own} | {"L2": L2, "H1": H1, "H2": H2, "max": L2 / state.grid.volume**0.5}
 
     def amplitude(self, grid: Grid, blocks: Sequence[NDArray[Any]], span: float) -> Sizes:
-        """The size that fields and velocities give a solution, whatever its phase."""
+        """The solution's amplitude in each norm, from fields and velocities, whatever its phase."""
         equation, count = self.equation, len(self.equation.mass)
         k = 2 * math.pi / max(high - low for low, high in grid.domain)
         frequencies = [
@@ -143,7 +144,7 @@ class Measure:
         return largest(*(self.size(Sample(grid, each)) for each in (tuple(blocks[:count]), swings)))
 
     def distance(self, sample: Sample | None, other: Sample | None) -> Sizes:
-        """On the second one's grid. It is infinite if either is missing or not finite."""
+        """The distance on `other`'s grid. It is infinite if a sample is missing or not finite."""
         if sample is None or other is None:
             return self.all_equal(math.inf)
         with np.errstate(all="ignore"):
@@ -152,7 +153,7 @@ class Measure:
         return sizes if all(map(math.isfinite, sizes.values())) else self.all_equal(math.inf)
 
     def rounding(self, grid: Grid, size: Sizes, relative: float = 4e-15) -> Sizes:
-        """Rounding spreads over all modes, so the norms with derivatives amplify it."""
+        """The rounding error in each norm. It spreads over all modes, so derivatives amplify it."""
         axes = zip(grid.shape, grid.domain, strict=True)
         k2 = sum((math.pi * n / (high - low)) ** 2 for n, (low, high) in axes) / 3
         L2, H1, H2, own = (

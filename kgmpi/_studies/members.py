@@ -31,12 +31,15 @@ from .scheme_source import source_digest
 
 Status = Literal["done", "failed", "to do", "outdated"]
 
-_FREE_KEYS = {"grid": ("processes",), "output": ("checkpoint_every", "checkpoint_interval")}
+_KEYS_WITHOUT_EFFECT = {
+    "grid": ("processes",),
+    "output": ("checkpoint_every", "checkpoint_interval"),
+}
 
 
 @dataclass(frozen=True)
 class Member:
-    """Its config is checked only when it is needed, since a sweep may have thousands."""
+    """One run of a sweep. Its config is checked lazily, since a sweep may have thousands."""
 
     values: dict[str, str]  # of the varied keys, as they were typed
     base: Document
@@ -52,7 +55,7 @@ class Member:
 
     @property
     def name(self) -> str:
-        """Of its directory. It does not depend on the other runs, so the lists can grow."""
+        """The name of the run's directory. It is independent of other runs, so lists can grow."""
         text = ",".join(f"{key}={value}" for key, value in sorted(self.values.items()))
         safe = re.sub(r"[^\w.,=+-]", "_", text, flags=re.ASCII)[:100]
         return safe if safe == text else f"{safe}-{hashlib.sha256(text.encode()).hexdigest()[:8]}"
@@ -76,19 +79,20 @@ def define(document: Document, varied: Sequence[str]) -> list[Member]:
 
 
 def _problem(document: Document) -> Document:
-    """Without the keys that change no result."""
+    """The document without the keys that affect no result."""
     return document | {
         name: {key: value for key, value in section.items() if key not in free}
-        for name, free in _FREE_KEYS.items()
+        for name, free in _KEYS_WITHOUT_EFFECT.items()
         if isinstance(section := document.get(name), dict)
     }
 
 
 class SweepDirectory:
-    """Only the first rank of a group calls this.
+    """The directory of a sweep. Only the first rank of a group calls its methods.
 
-    A run's config says what it was made from, but for its data files and its scheme's source. Their
-    digests are in a file of the sweep's own, which the releases up to format 3 did not write.
+    A run's config records everything that the run depends on, except its data files and its
+    scheme's source. Their digests are in kgmpi-sweep.json, which releases up to format 3 did not
+    write.
     """
 
     def __init__(self, path: Path) -> None:
@@ -109,8 +113,8 @@ class SweepDirectory:
         origin = {"files": files, "scheme": config.scheme, "source": self._source(config.scheme)}
         store(self._origin(member), origin)
 
-    def is_early(self, member: Member) -> bool:
-        """Whether it is a run of an early release."""
+    def lacks_digests(self, member: Member) -> bool:
+        """Whether the run was written by a release that stored no digests."""
         run = self.run(member)
         return not self._origin(member).exists() and run.path.exists() and bool(run.contents())
 
@@ -131,16 +135,17 @@ class SweepDirectory:
             outdated = self._source(config.scheme) or fault_of_early_releases(config, states)
             return "outdated" if outdated else status
         for file, digest in origin["files"].items():
-            if self._digests(file) not in (digest, []):  # a run no longer needs its files
+            # A missing file is fine, since a run that has begun no longer needs it.
+            if self._digests(file) not in (digest, []):
                 raise self.refusal(member, f"the data in {file} have changed")
         edited = origin["source"] and origin["source"] != self._source(member.config.scheme)
         return "outdated" if edited else status
 
     def _ending(self, run: RunDirectory) -> tuple[Status, str]:
-        """With the config that it ended with."""
+        """The run's status, and the text of the config that it ended with."""
         endings: dict[Status, Path] = {"done": run.final, "failed": run.last_good}
         for status, file in endings.items():
-            with suppress(InputError):  # resuming says what is wrong with it
+            with suppress(InputError):  # resuming the run will report a damaged file
                 if file.exists():
                     return status, read_record(file).config
         return "to do", ""
@@ -157,7 +162,7 @@ class SweepDirectory:
             self.run(member).path.rename(unused_name(aside / f"{member.name}.run"))
 
     def clear(self, members: Sequence[Member]) -> None:
-        """All at once, so that a stop leaves no run of the old sweep among the new ones."""
+        """Remove all runs first, so that a stop cannot leave old runs among the new ones."""
         if not (self.path / "runs").exists():
             return
         inputs = {file.resolve() for member in members for file in member.config.initial.files}

@@ -1,6 +1,7 @@
 """The names of a study's tables and figures.
 
-The latest have plain names. Those of another measure are kept beside them, as convergence-H1.csv.
+The latest files have plain names. Files for another error measure are kept beside them with a tag,
+as in convergence-H1.csv.
 """
 
 from __future__ import annotations
@@ -22,7 +23,7 @@ _NAME = re.compile(
 
 
 def outputs(folder: Path, tag: str | None = None) -> list[Path]:
-    """All, or those with this tag, which is empty for the latest."""
+    """All output files, or only those with this tag. The latest files have the empty tag."""
     names = (_NAME.fullmatch(path.name) for path in sorted(folder.glob("*")))
     return [folder / name[0] for name in names if name and tag in (None, name[2] or "")]
 
@@ -33,7 +34,7 @@ def tags(folder: Path) -> list[str]:
 
 
 def tag_of(row: Mapping[str, Any]) -> str:
-    """Of a row of convergence.csv."""
+    """The file name tag for the error measure of a row of convergence.csv."""
     times, relative = str(row.get("times", 1)), row.get("shown") == "relative"
     return f"-{row.get('norm')}{'-relative' * relative}{f'-over{times}' * (times != '1')}"
 
@@ -50,7 +51,11 @@ def read_rows(path: Path, *numbers: str) -> list[dict[str, Any]]:
 
 
 def make_room(folder: Path, tag: str) -> set[str]:
-    """Before the tables of this measure are written. Returns the formats that its figures had."""
+    """Free the plain file names for the measure `tag`. Returns the deleted figures' formats.
+
+    The latest files are renamed with their tag if they are of another measure. Earlier files of
+    this measure are deleted.
+    """
     try:
         latest = tag_of(read_rows(folder / "convergence.csv")[0])
     except (OSError, InputError):

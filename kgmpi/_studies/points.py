@@ -14,7 +14,7 @@ RESOLVED = 10  # an error counts when it is this many times that of the referenc
 class Point(NamedTuple):
     error: float
     floor: float  # the error of the reference
-    ceiling: float = math.inf  # an error of this size leaves nothing of the solution
+    ceiling: float = math.inf  # an error this large is comparable to the solution itself
 
     @property
     def blew_up(self) -> bool:

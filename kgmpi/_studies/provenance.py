@@ -15,7 +15,7 @@ from .._support.errors import InputError
 def file_digests(paths: Sequence[Path]) -> list[str]:
     digests = []
     for path in paths:
-        with suppress(OSError), path.open("rb") as file:  # a missing one is refused elsewhere
+        with suppress(OSError), path.open("rb") as file:  # a missing file is refused elsewhere
             digests.append(hashlib.file_digest(file, "sha256").hexdigest())
     return digests
 
@@ -33,7 +33,7 @@ def first_difference(old: object, new: object, key: str = "") -> str | None:
 
 
 def fault_of_early_releases(config: Config, states: Iterable[Path]) -> str | None:
-    """What the releases up to format 3 got wrong in this problem, whose states they wrote."""
+    """What releases up to format 3 got wrong in this problem, judging by `states`, or None."""
     if 0 in config.equation.mass:
         return "gave a massless field a mass"
     if config.equation.potential and config.components > len(config.equation.fields):

@@ -30,7 +30,7 @@ def too_many() -> InputError:
 
 
 def _split(text: str) -> list[str]:
-    """At the commas that are outside brackets and quotes."""
+    """Split at the commas that are outside brackets and quotes."""
     items, depth = [""], 0
     for piece in re.findall(r"""'[^']*'|"[^"]*"|.""", text, re.DOTALL):
         depth += (piece in "([{") - (piece in ")]}")

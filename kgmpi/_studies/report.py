@@ -79,12 +79,12 @@ class _Results:
         }
 
     def rows(self, line: Sequence[Case], x: Sequence[float]) -> list[Row]:
-        """Each order is from the row before."""
+        """A row for each case, with the observed order between it and the previous case."""
         points = [self.points[case] for case in line]
         return list(map(self.row, line, points, rates(x, points)))
 
     def history(self, case: Case) -> list[Row]:
-        """A row for each time. A run that blew up has only the last, and an old one has none."""
+        """A row for each time. A blow-up gives only the last; an early release's case has none."""
         study, config, point = self._study, self._study.configs[case.c], self.points[case]
         errors = self.values[case].get("history", {}).get(study.norm, {})
         if point.error == math.inf:
@@ -140,8 +140,8 @@ def _explain_marks(results: _Results, say: Say) -> None:
     marked = {case: point for case, point in results.points.items() if not point.resolved}
     if marked:
         say(
-            "\n* In no order: the run blew up, its error is over half the size of the solution, or "
-            f"it is within {RESOLVED} times the reference's own error."
+            "\n* Left out of the orders: the run blew up, or its error is over half the size of "
+            f"the solution or within {RESOLVED} times the reference's own error."
         )
     cut = [
         share

@@ -22,7 +22,7 @@ _LIBRARIES = ("kgmpi", "numpy", "scipy", "sympy", "mpmath", "numba", "mpi4py", "
 
 
 def source_digest(name: str | None) -> str:
-    """Empty for kgmpi's own schemes.
+    """A digest of the scheme's files and of its loaded code, or "" for a built-in scheme.
 
     Files alone would not do: a notebook has none, a module may have been edited since its import,
     and a script also holds the lists of the study, which may grow.
@@ -39,13 +39,13 @@ def source_digest(name: str | None) -> str:
 
 
 def _is_users(module: str | None) -> bool:
-    """Whether it is neither Python's, nor of kgmpi and what that is built on."""
+    """Whether a module is outside the standard library, kgmpi and kgmpi's dependencies."""
     package = (module or "").partition(".")[0]
     return package not in sys.stdlib_module_names and package not in _LIBRARIES
 
 
 def _add_with_imports(file: Path, found: dict[Path, None]) -> None:
-    """The file, and the modules beside it that it imports."""
+    """Add to `found` the file, and the modules beside it that it imports."""
     if file in found or not file.is_file():
         return
     found[file] = None
@@ -63,7 +63,7 @@ def _add_with_imports(file: Path, found: dict[Path, None]) -> None:
 
 
 def _parts(value: object, seen: dict[int, object]) -> Iterator[str]:
-    """The user's code and values that can be reached from this one, in a fixed order."""
+    """Text for all the user's code and values that `value` leads to, in a fixed order."""
     if value is None or isinstance(value, Number | str | bytes):
         yield repr(value)
     elif isinstance(value, np.ndarray) and not value.dtype.hasobject:
@@ -113,7 +113,7 @@ def _members_of_function(function: FunctionType) -> list[object]:
     modules = [each for each in used if inspect.ismodule(each) and _is_users(each.__name__)]
     used += [vars(module).get(name) for module in modules for name in names]
     for cell in function.__closure__ or ():
-        with suppress(ValueError):  # it is empty
+        with suppress(ValueError):  # raised for an empty cell
             used.append(cell.cell_contents)
     return [function.__code__, function.__defaults__, function.__kwdefaults__, *used]
 

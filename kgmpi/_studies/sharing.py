@@ -22,7 +22,7 @@ from .._support.parallel import agreed, split, together, warn_once
 
 T = TypeVar("T")
 
-_POINTS_FOR_A_RANK = 64**3  # below this, whole runs side by side beat dividing the grid
+_POINTS_PER_RANK = 64**3  # below this, separate runs on each rank are faster than a divided grid
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Share:
     """The part of a study or sweep that this launch does."""
 
     part: int = 0
-    parts: int = 0  # 0 unless it is a task of an array
+    parts: int = 0  # 0 unless this launch is a task of a job array
     references_only: bool = False
     merge_only: bool = False
     ranks_per_case: int | None = None
@@ -67,7 +67,10 @@ def stopped(reason: str) -> Stopped:
 
 
 def unfinished(path: Path, missing: int, total: int, unit: str) -> KgmpiError:
-    """What a merge raises. It asks to be repeated only while the work is getting on."""
+    """The error for a merge of unfinished work.
+
+    It is Stopped, which asks for a requeue, only if work was finished since the last merge.
+    """
     message = f"{missing} of {total} {unit} are not done"
     remedy, last = "Repeat the command without --merge to finish them.", path / ".kgmpi-merge"
     if last.exists() and last.read_bytes() == message.encode():
@@ -79,7 +82,7 @@ def unfinished(path: Path, missing: int, total: int, unit: str) -> KgmpiError:
 def group_sizes(
     shapes: Sequence[Sequence[int]], runs: int, ranks: int, wanted: int | None
 ) -> list[int]:
-    """The ranks that one run could take, the best first. More serve where memory is short."""
+    """The possible numbers of ranks per run, best first. Larger ones help if memory is short."""
     if wanted is not None:
         if wanted < 1 or ranks % wanted:
             raise InputError(f"--ranks-per-case is {wanted}. Give a divisor of the {ranks} ranks.")
@@ -92,7 +95,7 @@ def group_sizes(
             for shape in shapes:
                 choose_processes(shape, size)
             possible.append(size)
-    least = max(max(map(math.prod, shapes)) / _POINTS_FOR_A_RANK, ranks / runs)
+    least = max(max(map(math.prod, shapes)) / _POINTS_PER_RANK, ranks / runs)
     return [size for size in possible if size >= least] or possible[-1:]
 
 
@@ -106,26 +109,27 @@ class RankGroups:
         largest: Sequence[Config],
         wanted: Sequence[Config] = (),
     ) -> None:
-        """Takes the first size with which every group can hold each of these runs, or the last.
+        """Choose the first of `sizes` at which all these runs fit in memory, or else the last.
 
-        It must hold the `largest`. `too_large` has the schemes of the `wanted` that it does not.
+        Raises unless the runs in `largest` fit. `too_large` holds the schemes of the runs in
+        `wanted` that do not.
         """
         comm, self._launch = launch.comm, launch
         for size in sizes:
-            self.size, self.groups, self._mine = size, comm.size // size, comm.rank // size
-            self.group = replace(launch, comm=split(comm, ("cases", size), self._mine))
-            lacks = [self._lack(config) for config in largest]
-            self.too_large = {config.scheme for config in wanted if self._lack(config)}
-            if not any(lacks) and not self.too_large:
+            self.size, self.groups, self._own_group = size, comm.size // size, comm.rank // size
+            self.group = replace(launch, comm=split(comm, ("cases", size), self._own_group))
+            shortages = [self._memory_shortage(config) for config in largest]
+            self.too_large = {config.scheme for config in wanted if self._memory_shortage(config)}
+            if not any(shortages) and not self.too_large:
                 return
-        if any(lacks):
+        if any(shortages):
             raise InputError(
-                f"{next(filter(None, lacks))} That is for {self.groups} run(s) at a time on {size} "
-                "rank(s) each. Use more nodes, a smaller grid or a larger --ranks-per-case; --plan "
-                "gives a study's figures."
+                f"{next(filter(None, shortages))} That is for {self.groups} run(s) at a time on "
+                f"{size} rank(s) each. Use more nodes, a smaller grid or a larger "
+                "--ranks-per-case; --plan gives a study's figures."
             )
 
-    def _lack(self, config: Config) -> str | None:
+    def _memory_shortage(self, config: Config) -> str | None:
         grid = Grid(config.shape, comm=self.group.comm)
         return lack_of_memory(
             config, grid, self.group.threads, everyone=self._launch.comm, compared=True
@@ -149,7 +153,7 @@ class RankGroups:
                 raise failure
 
     def own(self, tasks: Sequence[T]) -> Sequence[T]:
-        return tasks[self._mine :: self.groups]
+        return tasks[self._own_group :: self.groups]
 
     def work_through(
         self, tasks: Sequence[T], do: Callable[[T], None], unit: str, name: Callable[[T], str]

@@ -48,13 +48,13 @@ class Study:
     shapes: Sequence[Shape]
     schemes: Sequence[str]
     steps: Sequence[int]
-    times: int = 1  # at which errors are measured, evenly spaced up to the end
-    given_cap: int | None = None  # on the steps of a reference
+    times: int = 1  # the number of times at which errors are measured, evenly spaced to the end
+    given_cap: int | None = None  # the user's limit on the steps of a reference
     relative: bool = False  # whether the tables and figures show relative errors
     by_dt: bool = False  # whether the user gave lengths of steps, and not their numbers
     given: Given = field(default_factory=dict)
     reference: str = "auto"  # or "next", or the name of a scheme
-    finest: int | None = None  # with "next": the steps of the run that is only compared with
+    finest: int | None = None  # with "next": the steps of the finest run, which is only a reference
 
     @property
     def cases(self) -> list[Case]:
@@ -62,7 +62,10 @@ class Study:
 
     @property
     def reference_shape(self) -> Shape:
-        """With one grid the study is of the error in time. Several are judged by a finer one."""
+        """The reference's grid: the study's only grid, or a finer one if the study has several.
+
+        With one grid, the study thus measures only the error in time.
+        """
         finest = self.shapes[-1]
         return (
             finest
@@ -93,13 +96,13 @@ class Study:
         return self.given_cap or max(12 * self.steps[-1], 384)
 
     def next_finer(self, case: Case) -> Case:
-        """What a case is compared with, where there is no reference."""
+        """The run that a case is compared with, for --reference next."""
         assert self.finest
         return case._replace(steps=min(n for n in (*self.steps, self.finest) if n > case.steps))
 
     @property
     def _output(self) -> list[Setting]:
-        """A case writes no output. It is compared with the reference where snapshots would be."""
+        """Settings that turn a case's output off. The snapshot times are the comparison times."""
         spacing = {"count": self.times + 1}
         times = spacing if self.times > 1 else []
         return [
@@ -121,7 +124,7 @@ class Study:
 
     @cached_property
     def configs(self) -> dict[float, Config]:
-        """One for each c, on which the box and the end may depend."""
+        """A config for each c, since the box and the end time may depend on c."""
         return {c: self.config(self.hardest(c)) for c in self.c}
 
     @property
@@ -135,7 +138,7 @@ class Study:
         return "c" in needed_by(document, [document["grid"].get("domain")])
 
     def problem(self) -> Document:
-        """What must stay the same for stored results to be used again: all but the lists."""
+        """What must not change if stored results are to be reused: everything but the lists."""
         base, document = self.base, self.base.document
         box = document["grid"]["domain"] if self.box_follows_c else list(map(list, base.domain))
         files = file_digests(base.initial.files)
@@ -160,7 +163,7 @@ class Study:
 
 
 def _counts_for(lengths: Sequence[str], study: Study) -> list[int]:
-    """A length that does not divide the time is shortened, as in a run."""
+    """The step counts for --dt. As in a run, a step is shortened to divide the time span."""
     if study.common_span is None:
         raise InputError("--dt needs one time.end for every c. Give --steps instead.")
     configs = [study.base.changed(("time.dt", number(dt, "--dt"))) for dt in lengths]
@@ -216,7 +219,7 @@ def define(
     for length in dt:
         if number(length, "--dt") <= 0:
             raise InputError(f"--dt has {length}. Give positive lengths, such as 0.1,0.05.")
-    counts = [1] if dt else counts  # until the end is known
+    counts = [1] if dt else counts  # a placeholder until the end time is known
     firsts: dict[str, Sequence[object]] = {
         "equation.c": values,
         "time.steps": counts,

@@ -42,9 +42,10 @@ from .measures import Measure, Sample
 from .sharing import stopped
 
 Notes = dict[str, Any]
-AtTime = Callable[[int, Solver, Notes], None]  # is given the number of the time, from 1
+# Its first argument counts the comparison times, from 1.
+AtTime = Callable[[int, Solver, Notes], None]
 
-_MOST_LAPS = 25
+_MOST_TIMED_STEPS = 25
 
 
 class Outcome(NamedTuple):
@@ -71,14 +72,14 @@ class _StudyJob(Job):
         return stopped(reason)
 
 
-class _Laps(Observer):
+class _StepTimer(Observer):
     """Times the first steps."""
 
     def __init__(self, notes: Notes) -> None:
         self._laps, self._before = notes.setdefault("laps", []), time.perf_counter()
 
     def __call__(self, solver: Solver, last: bool) -> None:
-        if len(self._laps) < _MOST_LAPS:
+        if len(self._laps) < _MOST_TIMED_STEPS:
             self._laps.append(time.perf_counter() - self._before)
         self._before = time.perf_counter()
 
@@ -97,7 +98,7 @@ class _AtTimes(Observer):
 
 
 class StudyRuns:
-    """Runs a study's runs on one group of ranks. Every method is collective."""
+    """Carries out study runs on one group of ranks. Every method is collective."""
 
     def __init__(self, launch: Launch, times: int) -> None:
         self._launch, self._times, self._has_worked = launch, times, False
@@ -106,7 +107,7 @@ class StudyRuns:
     def run(
         self, config: Config, path: Path, at_time: AtTime, steps: type[Wrapped] = Wrapped
     ) -> Outcome:
-        """Go on from a checkpoint if there is one. A launch takes at least one step."""
+        """Run the config, from a checkpoint if there is one. A launch takes at least one step."""
         launch = self._launch
         needed = 4 * self._saving
         if self._has_worked and (reason := reason_to_stop(launch.comm, launch.deadline, needed)):
@@ -117,8 +118,9 @@ class StudyRuns:
         # Making a state takes about as long as writing one.
         job.saving = self._saving or time.monotonic() - started
         job.memories.keep(_StudyMemory(notes))
-        solver.stepper(solver.scheme, solver.dt)  # building it must not count as a step's time
-        observers = [_Laps(notes), _AtTimes(config, self._times, at_time, notes)]
+        # Building the stepper must not count as a step's time.
+        solver.stepper(solver.scheme, solver.dt)
+        observers = [_StepTimer(notes), _AtTimes(config, self._times, at_time, notes)]
         try:
             controller = steps(FixedSteps(solver, config.end))
             integrate(solver, controller, [*observers, Checkpoints(job, at_end=False)])
@@ -134,7 +136,7 @@ class StudyRuns:
     def keep(
         self, config: Config, path: Path, steps: type[Wrapped] = Wrapped, is_reference: bool = True
     ) -> Outcome:
-        """A run whose solution at each time stays in its directory. It is done only once."""
+        """Run the config unless that is already done, and store the solution at each time."""
         comm, job = self._launch.comm, Job(config, path, self._launch)
         if known := on_root(comm, lambda: stored(path / "outcome.json")):
             return Outcome(*(known[name] for name in Outcome._fields))

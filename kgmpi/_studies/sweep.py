@@ -54,7 +54,7 @@ def _table(
 
 
 def _plain(value: str | float) -> object:
-    """A number as a number, so that a negative one is not taken for a formula."""
+    """Convert numeric text to a number, so that a negative one is not taken for a formula."""
     try:
         found = float(value)
     except ValueError:
@@ -72,9 +72,10 @@ def _largest(members: Sequence[Member]) -> list[Config]:
 def _while_time_allows(
     members: Sequence[Member], task: Callable[[Member], object], launch: Launch
 ) -> Sequence[Member]:
-    """Those for which a check was made, within a quarter of the time that is left. Collective.
+    """Apply the check `task` to members for at most a quarter of the time left. Collective.
 
-    A run takes far longer than its check, so this launch would not have reached the others.
+    Returns the members that were checked. A run takes far longer than its check, so this launch
+    would not have reached the others.
     """
     needed = 0.75 * max(launch.deadline - time.monotonic(), 0) if launch.deadline < math.inf else 0
     for done, member in enumerate(members, 1):
@@ -84,8 +85,11 @@ def _while_time_allows(
     return members
 
 
-def _adopt(member: Member, directory: SweepDirectory, group: Launch) -> None:
-    """An early release kept no digest of a run's data, so its first diagnostics have to tell."""
+def _add_missing_digests(member: Member, directory: SweepDirectory, group: Launch) -> None:
+    """Store the digests for a run of an early release, which kept none.
+
+    The run's first row of diagnostics shows whether its data files have changed since.
+    """
     if member.config.initial.files:
         first = on_root(group.comm, lambda: read_table(directory.run(member).diagnostics).rows[:1])
         with warnings.catch_warnings(action="ignore"):
@@ -129,10 +133,12 @@ def sweep(
     statuses = on_root(comm, lambda: ["to do" if overwrite else directory.status(m) for m in mine])
     left = [member for member, status in zip(mine, statuses, strict=True) if status not in _ENDED]
     outdated = [m for m, status in zip(mine, statuses, strict=True) if status == "outdated"]
-    is_early = on_root(comm, lambda: [not overwrite and directory.is_early(m) for m in mine])
+    lacks_digests = on_root(
+        comm, lambda: [not overwrite and directory.lacks_digests(m) for m in mine]
+    )
     early = [
         m
-        for m, status, flag in zip(mine, statuses, is_early, strict=True)
+        for m, status, flag in zip(mine, statuses, lacks_digests, strict=True)
         if flag and status != "outdated"
     ]
     tasks = _while_time_allows(left, lambda member: member.config, launch)
@@ -142,13 +148,13 @@ def sweep(
     rank_groups = RankGroups(launch, sizes, _largest(needs))
     group, has_worked = replace(rank_groups.group, reporter=Reporter()), False
 
-    def try_out() -> None:
+    def check_configs() -> None:
         with warnings.catch_warnings(action="ignore"):
             _while_time_allows(rank_groups.own(tasks), lambda m: prepare(m.config, group), group)
 
-    def adopt() -> None:
+    def add_missing_digests() -> None:
         for member in rank_groups.own(early):
-            _adopt(member, directory, group)
+            _add_missing_digests(member, directory, group)
 
     def do(member: Member) -> None:
         nonlocal has_worked
@@ -164,10 +170,10 @@ def sweep(
             directory.set_aside(member)
 
     if overwrite or outdated or not on_root(comm, (path / "runs").exists):
-        rank_groups.each_group(try_out)
+        rank_groups.each_group(check_configs)
     on_root(comm, lambda: make_directory(path))
     with holding(comm, share.lock(path)):
-        rank_groups.each_group(adopt)
+        rank_groups.each_group(add_missing_digests)
         on_root(comm, make_room)
         if outdated:
             say(

@@ -22,7 +22,7 @@ from .._storage.tables import read_sheet
 from .._support.errors import InputError, suggest
 
 _MOST_PANELS = 12
-_MOST_CURVES = 12  # that a legend can tell apart
+_MOST_CURVES = 12  # a legend cannot tell more apart
 _LONGEST_LABEL = 28
 
 
@@ -51,22 +51,24 @@ class _Table:
 
     def label(self, number: int, keys: Sequence[str]) -> str:
         row = self.rows[number]
-        return ", ".join(f"{_short(key.split('.')[-1])} = {_short(row[key])}" for key in keys)
+        return ", ".join(
+            f"{_short_label(key.split('.')[-1])} = {_short_label(row[key])}" for key in keys
+        )
 
 
-def _short(text: str) -> str:
+def _short_label(text: str) -> str:
     text = text.removeprefix("'")
     return literal(text if len(text) <= _LONGEST_LABEL else text[: _LONGEST_LABEL - 3] + "...")
 
 
-def _some(count: int) -> set[int]:
+def _indices_to_show(count: int) -> set[int]:
     return set(np.linspace(0, count - 1, _MOST_CURVES).round().astype(int).tolist())
 
 
 def _sheet(names: Sequence[str], xlabel: str) -> tuple[Figure, list[Axes]]:
     figure, each = panels(len(names), sharey=False)
     for axes, name in zip(each, names, strict=True):
-        axes.set_ylabel(_short(name))
+        axes.set_ylabel(_short_label(name))
         axes.set_xlabel(xlabel if axes.get_xticklabels() else "")
         axes.grid(visible=True)
         axes.set_ymargin(0.12)
@@ -85,7 +87,10 @@ def _with_legend(figure: Figure, any_failed: bool) -> Figure:
 
 
 def _last_values(table: _Table) -> Figure:
-    """Against the numeric key with the most values, with a curve for each value of the others."""
+    """Plot the final values against the numeric key with the most values.
+
+    Each combination of the other keys gets a curve.
+    """
     is_numeric = {key: np.isfinite(table.numbers(key)).all() for key in table.keys}
     counts = {key: len({row[key] for row in table.rows}) for key in table.keys}
     key = max(table.keys, key=lambda key: (is_numeric[key] and counts[key] > 1, counts[key]))
@@ -99,12 +104,14 @@ def _last_values(table: _Table) -> Figure:
     others = [other for other in table.keys if other != key]
     for number in np.argsort(x, kind="stable").tolist():
         curves.setdefault(tuple(table.rows[number][other] for other in others), []).append(number)
-    figure, each = _sheet(table.names, _short(key))
+    figure, each = _sheet(table.names, _short_label(key))
     for axes, name in zip(each, table.names, strict=True):
         y = table.numbers(name)
         for number, rows in enumerate(curves.values()):
             failed, at = table.failed[rows], x[rows]
-            label = table.label(rows[0], others) if number in _some(len(curves)) else None
+            label = (
+                table.label(rows[0], others) if number in _indices_to_show(len(curves)) else None
+            )
             shown = y[rows] if name == "time" else np.where(failed, np.nan, y[rows])
             style: dict[str, Any] = {
                 "marker": marker(number),
@@ -119,17 +126,19 @@ def _last_values(table: _Table) -> Figure:
             axes.update_datalim([(place, 1) for place in at], updatey=False)
             axes.plot(at[failed], np.full(failed.sum(), 0.96), "x", markersize=5, **top)
         if not is_numeric[key]:
-            places = sorted(_some(len(texts)))
-            axes.set_xticks(places, [_short(texts[n]) for n in places], rotation=45, ha="right")
+            places = sorted(_indices_to_show(len(texts)))
+            axes.set_xticks(
+                places, [_short_label(texts[n]) for n in places], rotation=45, ha="right"
+            )
         elif 0 < 100 * x.min() <= x.max() and np.median(x) < np.ptp(x) / 4:
             axes.set_xscale("log")
     return _with_legend(figure, bool(table.failed.any()))
 
 
 def _histories(table: _Table, path: Path) -> Figure:
-    """The runs that ended well set the limits, and the others may leave them."""
+    """Plot diagnostics against time. Only the runs that did not fail set the axis limits."""
     names = [name for name in table.names if name != "time"] or ["energy"]
-    chosen = sorted(_some(len(table.rows)))
+    chosen = sorted(_indices_to_show(len(table.rows)))
     figure, each = _sheet(names, "$t$")
     shades = matplotlib.colormaps["viridis"](np.linspace(0, 0.85, len(chosen)))
     for number, row in sorted(enumerate(chosen), key=lambda pair: bool(table.failed[pair[1]])):

@@ -58,7 +58,7 @@ def _shape_tex(shape: Sequence[int]) -> str:
 
 
 def temporal(study: Study, points: Points, scheme: str, label: str) -> Table:
-    """On the finest grid."""
+    """The table of one scheme's errors in time, on the finest grid."""
     shape, steps, predicted = study.shapes[-1], study.steps, predicted_order(study, scheme)
     lines = with_worst({c: [points[Case(c, shape, scheme, n)] for n in steps] for c in study.c})
     span = study.common_span if study.by_dt else None
@@ -80,7 +80,7 @@ def temporal(study: Study, points: Points, scheme: str, label: str) -> Table:
 
 
 def spatial(study: Study, points: Points, label: str) -> Table:
-    """At the shortest step. The orders are those in the spacing of the points."""
+    """The table of errors in space, at the shortest step. Orders refer to the grid spacing."""
     shapes, steps = study.shapes, study.steps[-1]
     axis, counts = points_along(shapes)
     rows, shown = [["scheme", "c", *(f"{shape_text(shape)} " for shape in shapes), "order"]], []

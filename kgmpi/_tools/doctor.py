@@ -60,7 +60,7 @@ def _fftw(_: Path) -> str:
 
 
 def _transforms(_: Path) -> str:
-    """kgmpi's own against FFTW's. Each rank tries its own processor."""
+    """Compare kgmpi's own transforms with FFTW's. Each rank tests its own processor."""
     import numpy as np
     from mpi4py import MPI
 
@@ -142,8 +142,8 @@ _CHECKS: dict[str, tuple[Callable[[Path], str], str]] = {
 
 def examine(directory: Path, say: Callable[[str], None]) -> bool:
     if launched()[1] > 1:
-        world(threads_call_mpi=True)  # a foreign launcher is bad input, not a finding
-    wanted_engine()  # and so are these
+        world(threads_call_mpi=True)  # another MPI's launcher is an input error, not a failed check
+    wanted_engine()  # so are an invalid KGMPI_FFT and a missing directory
     if not directory.is_dir():
         raise InputError(f"{directory} is not a directory. Name the one in which runs will write.")
     for name, (check, remedy) in _CHECKS.items():

@@ -1,4 +1,4 @@
-"""What a file, run or study holds, and whether it is whole. Needs no MPI."""
+"""Reports what a file, run or study holds, and whether it is damaged. Needs no MPI."""
 
 from __future__ import annotations
 
@@ -79,7 +79,7 @@ def _run(directory: RunDirectory, say: Say) -> bool:
 
 
 def inspect(path: Path, say: Say) -> bool:
-    """Returns whether everything is whole."""
+    """Describe what the path holds. Returns True if nothing is damaged."""
     if not path.is_dir():
         if record := _check(path, say):
             say(f"{path}: whole")

@@ -1,4 +1,4 @@
-"""The machine that the command line describes to the model."""
+"""Builds the performance model's machine from the command-line options."""
 
 import json
 import math

@@ -18,7 +18,10 @@ from .._support.units import bytes_text, seconds_text, shape_text, table_text
 
 
 def _disk(config: Config, components: int, steps: int, checkpoint: int) -> float:
-    """Two checkpoints and a third being written, or the result; snapshots; trials."""
+    """The peak bytes on disk, with snapshots and trials.
+
+    Three checkpoints are counted: two are kept while a third, or the result, is being written.
+    """
     output, state = config.output, 16 * components
     total = 3 * checkpoint + 4 * (config.tolerance is not None) * state * math.prod(config.shape)
     points = math.prod(math.ceil(n / output.snapshot_stride) for n in config.shape)
@@ -40,19 +43,21 @@ def _column(
     layout = layout_of(problem, processes, threads)
     components, steps = config.components, config.steps
     arrays = footprint(problem, cost, layout, components)
-    if search and search.next_method is not search.method:  # a referee goes first
+    if search and search.next_method is not search.method:  # check runs come first
         first = step_cost(config, search.next_method)
         arrays = max(arrays, footprint(problem, first, layout, components))
     checkpoint = 8 * cost.saved * components * math.prod(config.shape)
     passes = cost.passes(components, problem.itemsize)
-    (computing, talking), sent = machine.step_seconds(layout, passes), traffic(layout, passes)
+    (computing, communicating), sent = machine.step_seconds(layout, passes), traffic(layout, passes)
     # The default diagnostics cost about two transforms.
     output, dt = config.output, config.span / steps
     rows = min(output.diagnostics.count(steps), steps + len(output.diagnostics.times))
-    # A time between two steps costs one more.
+    # An output time between two steps costs one more step.
     between = sum((time - config.start) % dt != 0 for time in output.times) if config.dt else 0
     checks = problem.checked * round(steps / steps_between_checks(steps))
-    step = (computing + talking) * (1 + (2 * rows / cost.transforms + between + 2 * checks) / steps)
+    step = (computing + communicating) * (
+        1 + (2 * rows / cost.transforms + between + 2 * checks) / steps
+    )
     column = {
         "ranks": str(ranks),
         "grid": shape_text(config.shape),
@@ -70,7 +75,7 @@ def _column(
         "messages a rank and step": str(sum(part.messages for part in sent)),
         "bytes a rank and step": bytes_text(sum(part.bytes for part in sent)),
         "time a step (model)": seconds_text(step),
-        "of which communication": f"{talking / (computing + talking):.0%}",
+        "of which communication": f"{communicating / (computing + communicating):.0%}",
         "time in all (model)": f"{seconds_text(steps * step)}"
         if config.dt and not config.options.local_tolerance
         else "set by the tolerance",

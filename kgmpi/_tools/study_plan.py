@@ -17,7 +17,7 @@ from .._studies.sharing import group_sizes
 from .._studies.study import Case, Study
 from .._support.units import bytes_text, seconds_text, table_text
 
-_MOST_COUNTED = 200  # different steps; counting one builds its tableau
+_MOST_COUNTED = 200  # cases whose cost is counted, since each count builds a tableau
 
 
 def plan_study(
@@ -40,7 +40,10 @@ def plan_study(
         )
 
     def seconds(cases: list[Case]) -> float:
-        """A long list is sampled. A time between two steps costs one more."""
+        """The cases' total time, extrapolated from a sample if there are many.
+
+        A comparison time between two steps costs one more step.
+        """
         sample = cases[:: 1 + len(cases) // _MOST_COUNTED]
         extra = [study.times - math.gcd(case.steps, study.times) for case in sample]
         total = sum(
@@ -49,7 +52,8 @@ def plan_study(
         return total * len(cases) / max(len(sample), 1)
 
     least, most, schemes = _reference_runs(study)
-    in_turn = math.ceil(len(study.c) / groups) / len(study.c)  # references do not share their work
+    # One reference cannot be divided among groups.
+    in_turn = math.ceil(len(study.c) / groups) / len(study.c)
     of_cases = seconds(study.cases) / min(groups, len(study.cases))
     of_references = [seconds(runs) * in_turn for runs in (least, most)]
     needed, wanted = largest_runs(study)
@@ -81,7 +85,7 @@ def plan_study(
 
 
 def _reference_runs(study: Study) -> tuple[list[Case], list[Case], set[str]]:
-    """The fewest and the most, if the cheapest scheme serves, and those schemes."""
+    """The fewest and the most reference runs if the cheapest scheme suffices, and their schemes."""
     least, most, schemes = list[Case](), list[Case](), set[str]()
     for c in study.c:
         ladder = cheapest_first(study, c, lambda _: True)[:1]
@@ -91,7 +95,8 @@ def _reference_runs(study: Study) -> tuple[list[Case], list[Case], set[str]]:
         limit = [limit_run(study, c)] * study.has_limit
         while limit and limit[-1].steps < MOST_STEPS:
             limit.append(limit[-1]._replace(steps=next_steps(limit[-1].steps)))
-        # A floor takes one more run, and a measurement that costs about four steps.
+        # Finding an envelope scheme's error floor takes one more run, and a measurement that costs
+        # about four steps.
         floor = [
             run._replace(steps=run.steps + 4) for run in ladder if has_floor(SCHEMES[run.scheme])
         ]

@@ -1,4 +1,4 @@
-"""Problems for the tests of the gauge."""
+"""Problems for the tests of the error estimator."""
 
 from fractions import Fraction
 

@@ -291,7 +291,7 @@ def test_a_run_resumed_from_4_ranks_on_3_and_on_1(shared_path, monkeypatch, writ
 
 
 @pytest.mark.parametrize("shape", [(10,), (9, 8, 6)], ids=str)
-def test_a_gauged_search_resumed_on_other_ranks(shared_path, shape):
+def test_a_search_with_the_estimator_resumed_on_other_ranks(shared_path, shape):
     config = check(tomllib.loads(CONFIG)).changed(
         f"grid.shape={list(shape)}",
         f"initial.field=cos(x) + 0.5j * sin({'y + z' if len(shape) == 3 else 'x'})",

@@ -1,4 +1,4 @@
-"""Which kind of search serves a tolerance."""
+"""Chooses the kind of search for a tolerance."""
 
 from __future__ import annotations
 
@@ -21,10 +21,9 @@ if TYPE_CHECKING:
     from ..._fields.grid import Grid
 
 _SEARCHES = {kind.tag: kind for kind in (Search, SearchWithEstimator, SearchWithCheckRuns)}
-_ESTIMATOR_RANGE = (
-    1e-11,
-    1e-4,
-)  # below, rounding blurs the gauge; above, fitted4 is leaner and soon done
+# Below these tolerances, rounding swamps the error estimator. Above them, fitted4 needs less
+# memory and finishes quickly.
+_ESTIMATOR_RANGE = (1e-11, 1e-4)
 
 
 def trial_cost(method: type[Stepper], equation: Equation, span: Fraction) -> Cost:
@@ -34,16 +33,17 @@ def trial_cost(method: type[Stepper], equation: Equation, span: Fraction) -> Cos
 
 
 def _can_use_estimator(equation: Equation) -> bool:
-    """The gauge turns its error in the complex plane, which a massless field's mean does not allow.
+    """Whether the error estimator works for this equation.
 
-    It also needs an equation that is smooth in time, and whose force is pointwise.
+    The estimator rotates its error in the complex plane, which the mean of a massless field does
+    not allow. It also needs an equation that is smooth in time, and whose force is pointwise.
     """
     is_smooth = not (equation.switching or equation.switching.moving)
     return is_smooth and not (equation.has_massless_field or equation.others)
 
 
 def preferred(goal: Goal) -> Search:
-    """The best search, if memory is no object. The plain `Search` needs the least."""
+    """The best search if memory is unlimited. The plain `Search` needs the least memory."""
     kind = _schemes.find(goal.scheme or ESTIMATOR_SCHEME, goal.equation)
     if (
         kind is ESTIMATOR_SCHEME
@@ -51,7 +51,7 @@ def preferred(goal: Goal) -> Search:
         and _ESTIMATOR_RANGE[0] <= goal.tolerance <= _ESTIMATOR_RANGE[1]
     ):
         return SearchWithEstimator(goal)
-    # A scheme that is not uniformly accurate needs no referee: it starts with steps below 1/c².
+    # A scheme that is not uniformly accurate needs no check run: its first steps are below 1/c².
     return SearchWithCheckRuns(goal) if kind.uniform and kind.order <= 2 else Search(goal)
 
 
@@ -61,11 +61,11 @@ def choose(goal: Goal, problem: Problem, grid: Grid, threads: int, components: i
     if type(best) is Search:
         return best
     kind = best.next_scheme
-    # The true cost takes a second to find, which a small run would notice.
-    # A gauge can take one more level.
+    # Try an upper bound first: the true cost takes a second to find, which a small run would
+    # notice. The bound allows for the extra level that the error estimator can take.
     nodes = tableau.most_nodes(kind.order + 1, equation.harmonics) * (1 + equation.damped)
-    generous = Cost(stages=((nodes, nodes),), spectra=8, kept=equation.fixed_arrays, tables=8)
-    if not shortage(problem, generous, grid, threads, components):
+    upper_bound = Cost(stages=((nodes, nodes),), spectra=8, kept=equation.fixed_arrays, tables=8)
+    if not shortage(problem, upper_bound, grid, threads, components):
         return best
     cost = on_root(grid.comm, lambda: trial_cost(best.next_method, equation, best.span))
     if not shortage(problem, cost, grid, threads, components):
@@ -81,7 +81,7 @@ def choose(goal: Goal, problem: Problem, grid: Grid, threads: int, components: i
 
 
 def resumed(goal: Goal, memory: SearchMemory) -> Search | None:
-    """The search that has this memory, or None if that was after another goal."""
+    """Restore a search from its memory. Returns None if it cannot continue towards this goal."""
     search = _SEARCHES[memory.kind](goal, memory)
     lacks_estimator = isinstance(search, SearchWithEstimator) and not _can_use_estimator(
         goal.equation

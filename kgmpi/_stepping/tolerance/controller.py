@@ -1,4 +1,4 @@
-"""Runs the trials that a search asks for, each through the one loop."""
+"""Runs the trials that a search asks for, each through `integrate`."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ class Trials(ABC):
 
     @abstractmethod
     def open(self, scheme: type[Scheme], dt: Fraction) -> Solver:
-        """A solver at the start."""
+        """A new solver that holds the initial state."""
 
     @abstractmethod
     def integrate(self, solver: Solver, controller: Controller) -> None: ...
@@ -57,13 +57,17 @@ def open_next(search: Search, trials: Trials) -> Solver:
 
 
 def run_search(search: Search, trials: Trials, under_way: list[Solver]) -> Solver:
-    """Returns the accepted trial. The list hands over a begun one, so only one is in memory."""
+    """Run trials until one is accepted, and return its solver.
+
+    `under_way` may hold a trial that has begun. It is popped, so that the caller keeps no reference
+    and only one trial is in memory at a time.
+    """
     while True:
         solver = under_way.pop() if under_way else open_next(search, trials)
         search.add(solver, _finish_trial(search, trials, solver))
         trials.report(search.describe_last())
         if search.done:
-            # Steppers that only served to judge the trial take room.
+            # Free the steppers that were needed only to estimate the trial's error.
             solver.steppers.start_from(solver.steppers.saved())
             return solver
         if search.finest() == len(search.trials):

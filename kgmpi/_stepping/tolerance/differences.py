@@ -17,13 +17,14 @@ if TYPE_CHECKING:
     from ..._equations.state import State
     from ..._fields.grid import Grid
 
-Earlier = Callable[[str], NDArray[Any]]  # this rank's block of a trial's field or velocity
+# Reads this rank's block of an earlier trial's field or velocity, by name.
+Earlier = Callable[[str], NDArray[Any]]
 
-_PHASE_ROUNDING = 5e-16  # relative, in the phase At of a mode
+_PHASE_ROUNDING = 5e-16  # the relative rounding error in the phase At of a mode
 
 
 def relative(error: float, size: float) -> float:
-    """At most 1, which also stands for an error that is not finite."""
+    """error / size, capped at 1. The result is also 1 if the error is not finite."""
     return 0.0 if not error else error / size if error < size < math.inf else 1.0
 
 

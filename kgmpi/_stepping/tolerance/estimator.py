@@ -1,4 +1,4 @@
-"""The estimator that rides along with fitted7. docs/search.md has the reasons."""
+"""The global error estimator that runs alongside fitted7. docs/search.md has the reasons."""
 
 import cmath
 import math
@@ -18,10 +18,12 @@ from ..._support.arrays import Reals
 from ..._support.memory import Memory, Saved
 
 ESTIMATOR_SCHEME = FITTED[7]
-AMPLIFIERS = range(1, 5)  # the orders that may amplify the error
-_TURN = cmath.exp(0.25j * cmath.pi)  # makes any error partly one of amplitude, which grows fastest
-_ROUNDING = 2e-16  # of one step
-_SHARPEST = 0.1  # of the first reading of a step: levels 7 and 8 can share an error too
+AMPLIFIERS = range(1, 5)  # the orders of the step that may propagate the error
+# Turns part of any error into an amplitude error, which grows fastest.
+_ROTATION = cmath.exp(0.25j * cmath.pi)
+_ROUNDING = 2e-16  # the relative rounding error of one step
+# Sharpening keeps at least this share of a step's error, since levels 7 and 8 can share an error.
+_LEAST_SHARPENED_SHARE = 0.1
 
 
 class _Rules(NamedTuple):
@@ -32,21 +34,22 @@ class _Rules(NamedTuple):
 
 @dataclass
 class EstimatorMemory(Memory):
-    gauge: Field | None = None  # the error that it carries
+    gauge: Field | None = None  # the carried error E; checkpoints store it under this name
     amplifier: int = AMPLIFIERS[0]
 
 
 class ErrorEstimator(Stepper):
-    """Takes the very steps of fitted7, and carries an error E along:
+    """Takes exactly the steps of fitted7, and propagates an estimate E of the global error:
 
-    E ← R (Φₐ(u + E) − Φₐ(u)) + d + (|δ| − Re δ + rounding) Φ₇(u),   d = turn · (Φ₆(u) − Φ₇(u)).
+    E ← R (Φₐ(u + E) − Φₐ(u)) + d + (|δ| − Re δ + rounding) Φ₇(u),   d = e^(iπ/4) (Φ₆(u) − Φ₇(u)).
 
-    Φₚ is a step of order p, δ Φ₇ is the projection of d on Φ₇, and R Φₐ is that of Φ₆ on Φₐ. The
-    levels of Φ₇ hold every lower order, so only Φₐ(u + E), which amplifies E as the equation does,
-    costs transforms. The order a is `amplifier`, and `mismatch` is its relative error in a step.
+    Φₚ is a step of order p, δ Φ₇ is the projection of d on Φ₇, and R Φₐ is the projection of Φ₆ on
+    Φₐ. The levels of Φ₇ hold every lower order, so only Φₐ(u + E), which amplifies E as the
+    equation does, costs transforms. The order a is `amplifier`, and `mismatch` is the relative
+    error of Φₐ in one step.
 
-    If levels 6 and 7 have equally many nodes, those can be the same, and Φ₆ − Φ₇ is blind to their
-    error. Then E also gains Φ₈ − Φ₇, where Φ₈ takes one more level, on other nodes.
+    If levels 6 and 7 have equally many nodes, the nodes can coincide, and Φ₆ − Φ₇ is blind to their
+    quadrature error. Then E also gains Φ₈ − Φ₇, where Φ₈ takes one more level, on other nodes.
     """
 
     def __init__(
@@ -62,7 +65,7 @@ class ErrorEstimator(Stepper):
         self.scheme = ESTIMATOR_SCHEME(space, equation, dt, saved, filtered)
         self.ends, self._eighth, self.blind = space.broadcast_from_root(self._rules)
         self.has_error, self.error = memory.gauge is not None, memory.gauge or space.field()
-        self._gain, self._start = space.field(), space.field()
+        self._increment, self._start = space.field(), space.field()
         self.amplifier = memory.amplifier
         self._phase = equation.phase(dt, space.k2)
         self.mismatch, self._linear = 0.0, self.flow(1, 0.0)
@@ -92,7 +95,7 @@ class ErrorEstimator(Stepper):
         return _Rules(ends, (rule(7, nodes[q]), rule(q, scheme.last.new)), blind)
 
     def step(self, u: Field) -> None:
-        assign, E, d, start = self.space.assign, self.error, self._gain, self._start
+        assign, E, d, start = self.space.assign, self.error, self._increment, self._start
         self.scheme.begin_step(self._time, self._scalars)
         assign(start, u)
         if self.has_error:
@@ -110,7 +113,7 @@ class ErrorEstimator(Stepper):
         assign(d, u)
         assign(u, self.scheme.end(self.scheme.last, start, f))
         self._scalars = self.scheme.scalars_at_end(self.scheme.last, f)
-        self._gain_from(u)
+        self._to_error_increment(u)
         assign(E, E + d)
         if self.blind:
             self._take_eighth_level()
@@ -122,12 +125,15 @@ class ErrorEstimator(Stepper):
         return self._eighth is not None and not self.blind
 
     def sharpen(self, u: Field) -> None:
-        """Right after a step, read it again with Φ₈ for Φ₆: that is the error of Φ₇ itself."""
-        E, d = self.error, self._gain
-        least = _SHARPEST * self._size(d)
+        """Redo the last step's addition to E with Φ₈ for Φ₆, which gives the error of Φ₇ itself.
+
+        Call this directly after the step.
+        """
+        E, d = self.error, self._increment
+        least = _LEAST_SHARPENED_SHARE * self._size(d)
         self.space.assign(E, E - d)
         self._take_eighth_level()
-        self._gain_from(u)
+        self._to_error_increment(u)
         size = self._size(d)
         self.space.assign(E, E + (least / size if 0 < size < least else 1.0) * d)
 
@@ -138,16 +144,16 @@ class ErrorEstimator(Stepper):
             self.sharpen(u)
 
     def _take_eighth_level(self) -> None:
-        """Put Φ₈ in the gain."""
+        """Compute Φ₈, and leave it in `_increment`."""
         assert self._eighth
         away, back = self._eighth
         f = self.scheme.iterate(away, self._start, self._seventh)
-        self.space.assign(self._gain, self.scheme.end(back, self._start, f))
+        self.space.assign(self._increment, self.scheme.end(back, self._start, f))
 
-    def _gain_from(self, u: Field) -> None:
-        """Turn the gain from another order's step into what its distance from u adds to E."""
-        d = self._gain
-        self.space.assign(d, _TURN * d - _TURN * u)
+    def _to_error_increment(self, u: Field) -> None:
+        """Replace another order's result in `_increment` by what its distance from u adds to E."""
+        d = self._increment
+        self.space.assign(d, _ROTATION * d - _ROTATION * u)
         delta = self._projection(d, onto=u)
         growth = math.hypot(delta.real, delta.imag) - delta.real  # abs() raises on overflow
         self.space.assign(d, d + (growth + _ROUNDING) * u)
@@ -158,7 +164,7 @@ class ErrorEstimator(Stepper):
         return math.atan2(turn.imag, turn.real) if cmath.isfinite(turn) else 0.0
 
     def flow(self, steps: int, shift: float) -> Multiplier:
-        """So many steps of the linear equation, each with this much more phase."""
+        """The linear flow over `steps` steps, with the extra phase `shift` in each."""
         return self.space.multiplier(
             np.exp(1j * steps * (self._phase + self.scheme.tables.omega + shift))
         )

@@ -1,4 +1,4 @@
-"""Trials that measure their own error, so that one suffices and a poor one ends early."""
+"""A search whose trials estimate their own error, so one can suffice and a poor one ends early."""
 
 from __future__ import annotations
 
@@ -14,25 +14,28 @@ if TYPE_CHECKING:
     from ..._equations.state import State
     from ..solver import Solver
 
-_ORDER = 6  # of the error that the gauge follows
-_STEEP_ORDER, _STEEP_BELOW = 8, 16  # its order where c²·dt is below this
+_ORDER = 6  # of the error that the estimator follows
+_STEEP_ORDER, _STEEP_BELOW = 8, 16  # the order of that error where c²·dt < _STEEP_BELOW
 _LONG_RUN = 8  # from this end time on, a miss shows so late that it is cheaper to overshoot
-_SAFETY = 3  # the estimate is this many times the largest reading of the gauge
+_SAFETY = 3  # the estimate is this many times the largest |E|/|u| of the trial
 _SAFETY_OF_LONG_STEPS = 10  # beyond dt = 1, orders 6 and 7 more often make the same error
-_LEAST_SHARE = 1 / 3  # of z in u at the end: a smaller guess is too easily wrong
-_MOST_MISMATCH = 0.1  # of the amplifier, summed over a run
-_FIRST_SPARE = 0.15  # of the tolerance: an early forecast below it leaves room for surprises
-_WORTH_SHARPENING = 10  # tolerances: no sharper reading brings a larger forecast within one
-_LAST_CHANCE = 0.85  # a trial that has got this far is finished
+# The least forecast of |z|/|u| at the end; a smaller one is too easily wrong.
+_LEAST_FIELD_SHARE = 1 / 3
+_MOST_MISMATCH = 0.1  # the relative error of the step that propagates E, summed over a run
+# A forecast at the start below this share of the tolerance is safe enough without sharpening.
+_FIRST_SHARPENING_THRESHOLD = 0.15
+_WORTH_SHARPENING = 10  # sharpening cannot rescue a forecast above this many tolerances
+_LAST_CHANCE = 0.85  # a trial is never abandoned after this share of its steps
 # Abandon at most so many trials after step 1; otherwise a true blow-up would abandon every trial.
 _MOST_ABANDONED = 3
-_MOST_FINISHED = 5  # then rounding or chaos is likely, which only compared trials reveal
-_BLUR = 2e-14  # the rounding that the gauge adds in a step, once amplified 100 times
+# After so many finished trials, rounding or chaos is likely, which only comparing trials reveals.
+_MOST_FINISHED = 5
+_AMPLIFIED_ROUNDING = 2e-14  # the estimator's rounding error in one step, amplified 100 times
 
 
-def _reading(gauge: ErrorEstimator, state: State) -> float:
+def _relative_error(estimator: ErrorEstimator, state: State) -> float:
     """|E|/|u|."""
-    error, size = map(state.space.sizes, (gauge.error, state.u))
+    error, size = map(state.space.sizes, (estimator.error, state.u))
     return relative(math.hypot(*error), math.hypot(*size))
 
 
@@ -43,40 +46,44 @@ class SearchWithEstimator(Search):
         super().__init__(goal._replace(scheme=goal.scheme or ESTIMATOR_SCHEME), memory)
         self.method = ErrorEstimator
         self._steep_from = goal.equation.frequency * float(goal.span) / _STEEP_BELOW  # steps
-        self._forecast = math.inf  # of the estimate at the end of the trial under way
+        self._forecast = math.inf  # the expected estimate at the end of the current trial
 
-    def _estimator_leads(self, steps: int = 0) -> bool:
+    def _estimator_is_reliable(self, steps: int = 0) -> bool:
         """True while the carried error estimate is reliable enough to choose step counts."""
         most = max([steps, *(trial.steps for trial in self.trials)])
         finished = sum(trial.abandoned_after is None for trial in self.trials)
-        return finished < _MOST_FINISHED and most * _BLUR < self.tolerance
+        return finished < _MOST_FINISHED and most * _AMPLIFIED_ROUNDING < self.tolerance
 
     def _safety(self, steps: int) -> float:
         return _SAFETY if self.span <= steps else _SAFETY_OF_LONG_STEPS
 
-    def error_growth_to_end(self, gauge: ErrorEstimator, state: State, steps: int) -> float:
-        """The estimate at the end over the reading now, if errors add up at random."""
-        step, shift = state.step, gauge.shift(state.u)
-        # An error in amplitude becomes one of phase, in proportion to the nonlinearity's phase.
+    def error_growth_to_end(self, estimator: ErrorEstimator, state: State, steps: int) -> float:
+        """The ratio of the final estimate to the present |E|/|u|, if errors add up at random."""
+        step, shift = state.step, estimator.shift(state.u)
+        # An amplitude error becomes a phase error, in proportion to the nonlinear phase shift.
         shear = max(abs(shift) * steps, 1) / max(abs(shift) * step, 1)
-        z, rate = state.space.sizes(gauge.flow(steps - step, shift) * state.u)
-        share = max(relative(z, math.hypot(z, rate)), _LEAST_SHARE)
+        z, rate = state.space.sizes(estimator.flow(steps - step, shift) * state.u)
+        share = max(relative(z, math.hypot(z, rate)), _LEAST_FIELD_SHARE)
         return self._safety(steps) * math.sqrt(steps / step) * shear / share
 
     def take_step(self, solver: Solver, dt: Fraction) -> None:
-        gauge, state, steps = (
-            solver.step_by(ErrorEstimator, dt),
-            solver.state,
-            self.steps_of(solver),
+        estimator = solver.step_by(ErrorEstimator, dt)
+        state, steps = solver.state, self.steps_of(solver)
+        if steps * estimator.mismatch > _MOST_MISMATCH:
+            estimator.amplifier = min(estimator.amplifier + 1, AMPLIFIERS[-1])
+        error = _relative_error(estimator, state)
+        growth = self.error_growth_to_end(estimator, state, steps)
+        threshold = (
+            _FIRST_SHARPENING_THRESHOLD
+            + (1 - _FIRST_SHARPENING_THRESHOLD) * (state.step / steps) ** 2
         )
-        if steps * gauge.mismatch > _MOST_MISMATCH:
-            gauge.amplifier = min(gauge.amplifier + 1, AMPLIFIERS[-1])
-        reading, growth = _reading(gauge, state), self.error_growth_to_end(gauge, state, steps)
-        spare = _FIRST_SPARE + (1 - _FIRST_SPARE) * (state.step / steps) ** 2
-        if gauge.can_sharpen and spare < reading * growth / self.tolerance < _WORTH_SHARPENING:
-            gauge.sharpen(state.u)
-            reading = _reading(gauge, state)
-        self.memory.peak = max(self.memory.peak, reading)
+        if (
+            estimator.can_sharpen
+            and threshold < error * growth / self.tolerance < _WORTH_SHARPENING
+        ):
+            estimator.sharpen(state.u)
+            error = _relative_error(estimator, state)
+        self.memory.peak = max(self.memory.peak, error)
         self._forecast = self.memory.peak * growth
 
     def worth_finishing(self, solver: Solver) -> bool:
@@ -85,7 +92,7 @@ class SearchWithEstimator(Search):
         return (
             step > _LAST_CHANCE * steps
             or (step > 1 and late >= _MOST_ABANDONED)
-            or not self._estimator_leads(steps)
+            or not self._estimator_is_reliable(steps)
             or self._forecast <= self.tolerance
         )
 
@@ -113,14 +120,15 @@ class SearchWithEstimator(Search):
         return min(max(last.gauged, ROUNDING, last.floor), super().estimate)
 
     def next(self) -> int:
-        """The first trial skips steps so long that their reading would predict little."""
+        """The first trial avoids steps so long that their estimated error would predict little."""
         return super().next() if self.trials else round(min(max(2 * math.sqrt(self.span), 1), 16))
 
     def _propose(self) -> int:
         last = self.trials[-1]
-        if last.gauged is None or not self._estimator_leads():
+        if last.gauged is None or not self._estimator_is_reliable():
             return super()._propose()
-        # A finished trial leaves little to guess, and to fail at the first step again costs little.
+        # The margin is small after a finished trial, whose error is known, and after a trial
+        # abandoned at its first step, since failing there again costs little.
         margin = {None: 1.5, 1: 2.0}.get(last.abandoned_after, 4.0)
         needed = last.steps * (margin * min(last.gauged, 0.3) / self.tolerance) ** (1 / _ORDER)
         knee = max(last.steps, self._steep_from)

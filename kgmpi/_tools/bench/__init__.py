@@ -111,7 +111,7 @@ def bench(
         "machine": machine,
         "versions": versions(),
     }
-    say(f"{machine}. Contenders take turns, and a ratio is the median of those of the turns.\n")
+    say(f"{machine}. The codes are timed in turns, and each ratio is a median over the turns.\n")
     for part in parts or _PARTS:
         title, measure, sides = _PARTS[part]
         say(title)

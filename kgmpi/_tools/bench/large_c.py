@@ -58,7 +58,7 @@ def _envelope(bench: Bench, c: int, end: int) -> Row:
 
 
 def gravity(bench: Bench) -> list[Row]:
-    """envelope2 takes the script's very steps, and so tells whether the two agree."""
+    """Time envelope4 against the script. envelope2 takes the same steps, and checks its result."""
     settings = (
         "equation.coupling=0",
         f"equation.gravity={_G}",

@@ -22,19 +22,22 @@ _KGMPI = [sys.executable, "-m", "kgmpi"]
 
 
 def _environment() -> dict[str, str]:
-    """As it was before MPI started in this process, so that children are jobs of their own."""
+    """The environment from before MPI started here, so that child processes are separate jobs."""
     return os.environ | {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
 
 
 def ranks(bench: Bench) -> list[Row]:
-    """Strong scaling by powers of two. One rank launches two, or tries its threads against one."""
+    """Strong scaling by powers of two.
+
+    A launch on one rank starts a job on two, or, if it has threads, compares them with one thread.
+    """
     if bench.comm.size > 1 or bench.threads > 1:
         return [row for scheme in ("ua1", "ua2", "fitted4") for row in _scaling(bench, scheme)]
     return relaunched(bench, "ranks")
 
 
 def relaunched(bench: Bench, part: str, *options: str) -> list[Row]:
-    """The rows of a part on two ranks, if this launch is no MPI job and can start one."""
+    """Run a benchmark on two ranks, if this launch is not an MPI job and can start one."""
     if bench.comm.size > 1 or not shutil.which("mpirun") or "OMPI_COMM_WORLD_SIZE" in os.environ:
         return []
     with bench.directory() as path:
@@ -48,7 +51,7 @@ def relaunched(bench: Bench, part: str, *options: str) -> list[Row]:
 
 
 def _stepper(bench: Bench, config: Config, size: int, threads: int) -> Task | None:
-    """A step on the first ranks, or None if they cannot hold the grid twice over."""
+    """A task that takes a step on the first `size` ranks, or None if two such runs do not fit."""
     inside = bench.comm.rank < size
     group = replace(bench, comm=split(bench.comm, ("first", size), inside), threads=threads)
     task: Task | None = nothing
@@ -72,7 +75,7 @@ def _scaling(bench: Bench, scheme: str) -> Iterator[Row]:
     for size in sizes[bench.threads == 1 :]:
         if more := _stepper(bench, config, size, bench.threads):
             tasks = {"fewest": base, "more": more}
-            # Two ranks that never talk show what the machine itself allows.
+            # Two independent runs, which exchange nothing, show the machine's own limit.
             if (sizes[0], size, bench.threads) == (1, 2, 1):
                 twin = bench.alone.solver(config).take_step if bench.comm.rank == 1 else base
                 tasks["twins"] = twin

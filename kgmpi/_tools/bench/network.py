@@ -15,7 +15,7 @@ _PIECE = 2**24  # bytes for each other rank, at most
 
 
 def network(bench: Bench) -> list[Row]:
-    """One rank launches two, on different hosts if the launcher has any."""
+    """A launch on one rank starts a job on two, on different hosts if the launcher has any."""
     if bench.comm.size == 1:
         spread = ("--map-by", "node") if MPI.get_vendor()[0] == "Open MPI" else ("-ppn", "1")
         return relaunched(bench, "network", *spread)

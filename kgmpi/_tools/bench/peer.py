@@ -1,4 +1,4 @@
-"""kgmpi against the script: the time of a stage, and the time to an error."""
+"""kgmpi against script.py: the time of a stage, and the time to reach a given error."""
 
 from __future__ import annotations
 
@@ -40,7 +40,7 @@ def _start(script: Script, bench: Bench, config: Config) -> Script:
 
 
 def stage(bench: Bench) -> list[Row]:
-    """On the ranks of the launch. One rank also launches two."""
+    """Time a stage on this launch's ranks. A launch on one rank also starts a job on two."""
     schemes = ["splitting", "splitting4"]
     schemes += ["ua2", "fitted4"] * (math.prod(bench.shape) <= _MOST_FOR_ALL_SCHEMES)
     with closing(Script(bench.comm, bench.shape)) as script:
@@ -49,7 +49,7 @@ def stage(bench: Bench) -> list[Row]:
 
 
 def _stage(bench: Bench, script: Script, scheme: str) -> Row:
-    """For each pair of transforms. Against a scheme that it lacks, the script runs splitting4."""
+    """Compare times per pair of transforms. The script runs splitting4 for schemes it lacks."""
 
     def config(name: str, precision: str = "double") -> Config:
         return bench.config(name, c=1).changed(
@@ -58,19 +58,19 @@ def _stage(bench: Bench, script: Script, scheme: str) -> Row:
             f"grid.precision={precision}",
         )
 
-    is_shared = issubclass(SCHEMES[scheme], Splitting)
-    peer = scheme if is_shared else "splitting4"
+    script_has_scheme = issubclass(SCHEMES[scheme], Splitting)
+    peer = scheme if script_has_scheme else "splitting4"
     tasks: dict[str, Task] = {"script": _start(script, bench, config(peer)).step}
     double, mixed = bench.solver(config(scheme)), bench.solver(config(scheme, "mixed"))
     tasks |= {"double": double.take_step, "mixed": mixed.take_step}
-    if is_shared:
+    if script_has_scheme:
         tasks["traffic"] = _traffic(double, _stages(scheme))
     pairs = step_cost(config(scheme)).transforms / 2
     laps = {name: lap / pairs for name, lap in bench.race(tasks, seconds=6).items()}
     laps["script"] *= pairs / _stages(peer)
     over_traffic: float | str = ""
     difference: float | str = ""
-    if is_shared:
+    if script_has_scheme:
         over_traffic = median(laps["double"] / laps["traffic"])
         difference = double.grid.maximum(abs(script.field() - double.state.field()))
     return {
@@ -87,7 +87,10 @@ def _stage(bench: Bench, script: Script, scheme: str) -> Row:
 
 
 def _traffic(solver: Solver, stages: int) -> Task:
-    """What a splitting's stages must read and write: u once, and the work array in both sweeps."""
+    """A task with the least memory traffic of a splitting's stages.
+
+    Each stage must read and write u once, and the work array in both sweeps.
+    """
     size = solver.state.u.tiles.size
     u, work = zeros((2 * size,), float), zeros((size,), float)
     return lambda: [np.add(each, 1, out=each) for each in (work, u, work) * stages]
@@ -103,7 +106,7 @@ def _config(bench: Bench, c: int, scheme: str, steps: int, precision: str = "dou
 
 
 def _fewest_steps(bench: Bench, c: int) -> dict[tuple[str, str], int]:
-    """For each scheme, by the script and by kgmpi in either precision."""
+    """The fewest steps that meet the goal, by scheme and by "script", "double" or "mixed"."""
 
     def ours(scheme: str, precision: str, steps: int) -> Reals:
         solver = bench.solver(config := _config(bench, c, scheme, steps, precision))
@@ -135,8 +138,9 @@ def _fewest_steps(bench: Bench, c: int) -> dict[tuple[str, str], int]:
 
 
 def _time_to_error(bench: Bench, c: int) -> list[Row]:
-    """Each side's fewest steps times the time of a step, so that the sides can take turns."""
-    small = tuple(min(n, 32 if c == 1 else 16) for n in bench.shape)  # the script takes thousands
+    """Multiply the fewest steps by the time of a step, so that the codes can be timed in turns."""
+    # A small grid, since the script takes thousands of steps.
+    small = tuple(min(n, 32 if c == 1 else 16) for n in bench.shape)
     steps = _fewest_steps(replace(bench, shape=small), c)
     peer = min(_SPLITTINGS, key=lambda name: steps[name, "script"] * _stages(name))
     count, rows = steps[peer, "script"], list[Row]()

@@ -51,7 +51,10 @@ def _peak_of_a_run(bench: Bench, scheme: str, precision: str = "double") -> int:
 
 
 def _held_by_others() -> int:
-    """Ranks work in each other's memory, and the resident size of each counts those pages whole."""
+    """The bytes of shared memory in this rank's resident size that are other ranks' share.
+
+    Ranks work in each other's memory, and the resident size of each counts those pages in full.
+    """
     return _status("RssShmem") - _status("Pss_Shmem", "smaps_rollup")
 
 

@@ -1,4 +1,4 @@
-"""The strongest peer: a splitting for the real cubic, as a short script on mpi4py-fft and numba."""
+"""The fastest rival code: a splitting for the real cubic, written with mpi4py-fft and numba."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ def _kick_and_flow(p: Complexes, q: Complexes, f: Complexes, k2: Indices, table:
 
 
 class Script:
-    """On a box of side 2π, for p + iq = z − iBγ. A step's last kick joins the next's first."""
+    """Advances p + iq = z − iBγ on a box of side 2π. The kicks between two steps are merged."""
 
     def __init__(self, comm: MPI.Intracomm, shape: tuple[int, ...]) -> None:
         self.fft = PFFT(comm, shape, dtype=float, collapse=len(shape) > 2, grid=(-1,))

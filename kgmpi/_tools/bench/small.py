@@ -17,7 +17,7 @@ _STEPS, _DT = 300, Fraction(1, 256)
 
 
 class _InNumPy:
-    """splitting4 for c = 1 and λ = −1, from rest. A step's last kick joins the next's first."""
+    """splitting4 for c = 1 and λ = −1, from rest. The kicks between two steps are merged."""
 
     def __init__(self, z: Reals) -> None:
         self._size, self._p = len(z), np.fft.rfft(z)
@@ -46,7 +46,7 @@ class _InNumPy:
 
 
 def small(bench: Bench) -> list[Row]:
-    """On as many points as the grid has along its last axis."""
+    """Run the 1D benchmark, on as many points as the given grid has along its last axis."""
     return bench.on_one_rank(_small)
 
 

@@ -21,26 +21,26 @@ from ..._stepping.tolerance.differences import relative_difference
 from .plain import PlainUA2
 from .tools import Bench, Row, Task, median, nothing, steps_for
 
-_FLOOR_PAIRS = 2
+_BARE_TRANSFORM_PAIRS = 2
 
 
-def _floor(bench: Bench) -> Task:
+def _bare_transforms(bench: Bench) -> Task:
     """Forward and inverse real transforms of the whole grid, with FFTW's best measured plans."""
     if bench.comm.rank:
         return nothing
     shape, axes = bench.shape, tuple(range(len(bench.shape)))
     points, modes = zeros(shape, float), zeros((*shape[:-1], shape[-1] // 2 + 1), complex)
     pair = [plan(points, modes, axes, False, True), plan(modes, points, axes, True, True)]
-    return lambda: [transform() for transform in pair * _FLOOR_PAIRS]
+    return lambda: [transform() for transform in pair * _BARE_TRANSFORM_PAIRS]
 
 
 def step(bench: Bench) -> list[Row]:
-    floor, points = _floor(bench), math.prod(bench.shape)
+    floor, points = _bare_transforms(bench), math.prod(bench.shape)
     return [_step_row(bench, scheme, floor, points) for scheme in ("ua1", "ua2", "fitted4")]
 
 
 def _whole_step(solver: Solver) -> None:
-    """With its last sweep, which would otherwise be charged to the diagnostics."""
+    """Take a step with its last sweep, which would otherwise be charged to the diagnostics."""
     solver.take_step()
     solver.state.space.flush()
 
@@ -60,7 +60,7 @@ def _step_row(bench: Bench, scheme: str, floor: Task, points: int) -> Row:
         "scheme": scheme,
         "transforms": count,
         "seconds": median(laps["real"]),
-        "step/floor": median(laps["real"] / laps["floor"]) * 2 * _FLOOR_PAIRS / count,
+        "step/floor": median(laps["real"] / laps["floor"]) * 2 * _BARE_TRANSFORM_PAIRS / count,
         "complex/real": median(laps["complex"] / laps["real"]),
         "diagnostics/run": median(laps["diagnostics"] / (laps["real"] + laps["diagnostics"])),
         "rate": median(laps["real"]) * bench.comm.size / work,
@@ -72,11 +72,11 @@ def growth(bench: Bench) -> list[Row]:
 
 
 def _growth(bench: Bench) -> list[Row]:
-    """Against the fast grid that has closest to a tenth of the points."""
+    """Compare with the grid of fast FFT sizes that is closest to a tenth of the points."""
     shrink = 10 ** (1 / len(bench.shape))
     small = replace(bench, shape=tuple(_nearest_fast(n / shrink) for n in bench.shape))
     work = [n * math.log2(n) for n in (math.prod(bench.shape), math.prod(small.shape))]
-    floors, rows = {"floor": _floor(bench), "small floor": _floor(small)}, []
+    floors, rows = {"floor": _bare_transforms(bench), "small floor": _bare_transforms(small)}, []
     for scheme in ("ua1", "ua2", "fitted4"):
         large, little = (one.solver(one.config(scheme)).take_step for one in (bench, small))
         laps = bench.race({"large": large, "small": little} | floors)
@@ -145,7 +145,7 @@ def fewest_steps(
 
 
 def accuracy(bench: Bench) -> list[Row]:
-    """The steps needed, times the time of a step, so that the schemes can take turns."""
+    """Multiply the steps needed by the time of a step, so that schemes can be timed in turns."""
     reference, schemes = reference_field(bench, 100), ("ua2", "fitted4", "fitted5", "fitted6")
     runs = {scheme: fewest_steps(bench, scheme, 100, 1e-8, reference) for scheme in schemes}
     steps = {scheme: run.state.step for scheme, (run, _) in runs.items()}

@@ -1,4 +1,4 @@
-"""The peer for gravity: a split-step script for Schrödinger–Poisson, on mpi4py-fft and numba."""
+"""The rival for gravity: a split-step script for Schrödinger–Poisson, on mpi4py-fft and numba."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ def _multiply(modes: Complexes, k2: Indices, table: Complexes) -> None:
 
 
 class SplitStep:
-    """iψ′ = −½Δψ + Φψ on a periodic box of side 2π. A step's last kick joins the next's first."""
+    """iψ′ = −½Δψ + Φψ on a periodic box of side 2π. The kicks between two steps are merged."""
 
     def __init__(self, comm: MPI.Intracomm, shape: tuple[int, ...]) -> None:
         options = {"collapse": len(shape) > 2, "grid": (-1,)}

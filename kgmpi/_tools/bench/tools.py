@@ -80,7 +80,7 @@ class Bench:
     def race(
         self, tasks: Mapping[Name, Task], seconds: float = 20.0
     ) -> dict[Name, NDArray[np.float64]]:
-        """Times of tasks that take turns, on the slowest rank, after one turn to warm up."""
+        """Time the tasks in turns, after one turn to warm up. Each time is the slowest rank's."""
         laps: dict[Name, list[float]] = {name: [] for name in tasks}
         for turn in range(26):
             for name, task in tasks.items():
@@ -103,7 +103,7 @@ def nothing() -> None:
 
 
 def steps_for(error_with: Callable[[int], float], order: int, goal: float, first: int = 1) -> int:
-    """Steps that just meet the goal, which is approached from below."""
+    """A number of steps that just meets the error goal, found by raising it from `first`."""
     steps = first
     while (error := error_with(steps)) > goal:
         factor = (error / goal) ** (1 / order)

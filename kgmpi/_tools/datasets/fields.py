@@ -65,7 +65,7 @@ def _read_state(path: Path) -> _State:
 
 
 def of_states(snapshots: Sequence[Path], results: Sequence[Path] = ()) -> xarray.Dataset:
-    """On the finest grid of the snapshots. A result is added if no snapshot has its time."""
+    """The states on the snapshots' finest grid. A result is added if no snapshot has its time."""
     states = _readable([*snapshots, *results], _read_state)
     ends = {path.absolute() for path in results}
     finest = max(

@@ -20,7 +20,7 @@ class Frame(NamedTuple):
     path: Path
     dataset: str
     interpolate_to: tuple[int, ...] | None = None
-    stride: int = 1  # which is applied after that
+    stride: int = 1  # applied after the interpolation
 
     def read(self, where: tuple[Any, ...]) -> NDArray[Any]:
         with opened(self.path) as file:

@@ -19,7 +19,7 @@ def of_diagnostics(path: Path) -> xarray.Dataset:
 
 
 def of_spectra(path: Path) -> xarray.Dataset:
-    """Shells that a time or a quantity lacks hold NaN."""
+    """The spectra by time and k. A shell that is missing for a time or a quantity holds NaN."""
     spectra = read_spectra(path)
     variables = {
         f"{name}_field" if name in ("time", "modes") else name: (("time", "k"), power)

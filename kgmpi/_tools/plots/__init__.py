@@ -23,7 +23,10 @@ from .view import View
 
 
 def _views(state: Path, view: View) -> Iterator[tuple[str, str, View]]:
-    """For each field, or for the one quantity: its picture's name, and the prefix of its others."""
+    """For each field, or for the chosen quantity: a picture's name, a prefix and the view.
+
+    The prefix is for the names of the related pictures, such as the spectrum and the animation.
+    """
     record = read_record(state)
     names, quantity = record.names[: len(record.widths)], view.quantity
     if quantity and not view.is_of_each_field:
@@ -51,7 +54,7 @@ def _of_run(
         yield from analysis.figures_of_columns(columns, state) if state else ()
     if spectra := analysis.spectra_figure(directory.spectra):
         yield "spectra", spectra
-    # A checkpoint holds no densities. The animation then shows them alone.
+    # Densities cannot be drawn from a checkpoint, so only the animation shows them then.
     if state is None:
         return
     record = read_record(state)
@@ -89,7 +92,7 @@ def _plot_run(directory: RunDirectory, output: Path, suffix: str, view: View) ->
 
 
 def _scaled(figures: Iterator[tuple[str, Figure]], view: View) -> Iterator[tuple[str, Figure]]:
-    """For a study or a sweep, the scale is that of the vertical axes."""
+    """Apply the view's scale to the vertical axes of a study's or a sweep's figures."""
     for name, figure in figures:
         for axes in figure.axes:
             if view.scale.log and axes.get_yscale() != "log":
@@ -124,6 +127,7 @@ def plot(path: Path, output: Path | None, suffix: str, view: View) -> list[Path]
     if is_study:
         return save_figures(_scaled(figures_of_study(path), view), output, suffix)
     if is_sweep:
-        column = view.quantity and view.quantity.removesuffix("_density")  # as `energy` was read
+        # View.parse turns `energy` into `energy_density`.
+        column = view.quantity and view.quantity.removesuffix("_density")
         return save_figures(_scaled(sweep_figures(path, column), view), output, suffix)
     return _plot_run(run, output, suffix, view)

@@ -1,4 +1,4 @@
-"""What a run measured on its way: probes, integrals, and spectra against time."""
+"""Figures of a run's probes, integrals and spectra against time."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ from .series import highest_frequency
 Columns = dict[str, NDArray[np.float64]]
 
 _MOST_CURVES = 12
-_MOST_TIMES = 30  # whose spectra are drawn as curves
+_MOST_TIMES = 30  # the most times whose spectra are drawn as curves
 
 
 def figures_of_columns(columns: Columns, state: Path) -> Iterator[tuple[str, Figure]]:
@@ -73,7 +73,7 @@ def spectra_figure(path: Path) -> Figure | None:
     figure = Figure((2 * width + 0.2, height * (0.2 + 0.7 * len(names))))
     rows = figure.subplots(len(names), 2, sharex="col", squeeze=False)
     for name, (curves, image) in zip(names, rows, strict=True):
-        least = 1e-20 * np.nanmax(powers[name])  # that is shown
+        least = 1e-20 * np.nanmax(powers[name])  # the smallest power that is shown
         power = np.maximum(powers[name], least)
         is_count = name.endswith("_occupation")
         label = f"{'n' if is_count else 'P'}(k) of {literal(name.removesuffix('_occupation'))}"
@@ -82,7 +82,7 @@ def spectra_figure(path: Path) -> Figure | None:
             curves.loglog(k, np.maximum(powers[name][n], least / 10), c=colours.to_rgba(times[n]))
         curves.set_ylim(bottom=max(least, curves.get_ylim()[0]))
         curves.tick_params(which="minor", labelbottom=False)
-        if k[-1] < 100 * k[0]:  # which may hold only one power of ten
+        if k[-1] < 100 * k[0]:  # such a short range may hold only one power of ten
             curves.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
             curves.xaxis.set_major_formatter("{x:g}")
         curves.set(ylabel=label)

@@ -30,7 +30,7 @@ class Cut(NamedTuple):
     coordinates: list[NDArray[np.float64]]
     values: NDArray[Any]
     caption: str
-    modulus: NDArray[Any] | None = None  # if the values are a phase
+    modulus: NDArray[Any] | None = None  # set only if the values are a phase
 
 
 class Frame(NamedTuple):
@@ -56,7 +56,7 @@ def _label(view: View, name: str) -> str:
 
 
 def _thinned(cut: Cut, view: View) -> Cut:
-    """To what a picture can show, and with the quantity taken."""
+    """Subsample a cut to a picture's resolution, and take the part that the view asks for."""
     most = _MOST_PIXELS if len(cut.axes) > 1 else 64 * _MOST_PIXELS
     kept = tuple(slice(None, None, -(-n // most)) for n in cut.values.shape)
     return cut._replace(
@@ -99,12 +99,12 @@ def slices_hold(path: Path, view: View) -> bool:
 
 
 def can_draw(record: Record, quantity: Quantity) -> bool:
-    """A checkpoint gives only the fields."""
+    """Whether the quantity can be drawn from the file. A checkpoint gives only the fields."""
     return quantity.kind == "field" or not record.in_modes
 
 
 def read_frame(path: Path, view: View) -> Frame:
-    """A 3D field is never loaded whole. By default it is cut in the middle of each axis."""
+    """Read a state's cuts, by default through the middle. A 3D field is never loaded whole."""
     record, cuts = read_record(path), []
     if view.plane and len(record.shape) < 3:
         raise InputError(
@@ -177,7 +177,7 @@ class _OnCut(PointValues):
 
     @property
     def gravitational_potential(self) -> Reals:
-        """This alone needs the whole density in memory, which is read a plane at a time."""
+        """Only this quantity needs the whole density in memory. It is read a plane at a time."""
         file, record, gravity = self._file, self._record, self.statement.gravity
         assert gravity
         shape = file[record.names[0]].shape
@@ -199,7 +199,7 @@ class _OnCut(PointValues):
 
     @property
     def energy_density(self) -> Reals:
-        from ..._equations.choice import equation_of  # which loads the compiler
+        from ..._equations.choice import equation_of  # imported late, since it loads the compiler
 
         file, record = self._file, self._record
         domain = tuple((low, high) for low, high in record.domain)
@@ -221,7 +221,7 @@ class _OnCut(PointValues):
 def _derivative(
     dataset: Any, cut: NDArray[Any], where: tuple[int | slice, ...], axis: int, side: float
 ) -> NDArray[Any]:
-    """On a cut, by the Fourier series. Across the cut, that takes one pass over the file."""
+    """The spectral derivative on a cut. Normal to the cut, it takes one pass over the file."""
     n, at = dataset.shape[axis], where[axis]
     m = np.fft.fftfreq(n, 1 / n)
     symbol = 2j * np.pi / side * m * (2 * abs(m) < n)

@@ -23,11 +23,11 @@ from .view import Scale
 _MOST_FRAMES = 120
 _GIF_DPI = 150
 _PHASE_TICKS = ([-math.pi, 0, math.pi], ["−π", "0", "π"])
-# No colour of this map is pale, so that only a faded phase looks so.
+# This map has no pale colour, so paleness can only mean a small modulus.
 _PHASE_COLOURS = {"cmap": "hsv", "vmin": -math.pi, "vmax": math.pi}
 
 Range = tuple[float, float]
-Stage = tuple[Figure, Callable[[Frame], None]]
+FigureAndUpdate = tuple[Figure, Callable[[Frame], None]]
 
 
 def _opacities(frame: Frame) -> list[Any]:
@@ -35,7 +35,7 @@ def _opacities(frame: Frame) -> list[Any]:
     return [opacity(each, max(float(m.max()) for m in moduli)) for each in moduli]
 
 
-def _lines(first: Frame, extremes: Range, scale: Scale) -> Stage:
+def _lines(first: Frame, extremes: Range, scale: Scale) -> FigureAndUpdate:
     cut, (low, high), (figure, (axes,)) = first.cuts[0], extremes, panels()
     axes.set(xlabel="x", ylabel=first.label)
     axes.set_xlim(cut.coordinates[0][0], cut.coordinates[0][-1] + 1e-300)
@@ -67,7 +67,7 @@ def _lines(first: Frame, extremes: Range, scale: Scale) -> Stage:
     return figure, show
 
 
-def _images(first: Frame, extremes: Range, scale: Scale) -> Stage:
+def _images(first: Frame, extremes: Range, scale: Scale) -> FigureAndUpdate:
     cuts, is_phase = first.cuts, first.cuts[0].modulus is not None
     is_complex = cuts[0].values.dtype.kind == "c"
     limits = limits_of(scale, *extremes, for_colours=True)
@@ -109,7 +109,7 @@ def _images(first: Frame, extremes: Range, scale: Scale) -> Stage:
     return figure, show
 
 
-def _stage(first: Frame, extremes: Range, scale: Scale) -> Stage:
+def _figure_for_frames(first: Frame, extremes: Range, scale: Scale) -> FigureAndUpdate:
     figure, draw = (_lines if len(first.cuts[0].axes) == 1 else _images)(first, extremes, scale)
 
     def show(frame: Frame) -> None:
@@ -124,22 +124,22 @@ def _stage(first: Frame, extremes: Range, scale: Scale) -> Stage:
 
 
 def field_figure(frame: Frame, scale: Scale) -> Figure:
-    return _stage(frame, frame.range, scale)[0]
+    return _figure_for_frames(frame, frame.range, scale)[0]
 
 
 def animate(
     paths: Sequence[Path], read: Callable[[Path], Frame], scale: Scale, target: Path
 ) -> None:
-    """One scale serves all frames. Each is read twice, so that they need not all be held."""
+    """Write a GIF with one scale for all frames. Each is read twice, to avoid holding them all."""
     ranges = {}
     for path in paths[:: -(-len(paths) // _MOST_FRAMES)]:
         try:
             ranges[path] = read(path).range
         except DamagedError as error:
             warnings.warn(f"A frame is left out of the animation. {error}", KgmpiWarning, 1)
-    chosen = list(ranges) or paths[:1]  # if none is whole, reading one says why
+    chosen = list(ranges) or paths[:1]  # if all are damaged, reading one raises the reason
     first, (lows, highs) = read(chosen[0]), zip(*ranges.values(), strict=True)
-    figure, show = _stage(first, (min(lows), max(highs)), scale)
+    figure, show = _figure_for_frames(first, (min(lows), max(highs)), scale)
     writer = PillowWriter(fps=max(4, min(15, len(chosen) // 5)))
     with writer.saving(figure, target, dpi=_GIF_DPI):
         for path in chosen:

@@ -1,4 +1,4 @@
-"""The user's integrals against time. Those of one quantity over different regions share axes."""
+"""The user's integrals against time. Integrals that differ only in their region share axes."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The probes against time, with their frequency spectra if the rows can support those."""
+"""The probes against time, with their frequency spectra if they are sampled densely enough."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from ..._support.errors import KgmpiWarning
 from .curves import draw_curve
 
 _FEWEST_ROWS = 8
-_PADDING = 8  # which draws a peak smoothly
+_PADDING = 8  # zero-padding by this factor makes a peak look smooth
 
 
 def probes_figure(time: Reals, probes: dict[str, NDArray[Any]], fastest: float) -> Figure:

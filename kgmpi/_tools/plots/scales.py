@@ -25,7 +25,7 @@ class Limits(NamedTuple):
 
     @property
     def linear_within(self) -> float:
-        """For a logarithmic scale that passes through 0. A power of ten keeps its ticks apart."""
+        """The half-width of a symlog scale's linear part. A power of ten keeps the ticks apart."""
         return 10.0 ** math.ceil(math.log10(_SIGNED_DEPTH * max(-self.low, self.high)))
 
 
@@ -72,5 +72,5 @@ def set_vertical(axes: Axes, limits: Limits) -> None:
 
 
 def opacity(modulus: NDArray[Any], largest: float) -> NDArray[np.float64]:
-    """Of a phase, which means nothing where its field vanishes."""
+    """The opacity of a phase. It fades where the field vanishes, as a phase means nothing there."""
     return np.clip(np.nan_to_num(modulus / (_FULLY_SHOWN * largest or 1)), 0, 1).astype(float)

@@ -16,7 +16,7 @@ from ..._storage.record import opened, read_record
 from ..._support.arrays import Reals
 from .curves import draw_curve
 
-_LINES = 16  # sampled along each other axis
+_LINES = 16  # the number of lines that are sampled along each other axis
 _VISIBLE = 0.01  # of the largest Fourier coefficient
 
 
@@ -65,7 +65,7 @@ def _along_axes(path: Path, number: int) -> list[tuple[Reals, Reals]]:
 
 
 def highest_frequency(path: Path) -> float:
-    """That of a free wave with the highest wavenumbers that are visible in a state."""
+    """The frequency of a free wave with the highest wavenumbers that are visible in a state."""
     record, frequencies = read_record(path), []
     masses = record.equation.get("mass", [1.0] * len(record.widths))
     longest = max(high - low for low, high in record.domain)

@@ -15,7 +15,7 @@ from ..._support.errors import InputError, suggest
 from ..._support.expression import plain_name
 
 PARTS: dict[str, Any] = {"modulus": np.abs, "phase": np.angle, "real": np.real, "imag": np.imag}
-_FAST = 100  # mc², from which on the amplitude is drawn
+_FAST_FREQUENCY = 100  # from this value of mc² on, the amplitude is drawn by default
 _ALIASES = {"abs": "modulus", "energy": "energy_density", "charge": "charge_density"}
 
 
@@ -39,7 +39,7 @@ class View(NamedTuple):
     quantity: str | None = None  # by default a real field itself, or a complex one's modulus
     plane: tuple[int, float] | None = None  # an axis and a coordinate
     scale: Scale = Scale()
-    number: int = 0  # of the field
+    number: int = 0  # the index of the field
 
     @classmethod
     def parse(cls, quantity: str | None, plane: str | None, scale: Scale | None = None) -> View:
@@ -55,9 +55,9 @@ class View(NamedTuple):
         return self.quantity is None or self.quantity in PARTS
 
     def slow_default(self, record: Record) -> View:
-        """The amplitude, for a real field that a picture would catch at a random phase."""
+        """Default to the amplitude for a fast real field, whose phase in a picture is arbitrary."""
         statement = KleinGordon(**record.equation)
-        is_fast = statement.mass[self.number] * statement.c**2 >= _FAST
+        is_fast = statement.mass[self.number] * statement.c**2 >= _FAST_FREQUENCY
         if self.quantity or not is_fast or record.widths[self.number] == 2:
             return self
         name = f"{statement.fields[self.number]}_" * (len(record.widths) > 1) + "amplitude"

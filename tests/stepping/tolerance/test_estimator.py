@@ -20,12 +20,12 @@ from kgmpi._stepping.tolerance.search import Trial
 pytestmark = pytest.mark.filterwarnings("ignore:The grid's own error")
 
 
-def gauge(run):
+def estimator_of(run):
     return solver_of(run).stepper(ErrorEstimator, solver_of(run).dt)
 
 
-def gauged(c, coupling, z, z_t, steps, end=1, sharp=False, **options):
-    """The run, and the root mean square of its gauge."""
+def run_with_estimator(c, coupling, z, z_t, steps, end=1, sharp=False, **options):
+    """The run, and the root mean square of its estimated error."""
     setting = (kgmpi.KleinGordon(c, coupling), kgmpi.Grid(z.shape), z, z_t)
     run = kgmpi.Simulation(*setting, scheme="fitted7", dt=Fraction(end) / steps, **options)
     solver = solver_of(run)
@@ -34,49 +34,52 @@ def gauged(c, coupling, z, z_t, steps, end=1, sharp=False, **options):
     for _ in range(steps):
         search.take_step(solver, solver.dt)
         if sharp:
-            gauge(run).sharpen(inner(run).u)
-    return run, np.hypot(*inner(run).space.sizes(gauge(run).error))
+            estimator_of(run).sharpen(inner(run).u)
+    return run, np.hypot(*inner(run).space.sizes(estimator_of(run).error))
 
 
 @pytest.mark.parametrize("options", [{}, {"dealias": True}, {"threads": 2}], ids=str)
 @pytest.mark.parametrize("sharp", [False, True])
-def test_the_gauge_leaves_the_steps_as_they_are(options, sharp):
+def test_the_estimator_leaves_the_steps_as_they_are(options, sharp):
     z = np.exp(1j * points(12))[:, None] * np.cos(points(10)) + 0.3
-    run, reading = gauged(30, -1, z, 0, 3, sharp=sharp, **options)
+    run, reading = run_with_estimator(30, -1, z, 0, 3, sharp=sharp, **options)
     assert np.array_equal(run.field, advanced(30, -1, z, 0, "fitted7", 3, **options).field)
     assert 0 < reading < 1e-3
 
 
 @pytest.mark.parametrize("kind", WAVES)
 @pytest.mark.parametrize(("c", "steps"), [(1, 2), (3, 4), (10, 6)])
-def test_the_gauge_reads_the_error_of_the_order_below(kind, c, steps):
+def test_the_estimator_reads_the_error_of_the_order_below(kind, c, steps):
     data, exact = general_data(kind, c), general_solution(kind, c)[0]
     below = rms(advanced(c, *data, "fitted6", steps).field - exact)
-    assert below / 2 < gauged(c, *data, steps)[1] < 10 * below
+    assert below / 2 < run_with_estimator(c, *data, steps)[1] < 10 * below
 
 
 @pytest.mark.parametrize("kind", WAVES)
 @pytest.mark.parametrize(("c", "steps"), [(3, 2), (10, 3)])
-def test_a_sharpened_gauge_reads_less_and_still_covers_the_error(kind, c, steps):
+def test_a_sharpened_estimator_reads_less_and_still_covers_the_error(kind, c, steps):
     data, exact = general_data(kind, c), general_solution(kind, c)[0]
-    plain, (run, sharp) = gauged(c, *data, steps)[1], gauged(c, *data, steps, sharp=True)
+    plain, (run, sharp) = (
+        run_with_estimator(c, *data, steps)[1],
+        run_with_estimator(c, *data, steps, sharp=True),
+    )
     error = rms(run.field - exact)
     assert error / 1.5 < sharp < plain
     assert plain / 30 < sharp < max(5 * error, plain / 5)
 
 
 @pytest.mark.parametrize(("steps", "amplifier"), [(92, 4), (200, 3)])
-def test_the_gauge_follows_the_drift_in_phase_of_a_long_run(steps, amplifier):
+def test_the_estimator_follows_the_drift_in_phase_of_a_long_run(steps, amplifier):
     """Amplified by fitted2, E falls out of phase with u, and stops growing."""
     c, end = 2.39766, Fraction("53.87")
     z, z_t = np.full(2, 0.974 + 0.76893j), c**2 * np.full(2, -0.7839 + 0.962j)
-    run, reading = gauged(c, -1, z, z_t, steps, end)
+    run, reading = run_with_estimator(c, -1, z, z_t, steps, end)
     assert rms(run.field - dop853(c, (-1,), z, z_t, float(end))[0]) < reading / 2
-    assert gauge(run).amplifier == amplifier
+    assert estimator_of(run).amplifier == amplifier
 
 
 def test_a_weak_nonlinearity_needs_only_the_first_level_to_amplify():
-    assert gauge(gauged(10, -1, 0.2 * np.cos(points(8)), 0, 8)[0]).amplifier == 1
+    assert estimator_of(run_with_estimator(10, -1, 0.2 * np.cos(points(8)), 0, 8)[0]).amplifier == 1
 
 
 def test_no_direction_of_the_error_of_a_step_hides_the_drift_in_phase():
@@ -84,19 +87,19 @@ def test_no_direction_of_the_error_of_a_step_hides_the_drift_in_phase():
     c, z, gamma = 2.3392, np.full(2, 0.89187 + 1.18962j), np.full(2, 0.59503 + 1.36256j)
     exact = dop853(c, (-1,), z, c**2 * gamma, 42)[0]
     for steps in range(106, 111):
-        run, reading = gauged(c, -1, z, c**2 * gamma, steps, end=Fraction(42))
+        run, reading = run_with_estimator(c, -1, z, c**2 * gamma, steps, end=Fraction(42))
         assert rms(run.field - exact) < 3 * reading
 
 
-def test_the_gauge_of_a_field_of_zeros_reads_zero():
-    assert gauged(3, -1, np.zeros(4), 0, 2)[1] == 0
+def test_the_estimator_of_a_field_of_zeros_reads_zero():
+    assert run_with_estimator(3, -1, np.zeros(4), 0, 2)[1] == 0
 
 
 @pytest.mark.parametrize("k", [120, 200])
 def test_levels_on_the_same_nodes_do_not_vouch_for_each_other(k):
     """Levels 5 to 7 have nine nodes each, too few for this wave. Their difference misses that."""
     z = 0.3 * np.cos(k * points(512)) + 0.3 * np.cos(points(512))
-    run, reading = gauged(1, -1, z, 0, 6, end=0.25)
+    run, reading = run_with_estimator(1, -1, z, 0, 6, end=0.25)
     assert rms(run.field - dop853(1, (-1,), z, 0 * z, 0.25)[0]) < reading
 
 
@@ -118,7 +121,7 @@ def test_errors_that_the_equation_amplifies_are_seen(c, coupling, z, gamma, unti
 
 @pytest.mark.parametrize(("amplitude", "tolerance"), [(0.075, 1e-6), (0.025, 1e-7)])
 def test_long_steps_at_which_orders_6_and_7_make_the_same_error(amplitude, tolerance):
-    """Twenty steps miss the tolerance, with an error of 4.2 times the gauge's largest reading."""
+    """Twenty steps miss the tolerance, with an error of 4.2 times the largest |E|/|u|."""
     z = amplitude * np.exp(np.sin(points(32)))
     exact, solution = dop853(1, (1,), z, 0 * z, 50)[0], solved(1, 1, z, 0, tolerance, until=50)
     assert rms(solution.simulation.field - exact) / rms(exact) <= solution.error_estimate
@@ -140,8 +143,8 @@ def test_an_end_at_which_z_nearly_vanishes_takes_more_steps():
 def test_the_end_is_foreseen_with_the_phase_that_the_nonlinearity_adds(c, taken):
     """The linear equation alone would be off by a quarter of z or more."""
     wave, x = WAVES["real"], (points(64),)
-    run, _ = gauged(c, wave.coupling, *wave.state(c, x), taken, end=Fraction(taken, 8))
-    guess = gauge(run).flow(16 - taken, gauge(run).shift(inner(run).u)) * inner(run).u
+    run, _ = run_with_estimator(c, wave.coupling, *wave.state(c, x), taken, end=Fraction(taken, 8))
+    guess = estimator_of(run).flow(16 - taken, estimator_of(run).shift(inner(run).u)) * inner(run).u
     exact = wave.state(c, x, 2)[0]
     assert rms(inner(run).space.to_points(guess.real) - exact) < 0.01 * rms(exact)
 
@@ -168,20 +171,20 @@ def test_the_first_step_foretells_a_larger_relative_error_where_z_ends_small():
 def test_the_forecast_grows_with_the_phase_that_the_nonlinearity_will_add(amplitude, growth):
     """For z = a·exp(ic²t) at large c that phase is a²t/2, and |u| = √2 |z|."""
     c, z, steps = 1000, np.full(2, amplitude, complex), 64
-    run, _ = gauged(c, -1, z, 1j * c**2 * z, 1, end=Fraction(8, steps))
-    reach = search_for(c, -1, 8, 1e-8).error_growth_to_end(gauge(run), inner(run), steps)
+    run, _ = run_with_estimator(c, -1, z, 1j * c**2 * z, 1, end=Fraction(8, steps))
+    reach = search_for(c, -1, 8, 1e-8).error_growth_to_end(estimator_of(run), inner(run), steps)
     assert reach == pytest.approx(3 * (2 * steps) ** 0.5 * growth, rel=1e-3)
 
 
 def test_levels_on_the_same_nodes_do_not_inflate_the_reading():
     """The last level with fewer nodes is the third, and fitted3 is off by 7e-9."""
-    run, reading = gauged(*STRONG, 100)
-    assert gauge(run).blind and rms(run.field - dop853(*STRONG, 1)[0]) < reading < 1e-11
+    run, reading = run_with_estimator(*STRONG, 100)
+    assert estimator_of(run).blind and rms(run.field - dop853(*STRONG, 1)[0]) < reading < 1e-11
 
 
 @pytest.mark.parametrize("coupling", [1, (1, 1)])
 @pytest.mark.parametrize("c", [1, 10, 1000])
-def test_the_gauge_costs_five_levels_at_most_and_none_exceeds_its_bound(c, coupling):
+def test_the_estimator_costs_five_levels_at_most_and_none_exceeds_its_bound(c, coupling):
     equation, dt = equation_of(kgmpi.KleinGordon(c, coupling), ((0, 1),)), Fraction(1, 8)
     with_estimator, fourth, seventh, eighth = (
         cost_of(kind, equation, dt)

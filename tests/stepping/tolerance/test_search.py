@@ -143,7 +143,7 @@ def test_a_named_scheme_is_kept(scheme, c):
     ],
 )
 def test_an_error_that_pauses_until_the_oscillation_is_resolved_is_seen(scheme, c, tolerance):
-    """Without a referee, the estimate here is far too high, or the error up to 3.8 tolerances."""
+    """Without check runs, the estimate here is far too high, or the error up to 3.8 tolerances."""
     z, z_t = np.cos(X[0][::4]) + 0.5, c**2 * np.sin(X[0][::4])
     exact = dop853(c, (-1,), z, z_t, 4)[0]
     solution = solved(c, -1, z, z_t, tolerance, until=4, scheme=scheme)

@@ -1,4 +1,4 @@
-"""The search that reads the gauge."""
+"""The search that uses the error estimator."""
 
 from fractions import Fraction
 from pathlib import Path
@@ -31,8 +31,8 @@ def test_the_next_trial_counts_on_a_higher_order_where_steps_span_few_periods(c,
     assert search_for(c, -1, 1, 1e-8, memory=SearchMemory(trials=[trial])).next() == 40
 
 
-def test_where_rounding_blurs_the_gauge_two_trials_decide():
-    """Led by the gauge to the end, the search takes over 5,000 steps."""
+def test_where_rounding_blurs_the_estimator_two_trials_decide():
+    """Led by the estimator to the end, the search takes over 5,000 steps."""
     solution, exact = solved(*STRONG, 1e-11, until=10), dop853(*STRONG, 10)[0]
     assert rms(solution.simulation.field - exact) / rms(exact) < 1e-11
     assert solution.error_estimate < 1e-11 and sum(solution.trials) < 4500
@@ -65,7 +65,7 @@ def test_a_long_run_foresees_its_drift_in_phase(c, z, end, tolerance):
     assert rms(solution.simulation.field - exact) <= tolerance * rms(exact)
 
 
-def test_a_trial_that_stops_after_every_step_keeps_its_gauge(cli):
+def test_a_trial_that_stops_after_every_step_keeps_its_carried_error(cli):
     strong = (*PROBLEM, *settings("initial.field=1.5 + 0.3j*sin(y)", "time.tolerance=1e-6"))
     calm = cli("run", config_file(), "-o", "calm", *strong).out
     assert "given up after 1" in calm
@@ -88,7 +88,7 @@ def test_a_trial_that_stops_after_every_step_keeps_its_gauge(cli):
     assert not read_record(RunDirectory(Path("out")).states_to_resume()[0]).fields
 
 
-def test_a_checkpoint_with_a_gauge_loads_and_shows_damage(cli):
+def test_a_checkpoint_with_a_carried_error_loads_and_shows_damage(cli):
     cli("run", config_file(), "-o", "calm", *PROBLEM)
     cli("run", "config.toml", "-o", "out", *PROBLEM, *NOW, code=75)
     while read_record(newest := RunDirectory(Path("out")).states_to_resume()[0]).step < 4:
@@ -113,7 +113,7 @@ def test_another_goal_midway_is_a_new_search(cli, change):
     assert abs(state("out") - state("calm")).max() < 1e-13
 
 
-def test_without_memory_for_the_gauge_a_lower_order_serves(cli, monkeypatch):
+def test_without_memory_for_the_estimator_a_lower_order_serves(cli, monkeypatch):
     path = config_file(text=config_file().read_text().replace('scheme = "ua2"', ""))
     problem = settings("grid.shape=[256, 256]", "time.tolerance=1e-5")
 
