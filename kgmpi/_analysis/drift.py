@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 
 def drifts(columns: dict[str, NDArray[np.float64]]) -> dict[str, NDArray[np.float64]]:
-    """Changes since the first row: the energy's against its size, and the charge's."""
+    """The changes since the first row, relative to the energy's size and the first charge."""
     balance = columns["energy"] - np.nan_to_num(columns.get("work", 0))
     energy, charge = (abs(values - values[0]) for values in (balance, columns["charge"]))
     size = np.maximum(abs(columns["energy"]), columns["gradient_energy"])

@@ -42,8 +42,8 @@ def probe(state: State, points: Sequence[Sequence[float]]) -> list[NDArray[Any]]
         sums += np.einsum("tcpw,ptw->cp", columns, across).real
     rows = iter(grid.comm.allreduce(sums))
     return [
-        next(rows) if width == 1 else next(rows) + 1j * next(rows)
-        for width in space.components_per_field
+        next(rows) if components == 1 else next(rows) + 1j * next(rows)
+        for components in space.components_per_field
     ]
 
 
@@ -101,7 +101,10 @@ class Blocks(PointValues):
     def by_slab(
         self, expressions: Iterable[Expression], known: Mapping[str, Quantity]
     ) -> Iterator[tuple[slice, list[NDArray[Any]]]]:
-        """The values of some expressions on each slab. Only this call is collective."""
+        """The values of some expressions on each slab.
+
+        This call is collective, but iterating over its result is not.
+        """
         expressions, time = list(expressions), float(self._state.time)
         names = sorted({name for each in expressions for name in each.names} & set(known))
         blocks = {name: self[known[name]] for name in names}

@@ -37,10 +37,12 @@ def _spectral_sums(
     high_row: NDArray[np.bool_],
     high_column: NDArray[np.bool_],
 ) -> Reals:
-    """Σ of m²|ẑ|², |γ̂|², |k|²|ẑ|², the charge, |û|², that in the highest modes, the momentum.
+    """Sums over the modes, with one row for each component.
 
-    Each component has a row of them. Its partner is the other one of its complex field, or else
-    itself. In |û|², `zero_weight` takes the huge factor out of a massless field's mean.
+    The columns are m²|ẑ|², |γ̂|², |k|²|ẑ|², the charge, |û|², the part of |û|² in the highest
+    modes, and the momentum along x, y and z. A component's partner is the other component of its
+    complex field; a real field is its own partner. In |û|², `zero_weight` takes the huge factor out
+    of a massless field's mean.
     """
     components, width = u.shape[1] // 2, weight.shape[1]
     totals = np.zeros((components, 9))
@@ -79,8 +81,8 @@ def _spectral_sums(
 
 
 @kernel
-def _largest_amplitude(now: Reals, later: Reals, count: int) -> float:
-    """Its square, for a field whose components have these values a quarter of a period apart."""
+def _max_squared_amplitude(now: Reals, later: Reals, count: int) -> float:
+    """The largest squared amplitude of a field, from its values a quarter of a period apart."""
     largest = 0.0
     if len(now) == 1:
         for j in range(np.uintp(count)):
@@ -119,20 +121,23 @@ def _sums_of_fields(state: State) -> Reals:
         return np.add.reduceat(sums, ends - space.components_per_field)
 
 
-def _tails(sums: Reals) -> Reals:
-    """It is 0 for a field that may be nothing but the rounding of the others."""
+def _tail_fractions(sums: Reals) -> Reals:
+    """The fraction of each field's power that lies in the highest modes.
+
+    The fraction is 0 for a field so small that it may be only the other fields' rounding error.
+    """
     powers, tails = sums[:, 4], sums[:, 5]
     return tails / np.where(powers <= _ROUNDING**2 * powers.sum(), math.inf, powers)
 
 
 def spectral_tails(state: State) -> Reals:
-    """Of each field. Collective."""
-    return _tails(state.grid.comm.allreduce(_sums_of_fields(state)))
+    """The spectral tail of each field. Collective."""
+    return _tail_fractions(state.grid.comm.allreduce(_sums_of_fields(state)))
 
 
 def measure(state: State) -> Diagnostics:
     """Collective. With dealiasing, the potential and the maxima come from the finer grid."""
-    found = _without_further_terms(state)
+    found = _basic_diagnostics(state)
     density = _energy_density(state, found)
     for term in state.equation.others:
         with np.errstate(all="ignore"):
@@ -144,9 +149,9 @@ def measure(state: State) -> Diagnostics:
 
 
 def set_first_scalars(state: State) -> None:
-    """Those that follow from new data. Collective."""
+    """Set the scalars whose initial values follow from the initial data. Collective."""
     if state.equation.stretches:
-        density = _energy_density(state, _without_further_terms(state))
+        density = _energy_density(state, _basic_diagnostics(state))
         for term in state.equation.others:
             state.scalars = {**state.scalars, **term.first_scalars(state.scalars, density)}
 
@@ -155,14 +160,15 @@ def _energy_density(state: State, found: Diagnostics) -> float:
     return found.energy / (2 * state.equation.c**2 * state.grid.volume)
 
 
-def _without_further_terms(state: State) -> Diagnostics:
+def _basic_diagnostics(state: State) -> Diagnostics:
+    """The diagnostics without the contributions of further terms, such as gravity."""
     space, equation, u = state.space, state.equation, state.u
     grid, layout, time = space.grid, space.fine_layout, float(state.time)
     blocks, ends = np.zeros((len(layout.x), 3)), np.cumsum([0, *space.components_per_field])
 
     def add(x: range, values: Reals) -> None:
         now, later, count = values, values[space.components :], len(x) * space.fine_plane
-        peaks = (_largest_amplitude(now[a:b], later[a:b], count) for a, b in pairwise(ends))
+        peaks = (_max_squared_amplitude(now[a:b], later[a:b], count) for a, b in pairwise(ends))
         blocks[x.start] = (*equation.pointwise.potential(space, x, values, time), max(peaks))
 
     by_mass = equation.by_group([mass and 1 / mass for mass in equation.masses], space.k2)
@@ -187,7 +193,7 @@ def _without_further_terms(state: State) -> Diagnostics:
             max_abs=float(np.sqrt(ranks[:, -2].max())),
             max_amplitude=float(np.sqrt(ranks[:, -1].max())),
             mass=float(rest + kinetic) / 2,
-            spectral_tail=float(_tails(of_fields).max()),
+            spectral_tail=float(_tail_fractions(of_fields).max()),
             kinetic_energy=float(equation.c**2 * kinetic),
             gradient_energy=float(gradient),
             potential_energy=float(potential),

@@ -40,13 +40,13 @@ def weighted_norms(
     edge_only: bool = False,
     edge: float = 1.0,
 ) -> list[float]:
-    """The L² norm with the power of each mode times a weight, for each of some weights over |k|².
+    """Weighted L² norms, one for each array over |k|² that `weights` returns.
 
-    With `edge_only`, it is that of the two highest modes of each axis. Those estimate the error of
-    the grid itself, for spectra that decay. A smaller `edge` adds the modes above that share of
-    the highest.
+    A weight multiplies the power of each mode. With `edge_only`, only the two highest modes of each
+    axis count; for spectra that decay, they estimate the error of the grid itself. An `edge` below
+    1 adds the modes above that fraction of the highest wavenumber.
     """
-    from .._fields.space import GridSpace  # which starts MPI
+    from .._fields.space import GridSpace  # importing this starts MPI
 
     space = GridSpace(grid, 2 if grid.comm.allreduce(int(block.dtype.kind == "c")) else 1)
     spectrum, modes = space.to_modes(block), space.modes

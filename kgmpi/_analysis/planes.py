@@ -1,4 +1,4 @@
-"""Gathers planes of a 3D state on rank 0, which never holds more than those."""
+"""Gathers planes of a 3D state on rank 0, which never holds the whole state."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ def nearest_plane(size: int, bounds: Sequence[float], x: float) -> int:
 
 
 def gather_plane(grid: Grid, block: NDArray[Any], axis: int, index: int) -> NDArray[Any] | None:
-    """Collective. None but on rank 0."""
+    """Returns the plane on rank 0, and None on the other ranks. Collective."""
     own, others = grid.local_slices[axis], [a for a in range(3) if a != axis]
     piece = block.take(index - own.start, axis) if own.start <= index < own.stop else None
     pieces = grid.comm.gather((tuple(grid.local_slices[a] for a in others), piece))

@@ -18,14 +18,15 @@ from .diagnostics import DENSITIES
 
 class Quantity(NamedTuple):
     kind: str  # field, velocity, derivative, amplitude, occupation, or a property of PointValues
-    number: int | None = None  # of its field; None if it belongs to them all
+    # The index of the field, or None for a quantity of all fields together.
+    number: int | None = None
     axis: int = 0  # of a derivative
 
 
 def quantities(
     equation: KleinGordon, dimensions: int, parameters: Collection[str] = ()
 ) -> dict[str, Quantity]:
-    """By name. The user's own fields and parameters keep their names."""
+    """The quantities by name. The user's fields and parameters take precedence in a clash."""
     fields, of_gravity = equation.fields, ["gravitational_potential"] * bool(equation.gravity)
     derived = {name: Quantity(name) for name in ("density", "amplitude", *of_gravity)}
     basic = {name: Quantity(name) for name in DENSITIES}
@@ -43,7 +44,7 @@ def quantities(
 def spectra_named(
     text: str, fields: Sequence[str], known: Mapping[str, Quantity]
 ) -> dict[str, Quantity]:
-    """The spectra that a name asks for, by their labels. Anything else gives none."""
+    """The spectra that a name asks for, by label. Empty if the text is not such a name."""
     name = plain_name(text) or ""
     for_each_field = {
         "field": {field: Quantity("field", n) for n, field in enumerate(fields)},
@@ -91,7 +92,7 @@ class PointValues(ABC):
         return np.asarray(sum(mass_density(self.statement.c, *field) for field in each))
 
     def amplitude(self, number: int | None) -> Reals:
-        """Of one field, or the largest of them all."""
+        """The amplitude of one field or, for None, the largest amplitude of all fields."""
         if number is None:
             return functools.reduce(np.maximum, map(self.amplitude, range(len(self.fields))))
         c, mass = self.statement.c, self.statement.mass[number]

@@ -29,7 +29,7 @@ class PowerSpectrum(NamedTuple):
 def spectrum(
     state: State, of: Quantity | Expression, known: Mapping[str, Quantity]
 ) -> PowerSpectrum:
-    """The same on all ranks. Empty shells are left out."""
+    """The power spectrum, which is the same on all ranks. Empty shells are left out."""
     match of:
         case Expression():
             power = _power_of_block(state, Blocks(state).of_expression(of, known))
@@ -43,7 +43,10 @@ def spectrum(
 
 
 def mean_squares(state: State) -> list[float]:
-    """Σ |φ̂|² + |φ̂_t/ω|² of each field, which does not oscillate. An ω of 0 counts as the next."""
+    """Σ |φ̂|² + |φ̂_t/ω|² of each field, which does not oscillate.
+
+    Where ω is 0, the lowest nonzero frequency takes its place.
+    """
     least = state.equation.c * np.sqrt(state.space.modes.unit)
     totals = []
     for number in range(len(state.space.components_per_field)):
@@ -70,11 +73,9 @@ def _occupation(state: State, number: int) -> PowerSpectrum:
 
 def _power_of_field(state: State, number: int) -> Reals:
     """The first rows of u are the fields themselves, so this needs no transform."""
-    first, width = (
-        sum(state.space.components_per_field[:number]),
-        state.space.components_per_field[number],
-    )
-    return _power(state, state.u.data[:, first : first + width])
+    first = sum(state.space.components_per_field[:number])
+    components = state.space.components_per_field[number]
+    return _power(state, state.u.data[:, first : first + components])
 
 
 def _power_of_block(state: State, block: NDArray[Any]) -> Reals:

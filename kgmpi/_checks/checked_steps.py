@@ -15,7 +15,7 @@ from .step_error import TOO_LARGE, StepCheck, errors_from_state, finer_scheme, l
 _CHECKS_IN_A_RUN = 3
 _STEPS_BETWEEN_CHECKS = (3, 100)  # the fewest and the most
 _STEPS_LOOKED_AHEAD = 1024  # for pulses
-_FAR_BETTER = 0.2  # of the error, for another scheme to be worth naming
+_FAR_BETTER = 0.2  # another scheme is suggested if its error is below this fraction
 
 
 @dataclass
@@ -23,13 +23,13 @@ class ErrorMemory(Memory):
     """The errors of the steps, added up as if none cancelled another and none grew."""
 
     key = "step_error"
-    since: float = 0.0  # the time from which it counts
+    since: float = 0.0  # the time from which errors are counted
     total: float = 0.0  # the error up to `time`
     time: float = 0.0  # of the last check
-    rate: float | None = None  # the error in a unit of time then
-    step: int = 0  # its number,
-    dt: float = 0.0  # length
-    scheme: str = ""  # and scheme
+    rate: float | None = None  # the error per unit of time at the last check
+    step: int = 0  # the number of the last checked step
+    dt: float = 0.0  # the length of that step
+    scheme: str = ""  # the scheme of that step
     check: StepCheck = field(default_factory=StepCheck, init=False)
     has_warned: bool = field(default=False, init=False)  # in this launch
     has_missed_a_pulse: bool = field(default=False, init=False)
@@ -37,7 +37,7 @@ class ErrorMemory(Memory):
 
 
 def steps_between_checks(steps: int) -> int:
-    """In a run of so many. A check costs two more steps."""
+    """The interval between checks in a run of `steps` steps. A check costs two more steps."""
     fewest, most = _STEPS_BETWEEN_CHECKS
     return min(max(steps // _CHECKS_IN_A_RUN, fewest), most)
 
@@ -58,7 +58,7 @@ def _error_of_steps(solver: Solver) -> float | None:
 
 
 def estimate_attributes(solver: Solver) -> dict[str, float]:
-    """What a file says of the estimate."""
+    """The error estimates, as attributes for an output file."""
     found = {"error_estimate": error_estimate(solver), "floor_estimate": floor_estimate(solver)}
     if found["error_estimate"] is not None:
         since = solver.memories.of(ErrorMemory).since
@@ -67,7 +67,7 @@ def estimate_attributes(solver: Solver) -> dict[str, float]:
 
 
 def set_estimate(solver: Solver, estimate: float) -> None:
-    """For a solver whose error is known in another way. That of further steps is added to it."""
+    """Record an error that was estimated in another way. Later steps add their errors to it."""
     state, name = solver.state, solver.scheme.name
     first = (float(state.start), estimate, float(state.time))
     solver.memories.keep(ErrorMemory(*first, step=state.step, scheme=name))
@@ -84,7 +84,7 @@ def missed_pulse(solver: Solver, start: Fraction, end: Fraction) -> str | None:
 
 
 def checked(solver: Solver, steps: Controller, may_end_early: bool = False) -> Controller:
-    """The same steps, with checks of their error if they are fixed, and of any floor."""
+    """Wrap a controller so that it measures the error of fixed steps, and any error floor."""
     if solver.options.check and not solver.options.local_tolerance:
         steps = _CheckedSteps(steps, may_end_early)
     else:
@@ -99,15 +99,15 @@ class _CheckedSteps(Wrapped):
     def __init__(self, steps: Controller, may_end_early: bool) -> None:
         super().__init__(steps)
         self._may_end_early = may_end_early
-        self._scanned = 0  # the step up to which pulses have been looked for
+        self._scanned_until = 0  # the step up to which pulses have been looked for
 
     def take_step(self, solver: Solver, dt: Fraction) -> Verdict:
         if ErrorMemory not in solver.memories:
             now = float(solver.state.time)
             solver.memories.keep(ErrorMemory(since=now, time=now, step=solver.state.step))
         memory = solver.memories.of(ErrorMemory)
-        if solver.state.step >= self._scanned and not memory.has_missed_a_pulse:
-            self._look_ahead(solver, memory)
+        if solver.state.step >= self._scanned_until and not memory.has_missed_a_pulse:
+            self._scan_for_pulses(solver, memory)
         if memory.lacks_room or not self._is_due(solver, memory, dt):
             self.steps.take_step(solver, dt)
         elif lack := lack_of_room(solver, dt):
@@ -125,22 +125,22 @@ class _CheckedSteps(Wrapped):
             _warn(solver, dt)
         return Verdict.ACCEPTED
 
-    def _look_ahead(self, solver: Solver, memory: ErrorMemory) -> None:
+    def _scan_for_pulses(self, solver: Solver, memory: ErrorMemory) -> None:
         state = solver.state
-        self._scanned = min(self.last_step(solver), state.step + _STEPS_LOOKED_AHEAD)
-        end = state.time + (self._scanned - state.step) * solver.dt
+        self._scanned_until = min(self.last_step(solver), state.step + _STEPS_LOOKED_AHEAD)
+        end = state.time + (self._scanned_until - state.step) * solver.dt
         if missed := missed_pulse(solver, state.time, end):
             memory.has_missed_a_pulse = True
             warn_once(solver.grid.comm, missed)
 
-    def _sure_steps(self, solver: Solver) -> int:
-        """The steps that the run will have at least."""
+    def _min_total_steps(self, solver: Solver) -> int:
+        """The number of steps that the run is certain to reach."""
         return solver.state.step + 1 if self._may_end_early else self.last_step(solver)
 
     def _is_due(self, solver: Solver, memory: ErrorMemory, dt: Fraction) -> bool:
-        """Each check lies in the middle of the steps that it stands for."""
+        """Whether to check this step. A check lies in the middle of the steps it represents."""
         step = solver.state.step
-        gap = steps_between_checks(self._sure_steps(solver))
+        gap = steps_between_checks(self._min_total_steps(solver))
         if memory.rate is None:
             return step - memory.step >= gap // 2 or step + 1 == self.last_step(solver)
         is_other = memory.scheme != solver.scheme.name or not 0.1 < dt / memory.dt < 1.5
@@ -148,14 +148,14 @@ class _CheckedSteps(Wrapped):
 
     def _check(self, solver: Solver, memory: ErrorMemory, dt: Fraction) -> None:
         step, start = solver.state.step, float(solver.state.time)
-        span = solver.state.time - solver.state.start + (self._sure_steps(solver) - step) * dt
+        span = solver.state.time - solver.state.start + (self._min_total_steps(solver) - step) * dt
         error = memory.check.error_of(solver, dt, span, lambda: self.steps.take_step(solver, dt))
         rate, length = error / float(dt), float(dt)
         if memory.rate is None:
             earlier = rate
         elif memory.scheme == solver.scheme.name and abs(length - memory.dt) < 0.1 * length:
             earlier = (memory.rate + rate) / 2
-        else:  # the steps so far were of another kind
+        else:  # the steps so far had another length or scheme
             earlier = memory.rate
         memory.total += earlier * (start - memory.time)
         memory.time, memory.rate, memory.step = start, rate, step
@@ -169,7 +169,7 @@ def _warn(solver: Solver, dt: Fraction) -> None:
     if other is not scheme and not lack_of_room(solver, dt, other):
         (error,) = errors_from_state(solver, other, dt, [state.time - dt], by_field=True)
         if error * (float(state.time) - memory.since) / float(dt) < _FAR_BETTER * estimate:
-            remedy += f", or use the scheme {other.name}, which errs far less with this step"
+            remedy += f", or use the scheme {other.name}, whose error is far smaller with this step"
     warn_once(
         solver.grid.comm,
         f"By t = {float(state.time):.4g} the estimated error has reached {estimate:.0%}: the step "

@@ -1,4 +1,4 @@
-"""What a run began with, and how far its conserved quantities and its grid have strayed since."""
+"""A run's initial energy and charge, their drift since then, and its worst spectral tail."""
 
 from __future__ import annotations
 
@@ -10,28 +10,29 @@ from .._stepping.loop import Observer
 from .._stepping.solver import Solver
 from .._support.memory import Memory
 
-_AT_REST = 1e-6  # of the field's natural energy: less than this is judged as this much
+_AT_REST = 1e-6  # the energy's size is at least this fraction of the field's natural energy
 
 
 @dataclass
 class Ledger(Memory):
     key = "watch"
-    time: float = 0.0  # at which it began
-    energy: float = 0.0  # then, less the work
-    size: float = 0.0  # of the energy then
-    limit: bool = False  # whether that is the energy of the Schrödinger limit
-    looked: int = 0  # the step of the watch's last look
-    early: list[float] = field(default_factory=list)  # the largest share of each band, early on
-    shape: list[int] = field(default_factory=list)  # of the grid whose bands those are
-    charge: float | None = None  # the first
+    time: float = 0.0  # the time at which the ledger began
+    energy: float = 0.0  # the energy minus the work, at that time
+    size: float = 0.0  # `size_of_energy` at that time
+    limit: bool = False  # whether the energy is that of the Schrödinger limit
+    looked: int = 0  # the step at which `Watch` last inspected the spectrum
+    early: list[float] = field(default_factory=list)  # each band's largest early power share
+    shape: list[int] = field(default_factory=list)  # the grid to which `early` belongs
+    charge: float | None = None  # the initial charge
     slow_size: float = 0.0  # the largest size of the gradient and potential energy
-    work: float = 0.0  # the largest in size
-    drift: float = 0.0  # the worst, against the energy's size
-    change: float = 0.0  # the largest of the energy, less the work
-    charge_change: float = 0.0  # the largest
-    tail: float = 0.0  # the worst spectral tail,
-    tail_time: float = 0.0  # and when it was
-    warned: dict[str, float] = field(default_factory=dict, init=False)  # in this launch, by kind
+    work: float = 0.0  # the largest |work|
+    drift: float = 0.0  # the largest `drift_of`
+    change: float = 0.0  # the largest change of the energy minus the work
+    charge_change: float = 0.0  # the largest change of the charge
+    tail: float = 0.0  # the largest spectral tail
+    tail_time: float = 0.0  # the time of that tail
+    # The warnings given in this launch, by kind. "tail" holds the tail that was last reported.
+    warned: dict[str, float] = field(default_factory=dict, init=False)
 
 
 def has_ledger(solver: Solver) -> bool:
@@ -40,7 +41,7 @@ def has_ledger(solver: Solver) -> bool:
 
 
 def ledger_of(solver: Solver) -> Ledger:
-    """It begins with the present state, unless the solver has one to compare with. Collective."""
+    """The solver's ledger. If it has none, one is begun from the present state. Collective."""
     if not has_ledger(solver):
         now, state = solver.diagnostics, solver.state
         first = (float(state.time), now.energy - now.work, size_of_energy(solver))
@@ -64,7 +65,10 @@ def size_of_energy(solver: Solver) -> float:
 
 
 def keeps_a_balance(solver: Solver) -> bool:
-    """Whether the energy less the work should be constant. The limit's schemes keep another."""
+    """Whether the energy minus the work should be constant.
+
+    The schemes for the Schrödinger limit conserve a different energy.
+    """
     equation, scheme = solver.state.equation, solver.scheme
     knows_work = scheme.integrates_work or not equation.driven
     return equation.has_balance and knows_work and not scheme.limit
@@ -75,14 +79,14 @@ def change_of_energy(now: Diagnostics, ledger: Ledger) -> float:
 
 
 def drift_of(solver: Solver) -> float:
-    """The energy's present change against its size, or 0 if it need not be constant."""
+    """The energy's change so far relative to its size, or 0 if it need not be constant."""
     now, ledger = solver.diagnostics, solver.memories.of(Ledger)
     size = max(size_of_energy(solver), ledger.size, ledger.work)
     return change_of_energy(now, ledger) / size if size and keeps_a_balance(solver) else 0.0
 
 
 def enter(solver: Solver) -> Ledger:
-    """Note the present state. Collective."""
+    """Update the ledger with the present state. Collective."""
     now, ledger = solver.diagnostics, ledger_of(solver)
     if math.isfinite(now.energy):
         ledger.charge = now.charge if ledger.charge is None else ledger.charge
@@ -97,7 +101,10 @@ def enter(solver: Solver) -> Ledger:
 
 
 def digits_text(tail: float) -> str:
-    """What a grid leaves, if the spectrum goes on decaying exponentially beyond its top third."""
+    """How many correct digits a grid with this spectral tail gives, in words.
+
+    This assumes that the spectrum goes on decaying exponentially beyond its top third.
+    """
     digits = round(-0.75 * math.log10(max(tail, 1e-20)))
     return f"about {digits} good digit{'s' * (digits > 1)}" if digits else "no good digit"
 

@@ -17,13 +17,14 @@ if TYPE_CHECKING:
     from .._fields.grid import Domain
 
 REMEDIES = "Shorten the step, or set time.filter = true (filter=True in Python)."
-RISKY_PHASE = 10  # radians of the nonlinearity: a resonant mode grows by at most e for each
+RISKY_PHASE = 10  # radians of nonlinear phase; a resonant mode grows by at most e per radian
 
 _BANDS_AN_OCTAVE = 4
-_BANDS = 30 * _BANDS_AN_OCTAVE  # in A, down from the grid's largest
+_BANDS = 30 * _BANDS_AN_OCTAVE  # bands of A, counted down from the grid's largest A
 _NEIGHBOURS = (2, 10)  # the bands below a peak, from the nearest to the farthest
-_NOTICEABLE = 1e-11  # a share of the power
-_GROWTH, _PEAK = 1000, 10  # in power: since the run's early times, and over the neighbours
+_NOTICEABLE = 1e-11  # a band with a smaller share of the power is ignored
+# The factors by which a peak's power exceeds its early value and its neighbours.
+_GROWTH, _PEAK = 1000, 10
 
 
 def largest_A(equation: Equation, shape: Sequence[int], domain: Domain) -> float:
@@ -51,7 +52,7 @@ def forecast(
     shape: Sequence[int],
     mean_square: float,
 ) -> str | None:
-    """What to say before a run that is long enough, on a grid of this shape."""
+    """A warning before a run that is long enough to risk a resonance on this grid, or None."""
     limit, top = scheme.resolved_up_to(equation, dt), largest_A(equation, shape, equation.domain)
     phase = span * nonlinear_rate(equation, mean_square, limit, shape, start)
     if top <= limit or not phase > RISKY_PHASE:
@@ -75,7 +76,8 @@ class Spectrum:
             power = grid.comm.allreduce(np.bincount(band, space.power(state.for_norms), _BANDS + 1))
             self.mean_square = float(power.sum())
             self.shares: Reals = power / (self.mean_square or 1)
-        self.upper = self.top * 2 ** -(np.arange(_BANDS + 1) / _BANDS_AN_OCTAVE)  # edge of each
+        # The upper edge of each band.
+        self.upper = self.top * 2 ** -(np.arange(_BANDS + 1) / _BANDS_AN_OCTAVE)
 
     def share_above(self, A: float) -> float:
         return float(self.shares[:-1][self.upper[:-1] > A].sum())

@@ -1,4 +1,4 @@
-"""Checks a result whose error was judged by comparing runs: a tolerance's, or a reference."""
+"""Checks a result whose error was estimated by comparing runs: for a tolerance or a reference."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from .step_error import errors_from_state, keeps_history, lack_of_room
 UNRESOLVED_FORCE = "The steps seem not to resolve how the force changes in time."
 
 _CHECKS = 3
-_OVERSTATED = 30  # how far a sum of the steps' errors commonly lies above the true error
+_USUAL_OVERESTIMATE = 30  # how far a sum of the steps' errors commonly lies above the true error
 _ROUNDING = 1e-13  # of one step
 
 
@@ -31,7 +31,7 @@ def sum_of_step_errors(solver: Solver) -> float:
     if is_plain(state.equation.statement) or not solver.options.check or keeps_history(solver):
         return 0.0
     if lack := lack_of_room(solver, dt, solver.scheme):
-        warn_once(solver.grid.comm, f"Single steps are not checked, for want of memory. {lack}")
+        warn_once(solver.grid.comm, f"Single steps are not checked, since memory is short. {lack}")
         return 0.0
     steps, count = round((state.time - state.start) / dt), _CHECKS if state.equation.driven else 1
     numbers = sorted({steps * (2 * n + 1) // (2 * count) for n in range(count)})
@@ -41,7 +41,7 @@ def sum_of_step_errors(solver: Solver) -> float:
 
 
 def contradicts(sum_of_errors: float, claimed: float) -> bool:
-    return sum_of_errors > _OVERSTATED * claimed
+    return sum_of_errors > _USUAL_OVERESTIMATE * claimed
 
 
 def conclude(search: Search, solver: Solver) -> dict[str, float]:

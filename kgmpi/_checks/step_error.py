@@ -30,12 +30,15 @@ _PARTS = (Fraction(2, 5), Fraction(3, 5))  # halves would share the step's reson
 
 
 def finer_scheme(scheme: type[Scheme]) -> type[Scheme]:
-    """A scheme of our own for the same equation, of a higher order if there is one."""
+    """A built-in scheme for the same equation, of a higher order if there is one."""
     return SCHEMES["nls4" if scheme.limit else f"fitted{min(max(scheme.order + 2, 4), 8)}"]
 
 
 def cost_with_check(scheme: type[Scheme], equation: Equation, dt: Fraction) -> Cost:
-    """That of a step, with room for its parts, which in a fitted scheme may have more nodes."""
+    """The cost of a step, with memory for the two parts in which the check repeats it.
+
+    In a fitted scheme, a part may have more nodes than the whole step.
+    """
     whole = cost_of(scheme, equation, dt)
     parts = [cost_of(scheme, equation, part * dt) for part in _PARTS if is_built_in(scheme)]
     spectra = whole.spectra + issubclass(scheme, Envelope)  # a splitting measures its floor
@@ -43,7 +46,10 @@ def cost_with_check(scheme: type[Scheme], equation: Equation, dt: Fraction) -> C
 
 
 def lack_of_room(solver: Solver, dt: Fraction, other: type[Scheme] | None = None) -> str | None:
-    """What a check of the solver's step lacks in memory, or one of an `other` scheme beside it."""
+    """A message if memory is too short to check a step, or None if it suffices.
+
+    With `other`, the check is of that scheme, run beside the solver's own.
+    """
     state, grid, space = solver.state, solver.grid, solver.state.space
     if is_small(state):
         return None
@@ -65,27 +71,27 @@ class StepCheck:
     """Checks steps as a solver takes them. On a small grid, it keeps what it has prepared."""
 
     def __init__(self) -> None:
-        self._beside: Solver | None = None
+        self._kept_solver: Solver | None = None
 
     def error_of(
         self, solver: Solver, dt: Fraction, span: Fraction, take_step: Callable[[], object]
     ) -> float:
         """The relative error, in the worst field, of one step of a run that lasts for `span`."""
         state, is_ours = solver.state, is_built_in(solver.scheme)
-        # On a large grid the parts take the room of the solver's stepper, which is made again.
+        # On a large grid, free the solver's stepper to make room. It is rebuilt afterwards.
         with solver.steppers.set_aside(state) if is_ours and not is_small(state) else nullcontext():
             beside = self._solver_beside(solver)
-            in_parts = _after(beside, [part * dt for part in _PARTS])
-            if in_parts and is_ours and is_small(state):  # and so not cut short half way
-                self._beside = beside
+            in_parts = _state_after(beside, [part * dt for part in _PARTS])
+            if in_parts and is_ours and is_small(state):  # in_parts is None if a step was cut short
+                self._kept_solver = beside
             is_own = beside.scheme is solver.scheme
             del beside
         take_step()
         found = difference(solver.state, in_parts, span, by_field=True)
-        return found / _share_seen(solver.scheme) if is_own else found
+        return found / _measured_fraction(solver.scheme) if is_own else found
 
     def _solver_beside(self, solver: Solver) -> Solver:
-        state, kept, self._beside = solver.state, self._beside, None
+        state, kept, self._kept_solver = solver.state, self._kept_solver, None
         if (
             kept
             and kept.state.space is state.space
@@ -110,23 +116,24 @@ def errors_from_state(
         nonlocal beside
         begin = replace(state.copy(), time=start)
         if is_built_in(scheme) and state.equation.degree is not None:
-            beside.replace_state(begin)  # which keeps its steppers
+            beside.replace_state(begin)  # this keeps the solver's steppers
         else:
             beside = solver.beside(begin, scheme)
-        if (end := _after(beside, lengths)) is None:
+        if (end := _state_after(beside, lengths)) is None:
             beside = solver.beside(state, scheme)
         return end
 
     for start in starts:
         whole, in_parts = after(start, [dt]), after(start, [part * dt for part in _PARTS])
         errors.append(
-            difference(whole, in_parts, state.time - state.start, by_field) / _share_seen(scheme)
+            difference(whole, in_parts, state.time - state.start, by_field)
+            / _measured_fraction(scheme)
         )
     return errors
 
 
 def keeps_history(solver: Solver) -> bool:
-    """Whether its scheme is a user's that takes its first step in another way than the rest."""
+    """Whether the scheme is a user's own, and takes its first step differently from the rest."""
     scheme = solver.scheme
     has_memory = scheme.restart is not Scheme.restart or bool(solver.steppers.saved())
     return has_memory and not is_built_in(scheme)
@@ -136,8 +143,8 @@ def _scheme_for_parts(solver: Solver) -> type[Scheme]:
     return finer_scheme(solver.scheme) if keeps_history(solver) else solver.scheme
 
 
-def _share_seen(scheme: type[Scheme]) -> float:
-    """Of a step's error, what its parts do not make too."""
+def _measured_fraction(scheme: type[Scheme]) -> float:
+    """The fraction of a step's error that shows in its difference from the two shorter steps."""
     return float(1 - sum(part ** (scheme.order + 1) for part in _PARTS))
 
 
@@ -148,7 +155,7 @@ def _for_scheme(state: State, scheme: type[Scheme]) -> State:
     return other
 
 
-def _after(beside: Solver, lengths: Sequence[Fraction]) -> State | None:
+def _state_after(beside: Solver, lengths: Sequence[Fraction]) -> State | None:
     """The state after these steps, or None if it overflows."""
     space = beside.state.space
     try:
@@ -158,7 +165,7 @@ def _after(beside: Solver, lengths: Sequence[Fraction]) -> State | None:
     except BlowUpError:
         return None
     except BaseException:
-        space.forget()  # which is shared with a solver that may go on
+        space.forget()  # the space is shared with a solver that may go on
         raise
     return beside.state
 
@@ -166,12 +173,15 @@ def _after(beside: Solver, lengths: Sequence[Fraction]) -> State | None:
 def difference(
     state: State | None, other: State | None, span: Fraction | float, by_field: bool
 ) -> float:
-    """Of φ and γ together, relative to their size. It is at most 1. The `other` is used up."""
+    """The relative difference of two states in φ and γ together, capped at 1.
+
+    The u of `other` is overwritten.
+    """
     if state is None or other is None:
         return 1.0
     space, equation = state.space, state.equation
     replace(other, equation=equation).convert_from(other.equation.variables)
-    # A mode that is slower than the run feels its γ only by c²γ times the run's length.
+    # If a mode's period exceeds the run, its γ changes φ only by c²γ times the run's length.
     weight = np.minimum(equation.B_for_norms(space.k2), equation.c**2 * float(span))
     change, size = (
         space.sizes_of_fields(u.real + 1j * weight * state.inverse_B * u.imag)

@@ -14,32 +14,36 @@ from .._support.parallel import warn_once
 from .ledger import Ledger, change_of_energy, digits_text, drift_of, enter, ledger_of
 from .resonance import REMEDIES, RISKY_PHASE, Spectrum, largest_A, nonlinear_rate
 
-_TRANSFORMS_BETWEEN_LOOKS = 400  # a look costs about three
-_DRIFT = 0.01  # of the energy's size, and of Friedmann's first equation
-_IMPLAUSIBLE = (10, 0.1)  # a change of so many times its first size, and of its present one
-_EARLY_PHASE = 2  # radians of the nonlinearity, within which the data's own harmonics appear
-_FILTERED = 1e-5  # a share of the power near or above the cut
-_COARSE = 1e-4  # a spectral tail above this leaves fewer than about three good digits
-_FAR_COARSER = 100  # than at the last warning, for it to be given again
+_TRANSFORMS_BETWEEN_CHECKS = 400  # a check costs about three transforms
+_MAX_DRIFT = 0.01  # relative error of the energy, and of Friedmann's first equation
+_IMPLAUSIBLE_CHANGE = (10, 0.1)  # multiples of the energy's initial and present size
+_EARLY_PHASE = 2  # radians of nonlinear phase, within which the data's own harmonics appear
+_MAX_FILTERED_SHARE = 1e-5  # of the power, in the modes near or above the filter's cut
+_COARSE_TAIL = 1e-4  # a spectral tail above this leaves fewer than about three good digits
+_TAIL_GROWTH = 100  # the warning is repeated when the tail has grown by this factor
 
 
 class Watch(Observer):
-    """In a run it is `strict`: it also judges the grid, and ends a run whose energy is absurd."""
+    """Warns of energy drift, step resonances and other signs of an inaccurate solution.
+
+    A run's watch is `strict`: it also warns of a coarse grid, and ends the run if the energy is
+    implausible.
+    """
 
     def __init__(self, solver: Solver, strict: bool = False) -> None:
         self._strict = strict
         begin_watching(solver)
 
     def __call__(self, solver: Solver, last: bool) -> None:
-        memory = begin_watching(solver)  # anew, if a callback has changed the state
+        memory = begin_watching(solver)  # this starts afresh if a callback changed the state
         step = solver.state.step
         steps = step - memory.looked
-        due = steps * solver.latest_cost.transforms >= _TRANSFORMS_BETWEEN_LOOKS
-        # A loop of many short calls of advance must not pay for a look at the end of each.
+        due = steps * solver.latest_cost.transforms >= _TRANSFORMS_BETWEEN_CHECKS
+        # A loop of many short calls of advance must not pay for a check at the end of each.
         if due or (last and (self._strict or 8 * steps >= step)):
             memory.looked = step
-            _look_at_spectrum(solver)
-            _look_at_further_terms(solver)
+            _check_spectrum(solver)
+            _check_further_terms(solver)
         elif not solver.has_diagnostics:
             return
         self.look_at_diagnostics(solver)
@@ -49,8 +53,10 @@ class Watch(Observer):
         if self._strict and not energy_is_plausible(solver):
             raise _implausible_energy(solver)
         drift, warned = drift_of(solver), enter(solver).warned
-        if drift > _DRIFT:
-            unresolved = _top(solver) > solver.resolved_up_to and not solver.options.filter
+        if drift > _MAX_DRIFT:
+            unresolved = (
+                _largest_grid_A(solver) > solver.resolved_up_to and not solver.options.filter
+            )
             _warn(
                 solver,
                 "drift",
@@ -58,26 +64,26 @@ class Watch(Observer):
                 f"of its terms: {solver.step_text} is too long for {solver.scheme.name}. "
                 + (REMEDIES if unresolved else "Shorten it, or use a scheme of higher order."),
             )
-        if abs(now.friedmann_residual) > _DRIFT:
+        if abs(now.friedmann_residual) > _MAX_DRIFT:
             _warn(solver, "friedmann", _explain_residual(solver))
-        # A run that has gone wrong in time fills its highest modes on any grid.
+        # Errors of the time steps fill the highest modes on any grid.
         is_explained = warned.keys() & {"drift", "resonance"}
-        worth_saying = max(_COARSE, _FAR_COARSER * warned.get("tail", 0))
+        worth_saying = max(_COARSE_TAIL, _TAIL_GROWTH * warned.get("tail", 0))
         if self._strict and now.spectral_tail > worth_saying and not is_explained:
-            _explain_tail(solver)
+            _warn_of_tail(solver)
 
 
 def begin_watching(solver: Solver) -> Ledger:
-    """Remember the present state and its spectrum, unless there are some to compare with."""
+    """Record the present state and its spectrum as the baseline, unless there is one already."""
     ledger = ledger_of(solver)
     if ledger.shape != list(solver.grid.shape):
         ledger.shape, ledger.early = list(solver.grid.shape), []
-        _look_at_spectrum(solver)
-        _look_at_further_terms(solver)
+        _check_spectrum(solver)
+        _check_further_terms(solver)
     return ledger
 
 
-def _look_at_further_terms(solver: Solver) -> None:
+def _check_further_terms(solver: Solver) -> None:
     for term in solver.state.equation.others:
         for kind, message in term.caveats(solver.state).items():
             _warn(solver, kind, message)
@@ -97,8 +103,8 @@ def _explain_residual(solver: Solver) -> str:
     )
 
 
-def _explain_tail(solver: Solver) -> None:
-    state, tail, phase = solver.state, solver.diagnostics.spectral_tail, _look_at_spectrum(solver)
+def _warn_of_tail(solver: Solver) -> None:
+    state, tail, phase = solver.state, solver.diagnostics.spectral_tail, _check_spectrum(solver)
     warned, names = solver.memories.of(Ledger).warned, state.equation.statement.fields
     if "resonance" in warned:
         return
@@ -119,10 +125,13 @@ def _explain_tail(solver: Solver) -> None:
     warn_once(solver.grid.comm, message)
 
 
-def _look_at_spectrum(solver: Solver) -> float:
-    """Returns the phase by which the nonlinearity has turned the unresolved modes, if any."""
+def _check_spectrum(solver: Solver) -> float:
+    """Warn of a growing resonance, or of too much power in the filtered modes.
+
+    Returns the phase by which the nonlinearity has turned the unresolved modes, if there are any.
+    """
     state, limit, watched = solver.state, solver.resolved_up_to, solver.memories.of(Ledger)
-    if _top(solver) <= limit:
+    if _largest_grid_A(solver) <= limit:
         return 0.0
     spectrum, time = Spectrum(state), float(state.time)
     rate = nonlinear_rate(state.equation, spectrum.mean_square, limit, state.grid.shape, time)
@@ -130,7 +139,7 @@ def _look_at_spectrum(solver: Solver) -> float:
     if not math.isfinite(spectrum.mean_square):
         return 0.0
     if solver.options.filter:
-        if (share := spectrum.share_above(0.8 * limit)) > _FILTERED:
+        if (share := spectrum.share_above(0.8 * limit)) > _MAX_FILTERED_SHARE:
             _warn(
                 solver,
                 "filter",
@@ -152,8 +161,8 @@ def _look_at_spectrum(solver: Solver) -> float:
 
 
 def energy_is_plausible(solver: Solver) -> bool:
-    """Whether the energy is finite, and still has to do with the one that the run began with."""
-    ledger, (of_first, of_present) = solver.memories.of(Ledger), _IMPLAUSIBLE
+    """Whether the energy is finite, and has not changed by more than `_IMPLAUSIBLE_CHANGE`."""
+    ledger, (of_first, of_present) = solver.memories.of(Ledger), _IMPLAUSIBLE_CHANGE
     change = change_of_energy(solver.diagnostics, ledger)
     lost = change > of_first * ledger.size and drift_of(solver) > of_present
     return math.isfinite(change) and not lost
@@ -163,10 +172,12 @@ def _implausible_energy(solver: Solver) -> BlowUpError:
     if not math.isfinite(energy := solver.diagnostics.energy):
         return solver.blow_up()
     first = solver.memories.of(Ledger).energy
-    return solver.blow_up(f"The energy, {first:.3g} at first, lost all meaning with {energy:.3g}")
+    return solver.blow_up(
+        f"The energy changed from {first:.3g} to {energy:.3g}, so the solution is not valid"
+    )
 
 
-def _top(solver: Solver) -> float:
+def _largest_grid_A(solver: Solver) -> float:
     return largest_A(solver.state.dispersion, solver.grid.shape, solver.grid.domain)
 
 

@@ -1,4 +1,4 @@
-"""Which parameters a value of a config depends on, and what setting c anew leaves behind."""
+"""Which parameters a config value depends on, and which stay unchanged when c is overridden."""
 
 from __future__ import annotations
 
@@ -23,8 +23,8 @@ def needed_by(document: Document, values: Iterable[object]) -> set[str]:
 
 
 def warn_if_c_leaves_parameters(old: Document, new: Document) -> None:
-    """With c = "1/eps", another c leaves eps as it was, which is seldom what was meant."""
-    with suppress(InputError, KeyError, TypeError, AttributeError):  # the config's check tells
+    """With c = "1/eps", overriding c leaves eps as it was, which is seldom what was meant."""
+    with suppress(InputError, KeyError, TypeError, AttributeError):  # `check` reports these later
         formula = old["equation"]["c"]
         if not isinstance(formula, str) or formula == new["equation"]["c"]:
             return

@@ -36,7 +36,7 @@ _TYPOGRAPHY = str.maketrans(
 )
 
 
-def _refuse_past_the_limits(pieces: list[str], where: str) -> None:
+def _check_limits(pieces: list[str], where: str) -> None:
     outside, depth = "".join(pieces[::2]), 0
     for bracket in re.findall(r"[\[\]{}]", outside):
         depth += 1 if bracket in "[{" else -1
@@ -50,8 +50,8 @@ def _refuse_past_the_limits(pieces: list[str], where: str) -> None:
         raise InputError(f"{where}, line {line}, is not UTF-8 text. Save the file as UTF-8.")
 
 
-def _tidied(piece: str, is_string_or_comment: bool) -> str:
-    """TOML proper, from what word processors and Python habits produce. A string keeps its text."""
+def _as_strict_toml(piece: str, is_string_or_comment: bool) -> str:
+    """Repair what word processors and Python habits do to TOML. A string keeps its text."""
     if is_string_or_comment:
         ends = (piece[0] + piece[-1]).translate(_QUOTES)
         return "" if piece[0] == "#" else ends[0] + piece[1:-1] + ends[1]
@@ -60,7 +60,7 @@ def _tidied(piece: str, is_string_or_comment: bool) -> str:
     return re.sub(r"(?<=\d)\.(?=[\s,\]}]|[eE][-+]?\d|$)", ".0", piece)
 
 
-def _lowered(table: Document, where: str) -> Document:
+def _with_normalised_keys(table: Document, where: str) -> Document:
     result, spellings = {}, dict[str, str]()
     for key, value in table.items():
         name = key.strip().lower().replace("-", "_")
@@ -70,25 +70,30 @@ def _lowered(table: Document, where: str) -> Document:
                 "letters are the same, so these are one name. Rename or remove one."
             )
         if isinstance(value, list):
-            value = [_lowered(each, where) if isinstance(each, dict) else each for each in value]
+            value = [
+                _with_normalised_keys(each, where) if isinstance(each, dict) else each
+                for each in value
+            ]
         own_names = name in _OWN_NAMES
         result[name] = (
-            _lowered(value, where) if isinstance(value, dict) and not own_names else value
+            _with_normalised_keys(value, where)
+            if isinstance(value, dict) and not own_names
+            else value
         )
     return result
 
 
 def parse(text: str, where: str) -> Document:
-    return _lowered(_loaded(text, where), where)
+    return _with_normalised_keys(_load_toml(text, where), where)
 
 
-def _loaded(text: str, where: str) -> Document:
+def _load_toml(text: str, where: str) -> Document:
     """The text is taken as it stands, and tidied only if it is not TOML."""
     pieces = _STRING_OR_COMMENT.split(re.sub(r"\r+\n|\r", "\n", text))
-    _refuse_past_the_limits(pieces, where)
+    _check_limits(pieces, where)
     with suppress(ValueError):
         return tomllib.loads(text)
-    text = "".join(_tidied(piece, n % 2 == 1) for n, piece in enumerate(pieces))
+    text = "".join(_as_strict_toml(piece, n % 2 == 1) for n, piece in enumerate(pieces))
     try:
         return tomllib.loads(text)
     except ValueError as error:
@@ -142,7 +147,7 @@ def key_and_value(setting: Setting) -> tuple[str, Any]:
 
 
 def overridden(document: Document, settings: Iterable[Setting]) -> Document:
-    """A copy with each setting applied. A way to set the step replaces the others."""
+    """A copy with each setting applied. Setting one of `STEP_KEYS` removes its rivals."""
     document, named, added = copy.deepcopy(document), set(), []
     for key, value in map(key_and_value, settings):
         *tables, name = key.split(".")
@@ -163,7 +168,7 @@ def overridden(document: Document, settings: Iterable[Setting]) -> Document:
         if tables == ["parameters"] and name not in table:
             added.append((name, list(table)))
         table[name] = value
-    for name, known in added:  # a slip of the finger would otherwise change nothing, in silence
+    for name, known in added:  # a misspelt parameter would otherwise be ignored silently
         if len(re.findall(rf"(?<!\w){re.escape(name)}(?!\w)", repr(document).lower())) < 2:
             hint = suggest(name, known) if known else "Add it under [parameters]."
             raise InputError(f"The config neither has nor uses a parameter '{name:.40}'. {hint}")
@@ -176,7 +181,7 @@ def from_python(value: Any, where: str = "The config") -> Any:
         items = {str(key): v for key, v in value.items() if v is not None}
         inside = "" if where == "The config" else f"{where}."
         plain = {key: from_python(v, inside + key) for key, v in items.items()}
-        return plain if where.endswith(_OWN_NAMES) else _lowered(plain, where)
+        return plain if where.endswith(_OWN_NAMES) else _with_normalised_keys(plain, where)
     if isinstance(value, range) and len(value) > 10**6:
         raise InputError(f"{where} has {len(value)} items. Give fewer.")
     if isinstance(value, np.ndarray | np.bool_ | np.integer):

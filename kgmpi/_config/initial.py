@@ -39,10 +39,10 @@ class Initial:
     velocities: tuple[Data, ...] = (0.0,)
     solution: ExactSolution | OwnSolution | None = None
     state: StoredState | None = None
-    solitons: tuple[Soliton, ...] = ()  # which are added to the fields
+    solitons: tuple[Soliton, ...] = ()  # these are added to the fields
 
     def data(self, equation: KleinGordon, grid: Grid, time: Fraction) -> Sequence[Data]:
-        """Of each field, and then of each one's velocity."""
+        """The data of each field, followed by the data of each field's velocity."""
         if self.solution:
             return self.solution.state(equation, grid, time)
         if self.state:
@@ -63,7 +63,7 @@ class Initial:
         return [Path(s.path) for s in sources if isinstance(s, StoredField | StoredState)]
 
     def mean_square(self, shape: tuple[int, ...], domain: Domain, c: float) -> float:
-        """About the mean of |z|² + |∂z/∂t|²/c⁴, without making the data. A file has size 1."""
+        """Estimate the mean of |z|² + |∂z/∂t|²/c⁴ without making the data. A file counts as 1."""
         if self.solution or self.state:
             return self.solution.amplitude**2 if self.solution else 1.0
 
@@ -82,7 +82,7 @@ class Initial:
     def components_per_field(
         self, equation: KleinGordon, shape: tuple[int, ...]
     ) -> tuple[int, ...]:
-        """1 for each field, or 2 if its data look complex, without making them."""
+        """1 for each real field and 2 for each whose data look complex, without making the data."""
         count = len(equation.fields)
         if isinstance(self.solution, OwnSolution):
             return self.solution.components_per_field
@@ -91,9 +91,11 @@ class Initial:
         if self.state:  # a file of other fields is refused when it is read
             return (*self.state.components_per_field(equation, shape), *[1] * count)[:count]
         pairs = zip(self.fields, self.velocities, strict=True)
-        turning = {field_number(equation, each.field) for each in self.solitons if not each.real}
+        with_complex_soliton = {
+            field_number(equation, each.field) for each in self.solitons if not each.real
+        }
         return tuple(
-            1 + (n in turning or any(looks_complex(data, shape) for data in pair))
+            1 + (n in with_complex_soliton or any(looks_complex(data, shape) for data in pair))
             for n, pair in enumerate(pairs)
         )
 

@@ -31,7 +31,7 @@ class Output:
     checkpoint_interval: float  # seconds
     spectra: Schedule
     slices: Schedule
-    planes: tuple[tuple[int, float], ...]  # of the slices: each one's axis and coordinate
+    planes: tuple[tuple[int, float], ...]  # the axis and the coordinate of each slice
     probes: dict[str, list[float]]
     integrals: dict[str, Expression]
     spectra_of: dict[str, Quantity | Expression]  # by their labels in spectra.csv
@@ -47,13 +47,13 @@ class Output:
 
 
 def probe_columns(name: str, fields: tuple[str, ...]) -> list[tuple[str, str, str]]:
-    """For each field, the column of a real one and the two of a complex one."""
+    """For each field, a probe's column if the field is real, and its two if it is complex."""
     stems = [f"{name}_{field}" for field in fields] if len(fields) > 1 else [name]
     return [(stem, f"{stem}_re", f"{stem}_im") for stem in stems]
 
 
 def possible_columns(output: Output, fields: tuple[str, ...]) -> list[str]:
-    """Each that diagnostics.csv can have, beside those of a Python user."""
+    """Every column that diagnostics.csv can have, except those that a user adds in Python."""
     probes = [c for name in output.probes for each in probe_columns(name, fields) for c in each]
     return [*COLUMNS, *FURTHER, *probes, *output.integrals]
 
@@ -84,7 +84,7 @@ def _point(probes: Table, name: str, domain: Domain) -> list[float]:
 
 
 def parse_plane(text: str, where: str) -> tuple[int, float]:
-    """The axis and the coordinate in the likes of z=0."""
+    """The axis and the coordinate of a plane written as in z=0."""
     if not (found := re.fullmatch(r"\s*([xyz])\s*=(.+)", text.lower())):
         raise InputError(f"{where} is {text!r:.40}. Give an axis and a coordinate, such as z=0.")
     return "xyz".index(found[1]), number(found[2], where)
@@ -135,7 +135,7 @@ def read_output(
     table: Table, equation: KleinGordon, domain: Domain, start: Fraction, end: Fraction
 ) -> Output:
     def schedule(name: str, default: int = 0, last: bool = False) -> Schedule:
-        """Times replace the default count of steps, and add to one that is given."""
+        """Listed times replace the default interval in steps, but add to an explicit one."""
         key, value = f"{name}_times", functools.partial(number, constants=table.constants)
         times = output_times(table.get(key, []), start, end, table.where(key), value)
         return Schedule(table.integer(f"{name}_every", 0 if key in table else default), times, last)

@@ -42,7 +42,7 @@ def read_parameters(document: Document) -> dict[str, float]:
 
 
 def used_in(constants: dict[str, float], values: Iterable[Any]) -> dict[str, float]:
-    """Those of the constants that some values of a config mention."""
+    """The constants that these config values mention."""
     used = _names_in(list(values))
     return {name: value for name, value in constants.items() if name in used}
 

@@ -94,7 +94,7 @@ class Config:
     dealias: bool
     processes: tuple[int, ...] | None
     precision: str
-    initial: Initial  # of zeros, for a simulation that was built in Python
+    initial: Initial  # all zeros for a simulation that was built in Python
     scheme: str | None  # None leaves the choice to the tolerance
     start: Fraction
     end: Fraction
@@ -116,7 +116,7 @@ class Config:
 
     @property
     def components_per_field(self) -> tuple[int, ...]:
-        """The real components of each field."""
+        """The number of real components of each field."""
         of_data = self.initial.components_per_field(self.equation, self.shape)
         return components_needed(self.equation, self.domain, of_data)
 
@@ -153,7 +153,7 @@ class Config:
         ):
             return None
         return (
-            f"dt = {float(self.dt):g} does not divide the time to go, {float(span):g}. "
+            f"dt = {float(self.dt):g} does not divide the remaining time, {float(span):g}. "
             f"Taking {steps} equal steps of {float(span / steps):.6g} instead."
         )
 
@@ -212,7 +212,7 @@ def _interval(time: Table) -> tuple[Fraction, Fraction]:
 
 
 def _step(time: Table, span: Fraction) -> tuple[Fraction | None, float | None]:
-    """(dt, tolerance), of which one is None."""
+    """Returns (dt, tolerance), one of which is None."""
     given = [key for key in ("steps", "dt", "tolerance") if key in time]
     if "local_tolerance" in time and not given:  # no limit: a power of two beyond the end
         return Fraction(2) ** math.ceil(math.log2(span)), None
@@ -251,7 +251,7 @@ def check(document: Document, built_in_python: bool = False) -> Config:
 
     equation_table, grid = section("equation"), section("grid")
 
-    equation_table.positive("c")  # which every other expression may need
+    equation_table.positive("c")  # checked first, since any other expression may use c
     shape = checked_shape(sizes(grid.get("shape"), "grid.shape", constants))
     domain = _domain(grid.get("domain", [0, "2*pi"]), len(shape), constants)
     constants |= {f"l{axis}": high - low for axis, (low, high) in zip("xyz", domain, strict=False)}
@@ -301,9 +301,8 @@ def check(document: Document, built_in_python: bool = False) -> Config:
     default = _schemes.default(compiled_equation, bool(options.local_tolerance))
     scheme = _schemes.find(time.text("scheme", default), compiled_equation).name if named else None
     if tolerance:
-        Search(
-            Goal(compiled_equation, start, end - start, tolerance, scheme)
-        )  # refuses unsuitable schemes
+        # The constructor refuses unsuitable schemes.
+        Search(Goal(compiled_equation, start, end - start, tolerance, scheme))
     stop_when = read_stop_when(time, output, equation)
     return Config(
         document, constants, equation, shape, domain, grid.flag("dealias"), processes, precision,
@@ -318,7 +317,10 @@ def anchored(document: Document, base: Path) -> Document:
 
 
 def gather(path: Path, settings: Sequence[Setting] = ()) -> Document:
-    """A file's paths start from its own directory, and those in settings from the current one."""
+    """Read a config and apply the settings.
+
+    Paths in the file are relative to its directory, and paths in settings to the current one.
+    """
     return with_settings_applied(anchored(read(path), path.parent), settings)
 
 

@@ -24,7 +24,7 @@ def read_stop_when(time: Table, output: Output, equation: KleinGordon) -> StopCo
             "time.tolerance holds at a fixed end, so it cannot have stop_when. Use "
             "time.local_tolerance."
         )
-    from .._stepping.stop_condition import ProbeValue, StopCondition  # which loads the compiler
+    from .._stepping.stop_condition import ProbeValue, StopCondition  # loads the compiler
 
     probes = {
         plain_name(column) or "": ProbeValue(point, number, part)
@@ -33,7 +33,7 @@ def read_stop_when(time: Table, output: Output, equation: KleinGordon) -> StopCo
         for column, part in zip(columns, (None, "real", "imag"), strict=True)
     }
     integrals = {plain_name(name) or "": each for name, each in output.integrals.items()}
-    # A parameter keeps its meaning beside a probe or an integral of the same name.
+    # A parameter takes precedence over a probe or an integral of the same name.
     own = {*probes, *integrals} - {*time.constants, "", "t", "pi", "e"}
     last = [name for name in last_names(equation) if name not in time.constants]
     variables = [*COLUMNS, *FURTHER, *last, "t", *sorted(own)]

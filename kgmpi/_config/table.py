@@ -82,7 +82,7 @@ class Table:
         return number(self.get(key, default), self.where(key), self.constants)
 
     def numbers(self, key: str) -> list[float]:
-        """A list of them, or one alone."""
+        """A list of numbers. A single number counts as a list of one."""
         return [number(each, self.where(key), self.constants) for each in listed(self.get(key))]
 
     def positive(self, key: str) -> float:

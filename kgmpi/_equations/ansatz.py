@@ -23,7 +23,7 @@ from .symbolic import Elementary, ExactTranslator, f, lines_for, needs_care
 if TYPE_CHECKING:
     from .._fields.grid import Domain
 
-_MOST_TERMS = 200  # into which a solution is multiplied out
+_MOST_TERMS = 200  # the most terms into which a solution is expanded
 
 
 class Parts(NamedTuple):
@@ -35,7 +35,7 @@ class Parts(NamedTuple):
     laplacian: Reals
 
     def rows(self, components_per_field: Sequence[int]) -> Parts:
-        """As [component, …]."""
+        """The same arrays, indexed as [component, …]."""
         return Parts(
             *(
                 np.concatenate([z[:n] for z, n in zip(each, components_per_field, strict=True)])
@@ -108,10 +108,10 @@ class Ansatz(Given):
             friction = found["Gamma"] * parts.velocity / self.statement.c**2
         return [parts.inertia, -parts.laplacian, friction, -found["F"]]
 
-    def _across(
+    def _face_differences(
         self, place: list[Reals], axis: int, points: int, time: Fraction
     ) -> list[tuple[int, str, float]]:
-        """A solution's slopes must agree too. They count by what they change over one cell."""
+        """Also compares the slopes, whose difference is multiplied by the width of one cell."""
         low, high = self.domain[axis]
 
         def slopes_at(x: float) -> Reals:
@@ -124,7 +124,7 @@ class Ansatz(Given):
         with np.errstate(all="ignore"):
             kinks = np.nanmax(abs(slopes_at(low) - slopes_at(high)), axis=1, initial=0)
         slopes = [(n, "slopes", float(k) * (high - low) / points) for n, k in enumerate(kinks)]
-        return super()._across(place, axis, points, time) + slopes
+        return super()._face_differences(place, axis, points, time) + slopes
 
 
 ansatz_of = functools.lru_cache(maxsize=16)(Ansatz)
@@ -137,7 +137,7 @@ def _without_free_waves(z: Any, phase: Any, mass: Any) -> Any:
 
 
 def _multiplied_out(formula: Any, phase: Any) -> list[Any]:
-    """Terms whose sum it is. Only sums that hold the phase are taken apart."""
+    """The formula as a list of terms to add. Only sums that contain the phase are expanded."""
     if not (formula.has(phase) and (formula.is_Add or formula.is_Mul)):
         return [formula]
     parts = [_multiplied_out(each, phase) for each in formula.args]

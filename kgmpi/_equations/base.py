@@ -34,10 +34,10 @@ Variables = Literal["standard", "limit", "plug-in", "lent"]
 """Which B defines u. It is 1 in the Schrödinger limit. The others differ only for a massless
 field, whose B = c/|k| is infinite at k = 0:
 
-standard  That mode has a |k| so tiny that it is 0 to rounding. Its Im u is huge, and so must never
-          be added to Re u.
+standard  The mode k = 0 gets a |k| so tiny that it is 0 to rounding. Its Im u is huge, and so
+          must never be added to Re u.
 plug-in   A user's scheme cannot promise that. So the mode's |k| is only small, and a term of the
-          equation takes back what that adds.
+          equation cancels the effect of that |k|.
 lent      In checkpoints up to format 3, the whole field had a mass.
 """
 
@@ -47,10 +47,12 @@ class Equation:
 
     `statement` is what the user wrote. `components_per_field` has 1 for a real field and 2 for a
     complex one.
+
     Fields of one mass form a group, and an array over a space's `k2` holds each group's values in
     turn. f is the sum of the `pointwise` term and the `others`.
 
-    A and B take |k|² times `stretch`. A state always has that 1, and only steps use another.
+    A and B multiply |k|² by `stretch`. In a state's equation it is always 1; `at` gives the
+    equation with another value, as steps need it.
     """
 
     def __init__(
@@ -70,7 +72,7 @@ class Equation:
         self.unit, self.carriers = common_unit(self.masses)
         if statement.source and (unit := given_of(statement, domain).phase.unit) != self.unit:
             self.unit, self.carriers = unit, tuple(round(mass / unit) for mass in self.masses)
-        self.frequency = max(self.masses) * self.c**2  # the fastest of a field at rest
+        self.frequency = max(self.masses) * self.c**2  # the highest frequency of a field at rest
         self.least_k = 2 * math.pi / max(high - low for low, high in domain)
         carriers = tuple(self.carriers[group] for group in self.groups)
         self.pointwise = Potential(statement, components_per_field, domain, carriers)
@@ -98,7 +100,7 @@ class Equation:
         return other
 
     def at(self, scalars: Scalars, ahead: float = 0.0) -> Self:
-        """With the dispersion that holds with these scalars, or about so much later."""
+        """The equation with the dispersion for these scalars, or about a time `ahead` later."""
         if not self.stretches:
             return self
         other = copy.copy(self)
@@ -106,7 +108,7 @@ class Equation:
         return other
 
     def with_prescribed(self, scalars: Mapping[str, Any], time: Any) -> Mapping[str, Any]:
-        """The scalars, with those that are known functions of the time taken at one, or several."""
+        """The scalars, with the prescribed ones evaluated at `time`, which may be an array."""
         for term in self.others:
             scalars = {**scalars, **term.prescribed(time)}
         return scalars
@@ -124,12 +126,15 @@ class Equation:
         return other.in_variables(self.variables)
 
     def components_needed(self, of_data: Sequence[int]) -> tuple[int, ...]:
-        """Which fields are complex, given whose data are. Refuses what was declared otherwise."""
+        """Each field's number of components, given its data's.
+
+        Refuses complex data for a field that is declared real.
+        """
         components_per_field = components_needed(self.statement, self.domain, tuple(of_data))
-        for name, width, needed in zip(
+        for name, components, needed in zip(
             self.statement.fields, components_per_field, of_data, strict=True
         ):
-            if needed > width:
+            if needed > components:
                 raise InputError(
                     f"The data of {name} are complex, and equation.complex declares it real. "
                     f"Give real data, or put '{name}' in the list of equation.complex."
@@ -137,7 +142,7 @@ class Equation:
         return components_per_field
 
     def for_amplitude(self, amplitude: float, space: GridSpace, times: Sequence[float]) -> Self:
-        """The equation, with the harmonics that a solution of this size gives its force then."""
+        """The equation, with the force's harmonics for a solution of this size at these times."""
         if (pointwise := self.pointwise.for_amplitude(amplitude, space, times)) is self.pointwise:
             return self
         other = copy.copy(self)
@@ -161,7 +166,7 @@ class Equation:
     def total(self, space: Space) -> Total:
         actions = [term.action(space, self) for term in self.others]
         if self.has_massless_field and self.variables == "plug-in":
-            actions.append(Multiplied(self._raised(space.k2, self._zero_k) - space.k2))
+            actions.append(Multiplied(self._effective_k2(space.k2, self._zero_k) - space.k2))
         return Total(space, self, actions)
 
     def by_group(self, values: Sequence[Any], k2: Reals) -> Any:
@@ -172,7 +177,7 @@ class Equation:
         """c√(m²c² + |k|²) − nμc², in a form that does not cancel. Without a mass, it is c|k|."""
         if self.limit:
             return k2 / 2
-        mc, k2 = self.by_group(self.masses, k2) * self.c, self._raised(k2, self._zero_k)
+        mc, k2 = self.by_group(self.masses, k2) * self.c, self._effective_k2(k2, self._zero_k)
         return self.c * k2 / (np.sqrt(mc**2 + k2) + mc) + self.by_group(self.detunings, k2)
 
     def B(self, k2: Reals) -> Reals:
@@ -181,17 +186,19 @@ class Equation:
         if self.variables == "lent":
             lent = min(filter(None, self.masses), default=min(1.0, 1 / self.c))
             return self._B([mass or lent for mass in self.masses], k2)
-        return self._B(self.masses, self._raised(k2, self._zero_k))
+        return self._B(self.masses, self._effective_k2(k2, self._zero_k))
 
     def B_for_norms(self, k2: Reals) -> Reals:
         """B, except that the mean of a massless field is weighed like its longest wave."""
         return (
-            np.ones_like(k2) if self.limit else self._B(self.masses, self._raised(k2, self.least_k))
+            np.ones_like(k2)
+            if self.limit
+            else self._B(self.masses, self._effective_k2(k2, self.least_k))
         )
 
     @property
     def weight_of_massless_mean(self) -> float:
-        """`B_for_norms` over B, in that mode."""
+        """`B_for_norms` divided by B, in the mode k = 0 of a massless field."""
         return self._zero_k / self.least_k
 
     def _B(self, masses: Sequence[float], k2: Reals) -> Reals:
@@ -204,8 +211,8 @@ class Equation:
             return 0.01 * min(self.least_k, 1 / self.c)
         return 1e-30 * min(self.least_k, 1 / self.c)
 
-    def _raised(self, k2: Reals, k: float) -> Reals:
-        """Stretched, and with this |k| in the place of 0 for the massless fields."""
+    def _effective_k2(self, k2: Reals, k: float) -> Reals:
+        """|k|² times `stretch`, with `k` in place of |k| = 0 for the massless fields."""
         k2 = k2 * self.stretch if self.stretches else k2
         if not self.has_massless_field:
             return k2
@@ -226,7 +233,7 @@ class Equation:
         return self.by_group([reduced(n * self.angle(time)) for n in self.carriers], k2)
 
     def flow(self, time: Fraction, k2: Reals) -> Complexes:
-        """What the linear equation multiplies u by."""
+        """The factor by which the linear equation multiplies u over this time."""
         return np.exp(1j * self.phase(time, k2)) * np.exp(1j * float(time) * self.A(k2))
 
     @property
@@ -250,7 +257,7 @@ def _further_terms(
 def dealiasing_degree(equation: Equation) -> int:
     if equation.degree is None:
         raise InputError(
-            "Dealiasing is for a force that is a polynomial, and this one is none. Leave it out, "
+            "Dealiasing is for a force that is a polynomial, and this one is not. Leave it out, "
             "and use a finer grid."
         )
     return max(equation.degree, 1)

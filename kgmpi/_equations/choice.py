@@ -1,4 +1,4 @@
-"""Which form of the equation serves a user's statement of it."""
+"""Builds and caches the `Equation` for a user's `KleinGordon`."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 @functools.lru_cache(maxsize=16)
 def equation_of(statement: KleinGordon, domain: Domain) -> Equation:
-    """For real data, until `for_data` says otherwise."""
+    """The equation for real initial data. `for_data` specialises it to complex data."""
     return Equation(
         statement, components_needed(statement, domain, (1,) * len(statement.fields)), domain
     )

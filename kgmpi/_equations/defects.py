@@ -14,20 +14,20 @@ from .._support.arrays import Reals
 from .derivation import Derivation
 from .probing import directions, grid_points
 
-_HUGE = 1e150  # its square overflows
+_HUGE = 1e150  # the square of a larger number overflows
 _LINE = np.linspace(-1.49, 1.51, 200)  # in units of the solution's size
 _MOST_EDGES = 2000
 
 
 class Defects:
-    """Its answers are the same on every rank, and need no communication."""
+    """Samples the formulas. The results are the same on every rank, without communication."""
 
     def __init__(
         self, derivation: Derivation, components: int, shape: Sequence[int], domain: Domain
     ) -> None:
         self._derivation, self._shape, self._domain = derivation, shape, domain
         self._directions = directions(components, len(domain))[0]
-        count = self._directions.shape[1]  # and as many points, along the grid's diagonal
+        count = self._directions.shape[1]  # each direction gets a point on the grid's diagonal
         axes = grid_points(shape, domain, max(shape))
         self._place = [x[np.arange(count) * len(x) // count] for x in axes]
 
@@ -38,7 +38,7 @@ class Defects:
         return np.array([*found["F"], found["U"], found["Gamma"]])
 
     def not_finite_at_first(self, size: float, time: float) -> str:
-        """Why, for initial data of this size."""
+        """A message that says why the formulas are not finite at initial data of this size."""
         if part := self._derivation.undefined_part(time):
             return f"{part} is not finite at the start, t = {time:g}. Start at another time."
         values = abs(self._values(size * np.array([1, -1, 1e-3, -1e-3]), time))
@@ -53,7 +53,7 @@ class Defects:
         )
 
     def undefined_from(self, start: float, end: float) -> str | None:
-        """If the formulas stop being finite between two times, when and why."""
+        """A message that says when and why the formulas stop being finite, or None."""
         sizes = np.array([0.3, -0.3])
         before = np.isfinite(self._values(sizes, start))
 
@@ -73,14 +73,14 @@ class Defects:
         )
 
     def undefined_at(self, time: float) -> float | None:
-        """The least size of the fields at which the force has no value, if it has none at some."""
+        """The smallest size of the fields at which the force is NaN, or None if none is found."""
         sizes = np.geomspace(1e-6, 1e3, 91)
         both = np.isnan(self._values(np.concatenate([sizes, -sizes]), time)).any(axis=(0, 2))
         failed = sizes[both.reshape(2, -1).any(axis=0)]
         return float(failed[0]) if len(failed) else None
 
     def corner(self, size: float, time: float) -> float | None:
-        """The size of a value at which the potential or its force jumps, if there is one."""
+        """The size of a field value at which the potential or its force jumps, or None."""
         if self._derivation.edges is None:
             return None
         along, lines = self._edges(size, time)
@@ -101,7 +101,10 @@ class Defects:
         return None
 
     def _edges(self, size: float, time: float) -> tuple[Reals, NDArray[Any]]:
-        """Where lines through 0 pass it or an edge of the formula, and the number of each line."""
+        """Candidates for a corner, along lines through φ = 0: their positions and line numbers.
+
+        The candidates are 0 itself and the points where a line crosses an edge of the formula.
+        """
         kernel = self._derivation.edges
         assert kernel
 
@@ -124,7 +127,7 @@ class Defects:
         return np.concatenate([low, 0.0 * every]), np.concatenate([lines[at], every])
 
     def not_periodic(self, size: float, time: float) -> tuple[str, str] | None:
-        """What differs between two opposite faces, and their axis."""
+        """("potential" or "damping", axis) if that differs between opposite faces, else None."""
         if not self._derivation.arrays:
             return None
         phi = size * self._directions[:, -3:] * [0.3, -0.6, 0.9]

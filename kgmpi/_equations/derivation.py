@@ -22,14 +22,14 @@ class Separated(NamedTuple):
     """
 
     factors: Generated
-    shapes: Generated  # for each factor, one for each component. They take the k as arrays.
+    shapes: Generated  # one for each factor and component; they take the k as arrays
     inner: Generated | None  # the k, if there are any
     inner_of_place: bool
     inner_of_time: bool
 
 
 class Derivation(ABC):
-    """A flag that is true has been proven from the formulas."""
+    """The kernels and properties of a potential and a damping. A true flag has been proven."""
 
     expression: Expression  # U
     arrays: tuple[Callable[..., Any], ...] = ()  # the functions of the place that kernels read
@@ -38,35 +38,38 @@ class Derivation(ABC):
     ignores_phase = True  # whether U stays the same if every complex field turns by one angle
     is_uniform = True  # whether U is the same at every place and time
     is_bounded: bool  # whether U falls no faster than a square, and nothing amplifies
-    damped = depends_on_time = jumps_in_time = False  # the last two are of U
+    damped = depends_on_time = jumps_in_time = False  # the last two refer to U only
     switching = Switching([], ())
     pulses = Pulses()
 
     @property
     @abstractmethod
     def force(self) -> Generated:
-        """F + S − Γγ from φ, and γ if it is damped or has a source. Its summand is the power.
+        """F + S − Γγ from φ, and from γ if there is damping or a source.
 
-        It reads the rows of a source S after the fixed arrays.
+        The kernel's summand is the power. It reads the rows of a source S after the fixed arrays.
         """
 
     @property
     @abstractmethod
     def energy(self) -> Generated:
-        """Its summand is 2U."""
+        """The kernel whose summand is 2U."""
 
     @property
     @abstractmethod
     def plain(self) -> Generated:
-        """F, and then U and Γ."""
+        """The kernel whose results are the components of F, then U and Γ."""
 
     @abstractmethod
     def numbers(self, start: float, offsets: Any, step: float = 0.0, kick: float = 0.0) -> Reals:
-        """What the kernels take, in a row for each offset from the start of a step."""
+        """The kernels' scalar arguments, with a row for each offset from the start of a step."""
 
     @property
     def edges(self) -> Generated | None:
-        """Values at whose change of `sign` or `floor` U may have a corner. None if it is smooth."""
+        """A kernel for the values whose `sign` or `floor` changes where U may have a corner.
+
+        None if U is smooth.
+        """
         return None
 
     @property
@@ -78,7 +81,7 @@ class Derivation(ABC):
         return None
 
     def undefined_part(self, time: float) -> str | None:
-        """The text of a function of the time that is not finite then."""
+        """The text of a function of t in the formulas that is not finite at this time."""
         return None
 
     def values(

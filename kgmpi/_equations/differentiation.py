@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 
 class Differentiated(Derivation):
-    """For fields of so many components each."""
+    """The derivation for a general potential, specialised to real or complex fields."""
 
     def __init__(
         self, statement: KleinGordon, components_per_field: tuple[int, ...], domain: Domain
@@ -135,7 +135,7 @@ class Differentiated(Derivation):
         return table
 
     def _rate(self, function: Any, times: Reals, start: float, step: float) -> Any:
-        """By differences, which stay within the step if they might cross an edge."""
+        """d/dt by finite differences, which stay within the step if they might cross an edge."""
         if not step:
             return 0.0
 
@@ -143,7 +143,7 @@ class Differentiated(Derivation):
             near, far = (function(t=times + h) - function(t=times - h) for h in (small, 2 * small))
             return (8 * near - far) / (12 * small)
 
-        start, step = min(start, start + step), abs(step)  # it may go backwards
+        start, step = min(start, start + step), abs(step)  # the step may be negative
         small = 1e-3 * step
         with np.errstate(all="ignore"):
             if self.switching or not np.isfinite(rate := at(times)).all():
@@ -160,7 +160,10 @@ def _numbered(letter: str, formulas: Sequence[Any]) -> dict[str, Any]:
 
 
 def _by_factor(formula: Any, phi: Sequence[Any], varying: set[Any]) -> dict[Any, Any]:
-    """The formula as a sum of values, each times its key, which holds no field."""
+    """Split the formula into {factor: shape}, such that it is the sum of their products.
+
+    No factor contains a field.
+    """
     found: dict[Any, Any] = {}
     for term in sympy.Add.make_args(formula):
         factors = sympy.Mul.make_args(term)
@@ -176,7 +179,10 @@ def _by_factor(formula: Any, phi: Sequence[Any], varying: set[Any]) -> dict[Any,
 def _with_symbols(
     formula: Any, phi: Sequence[Any], varying: set[Any], found: dict[Any, Any]
 ) -> Any:
-    """With a0, a1, … for its largest parts that vary but hold no field, which join `found`."""
+    """The formula with symbols a0, a1, … for its largest varying parts that contain no field.
+
+    Each replaced part is recorded in `found`, with its symbol.
+    """
     if not formula.has(*varying):
         return formula
     if not formula.has(*phi):

@@ -16,7 +16,7 @@ from .symbolic import ExactTranslator, components
 
 
 class Facts:
-    """Of a potential U, for fields of which each has one component or two."""
+    """The provable properties of a potential U, for given real and complex fields."""
 
     def __init__(
         self, potential: Expression, names: Sequence[str], components_per_field: Sequence[int]
@@ -45,7 +45,7 @@ class Facts:
 
     @property
     def is_bounded_below(self) -> bool:
-        """Whether it falls no faster than a square, so that no solution blows up."""
+        """Whether U falls no faster than −|φ|², so that no solution blows up."""
         return growth.fall(self._U.re, self._phi) <= 2
 
     def keeps_real(self, name: str) -> bool:

@@ -14,7 +14,7 @@ from .._support.expression import Expression
 from .._support.functions import applied_by
 from .harmonics import common_unit
 
-_HIGHEST = 24  # harmonic that a fitted basis is widened for
+_MAX_HARMONIC = 24  # the highest for which a fitted basis is widened
 
 
 class _NotPeriodic(Exception):
@@ -25,15 +25,16 @@ class FastPhase:
     """Finds a unit μ, of which the masses and the formulas' frequencies are whole multiples.
 
     If there is one, the formulas have the period 2π/μ in the phase, which is then reduced exactly.
-    `harmonics` are the n ≥ 0 of their terms in exp(±inμc²t), or None if they are not that few.
+    `harmonics` are the n ≥ 0 of their terms in exp(±inμc²t), or None if these are too many.
     """
 
     def __init__(self, formulas: Sequence[Expression], masses: Sequence[float], c: float) -> None:
         self._c2, self.unit = exact(c) ** 2, common_unit(masses)[0]
         self.harmonics: frozenset[int] | None = None
-        self.fastest, self._is_periodic = c**2, False  # the highest frequency of a wave in them
+        # `fastest` is the highest frequency of a wave in the formulas.
+        self.fastest, self._is_periodic = c**2, False
         try:
-            rates = [rate for each in formulas for rate in _rates(each, each.tree)]
+            rates = [rate for each in formulas for rate in _frequencies_in(each, each.tree)]
         except _NotPeriodic:
             return
         self.fastest *= max(rates, default=1.0)
@@ -50,7 +51,7 @@ class FastPhase:
         return float(self._c2 * time)
 
     def at_nodes(self, start: Fraction, offsets: Reals, turns: Reals | None) -> Reals:
-        """`turns` are μc² times the offsets, modulo 2π."""
+        """The phase at each node of a step. `turns` are μc² times the offsets, modulo 2π."""
         if self._is_periodic and self.unit and turns is not None:
             return self.at(start) + turns / float(self.unit)
         return self.at(start) + float(self._c2) * offsets
@@ -82,7 +83,7 @@ def _slope(formula: Expression, node: ast.expr) -> complex | None:
     return None
 
 
-def _wave(formula: Expression, node: ast.expr) -> float | None:
+def _wave_frequency(formula: Expression, node: ast.expr) -> float | None:
     """The |q| of cos(q·phase + …), or of the same with sin or exp(1j·…). Otherwise None."""
     match node:
         case ast.Call(func=ast.Name("sin" | "cos" | "exp" as name), args=[angle]):
@@ -92,27 +93,27 @@ def _wave(formula: Expression, node: ast.expr) -> float | None:
     return None
 
 
-def _rates(formula: Expression, node: ast.expr) -> list[float]:
+def _frequencies_in(formula: Expression, node: ast.expr) -> list[float]:
     if not _has_phase(formula, node):
         return []
-    if (rate := _wave(formula, node)) is not None:
+    if (rate := _wave_frequency(formula, node)) is not None:
         return [rate] if rate else []
     if isinstance(node, ast.Name):
         raise _NotPeriodic
-    return [rate for each in applied_by(node)[1] for rate in _rates(formula, each)]
+    return [rate for each in applied_by(node)[1] for rate in _frequencies_in(formula, each)]
 
 
-def _of_product(a: frozenset[int], b: frozenset[int]) -> frozenset[int]:
+def _harmonics_of_product(a: frozenset[int], b: frozenset[int]) -> frozenset[int]:
     return frozenset(abs(m + sign * n) for m in a for n in b for sign in (1, -1))
 
 
 def _harmonics(formula: Expression, node: ast.expr, unit: float) -> frozenset[int] | None:
-    """Of a polynomial in waves of the phase."""
+    """The harmonics of a polynomial in waves of the phase, or None for any other formula."""
     if not _has_phase(formula, node):
         return frozenset({0})
-    if (rate := _wave(formula, node)) is not None:
+    if (rate := _wave_frequency(formula, node)) is not None:
         n = round(rate / unit) if rate else 0
-        return frozenset({n}) if n <= _HIGHEST else None
+        return frozenset({n}) if n <= _MAX_HARMONIC else None
     operands = applied_by(node)[1]
     parts = [found for each in operands if (found := _harmonics(formula, each, unit))]
     if len(parts) < len(operands):
@@ -130,12 +131,12 @@ def _harmonics(formula: Expression, node: ast.expr, unit: float) -> frozenset[in
             factors = parts
         case ast.BinOp(op=ast.Pow(), right=power) if formula.part(power).is_constant and (
             p := formula.part(power)()
-        ) in range(_HIGHEST + 1):
+        ) in range(_MAX_HARMONIC + 1):
             factors = parts[:1] * int(np.real(p))
         case _:
             return None
     product = frozenset({0})
     for factor in factors:
-        if max(product := _of_product(product, factor)) > _HIGHEST:
+        if max(product := _harmonics_of_product(product, factor)) > _MAX_HARMONIC:
             return None
     return product

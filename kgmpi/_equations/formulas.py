@@ -25,26 +25,26 @@ def components_needed(
     drive it off the real axis.
     """
     names = statement.fields
-    chosen = {name for name, width in zip(names, of_data, strict=True) if width == 2}
+    chosen = {name for name, components in zip(names, of_data, strict=True) if components == 2}
     if statement.manufactured:
         chosen |= set(itertools.compress(names, given_of(statement, domain).is_complex))
     if statement.complex is not None:
         chosen = set(statement.complex)
     elif statement.potential:
-        from .facts import driven_complex  # which loads SymPy
+        from .facts import driven_complex  # importing this loads SymPy
 
         chosen |= driven_complex(formulas_of(statement, domain)[0], names, chosen)
     return tuple(1 + (name in chosen) for name in names)
 
 
 def constants_of(statement: KleinGordon, domain: Domain) -> dict[str, float]:
-    """The numbers that its expressions can name."""
+    """The constants that the equation's expressions can use, by name."""
     sides = {f"l{axis}": high - low for axis, (low, high) in zip("xyz", domain, strict=False)}
     return sides | dict(statement.parameters) | {"c": statement.c}
 
 
 def formulas_of(statement: KleinGordon, domain: Domain) -> tuple[Expression, Expression]:
-    """U and Γ. A coupling is a potential too, and a sponge a damping."""
+    """The expressions U and Γ. Couplings are written as a potential, and a sponge as damping."""
     axes, constants = dict(zip("xyz", domain, strict=False)), constants_of(statement, domain)
     square = " + ".join(f"abs({name})**2" for name in statement.fields)
     terms = (

@@ -46,7 +46,10 @@ def times_between(start: Fraction, end: Fraction) -> list[Fraction]:
 
 
 class Given(ABC):
-    """`key` names it in messages. It may use `parameters` that the equation does not."""
+    """A source or a solution, as one formula for each field.
+
+    `key` names it in messages. The formulas may use `parameters` that the equation does not.
+    """
 
     def __init__(
         self,
@@ -66,10 +69,10 @@ class Given(ABC):
     @property
     @abstractmethod
     def is_complex(self) -> list[bool]:
-        """For each field."""
+        """Whether each field's formula is complex."""
 
     def values(self, place: Sequence[Reals], time: float, phase: float) -> list[Any]:
-        """An array for each field."""
+        """The formulas' values, as an array for each field."""
         found = (each(**position(each, place), t=time, phase=phase) for each in self.formulas)
         return [np.broadcast_arrays(values, *place)[0] for values in found]
 
@@ -81,10 +84,10 @@ class Given(ABC):
         return f"{self.key} of {fields[number]}" if len(fields) > 1 else self.key
 
     def refuse_complex(self, components_per_field: Sequence[int]) -> None:
-        for number, (is_complex, width) in enumerate(
+        for number, (is_complex, components) in enumerate(
             zip(self.is_complex, components_per_field, strict=True)
         ):
-            if is_complex and width == 1:
+            if is_complex and components == 1:
                 raise InputError(
                     f"{self.name(number)} is complex, but its field is real. Take real(...) of it, "
                     "or make the field complex with equation.complex."
@@ -93,7 +96,7 @@ class Given(ABC):
     def refuse_not_finite(
         self, values: Sequence[Any], place: Sequence[Reals], time: Fraction, what: str = "{}"
     ) -> None:
-        """`what` says what the values are, of the function whose name replaces the braces."""
+        """`what` describes the values in the message. The function's name replaces its braces."""
         for number, block in enumerate(values):
             if not (finite := np.isfinite(block)).all():
                 point = zip("xyz", place, np.argwhere(~finite)[0], strict=False)
@@ -105,7 +108,10 @@ class Given(ABC):
                 )
 
     def judge(self, shape: Sequence[int], times: Sequence[Fraction]) -> str | None:
-        """Refuses what is not finite or not periodic. Returns a warning if it is only nearly so."""
+        """Refuses formulas that are not finite or not periodic.
+
+        Returns a warning if they are only nearly periodic.
+        """
         place, sizes = sample_of(shape, self.domain), np.zeros(len(self.formulas))
         between = list(
             np.ix_(*(a + (b - a) * (np.arange(1, 8) * 5**0.5 % 1) for a, b in self.domain))
@@ -119,7 +125,7 @@ class Given(ABC):
             (difference / (sizes[number] or 1), number, axis, what, time)
             for time in times
             for axis in range(len(shape))
-            for number, what, difference in self._across(place, axis, shape[axis], time)
+            for number, what, difference in self._face_differences(place, axis, shape[axis], time)
         )
         if share <= _WORTH_A_WARNING:
             return None
@@ -133,12 +139,13 @@ class Given(ABC):
             raise InputError(message)
         return message
 
-    def _across(
+    def _face_differences(
         self, place: list[Reals], axis: int, points: int, time: Fraction
     ) -> list[tuple[int, str, float]]:
         """How far each field's values differ between two opposite faces.
 
-        A periodic function may jump on them, as sign(sin(x)) does. It then agrees just beyond.
+        A periodic function may jump at the faces, as sign(sin(x)) does, so the values just beyond
+        them are compared too.
         """
         low, high = self.domain[axis]
         beyond = 1e-9 * (high - low)
@@ -146,12 +153,12 @@ class Given(ABC):
         values = zip(*(self.at(plane_at(place, axis, x), time) for x in planes), strict=True)
         with np.errstate(all="ignore"):
             return [
-                (n, "values", min(_largest(a - b), _largest(c - d)))
+                (n, "values", min(_max_abs(a - b), _max_abs(c - d)))
                 for n, (a, b, c, d) in enumerate(values)
             ]
 
 
-class _Written(Given):
+class _ExplicitSource(Given):
     @property
     def is_complex(self) -> list[bool]:
         place = [np.ones(1)] * len(self.domain)
@@ -167,12 +174,12 @@ def given_of(statement: KleinGordon, domain: Domain) -> Given:
             'initial.solution = { field = "sin(x - t)" }, or in Python Simulation(solution=...).'
         )
     if not statement.manufactured:
-        return _Written(statement, domain, statement.source, "equation.source")
-    from .ansatz import ansatz_of  # which loads SymPy
+        return _ExplicitSource(statement, domain, statement.source, "equation.source")
+    from .ansatz import ansatz_of  # importing this loads SymPy
 
     return ansatz_of(statement, domain, statement.source, ())
 
 
-def _largest(values: Any) -> float:
-    """What is not finite counts as larger than anything."""
+def _max_abs(values: Any) -> float:
+    """The largest modulus, which is infinite if any value is not finite."""
     return float(np.nan_to_num(abs(values), nan=np.inf, posinf=np.inf).max())

@@ -14,7 +14,7 @@ _LOGARITHMIC = 1e-3  # stands for a growth that is slower than any power
 
 
 def bounds(formula: Any) -> tuple[float, float]:
-    """Two numbers between which it lies for all values of its symbols."""
+    """A lower and an upper bound of the formula, for all values of its symbols."""
     if formula.is_Number and formula.is_finite:
         return float(formula), float(formula)
     parts = [bounds(each) for each in formula.args]
@@ -49,8 +49,12 @@ def fall(formula: Any, fields: Collection[Any]) -> float:
     if rest.is_Add and factor != 1:
         return fall(sympy.Add(*(factor * term for term in rest.args)), fields)
     if not formula.is_Add:
-        return 0.0 if min(bounds(factor)[0], bounds(rest)[0]) >= 0 else _size(formula, fields)
-    walls = _rises(formula.args, fields)
+        return (
+            0.0
+            if min(bounds(factor)[0], bounds(rest)[0]) >= 0
+            else _growth_exponent(formula, fields)
+        )
+    walls = _confining_exponents(formula.args, fields)
     falls = [(fall(term, fields), term.free_symbols & set(fields)) for term in formula.args]
     return max((p for p, held in falls if any(walls.get(v, 0) <= p for v in held)), default=0.0)
 
@@ -59,13 +63,13 @@ def _is_power(formula: Any) -> bool:
     return bool(formula.is_Pow or isinstance(formula, f.power))
 
 
-def _size(formula: Any, fields: Collection[Any]) -> float:
-    """A p for which its modulus stays below C|φ|ᵖ."""
+def _growth_exponent(formula: Any, fields: Collection[Any]) -> float:
+    """A p for which the formula's modulus stays below C|φ|ᵖ."""
     if not formula.free_symbols & set(fields) or all(map(math.isfinite, bounds(formula))):
         return 0.0
     if formula.is_Symbol:
         return 1.0
-    sizes = [_size(each, fields) for each in formula.args]
+    sizes = [_growth_exponent(each, fields) for each in formula.args]
     if formula.is_Add or isinstance(formula, f.abs | f.floor | f.where):
         return max(sizes[1:] if isinstance(formula, f.where) else sizes)
     if formula.is_Mul:
@@ -76,8 +80,8 @@ def _size(formula: Any, fields: Collection[Any]) -> float:
     return _LOGARITHMIC if is_slow else math.inf
 
 
-def _rises(terms: Collection[Any], fields: Collection[Any]) -> dict[Any, float]:
-    """For each field v that they confine, a p for which some term stays above c|v|ᵖ − C."""
+def _confining_exponents(terms: Collection[Any], fields: Collection[Any]) -> dict[Any, float]:
+    """For each field v that the terms confine, a p for which one stays above c|v|ᵖ − C."""
     found: dict[Any, float] = {}
     for term in terms:
         factor, rest = term.as_independent(*fields, as_Add=False)
@@ -92,6 +96,6 @@ def _rises(terms: Collection[Any], fields: Collection[Any]) -> dict[Any, float]:
             inner = {base: 1.0} if is_even else {}
         else:
             is_held = base.is_Add and not any(fall(each, fields) for each in base.args)
-            inner = _rises(base.args, fields) if is_held else {}
+            inner = _confining_exponents(base.args, fields) if is_held else {}
         found |= {v: max(q * float(p), found.get(v, 0)) for v, q in inner.items()}
     return found

@@ -18,7 +18,7 @@ class Harmonics(NamedTuple):
     max_harmonic: int  # the largest n of the force itself
     growth: int  # what each nesting of the force adds to that
     stride: int  # 2 if only odd n occur, else 1
-    tail: tuple[float, ...] = ()  # for a force that is no polynomial: the sizes of the n beyond
+    tail: tuple[float, ...] = ()  # the sizes of the higher n, if the force is not a polynomial
 
     def size(self, n: int, depth: int) -> float:
         beyond = (abs(n) - self.max_harmonic - depth * self.growth) // self.stride
@@ -35,7 +35,7 @@ def of_polynomial(degree: int, carriers: tuple[int, ...] = (1,), odd: bool = Tru
 
 
 def joined(first: Harmonics, *others: Harmonics) -> Harmonics:
-    """Those of a sum of forces, of which only the first can have a tail."""
+    """The harmonics of a sum of forces, of which only the first can have a tail."""
     every = (first, *others)
     stride = min(each.stride for each in every)
     tail = tuple(size for size in first.tail for _ in range(first.stride // stride))
@@ -49,7 +49,7 @@ def joined(first: Harmonics, *others: Harmonics) -> Harmonics:
 def common_unit(masses: Sequence[float]) -> tuple[Fraction, tuple[int, ...]]:
     """The largest μ of which each mass is a small whole multiple, and those multiples.
 
-    If there is none, it is the largest mass, and the multiples are only the nearest.
+    If there is no such μ, the largest mass is used, and the multiples are rounded.
     """
     if not (heaviest := exact(max(masses))):
         return heaviest, (0,)

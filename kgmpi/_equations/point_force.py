@@ -16,7 +16,7 @@ _COORDINATES = tuple(lambda axis=axis, **place: place[axis] for axis in "xyz")
 
 
 class PointForce:
-    """A worksheet that uses it needs its `arrays`, and the potential's numbers."""
+    """The force at points. A worksheet must supply `arrays` and the potential's numbers."""
 
     def __init__(
         self, derived: Derivation, source: Source | None, components: int, dimensions: int
@@ -32,7 +32,7 @@ class PointForce:
         return bool(self._source) or self._derived.force.careful
 
     def given_at(self, sheet: Sheet, later: float) -> Rows:
-        """What the force reads beside the fields, when `phase` is so much further on.
+        """The force's inputs other than the fields, with `phase` advanced by `later`.
 
         These are the functions of the place, followed by the source if there is one.
         """

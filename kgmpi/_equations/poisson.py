@@ -18,8 +18,8 @@ def reach_of(domain: Sequence[Sequence[float]]) -> float:
 def green(gravity: tuple[float, str], domain: Sequence[Sequence[float]], k2: Reals) -> Reals:
     """Φ̂/ρ̂ at a = 1. In a periodic box the mean of ρ has no potential.
 
-    An isolated system has the potential −G/r up to the reach, and none beyond. That does not
-    extend to its periodic images, so its Fourier transform needs no padding.
+    An isolated system has the potential −G/r up to r = `reach_of(domain)`, and none beyond. This
+    range does not extend to the periodic images, so the Fourier transform needs no padding.
     """
     G, boundary = gravity
     if boundary == "periodic":

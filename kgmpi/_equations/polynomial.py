@@ -1,4 +1,4 @@
-"""The ready-made derivation of a coupling, with which the cubic starts without SymPy."""
+"""The derivation for polynomial couplings, written out so that the cubic needs no SymPy."""
 
 from __future__ import annotations
 
@@ -50,7 +50,7 @@ class Polynomial(Derivation):
 
 @functools.cache
 def _kernels(couplings: int, components: int) -> tuple[Generated, ...]:
-    """The couplings are numbers, so that one compiled kernel serves all their values."""
+    """The couplings are arguments, so that one compiled kernel serves all their values."""
 
     def horner(coefficients: list[str]) -> str:
         return functools.reduce(lambda high, low: f"({high} * s + {low})", coefficients[::-1])

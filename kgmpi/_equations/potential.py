@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from .._fields.grid import Domain
     from .._fields.space import GridSpace
 
-_PHASES = 24  # in half a period of a real soliton
+_PHASES = 24  # sample points in half a period of a real soliton
 _HIGHEST_DEGREE = 17  # beyond it, a polynomial's harmonics are measured like any other force's
 
 
@@ -39,13 +39,13 @@ def derivation_of(
 ) -> Derivation:
     if has_only_couplings(statement):
         return Polynomial(statement, components_per_field, domain)
-    from .differentiation import Differentiated  # which loads SymPy
+    from .differentiation import Differentiated  # importing this loads SymPy
 
     return Differentiated(statement, components_per_field, domain)
 
 
 class Potential(Term):
-    """One kernel computes its force, between one pair of transforms.
+    """The pointwise term. One kernel computes its force, between one pair of transforms.
 
     Each field oscillates at the multiple of the fast frequency that is its carrier.
     """
@@ -68,7 +68,7 @@ class Potential(Term):
         self._probe = Probe(derived, domain, np.repeat(carriers, components_per_field).tolist())
         degree, odd = derived.degree, derived.has_odd_force
         self.degree = degree if degree is not None and degree <= _HIGHEST_DEGREE else None
-        # λ, if the force is λ|z|²z and nothing else differs from the paper.
+        # λ if the equation is exactly the paper's, with the force λ|z|²z, and otherwise None.
         self.cubic = statement.coupling[0] if is_plain(statement) and degree == 3 else None
         of_groups = tuple(n for _, n in sorted(set(zip(statement.mass, carriers, strict=True))))
         self.harmonics = of_polynomial(max(self.degree or 3, 2 + odd), of_groups, odd)
@@ -77,7 +77,7 @@ class Potential(Term):
         )
         if self.source:
             self.harmonics = self.source.widen(self.harmonics, max(self.degree or 3, 2 + odd))
-        self.damped = derived.damped or bool(self.source)  # whose power needs γ
+        self.damped = derived.damped or bool(self.source)  # a source's power needs γ too
         self.driven = self.damped or derived.depends_on_time
         self.scalars = {"work": 0.0} if self.driven else {}
         self.has_balance, self.fixed_arrays = not derived.jumps_in_time, len(derived.arrays)
@@ -99,12 +99,12 @@ class Potential(Term):
         return other
 
     def numbers(self, stage: Stage) -> Reals:
-        """What the force's kernel takes, in a row for each node."""
+        """The scalar arguments of the force's kernel, with a row for each node."""
         numbers = self._derived.numbers(stage.start, stage.offsets, stage.step, stage.kick)
         return self.source.numbers(numbers, stage) if self.source else numbers
 
     def force(self, space: Space, values: Expression, stage: Stage) -> tuple[Result, Rates]:
-        """At each node, from φ there, which is followed by γ if it is damped. Collective."""
+        """The force at each node. `values` holds φ, then γ if there is damping. Collective."""
         (result,), powers = space.evaluate(
             self.source or self._derived.force, values, constants=self.numbers(stage)
         )
@@ -118,8 +118,8 @@ class Potential(Term):
         The block holds the planes x as values[component, point].
         """
         count, energy, largest, row = len(x) * space.fine_plane, self._derived.energy, 0.0, 0
-        for width in space.components_per_field:
-            rows, row = values[row : row + width, :count], row + width
+        for components in space.components_per_field:
+            rows, row = values[row : row + components, :count], row + components
             largest = np.maximum(largest, np.einsum("cj,cj->j", rows, rows).max())
         loop, numbers = energy.loop(row, row, 0), self._derived.numbers(time, [0.0])[0]
         return loop(values, space.fixed_arrays(energy, x), count, 1.0, numbers), float(largest)
@@ -129,13 +129,15 @@ class Potential(Term):
     ) -> Reals:
         """2U by NumPy, for values of each field at some coordinates."""
         pairs = zip(fields, self._components_per_field, strict=True)
-        rows = [part for z, width in pairs for part in (z.real, z.imag)[:width]]
+        rows = [part for z, components in pairs for part in (z.real, z.imag)[:components]]
         return self._derived.values(self._derived.energy, rows, place, time)["summand"]
 
     def radial(self, number: int, is_real: bool) -> Callable[[Reals], tuple[Reals, Reals]]:
-        """F and U of one field's modulus, with the others 0. Refuses if they depend on more.
+        """F and U as functions of one field's modulus, with the other fields at 0.
 
-        For a real field f cos θ, they are the means of 2F cos θ and 2U over θ.
+        Refuses a potential that depends on more than the modulus.
+
+        For a real field f cos θ, the results are the means of 2F cos θ and 2U over θ.
         """
         components_per_field = (
             *self._components_per_field[:number],

@@ -1,4 +1,4 @@
-"""Measures how large the force and its harmonics are, which no formula tells.
+"""Measures the size of the force and of its harmonics by sampling, where no formula gives it.
 
 The place and the time are the run's own. The fields take values of the solution's size along a
 fixed set of directions, so the answers are the same on every rank.
@@ -23,15 +23,15 @@ if TYPE_CHECKING:
     from .._fields.space import GridSpace
 
 _DIRECTIONS = 48
-_PHASES = 512  # at which one fast period is sampled
-_MOST_TAIL = 24  # harmonics
-_MOST_POINTS = 4096  # of the grid, for a mean over it
+_PHASES = 512  # sample points in one fast period
+_MOST_TAIL = 24  # the most harmonics in a tail
+_MOST_POINTS = 4096  # the most grid points that are sampled for a mean
 
 Ranges = tuple[tuple[float, float], ...]
 
 
 def grid_points(shape: Sequence[int], domain: Domain, most: int) -> list[Reals]:
-    """Each axis's points, thinned out evenly to at most so many."""
+    """Each axis's points, thinned out evenly to at most `most`."""
     axes = zip(shape, domain, strict=True)
     return [axis_points(n, bounds)[:: math.ceil(n / most)] for n, bounds in axes]
 
@@ -39,7 +39,7 @@ def grid_points(shape: Sequence[int], domain: Domain, most: int) -> list[Reals]:
 def directions(components: int, dimensions: int) -> tuple[Reals, Reals]:
     """Unit vectors as [component, direction], and a phase for each entry.
 
-    The first few lie along each component alone, or have all alike.
+    The first few lie along each component alone, or have equal entries.
     """
     # The fitted weights depend on these numbers, so they must stay the same in every release.
     chance = np.random.default_rng(0)
@@ -74,9 +74,9 @@ class Probe:
     def tail(
         self, harmonics: Harmonics, amplitude: float, space: GridSpace, times: Sequence[float]
     ) -> tuple[tuple[float, ...], float]:
-        """The sizes of the force's harmonics beyond their reach, as powers of two. Collective.
+        """The sizes of the force's harmonics above `max_harmonic`, as powers of two. Collective.
 
-        The second result is the force's rounding, or infinite if its harmonics do not die out.
+        The second result is the force's rounding error, or infinite if the harmonics do not decay.
         """
         if not (separated := self._derivation.separated):
             return (), 0.0
@@ -86,7 +86,7 @@ class Probe:
         return self._tail(separated, bare, amplitude, self._fixed_ranges[space])
 
     def _ranges(self, separated: Separated, space: GridSpace, times: Sequence[float]) -> Ranges:
-        """Of the coefficients within the shapes, rounded outwards so that they rarely change."""
+        """The range of each coefficient k in the shapes, rounded outwards to change rarely."""
         if not (inner := separated.inner):
             return ()
         anywhere = [np.zeros((len(inner.arrays), 1))]
@@ -121,13 +121,13 @@ class Probe:
 
 
 def _rounded_up(x: Reals) -> Reals:
-    """To four bits."""
+    """x, rounded up to four significant bits."""
     mantissa, exponent = np.frexp(x)
     return np.asarray(np.ldexp(np.ceil(16 * mantissa) / 16, exponent))
 
 
 def _tail_of(F: Reals, harmonics: Harmonics) -> tuple[Reals, float]:
-    """From F[component, phase, direction]."""
+    """The tail of harmonics and the rounding error, from F[component, phase, direction]."""
     sizes = abs(np.fft.rfft(F / (abs(F).max() or 1), axis=1)).max(axis=(0, 2))
     sizes = np.maximum.accumulate(sizes[::-1])[::-1] / (sizes.max() or 1)
     floor, last = sizes[_PHASES // 4], sizes[3 * _PHASES // 8]

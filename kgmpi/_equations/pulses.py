@@ -18,15 +18,17 @@ from .._support.functions import applied_by
 if TYPE_CHECKING:
     from .._fields.grid import Domain
 
-_WIDTHS_IN_A_STEP = 3  # that a step still resolves
+_WIDTHS_IN_A_STEP = 3  # a step resolves a pulse if it spans at most this many of its widths
 _STEPS_IN_A_SCAN, _SAMPLES = 32, 2049
 _SHARES_OF_THE_BOX = np.array([0.5, 0.03, 0.27, 0.62, 0.81])
-_STANDS_OUT = 100  # times the usual curvature; a steady wave does not, and every check sees that
-_NEGLIGIBLE = 1e-8  # a height, such as that of the tail of a pulse that lies elsewhere
+# A pulse's curvature exceeds the median by this factor. A steady wave's does not, but every check
+# of a step sees such a wave.
+_CURVATURE_RATIO = 100
+_NEGLIGIBLE = 1e-8  # a lower height is ignored, such as the tail of a pulse elsewhere
 
 
 class Pulse(NamedTuple):
-    width: float  # the root of its height over its largest curvature
+    width: float  # √(height / largest curvature)
     time: float
     text: str
 
@@ -47,7 +49,7 @@ class Pulses:
         return Pulses(self._parts + other._parts)
 
     def first(self, start: float, end: float, dt: float) -> Pulse | None:
-        """The first one between these times that steps of this length do not resolve."""
+        """The first pulse between these times that steps of length dt do not resolve."""
         length = _STEPS_IN_A_SCAN * dt
         # Scans overlap by half, so that every time lies well within one.
         for begin in np.arange(start, end, length / 2) if self._parts else ():
@@ -60,7 +62,7 @@ class Pulses:
 
 
 def _parts(formula: Expression, node: ast.expr, fields: Collection[str]) -> Iterator[Expression]:
-    """Jumps and corners are left out, since steps end at those."""
+    """The smooth parts that depend on t. Jumps and corners are left out: steps end at those."""
     if isinstance(node, ast.Name | ast.Constant) or "t" not in formula.variables:
         return
     if "t" not in (part := formula.part(node)).variables:
@@ -85,14 +87,17 @@ def _has_edge_in_time(formula: Expression, node: ast.expr) -> bool:
 def _sharpest(
     part: Expression, place: Sequence[Reals], times: Reals, inside: np.typing.NDArray[np.bool_]
 ) -> Pulse | None:
-    """It zooms in until the samples resolve the largest curvature that lies `inside`."""
+    """The pulse at the largest curvature `inside`, found by zooming in until it is resolved."""
     height = 0.0
     while True:
         values = np.atleast_2d(part(**position(part, place), t=times, phase=0.0))
         values = np.where(np.isfinite(values), values, np.nan)
         bends = np.nan_to_num(abs(np.diff(values, 2))).max(axis=0)
         top, gap = int(np.argmax(bends * inside)), times[1] - times[0]
-        if not bends[top] > (0 if height else _STANDS_OUT * np.median(bends)) or not inside[top]:
+        if (
+            not bends[top] > (0 if height else _CURVATURE_RATIO * np.median(bends))
+            or not inside[top]
+        ):
             return None
         height = max(height, float(np.nan_to_num(abs(values - values[:, [top + 1]])).max()))
         if bends[top] < height / 4 or gap < 1e4 * np.spacing(abs(times).max()):

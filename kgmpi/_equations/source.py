@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 
 class Source(Kernel):
-    """The kernel of the whole force, for fields of so many components each."""
+    """The kernel of the whole force with a source, specialised to real or complex fields."""
 
     has_summand = reads_place = True
 
@@ -57,7 +57,7 @@ class Source(Kernel):
                 )
                 return np.asarray(sum(terms))
         pairs = zip(self._given.values(place, time, phase), self._components_per_field, strict=True)
-        return np.array([part for z, width in pairs for part in (z.real, z.imag)[:width]])
+        return np.array([part for z, components in pairs for part in (z.real, z.imag)[:components]])
 
     def numbers(self, of_potential: Reals, stage: Stage) -> Reals:
         """The potential's numbers for each node, followed by the time and the phase."""
@@ -82,8 +82,8 @@ class Source(Kernel):
     def widen(self, harmonics: Harmonics, degree: int) -> Harmonics:
         """The harmonics of a force of this degree, with the source's own.
 
-        A manufactured solution has its harmonics in full size, so the force multiplies them as it
-        does the carriers. The response to any other source is small, unless it is resonant.
+        A manufactured solution's harmonics are not small, so the force multiplies them as it does
+        the carriers. The response to any other source is small, unless it is resonant.
         """
         own = self.phase.harmonics
         top, stride = max(own or [1]), harmonics.stride if own and all(n % 2 for n in own) else 1
@@ -95,17 +95,17 @@ class Source(Kernel):
         return Harmonics(harmonics.carriers, max_harmonic, growth, stride)
 
     def check(self, grid: Grid, time: float) -> None:
-        """Collective."""
+        """Refuses a source that is wrongly complex, not finite or not periodic. Collective."""
         self._given.refuse_complex(self._components_per_field)
         self._refuse_not_finite(grid, exact(time))
-        # The fast phase may hide it at one time.
+        # Test two times, since the fast phase may make the source vanish at one.
         moment = min(Fraction(1, 10**6), 1 / exact(self._given.statement.c) ** 2)
         warning = self._given.judge(grid.shape, [exact(time), exact(time) + moment])
-        if warning and not self._manufactured:  # a solution gives its own, for the whole run
+        if warning and not self._manufactured:  # a solution warns for the whole run itself
             warn_once(grid.comm, warning)
 
     def check_interval(self, grid: Grid, start: Fraction, end: Fraction) -> None:
-        """Refuses it if it stops being finite or periodic between two times."""
+        """Refuses a source that stops being finite or periodic between two times."""
         self._given.judge(grid.shape, times_between(start, end))
 
     def caveat(self, tau: float) -> str | None:
@@ -114,13 +114,13 @@ class Source(Kernel):
         if self.phase.harmonics is not None or tau <= longest:
             return None
         return (
-            f"{self._given.key} is no short sum of waves whose frequencies are in small whole "
+            f"{self._given.key} is not a short sum of waves whose frequencies are in small whole "
             "ratios to the masses, so the step must resolve its phase. Take dt below "
             f"{longest:.2g}."
         )
 
     def cause_of_failure(self, grid: Grid, start: float, end: float) -> str | None:
-        """Collective."""
+        """A message if the source is not finite between two times, or None. Collective."""
         try:
             for time in times_between(exact(start), exact(end)):
                 self._refuse_not_finite(grid, time)

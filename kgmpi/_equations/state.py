@@ -33,7 +33,7 @@ def for_norms(equation: Equation, space: Space, u: Sum) -> Sum:
 
 
 def copied(saved: Saved, space: Space) -> Saved:
-    """A part's memory, with fields of its own in a space of the same layout."""
+    """A copy of a saved `Memory`, whose fields are copied into a space of the same layout."""
 
     def own(field: Field) -> Field:
         twin = space.field(field.parts)
@@ -66,7 +66,7 @@ class State:
         dealias: bool = False,
         threads: int = 1,
     ) -> State:
-        from .._fields.space import GridSpace  # which starts MPI
+        from .._fields.space import GridSpace  # importing this starts MPI
 
         equation = equation.for_data(components_per_field)
         degree = dealiasing_degree(equation) if dealias else 0
@@ -90,7 +90,7 @@ class State:
 
     @property
     def names(self) -> list[str]:
-        """Of the fields, and then of their velocities."""
+        """The names of the fields, followed by those of their velocities."""
         return [*self.equation.names, *self.equation.velocity_names]
 
     @property
@@ -117,12 +117,12 @@ class State:
         return self.velocity(number) if is_velocity else self.field(number)
 
     def amplitude(self) -> float:
-        """About the most that any field reaches within one fast period."""
+        """An estimate of the largest value that any field reaches within one fast period."""
         sizes = (self.space.largest(part) for part in (self.u.real, self.for_norms.imag))
         return math.hypot(*sizes) * math.sqrt(self.space.components)
 
     def fill(self, blocks: Sequence[NDArray[Any]]) -> None:
-        """From a block for each of `names`."""
+        """Set u from one block of point values for each of `names`."""
         space, of_velocity = self.space, -1j / (self.equation.c**2 * self.inverse_B)
         z, z_t = blocks[: len(blocks) // 2], blocks[len(blocks) // 2 :]
         space.assign(self.u, space.to_modes(*z) + of_velocity * space.to_modes(*z_t))
@@ -147,7 +147,7 @@ class State:
         self.equation.pointwise.check_data(self.space, given, float(self.time))
 
     def convert_from(self, variables: Variables) -> None:
-        """Take u to have been defined with the B of other variables, and make it ours."""
+        """Convert u in place from these `variables` to those of the state's equation."""
         space, equation = self.space, self.equation
         if variables != equation.variables:
             ratio = equation.B(space.k2) / equation.in_variables(variables).B(space.k2)

@@ -38,7 +38,11 @@ class _Switch(NamedTuple):
     operands: Sequence[Expression]
 
     def between(self, samples: Reals, most: int) -> list[float]:
-        """Zooms in on each change of side, and on each turn towards the edge that may hide two."""
+        """The times at which the function crosses its edge, within the range of the samples.
+
+        The search zooms in on each change of side, and on each turn towards the edge, which may
+        hide two crossings.
+        """
         found: list[float] = []
         waiting, whole = [samples], self.edge.at_whole_numbers
         finest = 1e-24 * (samples[-1] - samples[0])  # for a switch at t = 0
@@ -89,7 +93,7 @@ class Switching:
         """The lengths into which the switches divide a step, or None if they are too many."""
         if not self._switches:
             return [dt]
-        times = self._within(float(start), float(dt), _SAMPLES, 4 * _MOST_IN_A_STEP)
+        times = self._switches_within(float(start), float(dt), _SAMPLES, 4 * _MOST_IN_A_STEP)
         if len(times) > _MOST_IN_A_STEP:
             return None
         return [b - a for a, b in pairwise([start, *map(Fraction, times), start + dt])]
@@ -97,25 +101,28 @@ class Switching:
     def is_at(self, time: Fraction, dt: Fraction) -> bool:
         """Whether a step of this length begins at a switch."""
         now, length = float(time), float(dt)
-        around = self._within(now - length / 2, length, _SAMPLES, 4 * _MOST_IN_A_STEP)
+        around = self._switches_within(now - length / 2, length, _SAMPLES, 4 * _MOST_IN_A_STEP)
         return any(abs(each - now) <= 2 * _margin(now, length) for each in around)
 
     def shortest_interval(self, start: float, span: float) -> float:
-        """Between two switches of a run, or a switch and an end. Without any it is infinite."""
-        times = self._within(start, span, _SAMPLES_OF_A_RUN, _MOST_IN_A_RUN)
+        """The shortest time between two switches of a run, or a switch and an end of the run.
+
+        It is infinite if the run has no switch.
+        """
+        times = self._switches_within(start, span, _SAMPLES_OF_A_RUN, _MOST_IN_A_RUN)
         return float(np.diff([start, *times, start + span]).min()) if times else math.inf
 
     def seen_from_step(self, times: Reals, start: float, step: float) -> Reals:
         """The times, moved off the ends of a step, so that a jump there has the inner value."""
         if not (self._switches and step):
             return times
-        start, step = min(start, start + step), abs(step)  # it may go backwards
+        start, step = min(start, start + step), abs(step)  # the step may be negative
         near = 2 * _margin(start, step)
         inside = np.clip(times, start + near, start + step - near)
         return np.where(abs(times - inside) <= 2 * near, inside, times)
 
-    def _within(self, start: float, length: float, samples: int, most: int) -> list[float]:
-        """The times strictly inside, in order. The search ends when it has more than the `most`."""
+    def _switches_within(self, start: float, length: float, samples: int, most: int) -> list[float]:
+        """The switches strictly inside, in order. The search stops once it exceeds `most`."""
         # Samples beyond the ends show a turn that lies near one.
         tried = start + length * np.arange(-2, samples + 2) / (samples - 1)
         found: list[float] = []

@@ -23,11 +23,11 @@ from .._support.functions import ELEMENTARY, FUNCTIONS, OPERATORS, Function, app
 
 _MOST_SIZE, _MOST_DEPTH, _MOST_ARRAYS, _MOST_NUMBERS = 600, 50, 12, 100
 _MOST_POWER = 10_000  # the product of the exponents of powers within powers
-_MOST_MULTIPLIED = 64  # a higher power is left to pow, and its base is kept whole
+_MAX_EXPANDED_POWER = 64  # a higher power is left to pow, and its base is kept whole
 
 
 class Elementary(sympy.Function):  # type: ignore[misc]
-    """One of the table's elementary functions. The class has its name."""
+    """An elementary function from `_support/functions.py`. Each subclass is named after one."""
 
     known: ClassVar[Function]
 
@@ -58,7 +58,7 @@ class _Where(Elementary):
 
 
 class _Abs(Elementary):
-    """Of a real number."""
+    """The absolute value of a real number."""
 
     def _eval_power(self, exponent: Any) -> Any:
         return self.args[0] ** exponent if exponent.is_even else None
@@ -72,7 +72,7 @@ class _Power(Elementary):
         base, p = arguments
         if p.is_Float and (2 * float(p)).is_integer():
             return cls(base, sympy.Rational(int(2 * float(p)), 2))
-        if p.is_Integer and abs(p) <= _MOST_MULTIPLIED:
+        if p.is_Integer and abs(p) <= _MAX_EXPANDED_POWER:
             return base**p
         if p.is_Number and isinstance(base, cls) and not base.args[1].is_Integer:
             return cls(base.args[0], base.args[1] * p)
@@ -100,16 +100,18 @@ for _name, _known in (FUNCTIONS | ELEMENTARY).items():
 
 
 def _number(x: float) -> Any:
-    """Halves and small whole numbers are exact."""
+    """x as a SymPy number, which is exact for small whole numbers and halves."""
     if (2 * x).is_integer() and abs(x) < 1000:
         return sympy.Rational(int(2 * x), 2)
     return sympy.Float(x, 17) if math.isfinite(x) else sympy.nan
 
 
 class Pair(NamedTuple):
+    """The real and imaginary parts of a formula, with two measures of its complexity."""
+
     re: Any
     im: Any = sympy.S.Zero
-    size: int = 1  # of its tree, with what is shared counted each time
+    size: int = 1  # the nodes of its tree, with shared parts counted each time
     power: float = 1.0  # the largest product of exponents within it
 
 
@@ -123,8 +125,8 @@ def _inverse(a: Pair) -> Pair:
     return a._replace(re=1 / a.re) if a.im == 0 else Pair(a.re / square, -a.im / square, 3 * a.size)
 
 
-class _Walk:
-    """Translates what holds a field. What holds none is the matter of its two subclasses."""
+class _TreeTranslator:
+    """Translates the parts that contain a field. Subclasses translate the other parts."""
 
     def __init__(self, fields: Mapping[str, Sequence[Any]]) -> None:
         self._fields = fields
@@ -223,24 +225,25 @@ class _Walk:
         )
 
 
-def _takes(part: Expression) -> list[Callable[..., Any]]:
+def _part_extractors(part: Expression) -> list[Callable[..., Any]]:
     """np.real, and np.imag too if the part is of a complex type."""
     value = np.asarray(part(**dict.fromkeys(part.variables, np.ones(1))))
     return [np.real, np.imag][: 1 + (value.dtype.kind == "c")]
 
 
-class Translator(_Walk):
-    """For kernels. Whatever holds no field is left to NumPy.
+class Translator(_TreeTranslator):
+    """Translates expressions for kernels. Parts that contain no field are left to NumPy.
 
     A part that depends on the place alone becomes a fixed array, and one that depends on the time
-    or on parameters becomes a number. It gathers them from all the expressions of one equation.
+    or on parameters becomes a number. One translator gathers both from all of an equation's
+    expressions.
     """
 
     def __init__(self, fields: Mapping[str, Sequence[Any]]) -> None:
         super().__init__(fields)
         self.arrays: dict[Any, Callable[..., Any]] = {}  # by symbol: functions of x, y, z and r
-        self.numbers: dict[Any, Callable[..., Any]] = {}  # and functions of t
-        self.of_time: list[Any] = []  # the symbols among those that do depend on it
+        self.numbers: dict[Any, Callable[..., Any]] = {}  # by symbol: functions of t
+        self.of_time: list[Any] = []  # the symbols in `numbers` that do depend on t
         self.texts: dict[Any, str] = {}  # what each symbol stands for
         self._known: dict[str, Pair] = {}
 
@@ -253,7 +256,7 @@ class Translator(_Walk):
             return Pair(_number(value.real), _number(value.imag))
         if part.text not in self._known:
             home, symbols = self.arrays if of_place else self.numbers, []
-            for take in _takes(part):
+            for take in _part_extractors(part):
                 symbols.append(sympy.Symbol(f"{'a' if of_place else 'n'}{len(home)}", real=True))
                 home[symbols[-1]] = lambda take=take, **values: take(part(**values))
             self.of_time += symbols * ("t" in part.names)
@@ -264,8 +267,8 @@ class Translator(_Walk):
         return self._known[part.text]
 
 
-class ExactTranslator(_Walk):
-    """For proofs. Numbers are the fractions that their digits spell, and x and t are symbols.
+class ExactTranslator(_TreeTranslator):
+    """Translates expressions for proofs: decimals become exact fractions, x and t symbols.
 
     A part without a field that cannot be translated is an unknown of its own.
     """
@@ -281,7 +284,7 @@ class ExactTranslator(_Walk):
         try:
             return self._operation(part.tree, depth)._replace(size=1)
         except InputError:
-            names = (f"{take.__name__}({part.text})" for take in _takes(part))
+            names = (f"{take.__name__}({part.text})" for take in _part_extractors(part))
             return Pair(*(sympy.Symbol(name, real=True) for name in names))
 
 
@@ -295,7 +298,10 @@ def components(names: Sequence[str], components_per_field: Sequence[int]) -> dic
 
 
 def degree_in(formula: Any, symbols: Iterable[Any]) -> int | None:
-    """None unless it is a polynomial in them. Nothing is multiplied out, so it can be too high."""
+    """The formula's degree in these symbols, or None if it is not a polynomial in them.
+
+    Nothing is multiplied out, so the degree can be too high.
+    """
     if not formula.free_symbols & set(symbols):
         return 0
     if formula.is_Symbol:
@@ -310,7 +316,7 @@ def degree_in(formula: Any, symbols: Iterable[Any]) -> int | None:
 
 
 def needs_care(formula: Any, symbols: Iterable[Any]) -> bool:
-    """Whether it can fail to be finite where it has a finite limit in these symbols."""
+    """Whether the formula may give NaN or infinity where its limit in the symbols is finite."""
     hazards = [each for each in formula.atoms(sympy.Pow) if each.exp.is_negative]
     hazards += [each for each in formula.atoms(Elementary) if each.known.is_partial]
     hazards += [each for each in formula.atoms(Elementary) if each.known.is_steep]
@@ -318,7 +324,7 @@ def needs_care(formula: Any, symbols: Iterable[Any]) -> bool:
 
 
 def _is_switch(factor: Any) -> bool:
-    """Whether it only depends on which side of 0 some values lie."""
+    """Whether the factor depends only on the signs of some values."""
     if factor.is_Add or factor.is_Mul:
         return all(each.is_Number or _is_switch(each) for each in factor.args)
     return isinstance(factor, f.positive)

@@ -15,7 +15,7 @@ from .._support.parallel import together
 
 
 class Source(ABC):
-    """Data that make their own block, with collective calls if they need them.
+    """Initial data that compute a rank's block themselves, with collective calls if needed.
 
     Some sources are public classes, so their methods are private, and only this module calls them.
     """

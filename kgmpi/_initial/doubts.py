@@ -1,4 +1,4 @@
-"""Signs that an array from a file is not what the grid takes it for."""
+"""Warnings that an array from a file does not match the grid in the way that is assumed."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from .._fields.grid import Grid, axis_points
 from .._support.units import shape_text
 from .stored_array import StoredArray
 
-_LINES = 8  # sampled along each other axis
+_LINES = 8  # about this many lines are sampled along each other axis
 
 
 def examine(path: Path, array: StoredArray, grid: Grid) -> tuple[tuple[int, ...], list[str]]:
@@ -25,7 +25,7 @@ def examine(path: Path, array: StoredArray, grid: Grid) -> tuple[tuple[int, ...]
         ]
         shape = tuple(n - (axis in repeated) for axis, n in enumerate(array.shape))
         jumps = ["xyz"[a] for a, each in enumerate(lines) if a not in repeated and _jumps(each)]
-    doubts = [*array.doubts, *_misplaced(path, array, shape, grid)]
+    doubts = [*array.doubts, *_coordinate_warnings(path, array, shape, grid)]
     if repeated:
         doubts.append(
             f"{path} repeats its first point as an endpoint along "
@@ -63,7 +63,10 @@ def _lines(array: StoredArray, axis: int) -> NDArray[Any]:
 
 
 def _repeats_its_start(array: StoredArray, axis: int, lines: NDArray[Any], grid: Grid) -> bool:
-    """Ends also agree in data that vanish there, or are symmetric, so more evidence is needed."""
+    """Whether the last point along an axis repeats the first.
+
+    The ends also agree in data that vanish there or are symmetric, so more evidence is needed.
+    """
     n, (low, high) = len(lines), grid.domain[axis]
     if n < 3 or not abs(lines[-1] - lines[0]).max() <= 1e-6 * abs(lines).max():
         return False
@@ -86,7 +89,9 @@ def _jumps(lines: NDArray[Any]) -> bool:
     return bool(jumps[3] > max(3 * np.delete(jumps, 3).max(), 1e-6 * abs(lines).max()))
 
 
-def _misplaced(path: Path, array: StoredArray, shape: tuple[int, ...], grid: Grid) -> Iterator[str]:
+def _coordinate_warnings(
+    path: Path, array: StoredArray, shape: tuple[int, ...], grid: Grid
+) -> Iterator[str]:
     for axis, points in sorted(array.coordinates.items()):
         (low, high), n = grid.domain[axis], shape[axis]
         if not abs(points[:n] - axis_points(n, (low, high))).max() <= 0.05 * (high - low) / n:

@@ -28,7 +28,7 @@ class Formula(Source):
         return self._values(*[np.zeros(1)] * len(shape)).dtype.kind == "c"
 
     def mean_square(self, shape: tuple[int, ...], domain: Domain) -> float:
-        """From a sample of the points."""
+        """The mean of the squared modulus, estimated from a sample of the points."""
         axes = (axis_points(min(n, 61), bounds) for n, bounds in zip(shape, domain, strict=True))
         with np.errstate(all="ignore"):
             return float(np.mean(abs(self._values(*np.ix_(*axes))) ** 2))

@@ -30,21 +30,22 @@ if TYPE_CHECKING:
 
 _KEY = "initial.solution"
 
-# The residual that rounding explains: of the equation's terms, and of m²c²φ, which cancels.
-_OF_TERMS, _OF_MASS_TERM = 1e-12, 1e-14
+# The residual that rounding explains, relative to the equation's terms, and relative to m²c²φ,
+# which cancels.
+_RESIDUAL_OF_TERMS, _RESIDUAL_OF_MASS = 1e-12, 1e-14
 
 
 @dataclass(frozen=True)
 class OwnSolution:
     texts: tuple[str, ...]
-    parameters: tuple[tuple[str, float], ...]  # those that they use, and the equation does not
+    parameters: tuple[tuple[str, float], ...]  # those that the texts use and the equation does not
     # What `verified` finds.
     components_per_field: tuple[int, ...] = ()  # 1 for each real field, and 2 for each complex one
     amplitude: float = 1.0  # the root mean square of (z, ∂z/∂t / c²) at the start
     warnings: tuple[str, ...] = ()
 
     def ansatz(self, equation: KleinGordon, domain: Domain) -> Ansatz:
-        from .._equations.ansatz import ansatz_of  # which loads SymPy
+        from .._equations.ansatz import ansatz_of  # importing this loads SymPy
 
         return ansatz_of(equation, domain, self.texts, self.parameters)
 
@@ -89,7 +90,10 @@ def verified(
     domain: Domain,
     interval: tuple[Fraction, Fraction],
 ) -> OwnSolution:
-    """Refuses it unless it solves the equation, at a sample of the run's points and times."""
+    """The solution, with its components, amplitude and warnings filled in.
+
+    Refuses a solution that does not solve the equation at a sample of the run's points and times.
+    """
     from .._equations.formulas import components_needed
     from .._equations.potential import derivation_of
     from .._equations.source import Source
@@ -130,8 +134,8 @@ def verified(
         residuals[n] = [each.max() for each in by_field(sum(terms))]
         sizes[n] = [each.max() for each in by_field(size)]
         fields = np.array([abs(each).max() for each in ansatz.at(place, time)])
-        allowed[n] = _OF_MASS_TERM * (np.array(equation.mass) * equation.c) ** 2 * fields
-    fails = residuals.max(0) > _OF_TERMS * sizes.max(0) + allowed.max(0)
+        allowed[n] = _RESIDUAL_OF_MASS * (np.array(equation.mass) * equation.c) ** 2 * fields
+    fails = residuals.max(0) > _RESIDUAL_OF_TERMS * sizes.max(0) + allowed.max(0)
     for number in np.flatnonzero(fails).tolist():
         worst = residuals[:, number].argmax()
         raise InputError(

@@ -22,7 +22,7 @@ class Placement(NamedTuple):
     fixed: dict[int, int]  # the index along each axis that is not one of space
     order: list[int]  # the file's axis for each of the grid's
     oriented: bool  # whether that order is known, and not just the usual one
-    points: dict[int, NDArray[Any]]  # of those of the grid's axes for which the file has any
+    points: dict[int, NDArray[Any]]  # the coordinates of each grid axis for which the file has any
 
 
 class Axes:
@@ -49,7 +49,7 @@ class Axes:
         if len(left) != needed or (frame is None and "t" in map(roles.get, left)):
             raise self._wrong_shape(axes, frame is None and len(left) == needed + 1)
         if frame is not None:
-            time = self._time({axis: roles[axis] for axis in left})
+            time = self._time_axis({axis: roles[axis] for axis in left})
             if not -shape[time] <= frame < shape[time]:
                 raise InputError(
                     f"{self._file.path} has {shape[time]} frames, and none numbered {frame}. They "
@@ -58,7 +58,7 @@ class Axes:
             fixed[time] = frame % shape[time]
             left.remove(time)
 
-        beside = self._beside(left, "xyz")
+        beside = self._coordinate_arrays(left, "xyz")
         if given:
             fits = [[left[given.replace("t", "").index(letter)] for letter in self._letters]]
         else:
@@ -79,13 +79,15 @@ class Axes:
         declared = exact_axis(str(scale.attributes.get("axis", ""))) if scale else ""
         return exact_axis(self._labels[axis]) or declared or likely_axis(self._labels[axis])
 
-    def _time(self, roles: Mapping[int, str]) -> int:
+    def _time_axis(self, roles: Mapping[int, str]) -> int:
         axes, shape = list(roles), self._data.shape
         named = [axis for axis in axes if roles[axis] == "t"]
         free = named or [axis for axis in axes if not roles[axis]] or axes
-        beside = self._beside(axes, "t" + self._letters) if free[1:] else {}
+        beside = self._coordinate_arrays(axes, "t" + self._letters) if free[1:] else {}
         allowed: dict[str, Collection[int]] = {"t": free, **beside}
-        times = {fit[0] for fit in _fits(axes, dict(enumerate(allowed.values())))} & set(free)
+        times = {fit[0] for fit in _allowed_orders(axes, dict(enumerate(allowed.values())))} & set(
+            free
+        )
         if len(times) == 1:
             return times.pop()
         usual = axes[-1 if self._file.matlab else 0]
@@ -96,19 +98,21 @@ class Axes:
         }
         if "t" not in beside and usual in (leave_the_grid or times):
             return usual
-        raise self._two_readings(axes, "the time", self._letters + "t")
+        raise self._ambiguous_axes_error(axes, "the time", self._letters + "t")
 
     def _orders(
         self, axes: list[int], roles: Mapping[int, str], beside: Mapping[str, Lines]
     ) -> list[list[int]]:
-        """One order, or several among which is the file's own."""
+        """The possible orders of the axes: either one, or several that include the file's."""
         labels, found = [self._labels[axis] for axis in axes], [roles[axis] for axis in axes]
         named = {roles[a]: [a] for a in axes if roles[a] and found.count(roles[a]) == 1}
         known: dict[str, Collection[int]] = {**beside, **named}
         if len(named) == len(axes):
             known = {**named}
         places = counted(labels) if len(named) < len(axes) else None
-        fits = _fits(axes, {slot: known[role] for role, slot in self._slots(known).items()})
+        fits = _allowed_orders(
+            axes, {slot: known[role] for role, slot in self._slots(known).items()}
+        )
         if places and len(fits) != 1:
             return [[axes[places.index(slot)] for slot in range(len(axes))]]
         if len(fits) > 1 and len(set(filter(None, labels))) > 1:  # names that we cannot read
@@ -116,22 +120,22 @@ class Axes:
             fits = [fit for fit in fits if tuple(shape[a] for a in fit) == self._wanted.shape]
             fits = fits if len(fits) == 1 else []
         if len(fits) != 1 and axes not in fits:
-            raise self._two_readings(axes, "x", self._letters[::-1])
+            raise self._ambiguous_axes_error(axes, "x", self._letters[::-1])
         return fits
 
     def _slots(self, roles: Collection[str]) -> dict[str, int]:
-        """The grid's axis for each of some of x, y and z. A plane may lie along x and z."""
+        """The grid's axis for each role x, y or z. A 2D grid may lie along x and z."""
         count = len(self._letters)
         if len(roles) >= count:
             return {role: slot for slot, role in enumerate(sorted(roles)[:count])}
         return {role: min("xyz".index(role), count - 1) for role in roles}
 
-    def _beside(self, axes: Sequence[int], roles: str) -> dict[str, Lines]:
+    def _coordinate_arrays(self, axes: Sequence[int], roles: str) -> dict[str, Lines]:
         """The coordinates in the array's file. Those in its own group, or above it, come first."""
         found: dict[str, tuple[Variable, Lines]] = {}
         if all(axis in self._data.scales for axis in axes):
             return {}
-        for name, label, is_near in self._neighbours():
+        for name, label, is_near in self._candidate_arrays():
             role = likely_axis(label)
             if not role or role not in roles or role in found:
                 continue
@@ -141,7 +145,8 @@ class Axes:
                 lines = {axis: line for axis, line in lines.items() if is_even(np.sort(line))}
             if lines:
                 found[role] = variable, lines
-        # Those of a sparse meshgrid each have the array's axes, and are long in another one.
+        # Each array of a sparse meshgrid has all of the data's axes, and is long in a different
+        # one.
         long = {
             role: axis
             for role, (variable, lines) in found.items()
@@ -154,8 +159,12 @@ class Axes:
             return {role: {axis: found[role][1][axis]} for role, axis in long.items()}
         return {role: lines for role, (_, lines) in found.items()}
 
-    def _neighbours(self) -> list[tuple[str, str, bool]]:
-        """Another group serves, as /grid does for /fields, if no further one has such an array."""
+    def _candidate_arrays(self) -> list[tuple[str, str, bool]]:
+        """The arrays that may hold coordinates, as (name, label, whether in or above our group).
+
+        An array in another group, as in /grid for /fields, counts only if no further group has one
+        of the same name and shape.
+        """
         shapes, found = self._file.shapes, []
         alike = Counter((name.rpartition("/")[2], shape) for name, shape in shapes.items())
         for name, shape in sorted(shapes.items(), key=lambda each: -each[0].count("/")):
@@ -167,7 +176,10 @@ class Axes:
         return sorted(found, key=lambda each: (not each[2], not exact_axis(each[1])))
 
     def _lines(self, variable: Variable, axes: list[int]) -> Lines:
-        """A vector could lie along each axis of its length. A meshgrid varies along just one."""
+        """A coordinate array's points, for each of the data's axes along which it could lie.
+
+        A vector could lie along each axis of its length. A meshgrid varies along just one.
+        """
         shape, long = self._data.shape, [a for a, n in enumerate(variable.shape) if n > 1]
         names = [variable.dimensions[own] for own in long if variable.dimensions]
         if any(names) and any(self._labels.values()):
@@ -212,14 +224,14 @@ class Axes:
             )
         )
 
-    def _two_readings(self, axes: Sequence[int], what: str, example: str) -> InputError:
+    def _ambiguous_axes_error(self, axes: Sequence[int], what: str, example: str) -> InputError:
         return InputError(
             f"{self._described(axes)}, and does not tell which of these axes is {what}. Give their "
             f'order, as in {{ file = "...", axes = "{example}" }}.'
         )
 
 
-def _fits(axes: Sequence[int], allowed: Mapping[int, Collection[int]]) -> list[list[int]]:
-    """The orders of the axes that have an allowed one in each of some places."""
+def _allowed_orders(axes: Sequence[int], allowed: Mapping[int, Collection[int]]) -> list[list[int]]:
+    """The permutations of the axes that have one of `allowed[n]` at each given position n."""
     orders = map(list, itertools.permutations(axes))
     return [order for order in orders if all(order[n] in each for n, each in allowed.items())]

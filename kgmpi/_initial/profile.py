@@ -17,11 +17,11 @@ from .._support.errors import InputError
 Radial = Callable[[Reals], tuple[Reals, Reals]]  # F and U of the modulus
 
 _MODULI = np.geomspace(1e-6, 1e6, 6001)
-_FARTHEST = 200  # in lengths of decay
+_FARTHEST = 200  # the farthest radius of the shooting, in decay lengths
 
 
 class Profile:
-    """Shot from the centre as far as that is accurate, and then the linear equation's tail."""
+    """f(r), by shooting from the centre while that is accurate, then the linear equation's tail."""
 
     def __init__(self, r: Reals, f: Reals, slope: Reals, decay: float, dimensions: int) -> None:
         self._core, self._end = CubicHermiteSpline(r, f, slope), r[-1]
@@ -30,7 +30,7 @@ class Profile:
 
     @property
     def extent(self) -> float:
-        """The radius beyond which it holds no mass to speak of."""
+        """The radius beyond which the soliton's mass is negligible."""
         return float(self._end + 10 / self.decay)
 
     def _tail(self, r: Reals, derivative: int) -> Reals:
@@ -69,7 +69,11 @@ def in_own_units(radial: Radial, kappa2: float) -> tuple[Radial, float]:
 
 
 def limits(radial: Radial) -> Limits:
-    """It decays if κ² > F′(0), and can start from rest if κ²f²/2 + U falls below its value at 0."""
+    """The range of κ² in which a soliton exists.
+
+    The profile decays if κ² > F′(0), and can start from rest if κ²f²/2 + U falls below its value at
+    0.
+    """
     with np.errstate(all="ignore"):
         F, _ = radial(_MODULI)
         slope = float(2 * F[0] / _MODULI[0] - radial(2 * _MODULI[:1])[0][0] / (2 * _MODULI[0]))
@@ -111,7 +115,7 @@ def solve_profile(radial: Radial, kappa2: float, dimensions: int, unit: float) -
             rate, (0, _FARTHEST / decay), [start, 0], "DOP853", events=events, **options
         )
 
-    # Beyond the top of the hill, a start rolls away instead: that counts as too high.
+    # A start beyond the maximum of −κ²f²/2 − U moves away from 0, and counts as too high.
     while low < (middle := (low + high) / 2) < high:
         too_high = pull(middle) >= 0 or len(shoot(middle).t_events[0])
         low, high = (low, middle) if too_high else (middle, high)

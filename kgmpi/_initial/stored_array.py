@@ -22,11 +22,11 @@ _PARTS = re.compile("_?(pfnc_)?complex|ri|re_?im|real_?imag", re.IGNORECASE)
 class StoredArray:
     """An array with the rising axes x, y, z, which is read only where it is indexed."""
 
-    parts: list[tuple[Variable, dict[int, int]]]  # each with the index of its other axes
+    parts: list[tuple[Variable, dict[int, int]]]  # each with the indices of its non-spatial axes
     order: list[int]  # the file's axis for each of the grid's
     oriented: bool  # whether that order is known, and not just assumed
-    coordinates: dict[int, NDArray[np.float64]]  # of those axes for which the file has any
-    places: dict[int, NDArray[np.intp]]  # where the file has their points, unless in rising order
+    coordinates: dict[int, NDArray[np.float64]]  # for the axes that have any in the file
+    places: dict[int, NDArray[np.intp]]  # the order that sorts an axis, if it is not rising
     doubts: list[str]
 
     @property
@@ -90,7 +90,9 @@ def find_array(file: DataFile, wanted: Wanted) -> StoredArray:
                 )
             if (points != coordinates[axis]).any():
                 places[axis] = np.argsort(points)
-    partner = [name for name in _partners(names[0]) if name in shapes and len(parts) == 1]
+    partner = [
+        name for name in _imaginary_part_names(names[0]) if name in shapes and len(parts) == 1
+    ]
     doubts = [
         f"{file.path} also holds {name}, which is left out. If that is the imaginary part, write "
         f'{{ file = "...", real = "{names[0]}", imag = "{name}" }}.'
@@ -99,7 +101,7 @@ def find_array(file: DataFile, wanted: Wanted) -> StoredArray:
     return StoredArray(parts, order, oriented, coordinates, places, doubts)
 
 
-def _partners(real: str) -> list[str]:
+def _imaginary_part_names(real: str) -> list[str]:
     """The names that the imaginary part of this array could have."""
     found = [
         real[: match.start(1)] + spelled(b) + real[match.end(1) :]
@@ -111,7 +113,7 @@ def _partners(real: str) -> list[str]:
 
 
 def _spelled_like(name: str, names: Collection[str]) -> list[str]:
-    """Letter case and a unit matter only if they tell two apart. s.u is the member s/u."""
+    """The names that match. Case and units matter only to tell two apart, and s.u means s/u."""
 
     def key(text: str) -> str:
         return plain(text.replace("/", "."))
@@ -120,7 +122,7 @@ def _spelled_like(name: str, names: Collection[str]) -> list[str]:
 
 
 def _part_names(file: DataFile, wanted: Wanted) -> list[str]:
-    """That of the array, or those of its real and imaginary parts."""
+    """The name of the array, or the names of its real and imaginary parts."""
     shapes, name = file.shapes, wanted.dataset.lstrip("/")
     if "" in shapes:
         return [""]
@@ -128,12 +130,14 @@ def _part_names(file: DataFile, wanted: Wanted) -> list[str]:
         return [name, wanted.imag.lstrip("/")]
     if any(shapes[each] for each in _spelled_like(name, shapes)):
         return [name]
-    pairs = [[real, imag] for real in shapes for imag in _partners(real) if imag in shapes]
+    pairs = [
+        [real, imag] for real in shapes for imag in _imaginary_part_names(real) if imag in shapes
+    ]
     for pair in pairs:
         if re.fullmatch(rf"{re.escape(name)}[_/. ][a-z]+( *[(\[].*)?", pair[0], re.IGNORECASE):
             return pair
 
-    # With no name of the user's, a file's only array serves, unless it is meant for the other key.
+    # If the user names none, take the file's only array, unless it is meant for the other key.
     arrays = [each for each, shape in shapes.items() if max(shape, default=1) > 1]
     data = [each for each in arrays if not _is_coordinate(file, each, len(wanted.shape))]
     data = [each for each in data if not exact_axis(each)] or data
@@ -145,7 +149,11 @@ def _part_names(file: DataFile, wanted: Wanted) -> list[str]:
 
 
 def _is_coordinate(file: DataFile, name: str, dimensions: int) -> bool:
-    """By its name alone, or as a vector of evenly spaced points that is likely or bound to be."""
+    """Whether an array holds coordinates and not data.
+
+    Its name alone may say so. An evenly spaced vector counts too, but on a 1D grid only if it is
+    named like a coordinate or after its own dimension.
+    """
     label, shape, axes = name.rpartition("/")[2], file.shapes[name], ("t", *"xyz"[:dimensions])
     if exact_axis(label) in axes:
         return True

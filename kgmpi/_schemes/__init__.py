@@ -1,4 +1,4 @@
-"""The time-stepping schemes. One that is imported here is tested with the others."""
+"""The time-stepping schemes. Every scheme that is imported here is covered by the shared tests."""
 
 from .._equations.base import Equation
 from .._support.errors import InputError, suggest

@@ -17,14 +17,14 @@ class Composition(NamedTuple):
 
     @property
     def times(self) -> list[Fraction]:
-        """Of the kicks, as shares of the step."""
+        """The times of the kicks, as fractions of the step."""
         return list(itertools.accumulate(self.flows, initial=Fraction(0)))
 
     def spans(self, start: Fraction, dt: Fraction) -> list[tuple[Span, Span]]:
-        """In which further terms act before and after each flow, so that the order holds.
+        """The spans in which further terms act before and after each flow, so the order holds.
 
-        The splitting is a composition of a first-order method and its adjoint, of these lengths.
-        The two meet within each flow, and within each kick.
+        The splitting is a composition of a first-order method and its adjoint, whose steps have
+        these lengths. The two methods meet within each flow, and within each kick.
         """
         marks = itertools.accumulate(self.kicks)  # where the two meet within a flow
         ends = [t for pair in zip(self.times, marks, strict=True) for t in pair][:-1]
@@ -35,7 +35,7 @@ class Composition(NamedTuple):
 
 
 def _symmetric(outer: Sequence[float], count: int) -> tuple[Fraction, ...]:
-    """So many coefficients that add up to 1 exactly, from all but the middle ones."""
+    """`count` symmetric coefficients that add up to exactly 1, given the leading outer ones."""
     given = [Fraction(value) for value in outer]
     middle = count - 2 * len(given)
     return (*given, *[(1 - 2 * sum(given)) / Fraction(middle)] * middle, *given[::-1])
@@ -51,7 +51,7 @@ FOURTH = _composition(
     (0.245298957184271, 0.604872665711080),
     6,
 )
-# This has order 6 only if a kick leaves alone what its force depends on, as for z″ = f(z).
+# This has order 6 only if a kick does not change what its force depends on, as for z″ = f(z).
 SIXTH_FOR_KICKS = _composition(
     (
         0.0414649985182624,

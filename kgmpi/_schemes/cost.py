@@ -43,17 +43,17 @@ class Cost:
 
     @property
     def slots(self) -> int:
-        """The most fields under way at once."""
+        """The most fields that are being transformed at once."""
         return max([self.least_slots, *map(max, self.stages)])
 
 
-class _Counter(Space):
+class _CountingSpace(Space):
     def __init__(self, groups: int) -> None:
         self.k2 = np.zeros(groups)
         self.stages: list[tuple[int, int]] = []
         self.assigned: list[Field] = []
         self.spectra = self.physical = self.tables = 0
-        # These end an iteration within two turns, whichever way it compares its norms.
+        # These made-up norms end an iteration within two rounds, however it compares them.
         self._sizes = itertools.cycle([1.0, 1e-50, 1e-100])
 
     def multiplier(self, values: ArrayLike) -> Multiplier:
@@ -111,7 +111,7 @@ def cost_of(
     method: type[Stepper], equation: Equation, dt: Fraction, saved: Saved | None = None
 ) -> Cost:
     """The most that a step after the first costs. It needs no grid and no MPI."""
-    counter = _Counter(len(equation.masses))
+    counter = _CountingSpace(len(equation.masses))
     tables = {name: x for name, x in (saved or {}).items() if not isinstance(x, Field)}
     u, stepper = counter.field(), method(counter, equation, dt, tables)
     stepper.take_step(u, Fraction(0), equation.scalars)

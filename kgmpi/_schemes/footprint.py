@@ -40,7 +40,7 @@ class Problem(NamedTuple):
     shape: tuple[int, ...]
     domain: Domain
     dealias: bool
-    trials: bool  # whether whole fields are held beside it, to compare results or for densities
+    trials: bool  # whether extra whole fields are held, to compare results or for densities
     output_between_steps: bool = False
     itemsize: int = 8  # the bytes of a real number in a step's transforms
     checked: bool = False  # whether steps are checked, which needs a copy of u
@@ -74,7 +74,9 @@ def footprint(problem: Problem, cost: Cost, layout: Layout, components: int) -> 
     work = 2 * layout.pitch * (layout.points[0] + (p0 - 1) * layout.round * layout.buffers)
     strip = min(layout.block * plane, 8 * layout.points[2])
     blocks = layout.block * plane
-    if p1 > 1:  # two are under way, each on both sides of its turn, and for FFTW as points too
+    # Two blocks are in flight, each in the layouts before and after its transpose, and with FFTW as
+    # points too.
+    if p1 > 1:
         blocks *= min(2, layout.blocks) * (3 - own_along_y_and_z(layout, "auto"))
     pieces = 32 * layout.width * layout.modes[0] + 8 * (blocks + strip)
     block = 8 * math.prod(problem.shape) / (p0 * p1)
@@ -98,7 +100,7 @@ def footprint(problem: Problem, cost: Cost, layout: Layout, components: int) -> 
 
 
 def _cgroup_room() -> float:
-    """What the limits of this process's control groups leave. SLURM and containers set them."""
+    """The bytes left under the limits of this process's cgroups, set by Slurm or a container."""
     room = math.inf
     with suppress(OSError, ValueError):
         for line in Path("/proc/self/cgroup").read_text().splitlines():
@@ -140,10 +142,10 @@ def shortage(
     everyone: Intracomm | None = None,
     is_under_way: bool = False,
 ) -> str | None:
-    """What the run lacks, or None if it fits. Collective.
+    """A message that says how much memory the run lacks, or None if it fits. Collective.
 
-    If other groups of ranks run the same side by side, `everyone` holds them all. A run that
-    `is_under_way` holds some of what it needs already.
+    If other groups of ranks run the same problem side by side, `everyone` holds all the ranks. A
+    run that `is_under_way` holds some of the memory that it needs already.
     """
     comm = everyone or grid.comm
     works = grid.comm.rank < math.prod(grid.processes)

@@ -1,4 +1,4 @@
-"""What a multistep scheme of a user's keeps from one step to the next."""
+"""What a user's multistep scheme keeps from one step to the next."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ class History:
                 field.data[...] = saved[name].data
 
     def fits(self, members: Mapping[str, Any], saved: Saved) -> bool:
-        """Whether a scheme with these very fields saved it."""
+        """Whether `saved` comes from a scheme with exactly these fields."""
         stored = {name: value.parts for name, value in saved.items() if isinstance(value, Field)}
         return bool(stored) and stored == {n: f.parts for n, f in self._named(members).items()}
 
@@ -38,7 +38,7 @@ class History:
         return {"members": changed, **self._named(members)} if self.fields else {}
 
     def _named(self, members: Mapping[str, Any]) -> dict[str, Field]:
-        """They are numbered by where the scheme holds them now, since it may swap them round."""
+        """The kept fields, numbered by where the scheme holds them now, as it may swap them."""
         in_order = dict.fromkeys([*_fields_among(members.values()), *self.fields])
         return {f"kept{n}": f for n, f in enumerate(f for f in in_order if f in self.fields)}
 

@@ -17,7 +17,7 @@ class Splitting(Scheme):
 
     name, order, takes_driven, integrates_work = "splitting", 2, True, True
     composition: ClassVar[Composition] = STRANG
-    longest: ClassVar[float] = 1  # mc²τ
+    longest: ClassVar[float] = 1  # the largest mc²τ at which the scheme is accurate
 
     @classmethod
     def caveat(cls, equation: Equation, tau: float) -> str | None:
@@ -36,7 +36,7 @@ class Splitting(Scheme):
 
     @classmethod
     def resolved_up_to(cls, equation: Equation, tau: float) -> float:
-        """Its kicks sample the whole frequency mc² + A. Too long a step has its caveat."""
+        """The kicks sample the whole frequency mc² + A. `caveat` warns of too long a step."""
         return (cls.filter_cut - min(equation.frequency * tau, cls.longest)) / tau
 
     def kick_length(self, b: Fraction) -> Reals | float:
@@ -94,7 +94,7 @@ class Splitting(Scheme):
             self.has_f = True
 
     def _step_with_further_terms(self, u: Field) -> None:
-        """They act by their own flows, on both sides of each linear one."""
+        """Further terms act by their own flows, before and after each linear flow."""
         composition = SIXTH if self.composition is SIXTH_FOR_KICKS else self.composition
         offsets = [float(t * self.dt) for t in composition.times]
         spans = composition.spans(self._time, self.dt)

@@ -14,7 +14,7 @@ from .._support.memory import Saved
 
 
 class Stepper(ABC):
-    """Steps of length dt. Built with what an earlier one saved, it goes on where that was.
+    """Takes steps of length dt. Given an earlier stepper's `saved` memory, it continues from there.
 
     If it is `filtered`, the modes that its step does not resolve get no force.
     """
@@ -45,7 +45,7 @@ class Stepper(ABC):
         return self._scalars
 
     def _is_routine(self) -> bool:
-        """Whether the next step only gives the space the same work as every other such step."""
+        """Whether the space may replay a recorded step, since the next one does the same work."""
         return False
 
     @abstractmethod
@@ -53,12 +53,12 @@ class Stepper(ABC):
         """Advance u in place, and the scalars."""
 
     def saved_memory(self, for_checkpoint: bool = False) -> Saved:
-        """What it needs to go on. A checkpoint also holds what only judges its steps."""
+        """The stepper's memory. A checkpoint also gets what serves only to estimate errors."""
         return {}
 
     def forget_steps(self) -> None:  # noqa: B027
-        """The next u is not the one that the last step left."""
+        """Drop what was kept from earlier steps, since the next u is not the last one's result."""
 
     def fullest_step(self, u: Field) -> None:
-        """A step with all that one can include, for counting its cost."""
+        """Take the most expensive kind of step, so that its cost can be counted."""
         self.step(u)

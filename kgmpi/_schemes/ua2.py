@@ -51,7 +51,7 @@ class UA2(Scheme):
                 for l in FREQUENCIES
             )
 
-        # Scalars go into the formulas, to spare tables, which are large on a 2D grid.
+        # Scalars go into the formulas to avoid more tables, which are large on a 2D grid.
         self.turns = (kappa.imag * tau, self.twist)
         factors = (kappa * tau / 2, self.twist * kappa * tau**2)
         self.weights = (factors, weights(kappa, 1), weights(kappa.conjugate(), -1))

@@ -33,7 +33,7 @@ pytestmark = [pytest.mark.quick, pytest.mark.filterwarnings("ignore:.*which hold
         (("equation.potential=z*phi**2",), "no axis z"),
         (("equation.potential=psi**2",), "Did you mean"),
         (("equation.potential=__import__('os').system('touch out')",), "not a valid expression"),
-        (("equation.potential=1 - cos(phi)", "grid.dealias=true"), "is none"),
+        (("equation.potential=1 - cos(phi)", "grid.dealias=true"), "this one is not"),
         (("equation.potential=phi**4", "time.scheme=ua2"), "fitted4"),
         (("equation.damping=1", "time.scheme=gautschi"), "splitting4"),
         (("equation.fields=['x']",), "has a meaning"),

@@ -54,9 +54,9 @@ class Npz(DataFile):
 
     def variable(self, name: str) -> Variable:
         member = self._zip.getinfo(f"{name}.npy")
-        if member.compress_type == zipfile.ZIP_STORED:  # its bytes lie in the file as they are
+        if member.compress_type == zipfile.ZIP_STORED:  # uncompressed, so it can be mapped
             with self.path.open("rb") as file:
-                file.seek(member.header_offset + 26)  # where a zip file has two lengths of names
+                file.seek(member.header_offset + 26)  # the lengths of the name and extra field
                 lengths = struct.unpack("<2H", file.read(4))
                 return Variable(_mapped(self.path, file.tell() + sum(lengths)))
         self.refuse_too_large(member.file_size, MOST_BYTES_AT_ONCE, "compressed data")

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from ..._support.errors import InputError
 from ..._support.units import bytes_text
 
-MOST_BYTES_AT_ONCE = 2**28  # of an array that each rank has to read whole
+MOST_BYTES_AT_ONCE = 2**28  # the limit for an array that each rank has to read whole
 PART_NAMES = (("real", "imag"), ("re", "im"), ("r", "i"), ("real", "imaginary"))
 
 
@@ -32,7 +32,7 @@ class Wanted(NamedTuple):
 
 
 def is_even(points: NDArray[Any]) -> bool:
-    """Whether they rise in equal steps, but for the rounding of a few printed digits."""
+    """Whether the points rise in equal steps, up to the rounding of a few printed digits."""
     if not np.isfinite(points).all():
         return False
     gaps = np.diff(points)
@@ -42,7 +42,7 @@ def is_even(points: NDArray[Any]) -> bool:
 @dataclass(frozen=True)
 class Variable:
     values: Any  # with a shape and a dtype, and indexed like a NumPy array
-    dimensions: tuple[str, ...] = ()  # their names, if the file has any
+    dimensions: tuple[str, ...] = ()  # the names of the axes, if the file has any
     attributes: Mapping[str, Any] = field(default_factory=dict)
     reversed: bool = False  # whether its writer saw the axes in the opposite order
     scales: Mapping[int, Variable] = field(default_factory=dict)  # the coordinates of its axes
@@ -60,7 +60,7 @@ class Variable:
         return self.values.dtype.kind in "biuf"
 
     def read(self, where: tuple[int | slice, ...]) -> NDArray[Any]:
-        """Unpacked as the CF conventions say, with NaN for a missing value."""
+        """The values at `where`, unpacked by the CF conventions, with NaN for a missing one."""
         raw = np.asanyarray(self.values[where])
         if self._parts:
             return self._decoded(raw[self._parts[0]]) + 1j * self._decoded(raw[self._parts[1]])
@@ -78,9 +78,9 @@ class Variable:
         numbers = stored.view(raw.dtype.str.replace("i", "u")) if unsigned else stored
         values = np.array(numbers, complex if raw.dtype.kind == "c" else float)
         values[np.ma.getmaskarray(raw)] = np.nan
-        # Plain HDF5 has these marks too, and NetCDF's library skips those of another type.
+        # Plain HDF5 has these attributes too, and NetCDF's library skips any of another type.
         for name in {"_FillValue", "missing_value"} & set(attributes):
-            with np.errstate(all="ignore"), suppress(ValueError):  # a word marks no number
+            with np.errstate(all="ignore"), suppress(ValueError):  # ignore a marker that is text
                 values[np.isin(stored, np.asarray(attributes[name]).astype(stored.dtype))] = np.nan
         if "scale_factor" in attributes:
             values *= np.asarray(attributes["scale_factor"], float).item()
@@ -90,11 +90,12 @@ class Variable:
 
 
 class DataFile(ABC):
-    matlab = False  # which puts the frames of a time series last, and has structs
+    matlab = False  # MATLAB puts the frames of a time series last, and has structs
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        # By name. A file's one bare array has an empty name, and what is no number an empty shape.
+        # Each array's shape, by name. A file's single unnamed array has the name "", and an item
+        # that is not numeric has the shape ().
         self.shapes: dict[str, tuple[int, ...]] = {}
 
     @abstractmethod

@@ -39,13 +39,13 @@ class Column:
 class Cells(NamedTuple):
     columns: list[Column]  # without those that are empty or hold text
     header: list[str]  # empty if there is none
-    in_a_comment: bool  # so it may be just a remark with as many words
+    in_a_comment: bool  # if so, the header may be only a remark with one word for each column
     mentioned: list[str]  # the axes that the text above the numbers speaks of, in that order
 
 
 def read_cells(path: Path, text: str, wanted: Wanted) -> Cells:
     raw = re.split(r"\r\n|[\r\n]", text.replace("−", "-"))
-    if any("." in pair[0] for pair in _PAIR.finditer(text)):  # complex numbers, as Fortran's
+    if any("." in pair[0] for pair in _PAIR.finditer(text)):  # Fortran's complex numbers
         raw = [_PAIR.sub(r"\1|\2", line) for line in raw]
     bare = (_COMMENT.sub(r"\1", line) if "#" in line or "%" in line else line for line in raw)
     lines = {n: line for n, line in enumerate(bare) if line.strip(',;\t "`\x1a')}
@@ -56,7 +56,9 @@ def read_cells(path: Path, text: str, wanted: Wanted) -> Cells:
     mark = wanted.decimal or _decimal_mark([cell for row in below for cell in row], delimiter)
     numeric = sorted({n for row in below for n, c in enumerate(row) if _is_number(c, mark)})
     if not numeric:
-        cause = f"'{sample[-1].strip():.60}' is no row of numbers" if sample else "it has no rows"
+        cause = (
+            f"'{sample[-1].strip():.60}' is not a row of numbers" if sample else "it has no rows"
+        )
         raise InputError(f"{path} holds no numbers: {cause}. Write it again.")
     last = list(rows.values())[-200:]
     full = [row for row in last if sum(_is_number(c, mark) for c in row) >= len(numeric)]
@@ -87,12 +89,12 @@ def read_cells(path: Path, text: str, wanted: Wanted) -> Cells:
     if not header and len(body) > 1 and _labels_a_matrix(list(body.values()), mark):
         header = body.pop(min(body))
     if wanted.columns is not None:
-        if len(wanted.columns) != len(filled := _filled(body.values(), width)):
+        if len(wanted.columns) != len(filled := _nonempty_columns(body.values(), width)):
             raise InputError(
                 f"columns has {len(wanted.columns)} names, and {path} has {len(filled)} columns. "
                 "Give one name for each."
             )
-        header, in_a_comment = _spread(list(wanted.columns), filled), False
+        header, in_a_comment = _names_by_column(list(wanted.columns), filled), False
 
     columns = []
     for place in range(width):
@@ -111,11 +113,14 @@ def read_cells(path: Path, text: str, wanted: Wanted) -> Cells:
             for n in bad[:1]
         )
         columns.append(Column(name, values, fault))
-    return Cells(columns, header, in_a_comment, _mentioned("\n".join(raw[: min(body)])))
+    return Cells(columns, header, in_a_comment, _mentioned_axes("\n".join(raw[: min(body)])))
 
 
-def _mentioned(text: str) -> list[str]:
-    """The arguments of u(y, x) say nothing of a table's columns, and neither does z = 0."""
+def _mentioned_axes(text: str) -> list[str]:
+    """The axes that the text names, in order.
+
+    The arguments of u(y, x) do not count, nor does z = 0: they say nothing of a table's columns.
+    """
     words = re.findall(r"\b([^\W\d]\w*)\b(?! *=)", re.sub(r"(?<=\w)\([^)]*\)", "", text))
     return [axis for axis in dict.fromkeys(map(exact_axis, words)) if axis in ("x", "y", "z")]
 
@@ -128,7 +133,7 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 
 def _delimiter(path: Path, sample: list[str], everything: list[str], wanted: Wanted) -> str:
-    """Empty for any run of spaces and tabs."""
+    """The table's delimiter, or "" for any run of spaces and tabs."""
     text = re.sub('"[^"]*"', '""', "\n".join(sample))
     if all(";" in line for line in text.split("\n")):
         return ";"
@@ -168,8 +173,8 @@ def _decimal_mark(cells: list[str], delimiter: str) -> str:
 
 
 def _number(cell: str, mark: str, grouped: bool = True) -> complex:
-    """As Python, NumPy, MATLAB or Fortran write it. Raises ValueError."""
-    if grouped and (thousands := _GROUPED.fullmatch(cell)):  # with both marks, it has one reading
+    """Parse a number as Python, NumPy, MATLAB or Fortran write it. Raises ValueError."""
+    if grouped and (thousands := _GROUPED.fullmatch(cell)):  # unambiguous with both marks
         return float(cell.replace(thousands[1], "").replace(",", "."))
     if mark == "," and "." in cell:
         raise ValueError
@@ -194,7 +199,7 @@ def _is_word(cell: str, mark: str) -> bool:
 
 
 def _numbers(cells: list[str], mark: str) -> NDArray[Any]:
-    """NaN for a cell that holds none."""
+    """The cells as numbers, with NaN for a cell that holds no number."""
     if mark == ".":
         with suppress(ValueError):
             return np.array(cells, float)
@@ -210,12 +215,12 @@ def _words(comment: str) -> list[str]:
     return [word.strip('"') for word in _WORD.findall(re.sub(r"[,;](?![^(]*\))", " ", text))]
 
 
-def _filled(body: Collection[list[str]], width: int) -> list[int]:
-    """The places of the columns that are not empty."""
+def _nonempty_columns(body: Collection[list[str]], width: int) -> list[int]:
+    """The indices of the columns that are not empty."""
     return [n for n in range(width) if any(n < len(row) and row[n] for row in body)]
 
 
-def _spread(names: list[str], places: list[int]) -> list[str]:
+def _names_by_column(names: list[str], places: list[int]) -> list[str]:
     by_place = dict(zip(places, names, strict=True))
     return [by_place.get(place, "") for place in range(places[-1] + 1)]
 
@@ -223,15 +228,19 @@ def _spread(names: list[str], places: list[int]) -> list[str]:
 def _header(
     path: Path, above: list[list[str]], remarks: list[list[str]], body: list[list[str]], width: int
 ) -> tuple[list[str], bool]:
-    """Among titles, groups and units, it is the row that names most axes, or else the last."""
+    """The header, and whether it stands in a comment.
+
+    Among rows of titles, groups and units, the header is the one that names the most axes, or else
+    the last.
+    """
 
     def axes(row: list[str]) -> int:
         return sum(map(bool, map(likely_axis, row)))
 
-    filled = _filled(body, width)
+    filled = _nonempty_columns(body, width)
     has_row_names = len({row[0] for row in body if row[0].isalnum()}) == len(body)
     found = [
-        (_spread(row, filled), True)
+        (_names_by_column(row, filled), True)
         for row in remarks
         if len(row) == len(filled) > 1 and (axes(row) or row is remarks[-1])
         if all(re.fullmatch(r"[^\W\d][\w:]* *([(\[/].*)?", word) for word in row)
@@ -241,11 +250,11 @@ def _header(
         if all(name[0] in "([" or name == "-" for name in names):
             continue
         if len(names) == len(filled):
-            found.append((_spread(names, filled), False))
+            found.append((_names_by_column(names, filled), False))
         elif len(row) > filled[-1] and all(row[n] for n in filled[1:]) and not any(row[width:]):
             found.append((row, False))
         elif len(names) == len(filled) - 1 and (axes(row) or has_row_names):  # as R writes it
-            found.append((_spread(["", *names], filled), False))
+            found.append((_names_by_column(["", *names], filled), False))
     header, in_a_comment = max(found[::-1], key=lambda each: axes(each[0]), default=([], False))
     for row in above[-1:]:  # pandas names the rows on a line of its own, if columns have levels
         if header and len(row) == width > 1 and likely_axis(row[0]) and not any(row[1:]):

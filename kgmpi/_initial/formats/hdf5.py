@@ -20,7 +20,10 @@ _MOST_NESTING = 8
 
 
 def is_netcdf(path: Path) -> bool:
-    """Before 2016, NetCDF-4 had no mark of its own. It has no complex numbers."""
+    """Whether an HDF5 file is NetCDF-4.
+
+    Files from before 2016 have no attribute that says so. NetCDF has no complex numbers.
+    """
     with open_hdf5(path) as file:
         datasets = [item for item in file.values() if isinstance(item, h5py.Dataset)]
         return "_NCProperties" in file.attrs or (
@@ -63,7 +66,7 @@ class Hdf5(DataFile):
 
 
 def _labels_of_openpmd(dataset: h5py.Dataset) -> list[str]:
-    """The components of a vector have them in their group. Fortran lists them backwards."""
+    """openPMD's axis labels. A vector has them in its group, and Fortran reverses them."""
     attributes = (dataset if "axisLabels" in dataset.attrs else dataset.parent).attrs
     labels = np.ravel(attributes.get("axisLabels", ())).astype(str).tolist()
     is_fortran = attributes.get("dataOrder") in (b"F", "F")

@@ -18,7 +18,7 @@ _LIKELY = {
 
 
 def plain(name: str) -> str:
-    """In small letters, and without a unit as in "u (m/s)", "u [V]" or "u/V"."""
+    """The name in lower case, and without a unit as in "u (m/s)", "u [V]" or "u/V"."""
     return re.split(r"(?<=.)[(\[{/]", name.strip())[0].strip().casefold()
 
 
@@ -35,7 +35,7 @@ def likely_axis(name: str) -> str:
 
 
 def counted(names: list[str]) -> list[int] | None:
-    """The place of each, if the names count as dim_0, dim_1 do in any order, or as i, j do."""
+    """Each name's index, if the names count like dim_0, dim_1 (in any order) or like i, j."""
     if all(len(name) == 1 for name in names):
         places = [ord(name) - ord(names[0]) for name in names]
         return places if places == list(range(len(names))) else None

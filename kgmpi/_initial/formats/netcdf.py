@@ -17,13 +17,13 @@ from .base import DataFile, Variable
 class NetCDF(DataFile):
     def __init__(self, path: Path, stack: ExitStack) -> None:
         super().__init__(path)
-        with warnings.catch_warnings(action="ignore"):  # of types that it has to leave out
+        with warnings.catch_warnings(action="ignore"):  # it warns of types that it leaves out
             import netCDF4
 
             file = stack.enter_context(netCDF4.Dataset(path.resolve()))
         self._variables = dict(_variables(file))
         if file.data_model.startswith("NETCDF3") and path.stat().st_size < _least_size(file):
-            raise EOFError("it ends before its data do")  # which the library would read as zeros
+            raise EOFError("it ends before its data do")  # the library would read zeros
         self.shapes = {
             name: variable.shape if np.dtype(variable.dtype).kind not in "SU" else ()
             for name, variable in self._variables.items()
@@ -42,14 +42,15 @@ class NetCDF(DataFile):
 class _Values:
     """The numbers as they are stored, with the library's mask.
 
-    Its unpacked values have the precision of scale_factor, which is often single.
+    The library's own unpacked values have the precision of scale_factor, which is often single.
     """
 
     def __init__(self, variable: Any) -> None:
         self._variable, self.shape, self.dtype = variable, variable.shape, np.dtype(variable.dtype)
 
     def __getitem__(self, where: tuple[int | slice, ...]) -> Any:
-        with warnings.catch_warnings(action="ignore"):  # of a missing_value of another type
+        # It warns of a missing_value of another type.
+        with warnings.catch_warnings(action="ignore"):
             self._variable.set_auto_maskandscale(True)
             mask = np.ma.getmask(self._variable[where])
         self._variable.set_auto_maskandscale(False)
@@ -63,7 +64,7 @@ def _variables(group: Any, folder: str = "") -> Iterator[tuple[str, Any]]:
 
 
 def _least_size(file: Any) -> int:
-    """Of a file in the classic format: its header, in words of four bytes, and its data."""
+    """The least size in bytes of a classic file: its header, in 4-byte words, and its data."""
 
     def words(value: Any) -> int:
         return math.ceil((len(value) if isinstance(value, str) else np.asarray(value).nbytes) / 4)

@@ -18,7 +18,7 @@ from .cells import Column, read_cells
 from .names import USUAL_NAMES, exact_axis, likely_axis, plain
 
 MOST_BYTES = 2**25
-_MOST_VALUES = 4  # beside the coordinates, in a table without a header
+_MOST_VALUES = 4  # the most columns beside the coordinates, in a table without a header
 _NAME_THEM = 'as in { file = "...", columns = ["x", "y", "u"] }'
 
 
@@ -56,9 +56,11 @@ class Text(DataFile):
         if index and len(self._shape) == 1 and (points := _labels(index.values)):
             self._arrays = {c.name: Variable(c.values, scales={0: points}) for c in columns}
         elif header or (len(self._shape) == 1 and min(len(columns), len(columns[0].values)) > 1):
-            self._arrays = {c.name: Variable(self._folded(c.values[:, None])) for c in columns}
+            self._arrays = {
+                c.name: Variable(self._reshaped_to_grid(c.values[:, None])) for c in columns
+            }
         else:
-            self._arrays = {"": Variable(self._folded(_matrix(columns)))}
+            self._arrays = {"": Variable(self._reshaped_to_grid(_matrix(columns)))}
 
     def variable(self, name: str) -> Variable:
         if fault := self._faults.get(name):
@@ -67,15 +69,15 @@ class Text(DataFile):
 
     @property
     def _shape(self) -> tuple[int, ...]:
-        """The grid's, in the order of the file's axes. The number of frames is unknown, and 0."""
+        """The grid's shape, in the order of the file's axes. The unknown frame count is 0."""
         wanted = self._wanted
         sizes = dict(zip("xyz", wanted.shape, strict=False))
         letters = wanted.axes or "".join(sizes)
         letters = "t" * (wanted.frame is not None and "t" not in letters) + letters
         return tuple(sizes.get(letter, 0) for letter in letters)
 
-    def _folded(self, table: NDArray[Any]) -> NDArray[Any]:
-        """The grid's array, if the table is that with some of its axes joined, as by reshape."""
+    def _reshaped_to_grid(self, table: NDArray[Any]) -> NDArray[Any]:
+        """The table in the grid's shape, if it is such an array with some axes flattened."""
         shape = self._shape
         joined = [(math.prod(shape[:n]), math.prod(shape[n:])) for n in range(len(shape) + 1)]
         return table.reshape(shape) if table.shape in joined else table
@@ -91,14 +93,14 @@ class Text(DataFile):
         axes = [axis for axis in mentioned if axis in "xyz"[: len(wanted.shape)]]
         if axes != sorted(axes) and not (wanted.axes or wanted.columns):
             raise InputError(
-                f"The text above the numbers in {self.path} has {' before '.join(axes)}, but is no "
-                f"header with one name for each column. Name them, {_NAME_THEM}."
+                f"The text above the numbers in {self.path} has {' before '.join(axes)}, but is "
+                f"not a header with one name for each column. Name them, {_NAME_THEM}."
             )
 
     def _as_labelled_matrix(self, index: Column, columns: list[Column]) -> None:
-        """Its first column and its header hold the coordinates, or just count."""
+        """Read a matrix whose first column and header hold coordinates, or just indices."""
         self._refuse_faults(columns)
-        matrix = self._folded(_matrix(columns))
+        matrix = self._reshaped_to_grid(_matrix(columns))
         try:
             across = np.array([column.name.replace(",", ".") for column in columns], float)
         except ValueError:
@@ -116,7 +118,7 @@ class Text(DataFile):
         count = len(self._wanted.shape)
         by_axis: dict[str, Column] = {}
         for axis_of in (exact_axis, likely_axis):
-            for column in sorted(columns, key=lambda column: not _is_ladder(column)):
+            for column in sorted(columns, key=lambda column: not _is_evenly_spaced(column)):
                 by_axis.setdefault(axis_of(column.name), column)
         time = [by_axis["t"]] if "t" in by_axis else []
         own = [by_axis[axis] for axis in "xyz"[:count] if axis in by_axis]
@@ -128,7 +130,7 @@ class Text(DataFile):
                 return [column for column in columns if column in chosen]
         if len(own) == count:
             self._refuse_faults(own)
-            raise self._uneven()
+            raise self._uneven_grid_error()
 
         count, leading = len(self._shape), columns[0]
         if not count < len(columns) <= (math.inf if has_header else count + _MOST_VALUES):
@@ -136,8 +138,10 @@ class Text(DataFile):
         columns = [column for column in columns if plain(column.name) not in USUAL_NAMES]
         if len(columns) < count:
             return []
-        ladders = [column for column in columns if _is_ladder(column)][: count + _MOST_VALUES]
-        choices = [columns[:count], *map(list, itertools.combinations(ladders, count))]
+        evenly_spaced = [column for column in columns if _is_evenly_spaced(column)][
+            : count + _MOST_VALUES
+        ]
+        choices = [columns[:count], *map(list, itertools.combinations(evenly_spaced, count))]
         choices.sort(key=lambda each: -sum(column in each for column in own))
         found = [(each, rows) for each in choices if (rows := _rows_in_order(each)) is not None]
         if found:
@@ -156,10 +160,12 @@ class Text(DataFile):
         is_nearly_a_grid = min(sizes) > 1 and math.prod(sizes) < 2 * len(columns[0].values)
         if count > 1 and is_nearly_a_grid and (has_header or not self._wanted.axes):
             self._refuse_faults(columns)
-            raise self._uneven(' If it is a matrix, write axes = "xy".' * (not has_header))
+            raise self._uneven_grid_error(
+                ' If it is a matrix, write axes = "xy".' * (not has_header)
+            )
         return []
 
-    def _uneven(self, hint: str = "") -> InputError:
+    def _uneven_grid_error(self, hint: str = "") -> InputError:
         return InputError(
             f"The coordinates in {self.path} do not fill an even grid: some points are missing, "
             f"repeated or out of place. Give each point one row, or say which column is which, "
@@ -182,8 +188,8 @@ def _matrix(columns: Sequence[Column]) -> NDArray[Any]:
     return np.column_stack([column.values for column in columns])
 
 
-def _is_ladder(column: Column) -> bool:
-    """Whether its distinct values are several, and evenly spaced."""
+def _is_evenly_spaced(column: Column) -> bool:
+    """Whether the column has several distinct values, and they are evenly spaced."""
     points = np.unique(column.values)
     return points.dtype.kind == "f" and len(points) > 1 and is_even(points)
 
@@ -197,7 +203,10 @@ def _labels(values: NDArray[Any]) -> Variable | None:
 def _rows_in_order(
     coordinates: Sequence[Column], even: Sequence[Column] | None = None
 ) -> NDArray[np.intp] | None:
-    """None unless each point of a grid has one row. By default, all its axes must be even."""
+    """The permutation that sorts the rows into a grid, or None unless each point has one row.
+
+    The coordinates in `even`, by default all of them, must be evenly spaced.
+    """
     found = [np.unique(column.values.real, return_inverse=True) for column in coordinates]
     sizes = [len(points) for points, _ in found]
     if math.prod(sizes) != len(coordinates[0].values) or max(sizes) < 2:

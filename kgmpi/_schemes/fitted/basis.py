@@ -59,7 +59,7 @@ def _moments(sigma: Reals, phase: Reals, w: float, degree: int) -> Complexes:
 def _functions(
     harmonics: Harmonics, carrier: int, degrees: Sequence[int], h: float, epsilon: float
 ) -> Iterator[tuple[int, int, float]]:
-    """Each (l, j, size), given the number of polynomials at each depth, the nesting of f.
+    """Each (l, j, size), given the number of polynomials at each depth of nesting of f.
 
     A harmonic n of the force is l = n − carrier in the integrand.
     """
@@ -72,7 +72,7 @@ def _functions(
 
 
 def _above_rounding(h: float, level: int) -> float:
-    """However short the step, no polynomial of a level may sink below rounding."""
+    """h, raised if necessary so that no polynomial of the level is scaled below rounding."""
     return max(h, 1e-12 ** (1 / (level - 1))) if level > 1 else h
 
 
@@ -81,7 +81,7 @@ def _collect(functions: Iterable[tuple[int, int, float]]) -> Basis:
 
 
 def needed(level: int, harmonics: Harmonics, h: float, epsilon: float) -> Basis:
-    """What the order of a level needs. Each depth costs a factor ε and a power of σ."""
+    """The basis that a level needs for its order. Each depth costs a factor ε and a power of σ."""
     # Massless fields alone have no harmonics, and get as many nodes as others have at small c.
     h, degrees = (
         _above_rounding(h, level),
@@ -95,9 +95,9 @@ def needed(level: int, harmonics: Harmonics, h: float, epsilon: float) -> Basis:
 def expected(
     level: int, harmonics: Harmonics, h: float, epsilon: float, carrier: int
 ) -> tuple[Basis, float]:
-    """With the polynomials that make the error, at sizes typical of real data.
+    """The basis to which the weights are fitted, and the size below which a function is noise.
 
-    Whatever is smaller than the second result counts as noise.
+    This basis includes the polynomials that make the error, at sizes typical of real data.
     """
     h = _above_rounding(min(2 * h, 0.3), level)
     noise, degrees = max(1e-3 * h**level, 1e-16), (2 * level, *range(level - 1, 0, -1))

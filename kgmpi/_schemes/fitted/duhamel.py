@@ -49,7 +49,7 @@ class Quadrature:
 
 
 class Tables(NamedTuple):
-    """Over a space's k2, but for the carriers, of which each group has one."""
+    """`g` and `omega` are arrays over a space's k2. `carriers` has one entry for each group."""
 
     g: Reals
     omega: Reals
@@ -60,7 +60,8 @@ class Tables(NamedTuple):
 class Duhamel(Expression):
     """eᵢ (u − i g Σⱼ aᵢⱼ ēⱼ fⱼ) at each new node, with e = exp(i(carrier · phase + σω)).
 
-    It has the real part, or with two `parts` both. The table `imaginary` multiplies the second.
+    The result is the real part or, with two `parts`, the real and the imaginary part. The table
+    `imaginary` multiplies the imaginary part.
     """
 
     def __init__(
@@ -98,7 +99,7 @@ class Duhamel(Expression):
 
 @inline
 def _aligned(count: int) -> Reals:
-    """Room for so many Lanes."""
+    """An array for `count` vectors of LANES numbers, aligned to 64 bytes."""
     memory = np.empty((count + 1) * LANES)
     return memory[-memory.ctypes.data % 64 // 8 :]
 
@@ -118,7 +119,7 @@ def _duhamel(
     first_component: int,
     last_component: int,
 ) -> None:
-    """Each turn takes two lines of modes, a and b, into the lanes, and their mirror images."""
+    """Each iteration loads two lines of modes, a and b, and their mirror images into vectors."""
     out, u, f, index = on_tile(outs, tile), us[tile], on_tile(fs, tile), indices[tile]
     components, modes = len(u) // 2, len(index)
     rows, columns = matrix.shape

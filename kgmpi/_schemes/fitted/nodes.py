@@ -19,10 +19,14 @@ from ..._support.exact_time import reduced
 from .basis import Basis, gauss
 
 _ROUNDING = 1e-14  # singular values below this share of the largest are noise
-_EXCHANGES = 10  # at most, for each node
-_INNER_TARGETS, _INNER_WEIGHT = 20, 0.1  # integrals to within the step, against that to its end
-_LONGER_BURSTS = 2  # nodes beyond the fewest that average f; more keep its nestings apart too
-_STRIDE = 5  # at most, through the candidates, when adding nodes one by one
+_EXCHANGES = 10  # the most row exchanges in `_fekete`, per node
+# The number of integrals that end inside the step, and their weight relative to the integral over
+# the whole step.
+_INNER_TARGETS, _INNER_WEIGHT = 20, 0.1
+# How many nodes a burst may have beyond the fewest that average f. Longer bursts also separate the
+# harmonics of nested f.
+_LONGER_BURSTS = 2
+_STRIDE = 5  # the largest stride through the candidates, when adding nodes one by one
 
 
 def _chebyshev(count: int) -> Reals:
@@ -30,11 +34,11 @@ def _chebyshev(count: int) -> Reals:
 
 
 def period(harmonics: Harmonics) -> float:
-    """Of the integrand, in the phase Θσ."""
+    """The period of the integrand, in the phase Θσ."""
     return 2 * math.pi / harmonics.stride
 
 
-@functools.lru_cache(maxsize=1)  # every level of a tableau has the same
+@functools.lru_cache(maxsize=1)  # all levels of a tableau have the same candidates
 def candidates(theta: float, harmonics: Harmonics) -> Reals:
     """Possible nodes: dense while the oscillation can be resolved, else bursts of one period."""
     if theta <= 100:
@@ -47,7 +51,7 @@ def candidates(theta: float, harmonics: Harmonics) -> Reals:
 
 
 def _bursts(theta: float, starts: Reals, offsets: Reals) -> Reals:
-    """The nodes at each of these offsets in phase from each σ of a column."""
+    """A burst of nodes at these phase offsets from each σ in the column `starts`."""
     phases = np.array([[reduced(Fraction(theta) * Fraction(s))] for s in starts[:, 0]])
     return np.column_stack([(starts + offsets / theta).ravel(), (phases + offsets).ravel()])
 
@@ -68,7 +72,7 @@ def spread(values: Complexes, choice: Reals, number: int) -> Reals:
 
 
 def _fekete(values: Complexes) -> NDArray[np.intp]:
-    """As many rows as there are columns, whose determinant no exchange of one row enlarges."""
+    """Approximate Fekete points: a square set of rows whose determinant no row swap enlarges."""
     number = values.shape[1]
     chosen = scipy.linalg.qr(values.T, mode="r", pivoting=True)[1][:number].astype(np.intp)
     cardinal = np.linalg.solve(values[chosen].T, values.T)
@@ -83,7 +87,7 @@ def _fekete(values: Complexes) -> NDArray[np.intp]:
 
 
 def _gauss_bursts(theta: float, span: float, level: int, length: int) -> Reals:
-    """One period in so many equal steps, at each of Gauss's nodes."""
+    """A burst at each Gauss node, which covers one period with `length` equally spaced nodes."""
     offsets = span * (np.arange(length) - (length - 1) / 2) / length
     return _bursts(theta, gauss(level)[0][:, None], offsets)
 
@@ -123,12 +127,12 @@ def in_bursts(
 def _greedy(
     given: Complexes, rows: Complexes, targets: Complexes, number: int, noise: float
 ) -> tuple[float, list[int]]:
-    """Add so many rows to the given ones, each the best for spanning the targets.
+    """Add `number` rows to the given ones, choosing each time the best for spanning the targets.
 
     The first result is the size of what remains of the targets.
     """
     known, chosen = scipy.linalg.qr(given.T, mode="economic")[0], list[int]()
-    for _ in range(2):  # once leaves rounding that is larger than what remains
+    for _ in range(2):  # orthogonalise twice: one pass leaves rounding larger than the remainder
         rows, targets = (each - each @ known.conj() @ known.T for each in (rows, targets))
     for _ in range(number):
         sizes = np.linalg.norm(rows, axis=1)

@@ -16,7 +16,10 @@ from .duhamel import Duhamel, Quadrature, Tables
 
 @dataclass
 class FittedMemory(Memory):
-    """Another machine might not reproduce a tableau. Up to format 3, files lack its harmonics."""
+    """The tableau is saved, since another machine might not reproduce it exactly.
+
+    Files up to format 3 lack its harmonics.
+    """
 
     tableau: Reals | None = None
     harmonics: list[float] | None = None
@@ -68,13 +71,13 @@ class Fitted(Scheme):
         return tableau.level(q, self.problem)
 
     def step(self, u: Field) -> None:
-        """A dispersion that changes is frozen at the step's middle, and the force has the rest."""
+        """A changing dispersion is frozen at mid-step, and the difference goes into the force."""
         self._change_variables(u, self.equation.at(self._scalars, self.tau / 2))
         self._scalars = self.advance(u, self.levels, self.last)
         self._change_variables(u, self.equation)
 
     def begin_step(self, time: Fraction, scalars: Scalars) -> None:
-        """For a stepper that takes this one's levels by itself."""
+        """Set the time and the scalars, for another stepper that calls this one's levels."""
         self._time, self._scalars = time, scalars
 
     def advance(self, u: Field, levels: list[Quadrature], last: Quadrature) -> Scalars:
@@ -102,7 +105,7 @@ class Fitted(Scheme):
         return self._integrated(rule.weights[0, 0], f)
 
     def _integrated(self, weights: Complexes, f: Force | None) -> Scalars:
-        """The fields' weights serve the scalars too, whose harmonics are among theirs."""
+        """The scalars, integrated with the fields' weights, which cover their harmonics too."""
         return (
             f.advanced(self._scalars, self.tau * weights.real) if f and f.rates else self._scalars
         )

@@ -23,7 +23,7 @@ from .duhamel import Quadrature
 
 Tableau = tuple[Quadrature, ...]
 
-_ROUNDING = 1e-15  # combinations of the nodes that see less of the basis than this get no weight
+_ROUNDING = 1e-15  # the relative cutoff for singular values in the fit of the weights
 
 
 @functools.cache
@@ -39,7 +39,7 @@ class Problem(NamedTuple):
     theta: Fraction
     h: float
     epsilon: float
-    massless: bool = False  # whether the first group is
+    massless: bool = False  # whether the first group is massless
 
     @classmethod
     def of(cls, equation: Equation, dt: Fraction) -> Problem:
@@ -68,7 +68,7 @@ class Level:
                 self.nodes = nodes.in_bursts(*fit, q, harmonics, number)
 
     def rule(self, old: Reals, new: Reals) -> Quadrature:
-        """From this level's nodes, which a checkpoint may have supplied, to any others.
+        """The quadrature from this level's nodes, possibly a checkpoint's, to any others.
 
         The weights minimise the sum of the squared errors, over the basis and noise at each node.
         """
@@ -80,7 +80,7 @@ class Level:
                 weights[group] = scipy.linalg.lstsq(
                     values.T, integrals.T, _ROUNDING, lapack_driver="gelsy"
                 )[0].T
-        if self._massless:  # they are real but for rounding, which B would blow up at k = 0
+        if self._massless:  # these weights are real up to rounding, which B would amplify at k = 0
             weights[0].imag = 0
         return Quadrature(old, new, weights)
 
@@ -100,7 +100,7 @@ def build(order: int, problem: Problem) -> Tableau:
 
 
 def most_nodes(order: int, harmonics: Harmonics) -> int:
-    """On one level, for any c and any step."""
+    """The most nodes that one level can have, for any c and any step."""
     return len(basis.needed(order, harmonics, h=0.5, epsilon=1.0).l)
 
 
