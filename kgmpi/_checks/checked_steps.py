@@ -10,7 +10,7 @@ from .._stepping.solver import Solver
 from .._support.memory import Memory
 from .._support.parallel import warn_once
 from .floor import MeasuredFloor, close_floor, floor_estimate, has_floor
-from .step_error import TOO_LARGE, StepCheck, errors_from_state, finer_scheme, lack_of_room
+from .step_error import TOO_LARGE, StepCheck, errors_from_state, finer_scheme, memory_shortage
 
 _CHECKS_IN_A_RUN = 3
 _STEPS_BETWEEN_CHECKS = (3, 100)  # the fewest and the most
@@ -110,7 +110,7 @@ class _CheckedSteps(Wrapped):
             self._scan_for_pulses(solver, memory)
         if memory.lacks_room or not self._is_due(solver, memory, dt):
             self.steps.take_step(solver, dt)
-        elif lack := lack_of_room(solver, dt):
+        elif lack := memory_shortage(solver, dt):
             memory.lacks_room = True
             warn_once(
                 solver.grid.comm,
@@ -166,7 +166,7 @@ def _warn(solver: Solver, dt: Fraction) -> None:
     state, scheme, other = solver.state, solver.scheme, finer_scheme(solver.scheme)
     estimate, memory = _error_of_steps(solver) or 0, solver.memories.of(ErrorMemory)
     remedy = "Shorten it"
-    if other is not scheme and not lack_of_room(solver, dt, other):
+    if other is not scheme and not memory_shortage(solver, dt, other):
         (error,) = errors_from_state(solver, other, dt, [state.time - dt], by_field=True)
         if error * (float(state.time) - memory.since) / float(dt) < _FAR_BETTER * estimate:
             remedy += f", or use the scheme {other.name}, whose error is far smaller with this step"

@@ -27,7 +27,7 @@ from .._stepping.solver import Solver
 from .._stepping.steppers import Steppers, is_small
 from .._support.memory import Memory
 from .._support.parallel import warn_once
-from .step_error import TOO_LARGE, difference, lack_of_room
+from .step_error import TOO_LARGE, difference, memory_shortage
 
 _ROUNDING = 1e-14  # of the way there and back
 _STEPS_BETWEEN_MEASUREMENTS = (10, 100)  # the fewest and the most
@@ -160,7 +160,7 @@ class MeasuredFloor(Wrapped):
 
     def _measure(self, solver: Solver, memory: FloorMemory, dt: Fraction) -> None:
         state, now = solver.state, float(solver.state.time)
-        if lack := lack_of_room(solver, dt):
+        if lack := memory_shortage(solver, dt):
             memory.lacks_room = True
             warn_once(
                 solver.grid.comm,

@@ -12,7 +12,7 @@ from .._stepping.tolerance.differences import rounding_of_force
 from .._stepping.tolerance.search import Search
 from .._support.parallel import warn_once
 from .checked_steps import missed_pulse, set_estimate
-from .step_error import errors_from_state, keeps_history, lack_of_room
+from .step_error import errors_from_state, keeps_history, memory_shortage
 
 UNRESOLVED_FORCE = "The steps seem not to resolve how the force changes in time."
 
@@ -30,7 +30,7 @@ def sum_of_step_errors(solver: Solver) -> float:
     state, dt = solver.state, solver.dt
     if is_plain(state.equation.statement) or not solver.options.check or keeps_history(solver):
         return 0.0
-    if lack := lack_of_room(solver, dt, solver.scheme):
+    if lack := memory_shortage(solver, dt, solver.scheme):
         warn_once(solver.grid.comm, f"Single steps are not checked, since memory is short. {lack}")
         return 0.0
     steps, count = round((state.time - state.start) / dt), _CHECKS if state.equation.driven else 1

@@ -45,7 +45,7 @@ def cost_with_check(scheme: type[Scheme], equation: Equation, dt: Fraction) -> C
     return replace(whole, spectra=spectra, least_slots=max(cost.slots for cost in (whole, *parts)))
 
 
-def lack_of_room(solver: Solver, dt: Fraction, other: type[Scheme] | None = None) -> str | None:
+def memory_shortage(solver: Solver, dt: Fraction, other: type[Scheme] | None = None) -> str | None:
     """A message if memory is too short to check a step, or None if it suffices.
 
     With `other`, the check is of that scheme, run beside the solver's own.

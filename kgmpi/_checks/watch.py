@@ -171,9 +171,10 @@ def energy_is_plausible(solver: Solver) -> bool:
 def _implausible_energy(solver: Solver) -> BlowUpError:
     if not math.isfinite(energy := solver.diagnostics.energy):
         return solver.blow_up()
-    first = solver.memories.of(Ledger).energy
+    first, now = solver.memories.of(Ledger).energy, energy - solver.diagnostics.work
+    what = "energy" + " less the work" * solver.state.equation.driven
     return solver.blow_up(
-        f"The energy changed from {first:.3g} to {energy:.3g}, so the solution is not valid"
+        f"The {what} changed from {first:.3g} to {now:.3g}, so the solution is not valid"
     )
 
 

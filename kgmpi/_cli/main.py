@@ -13,7 +13,7 @@ from collections.abc import Sequence
 from .._run.console import Console
 from .._run.stopping import listen_for_signals
 from .._support.errors import BlowUpError, InputError, KgmpiError, KgmpiWarning, Stopped
-from .._support.parallel import agreed, launched
+from .._support.parallel import launched, raised_on_all_ranks
 from .parser import build_parser
 
 _CODES = ((InputError, 2), (BlowUpError, 3), (Stopped, 75))
@@ -39,7 +39,7 @@ def _message(error: BaseException) -> str:
 
 
 def _fail(error: Exception, console: Console) -> int:
-    alone = _ranks() > 1 and not agreed(error)
+    alone = _ranks() > 1 and not raised_on_all_ranks(error)
     if alone:
         # If every rank has this error, the delay lets rank 0 abort before the others print it too.
         time.sleep(0 if console.speaks else 1 + launched()[0] % 8 / 2)

@@ -247,8 +247,8 @@ def build_parser() -> argparse.ArgumentParser:
     add(
         "--only",
         metavar="LIST",
-        help="some of: stage, script, mixed, step, plain, growth, ranks, network, memory, "
-        "checkpoint, accuracy, start",
+        help="some of: stage, small, script, envelope, gravity, expansion, mixed, step, plain, "
+        "growth, ranks, network, memory, checkpoint, accuracy, start",
     )
     add("--json", type=_path, metavar="FILE", help="also write the figures here")
     add(

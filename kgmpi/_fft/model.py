@@ -44,7 +44,7 @@ def traffic(layout: Layout, passes: Passes) -> tuple[Traffic, Traffic]:
     )
 
 
-def slowness(layout: Layout) -> float:
+def relative_fft_time(layout: Layout) -> float:
     """The time of a layout's transforms, relative to kgmpi's own transforms on all three axes."""
     own = own_along_x(layout, "auto") + 2 * own_along_y_and_z(layout, "auto")
     return (own + _FFTW_TIME_RATIO * (3 - own)) / 3
@@ -70,7 +70,10 @@ class Machine:
         by_modes = layout.points[1] * (2 * len(layout.kz) - 2 * (p1 == 1))
         work = sum(passes.fields) * len(layout.x) * max(by_points, by_modes)
         computing = (
-            self.rate * slowness(layout) * work * math.log2(max(2, math.prod(layout.points)))
+            self.rate
+            * relative_fft_time(layout)
+            * work
+            * math.log2(max(2, math.prod(layout.points)))
         )
         computing *= (_MIXED_TIME_RATIO if passes.itemsize == 4 else 1) / (
             1 + _EXTRA_THREAD_SPEED * (layout.threads - 1)

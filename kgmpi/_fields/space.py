@@ -230,7 +230,7 @@ class GridSpace(Space):
         results = self._transforms[self.fine_layout, self.dtype].work[:slots]
         return first_modes_finite(field.tiles[:1], 4) and first_modes_finite(results, 1)
 
-    def is_torn(self, field: Field) -> bool:
+    def is_partly_assigned(self, field: Field) -> bool:
         """Whether an exception has interrupted an assignment to the field."""
         return field.flush_pending is not None and field not in map(_TARGET, self._queue)
 

@@ -227,7 +227,7 @@ class Solver:
         """The last completed step, if an exception left u half changed, or else None."""
         state = self._state
         # The exception may also have come after the step, during its pending assignments.
-        if self._last_completed_step is None and state.space.is_torn(state.u):
+        if self._last_completed_step is None and state.space.is_partly_assigned(state.u):
             return state.step
         return self._last_completed_step
 

@@ -25,7 +25,7 @@ from .._fields.grid import axis_points
 from .._support.arrays import Reals
 from .._support.errors import KgmpiError
 from .._support.memory import Saved
-from .._support.parallel import agreed, on_root, split, together
+from .._support.parallel import on_root, raised_on_all_ranks, split, together
 from .._support.versions import versions
 from . import modes
 from .atomic import commit, partial_beside, reserve, writing
@@ -107,7 +107,7 @@ def write_state(
                 lambda: _commit_with_checksums(partial, path, offsets["restart/checksums"], sums),
             )
     except (MPI.Exception, RuntimeError) as error:
-        if not agreed(error):
+        if not raised_on_all_ranks(error):
             raise
         raise KgmpiError(
             f"Cannot write {path}: {error}. Check the disk's space and quota."

@@ -18,7 +18,7 @@ from .._run.launch import Launch
 from .._run.memory import lack_of_memory
 from .._storage.atomic import write_text
 from .._support.errors import InputError, KgmpiError, KgmpiWarning, Stopped
-from .._support.parallel import agreed, split, together, warn_once
+from .._support.parallel import raised_on_all_ranks, split, together, warn_once
 
 T = TypeVar("T")
 
@@ -142,7 +142,7 @@ class RankGroups:
             try:
                 task()
             except Exception as error:
-                if not agreed(error):
+                if not raised_on_all_ranks(error):
                     raise
                 failure = error
         ours = [str(each.message) for each in caught or () if each.category is KgmpiWarning]

@@ -122,7 +122,7 @@ def together(comm: Intracomm) -> Iterator[None]:
         raise failure
 
 
-def agreed(error: BaseException) -> bool:
+def raised_on_all_ranks(error: BaseException) -> bool:
     """Whether all ranks are raising this error, so that they can exit without an abort."""
     return isinstance(error, KgmpiError) or hasattr(error, "kgmpi_agreed")
 

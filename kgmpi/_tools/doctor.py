@@ -10,7 +10,7 @@ from pathlib import Path
 
 from .._fft.engine import wanted_engine
 from .._support.errors import InputError, KgmpiError
-from .._support.parallel import agreed, launched, srun_command, together, world
+from .._support.parallel import launched, raised_on_all_ranks, srun_command, together, world
 
 _REBUILD = "pip install --force-reinstall --no-deps --no-cache-dir"
 
@@ -150,7 +150,7 @@ def examine(directory: Path, say: Callable[[str], None]) -> bool:
         try:
             say(f"ok      {name:<10}{check(directory)}")
         except Exception as error:
-            if launched()[1] > 1 and not agreed(error):
+            if launched()[1] > 1 and not raised_on_all_ranks(error):
                 raise
             say(f"FAILED  {name:<10}{' '.join(str(error).split())}\n{'':<18}{remedy}")
             return False

@@ -140,7 +140,7 @@ def obstacle_to_averaging(equation: Equation) -> str | None:
     if max(map(abs, equation.detunings)) > 1e-11 * equation.frequency:
         return "masses in no ratio of whole numbers up to 6"
     if source and source.phase.harmonics is None:
-        return "a source that is no short sum of waves in phase, at whole ratios to the masses"
+        return "a source that is not a short sum of waves in phase, at whole ratios to the masses"
     return None
 
 

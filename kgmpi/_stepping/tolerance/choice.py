@@ -14,7 +14,7 @@ from ..._schemes.stepper import Stepper
 from ..._support.parallel import on_root, warn_once
 from .estimator import ESTIMATOR_SCHEME
 from .search import Goal, Search, SearchMemory
-from .with_check_runs import SearchWithCheckRuns
+from .with_check_runs import CHECKING_SCHEME, SearchWithCheckRuns
 from .with_estimator import SearchWithEstimator
 
 if TYPE_CHECKING:

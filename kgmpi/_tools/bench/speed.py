@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ..._fft.fftw import plan, zeros
 from ..._fft.layout import is_fast
-from ..._fft.model import slowness
+from ..._fft.model import relative_fft_time
 from ..._run.memory import step_cost
 from ..._schemes import SCHEMES
 from ..._stepping.fixed_steps import FixedSteps
@@ -54,7 +54,7 @@ def _step_row(bench: Bench, scheme: str, floor: Task, points: int) -> Row:
         "complex": partial(_whole_step, both),
     }
     laps, count = bench.race(tasks), step_cost(bench.config(scheme)).transforms
-    work = count * points * math.log2(points) * slowness(real.state.space.layout)
+    work = count * points * math.log2(points) * relative_fft_time(real.state.space.layout)
     return {
         "grid": bench.grid_name,
         "scheme": scheme,

@@ -45,7 +45,7 @@ class SplitStep:
 
     def start(self, psi: Complexes, G: float, tau: float) -> None:
         k2 = np.arange(max(each.max() for each in self._k2) + 1)
-        self._flow: Complexes = np.exp(-0.5j * tau * k2) / self._points
+        self._flow = (np.exp(-0.5j * tau * k2) / self._points).astype(complex)
         green = -4 * math.pi * G / np.where(k2, k2, math.inf)
         self._green = (green / self._points).astype(complex)
         self._psi = self._ffts[0].forward.input_array
