@@ -150,9 +150,9 @@ def test_the_measurement_of_the_floor_gives_way_if_memory_is_short(monkeypatch):
     assert any("floor of envelope2 is not measured" in str(each.message) for each in caught)
 
 
-def test_an_energy_that_loses_all_meaning_ends_the_run(run):
+def test_an_energy_that_grows_far_beyond_its_size_ends_the_run(run):
     wild = ("equation.coupling=-1", "initial.field=10", "time.scheme=splitting", "time.end=2")
-    assert "lost all meaning" in run(*wild, code=3).message
+    assert "the solution is not valid" in run(*wild, code=3).message
     assert Path("out/last-good.h5").exists() and not Path("out/final.h5").exists()
 
 

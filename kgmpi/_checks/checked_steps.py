@@ -15,6 +15,7 @@ from .step_error import TOO_LARGE, StepCheck, errors_from_state, finer_scheme, m
 _CHECKS_IN_A_RUN = 3
 _STEPS_BETWEEN_CHECKS = (3, 100)  # the fewest and the most
 _STEPS_LOOKED_AHEAD = 1024  # for pulses
+_SLOW_EXPANSION = 0.01  # |H|·dt, below which its changes need no check of their own
 _FAR_BETTER = 0.2  # another scheme is suggested if its error is below this fraction
 
 
@@ -30,6 +31,7 @@ class ErrorMemory(Memory):
     step: int = 0  # the number of the last checked step
     dt: float = 0.0  # the length of that step
     scheme: str = ""  # the scheme of that step
+    expansion: float = 0.0  # |H|·dt in that step
     check: StepCheck = field(default_factory=StepCheck, init=False)
     has_warned: bool = field(default=False, init=False)  # in this launch
     has_missed_a_pulse: bool = field(default=False, init=False)
@@ -141,6 +143,10 @@ class _CheckedSteps(Wrapped):
         """Whether to check this step. A check lies in the middle of the steps it represents."""
         step = solver.state.step
         gap = steps_between_checks(self._min_total_steps(solver))
+        # An early universe expands far faster than a later one, and its steps err far more.
+        less, more = sorted((memory.expansion, _expansion_in_step(solver, dt)))
+        if more > max(1.5 * less, _SLOW_EXPANSION):
+            return True
         if memory.rate is None:
             return step - memory.step >= gap // 2 or step + 1 == self.last_step(solver)
         is_other = memory.scheme != solver.scheme.name or not 0.1 < dt / memory.dt < 1.5
@@ -149,6 +155,7 @@ class _CheckedSteps(Wrapped):
     def _check(self, solver: Solver, memory: ErrorMemory, dt: Fraction) -> None:
         step, start = solver.state.step, float(solver.state.time)
         span = solver.state.time - solver.state.start + (self._min_total_steps(solver) - step) * dt
+        memory.expansion = _expansion_in_step(solver, dt)
         error = memory.check.error_of(solver, dt, span, lambda: self.steps.take_step(solver, dt))
         rate, length = error / float(dt), float(dt)
         if memory.rate is None:
@@ -162,10 +169,18 @@ class _CheckedSteps(Wrapped):
         memory.dt, memory.scheme = length, solver.scheme.name
 
 
+def _expansion_in_step(solver: Solver, dt: Fraction) -> float:
+    return abs(float(solver.state.scalars.get("hubble", 0.0))) * float(dt)
+
+
 def _warn(solver: Solver, dt: Fraction) -> None:
     state, scheme, other = solver.state, solver.scheme, finer_scheme(solver.scheme)
     estimate, memory = _error_of_steps(solver) or 0, solver.memories.of(ErrorMemory)
     remedy = "Shorten it"
+    if memory.expansion > 0.1:
+        remedy = (
+            f"Here H·dt is {memory.expansion:.2g}, which suits time.local_tolerance. Or shorten it"
+        )
     if other is not scheme and not memory_shortage(solver, dt, other):
         (error,) = errors_from_state(solver, other, dt, [state.time - dt], by_field=True)
         if error * (float(state.time) - memory.since) / float(dt) < _FAR_BETTER * estimate:

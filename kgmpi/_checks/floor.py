@@ -7,6 +7,7 @@ period is whole, so that an error which only oscillates is not taken for one tha
 
 from __future__ import annotations
 
+import itertools
 import math
 from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
@@ -29,7 +30,7 @@ from .._support.memory import Memory
 from .._support.parallel import warn_once
 from .step_error import TOO_LARGE, difference, memory_shortage
 
-_ROUNDING = 1e-14  # of the way there and back
+_ROUNDING, _FAR_ABOVE_ROUNDING = 1e-14, 1e-12  # of the way there and back
 _STEPS_BETWEEN_MEASUREMENTS = (10, 100)  # the fewest and the most
 
 
@@ -54,19 +55,29 @@ def _hidden_oscillation(state: State) -> float:
     return 1.5 * state.equation.epsilon * abs(state.scalars.get("hubble", 0.0))
 
 
-def defect_of(solver: Solver) -> Defect:
-    """Collective. The solver's own state stays as it is."""
+def defect_of(solver: Solver, time: Fraction) -> Defect:
+    """For the solver's fields with the clock at this time. Collective. They stay as they are."""
     solver.choose_harmonics(solver.dt)
     state, equation = solver.state, solver.state.equation
     period = 2 * math.pi / (equation.harmonics.stride * float(equation.angle(Fraction(1))))
+    with nullcontext() if is_small(state) else solver.steppers.set_aside(state):
+        other = _there_and_back(replace(state.copy(), time=time), Fraction(period))
     rate = _slow_rate(state)
     expected = rate * (equation.epsilon * rate) ** power_of_floor(equation)
-    if expected * period < _ROUNDING:  # too small to measure, so its size by theory stands in
-        other = state.copy()
-        state.space.assign(other.u, (1 + 1e-6) * other.u)
-        return Defect(other, 1e-6 / expected, 1 / rate)
-    with nullcontext() if is_small(state) else solver.steppers.set_aside(state):
-        return Defect(_there_and_back(state.copy(), Fraction(period)), period, 1 / rate)
+    if expected * period > _ROUNDING or _size(state, other) > _FAR_ABOVE_ROUNDING:
+        return Defect(other, period, 1 / rate)
+    # It is too small to measure, so its size by theory stands in.
+    state.space.assign(other.u, (1 + 1e-6) * state.u)
+    return Defect(replace(state, u=other.u), 1e-6 / expected, 1 / rate)
+
+
+def _size(state: State, other: State) -> float:
+    return difference(state, other, math.inf, by_field=True)
+
+
+def changes_in_time(equation: Equation) -> bool:
+    """Whether a few measurements could miss what the equation does between them."""
+    return bool(equation.switching or equation.pulses)
 
 
 def _slow_rate(state: State) -> float:
@@ -102,7 +113,7 @@ class FloorMemory(Memory):
     total: float = 0.0  # the relative error that has added up until `time`
     time: float = 0.0
     rate: float | None = None  # at which it grows from then on, once that has been measured
-    oscillation: float = 0.0  # the largest size of the part that does not add up
+    oscillation: float = 0.0  # the latest size of the part that does not add up
     step: int = 0  # of the last measurement
     has_warned: bool = field(default=False, init=False)  # in this launch
     lacks_room: bool = field(default=False, init=False)
@@ -143,23 +154,30 @@ class MeasuredFloor(Wrapped):
         if FloorMemory not in solver.memories:
             solver.memories.keep(FloorMemory(time=float(state.time), step=state.step))
         memory = solver.memories.of(FloorMemory)
-        if not memory.lacks_room and self._is_due(solver, memory):
-            self._measure(solver, memory, dt)
-        verdict = self.steps.take_step(solver, dt)
+        start, verdict = state.time, self.steps.take_step(solver, dt)
+        if verdict is not Verdict.ACCEPTED:
+            return verdict
+        for time in _jumps(solver.state.equation, start, dt):
+            self._measure(solver, memory, dt, time, at_a_jump=True)
+        if self._is_due(solver, memory):
+            self._measure(solver, memory, dt, solver.state.time, at_a_jump=False)
         if not memory.has_warned and (floor_estimate(solver) or 0) > TOO_LARGE:
             memory.has_warned = True
             _warn(solver, dt)
         return verdict
 
     def _is_due(self, solver: Solver, memory: FloorMemory) -> bool:
-        """The first measurement comes at once, since the solution may be out of range already."""
+        """The first measurement follows the first step, by which a field of zeros has a size."""
         step = solver.state.step
         gap = steps_between_measurements(step)
-        is_last = step + 1 == self.last_step(solver) and step - memory.step >= max(gap, step) // 2
+        is_last = step == self.last_step(solver) and step - memory.step >= max(gap, step) // 2
         return memory.rate is None or step - memory.step >= gap or is_last
 
-    def _measure(self, solver: Solver, memory: FloorMemory, dt: Fraction) -> None:
-        state, now = solver.state, float(solver.state.time)
+    def _measure(
+        self, solver: Solver, memory: FloorMemory, dt: Fraction, time: Fraction, at_a_jump: bool
+    ) -> None:
+        if memory.lacks_room:
+            return
         if lack := memory_shortage(solver, dt):
             memory.lacks_room = True
             warn_once(
@@ -168,15 +186,24 @@ class MeasuredFloor(Wrapped):
                 f"the check, {lack[0].lower()}{lack[1:]} time.check = false ends this notice.",
             )
             return
-        defect = defect_of(solver)
-        rate = difference(state, defect.other, math.inf, by_field=True) / defect.time
-        memory.total += (rate if memory.rate is None else (memory.rate + rate) / 2) * (
-            now - memory.time
-        )
-        memory.oscillation = max(
-            memory.oscillation, rate * defect.slow_time + _hidden_oscillation(state)
-        )
-        memory.time, memory.rate, memory.step = now, rate, state.step
+        state, defect = solver.state, defect_of(solver, time)
+        rate = _size(state, defect.other) / defect.time
+        oscillation = rate * defect.slow_time + _hidden_oscillation(state)
+        earlier = rate if memory.rate is None else memory.rate
+        mean = earlier if at_a_jump else (earlier + rate) / 2
+        # A jump freezes the part of the error that was oscillating.
+        memory.total += mean * (float(time) - memory.time) + at_a_jump * memory.oscillation
+        memory.time, memory.rate, memory.step = float(time), rate, state.step
+        memory.oscillation = oscillation
+
+
+def _jumps(equation: Equation, start: Fraction, dt: Fraction) -> list[Fraction]:
+    """The times at which the equation jumps within a step, or at its start."""
+    if not equation.switching:
+        return []
+    *pieces, _ = equation.switching.pieces(start, dt) or [dt]
+    times = list(itertools.accumulate(pieces, initial=start))
+    return times if equation.switching.is_at(start, dt) else times[1:]
 
 
 class FloorAdded(Wrapped):
@@ -184,9 +211,9 @@ class FloorAdded(Wrapped):
 
     def take_step(self, solver: Solver, dt: Fraction) -> Verdict:
         state, steps = solver.state, self.last_step(solver)
-        gap = steps_between_measurements(steps)
+        gap = 1 if changes_in_time(state.equation) else steps_between_measurements(steps)
         if state.step % gap == 0:
-            other, time, slow_time = defect_of(solver)
+            other, time, slow_time = defect_of(solver, state.time)
             span = float(min(gap, steps - state.step) * dt)
             times = (span + slow_time * (not state.step)) / time
             hidden = _hidden_oscillation(state) * (not state.step)

@@ -15,6 +15,7 @@ import numpy as np
 
 from .._equations.base import Equation
 from .._equations.state import State
+from .._equations.terms import relative_change
 from .._schemes import SCHEMES
 from .._schemes.base import Scheme, is_built_in
 from .._schemes.cost import Cost, cost_of
@@ -173,7 +174,7 @@ def _state_after(beside: Solver, lengths: Sequence[Fraction]) -> State | None:
 def difference(
     state: State | None, other: State | None, span: Fraction | float, by_field: bool
 ) -> float:
-    """The relative difference of two states in φ and γ together, capped at 1.
+    """The relative difference of two states in φ and γ together, or in a scalar, capped at 1.
 
     The u of `other` is overwritten.
     """
@@ -189,9 +190,10 @@ def difference(
     )
     if not (whole := math.hypot(*size)) < math.inf or not np.isfinite(change).all():
         return 1.0
+    of_scalars = relative_change(state.scalars, other.scalars)
     if not whole:
-        return float(change.any())
+        return min(max(float(change.any()), of_scalars), 1.0)
     # A far smaller field may be nothing but the rounding of the others' force.
     least = math.sqrt(np.finfo(space.dtype.name).eps) * whole
     worst = max(change / np.maximum(size, least)) if by_field else math.hypot(*change) / whole
-    return min(float(worst), 1.0)
+    return min(max(float(worst), of_scalars), 1.0)

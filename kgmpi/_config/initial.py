@@ -53,7 +53,9 @@ class Initial:
         for soliton in self.solitons:
             number = field_number(equation, soliton.field)
             places = zip((number, len(self.fields) + number), ("field", "velocity"), strict=True)
-            for (place, name), block in zip(places, soliton.state(equation, grid), strict=True):
+            for (place, name), block in zip(
+                places, soliton.state(equation, grid, start=time), strict=True
+            ):
                 data[place] = block + sample(data[place], grid, name)
         return data
 

@@ -288,14 +288,6 @@ def check(document: Document, built_in_python: bool = False) -> Config:
 
     named, compiled_equation = "scheme" in time or tolerance is None, equation_of(equation, domain)
     compiled_equation.check_interval(start, end)
-    first = compiled_equation.with_prescribed(compiled_equation.scalars, float(start)).get(
-        "scale_factor", 1.0
-    )
-    if initial.solitons and not math.isclose(first, 1):
-        raise InputError(
-            f"The scale factor starts at {first:g}, and a soliton's lengths are those at 1. Divide "
-            "equation.scale_factor by its first value."
-        )
     if grid.flag("dealias"):
         dealiasing_degree(compiled_equation)
     default = _schemes.default(compiled_equation, bool(options.local_tolerance))

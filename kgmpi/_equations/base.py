@@ -113,6 +113,10 @@ class Equation:
             scalars = {**scalars, **term.prescribed(time)}
         return scalars
 
+    def first_scale_factor(self, start: Fraction) -> float:
+        """The a with which a run begins at this time."""
+        return float(self.with_prescribed(self.scalars, float(start)).get("scale_factor", 1.0))
+
     def check_interval(self, start: Fraction, end: Fraction) -> None:
         """Refuses times at which a further term makes no sense."""
         for term in self.others:

@@ -72,7 +72,13 @@ class Prescribed(Expansion):
             )
         (t,) = (symbols := components(["t"], [1]))["t"]
         translate = Translator(symbols)
-        if (a := translate(formula)).im != 0:
+        try:
+            a = translate(formula)
+        except InputError:
+            raise formula.refusal(
+                "kgmpi cannot differentiate it. Keep it short and real, with no Bessel function."
+            ) from None
+        if a.im != 0:
             raise formula.refusal("The scale factor must be real.")
         results = {"scale_factor": a.re, "rate": a.re.diff(t)}
         self._formula, self._kernel = formula, Generated(lines_for(results), list(results), 1)
@@ -99,10 +105,11 @@ class Prescribed(Expansion):
         return None if _makes_sense(a, H) else self._senseless(a, time, is_first=False)
 
     def _senseless(self, a: float, time: float, is_first: bool) -> str:
+        remedy = "Start at another time, with time.start" if is_first else "End before that time"
         return (
-            f"The scale factor {self._formula.text:.60} is {a:g} at t = {time:g}. It must be "
-            "positive, with a finite rate. "
-            + ("Start at another time, with time.start." if is_first else "End before that time.")
+            f"The scale factor {self._formula.text:.60} is {a:g} at t = {time:g}. It must lie "
+            f"between 1e-100 and 1e100, and have a finite rate. "
+            + ("Correct it." if self._formula.is_constant else f"{remedy}.")
         )
 
 

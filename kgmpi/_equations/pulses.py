@@ -45,6 +45,10 @@ class Pulses:
         parts = {part.text: part for each in formulas for part in _parts(each, each.tree, fields)}
         return cls([(part, place) for part in parts.values()])
 
+    def __bool__(self) -> bool:
+        """Whether anything depends smoothly on the time."""
+        return bool(self._parts)
+
     def __or__(self, other: Pulses) -> Pulses:
         return Pulses(self._parts + other._parts)
 

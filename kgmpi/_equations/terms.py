@@ -164,3 +164,10 @@ class Multiplied(Action):
 
     def force(self, values: Spectrum, node: Stage, frozen: Equation) -> tuple[Sum, Rates]:
         return self._table * values.real, {}
+
+
+def relative_change(first: Scalars, second: Scalars) -> float:
+    """The largest among the scalars that act on the fields. The work only keeps account."""
+    pairs = [(first[name], second[name]) for name in first if name != "work"]
+    changes = [abs(a - b) / max(abs(a), abs(b)) for a, b in pairs if a != b]
+    return float(np.nan_to_num(np.max(changes, initial=0.0), nan=1.0))

@@ -6,6 +6,7 @@ import functools
 import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
+from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -117,7 +118,9 @@ class Soliton:
         found = self._lump(equation, _all_space(dimensions)).f
         return found(np.abs(np.array(r, float, ndmin=1))).reshape(np.shape(r))
 
-    def state(self, equation: KleinGordon, grid: Grid) -> tuple[NDArray[Any], NDArray[Any]]:
+    def state(
+        self, equation: KleinGordon, grid: Grid, *, start: float | Fraction = 0.0
+    ) -> tuple[NDArray[Any], NDArray[Any]]:
         """Put it on a grid. Collective.
 
         Parameters
@@ -126,6 +129,8 @@ class Soliton:
             The equation that it solves.
         grid : Grid
             A warning comes if it cuts the soliton off, or does not resolve it.
+        start : float or Fraction, default 0
+            The time at which the run will start. A scale factor must be 1 then.
 
         Returns
         -------
@@ -133,6 +138,7 @@ class Soliton:
             This rank's blocks of z and ∂z/∂t. Those of several solitons can be added.
         """
         d, c = len(instance(grid, "grid", Grid).shape), equation.c
+        _refuse_other_lengths(instance(equation, "equation", KleinGordon), grid.domain, start)
         centre, v = self._vector("position", d), self._vector("speed", d)
         if (speed := math.hypot(*v)) >= c:
             raise InputError(f"A soliton's speed is {speed:g}. It must be below c = {c:g}.")
@@ -195,6 +201,18 @@ class Soliton:
             if lost > _NEGLIGIBLE * spectrum.max():
                 said = f"{name} is too fine for the grid along {'xyz'[axis]}. Raise grid.shape."
                 return warn_once(grid.comm, said)
+
+
+def _refuse_other_lengths(equation: KleinGordon, domain: Domain, start: float | Fraction) -> None:
+    from .._equations.choice import equation_of
+
+    a = equation_of(equation, domain).first_scale_factor(exact(start, "start"))
+    if not math.isclose(a, 1):
+        raise InputError(
+            f"The scale factor is {a:g} at the start, t = {float(start):g}, and a soliton's "
+            "lengths are those at 1. Divide equation.scale_factor by its first value, or name "
+            "another start."
+        )
 
 
 def _all_space(dimensions: int) -> Domain:

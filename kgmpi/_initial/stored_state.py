@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
@@ -9,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from .._equations.klein_gordon import KleinGordon, stored_names
-from .._fields.grid import Grid
+from .._fields.grid import Domain, Grid
 from .._storage.record import Record, is_ours, opened, read_record
 from .._support.errors import InputError
 from .._support.parallel import on_root, warn_once
@@ -85,6 +86,8 @@ class StoredState:
                 f"starts at {float(time):.15g}. To go on from the file's time, set "
                 f"time.start = {float(record.time):.15g}.",
             )
+        if notice := _other_universe(record, equation, grid.domain, time):
+            warn_once(grid.comm, f"{self.path} {notice}")
         if (shape := tuple(n // record.stride for n in record.shape)) != grid.shape:
             warn_once(grid.comm, resampling_notice(self.path, shape, grid))
         if record.in_modes:
@@ -93,3 +96,28 @@ class StoredState:
             stored = equation_of(KleinGordon(**record.equation), grid.domain)
             return list(map(read_state(self.path, record, stored, grid).values, names))
         return [read_block(self.path, name, grid) for name in names]
+
+
+def _other_universe(
+    record: Record, equation: KleinGordon, domain: Domain, time: Fraction
+) -> str | None:
+    """A notice if the new run does not start with the file's scale factor and densities."""
+    from .._equations.choice import equation_of
+
+    stored = equation_of(KleinGordon(**record.equation), domain)
+    a = record.scalars.get("scale_factor", 1.0)
+    wanted = {"scale_factor": a}
+    found = {"scale_factor": equation_of(equation, domain).first_scale_factor(time)}
+    if stored.statement.friedmann and equation.friedmann:
+        shrink = stored.first_scale_factor(record.start) / a
+        for n, (key, power) in enumerate((("matter", 3), ("radiation", 4)), 1):
+            wanted[f"friedmann.{key}"] = stored.statement.friedmann[n] * shrink**power
+            found[f"friedmann.{key}"] = equation.friedmann[n]
+    keys = [key for key in wanted if not math.isclose(found[key], wanted[key], rel_tol=1e-6)]
+    if not keys:
+        return None
+    has, needs = (" and ".join(f"{k} = {x[k]:.15g}" for k in keys) for x in (found, wanted))
+    return (
+        f"is a state with {needs}, and this run starts with {has}. To go on in the same universe, "
+        "give [equation] the file's values."
+    )

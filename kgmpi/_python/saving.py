@@ -51,6 +51,7 @@ def write_solver(
     """`of_job` holds what the run that the solver belongs to remembers."""
     of_job, options = of_job or Memories(), solver.options._asdict()
     notes = estimate_attributes(solver) | of_job.attributes()
+    notes |= {name: float(x) for name, x in solver.state.scalars.items() if name != "work"}
     labels = Labels(config, solver.scheme.name, solver.dt, options, notes, of_job.saved())
     write_state(path, solver.state, labels, solver.saved(how.get("in_modes", False)), **how)
 

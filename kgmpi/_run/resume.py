@@ -72,8 +72,9 @@ def resume(
         if damaged or any(each.step for each in on_root(comm, directory.snapshots)):
             raise InputError(
                 f"{_listed(damaged)} No whole checkpoint is left in {path}, and no snapshot can "
-                "stand in for one. Restore one from a copy, or start a new run from a snapshot "
-                "with initial.file.".strip()
+                "stand in for one, which takes every point in double precision at the end of a "
+                "step. Restore one from a copy, or start a new run from a snapshot with "
+                "initial.file.".strip()
             )
         return _start_again(directory, given, settings, launch)
 

@@ -9,6 +9,7 @@ from typing import ClassVar
 
 from .._equations.base import Equation
 from .._equations.state import for_norms
+from .._equations.terms import relative_change
 from .._fields.algebra import Field, Space
 from .._schemes.base import Scheme
 from .._schemes.stepper import Stepper
@@ -40,7 +41,7 @@ class Doubled(Stepper):
         space.assign(self._start, u)
         space.assign(coarse, u)
         self._whole.forget_steps()
-        self._whole.take_step(coarse, self._time, self._scalars)
+        scalars = self._whole.take_step(coarse, self._time, self._scalars)
         self._half.forget_steps()
         halfway = self._half.take_step(u, self._time, self._scalars)
         self._scalars = self._half.take_step(u, self._time + self.dt / 2, halfway)
@@ -48,7 +49,8 @@ class Doubled(Stepper):
         both = (for_norms(self.equation, space, each) for each in (coarse, u))
         change, size = (space.inner(each, each).real for each in both)
         if math.isfinite(change + size):
-            self.error = math.sqrt(change / size) if size else 0.0
+            of_fields = math.sqrt(change / size) if size else 0.0
+            self.error = max(of_fields, relative_change(scalars, self._scalars))
         else:  # an overflow only means that the step was too long
             self.error = math.inf
             self.undo(u)

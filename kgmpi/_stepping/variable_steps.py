@@ -6,6 +6,7 @@ import math
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
+from .._schemes.envelope.scheme import Envelope
 from .._support.errors import BlowUpError
 from .._support.exact_time import count_steps
 from .._support.memory import Memory
@@ -79,6 +80,11 @@ class VariableSteps(Controller):
         now, potential = float(state.time), state.equation.pointwise
         if cause := potential.cause_of_failure(state.space, now, now + 16 * float(dt)):
             return BlowUpError(cause)
+        if issubclass(solver.scheme, Envelope):
+            return BlowUpError(
+                f"No step meets the local tolerance {self._tolerance:g} {where}, since the "
+                f"solution is outside the range of {solver.scheme.name}. Use the scheme fitted4."
+            )
         if state.equation.can_blow_up:
             return BlowUpError(f"The solution blows up {where}: the steps have shrunk to nothing.")
         return BlowUpError(

@@ -5,11 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 
-from .._checks.floor import has_floor, power_of_floor
+from .._checks.floor import changes_in_time, has_floor, power_of_floor
 from .._schemes import SCHEMES
 from .._schemes.cost import cost_of
 from .._schemes.envelope.scheme import obstacle_to_averaging
 from .._schemes.splittings import Splitting
+from .._support.errors import InputError
 from .points import RESOLVED
 from .study import Case, Study
 
@@ -21,12 +22,21 @@ def first_run(study: Study, c: float, scheme: str) -> Case:
     hardest, config, kind = study.hardest(c), study.configs[c], SCHEMES[scheme]
     order = SCHEMES[hardest.scheme].order
     if kind.uniform:
-        steps = min(max(4, round(hardest.steps ** min(1, order / 5))), study.reference_cap // 2)
+        steps = max(4, round(hardest.steps ** min(1, order / 5)))
     else:
         steps = max(2, round(hardest.steps ** min(2, order / kind.order)))
+    # Steps end at jumps, so shorter ones change nothing within an interval that is shorter still.
+    steps = math.ceil(min(max(steps, 2 * steps_for_jumps(study, c)), study.reference_cap // 2))
     if issubclass(kind, Splitting):  # longer steps could agree by resonance
         steps = max(steps, math.ceil(config.compiled_equation.frequency * config.span))
     return Case(c, study.reference_shape, scheme, steps)
+
+
+def steps_for_jumps(study: Study, c: float) -> float:
+    """With so many, a step is as long as the shortest interval between jumps of the equation."""
+    config = study.configs[c]
+    start, span = float(config.start), float(config.span)
+    return span / config.compiled_equation.switching.shortest_interval(start, span)
 
 
 def next_run(study: Study, case: Case, failed: bool = False) -> Case:
@@ -50,13 +60,19 @@ def candidates(study: Study, c: float) -> list[Case]:
     if study.is_exact or study.reference == "next":
         return []
     if study.reference != "auto":
-        return [first_run(study, c, study.reference)]
+        if (first := first_run(study, c, study.reference)).steps >= study.reference_cap:
+            raise InputError(
+                f"At c = {c:g}, a reference of {first.scheme} needs over {first.steps} steps, and "
+                f"the cap is {study.reference_cap}. Leave out --reference, or raise "
+                "--reference-steps."
+            )
+        return [first]
     order = SCHEMES[study.hardest(c).scheme].order
     own_order = 4 if order <= 2 else 6
     lean = [f"splitting{own_order}"]
-    lean += [f"envelope{own_order}"] * (
-        not obstacle_to_averaging(study.configs[c].compiled_equation)
-    )
+    equation = study.configs[c].compiled_equation
+    if not (obstacle_to_averaging(equation) or changes_in_time(equation)):
+        lean.append(f"envelope{own_order}")
     return [
         *(
             run

@@ -136,13 +136,16 @@ def _limit(study: Study, directory: StudyDirectory, results: _Results, say: Say)
         say(f"At the largest c it falls like c^{-rate:.2f}.")
 
 
-def _explain_marks(results: _Results, say: Say) -> None:
+def _explain_marks(study: Study, results: _Results, say: Say) -> None:
     marked = {case: point for case, point in results.points.items() if not point.resolved}
     if marked:
         say(
             "\n* Left out of the orders: the run blew up, or its error is over half the size of "
             f"the solution or within {RESOLVED} times the reference's own error."
         )
+    is_computed = not study.is_exact and study.reference != "next"
+    if is_computed and any(point.status == "unresolved" for point in marked.values()):
+        say("If the reference was made for shorter lists, --overwrite makes a finer one.")
     cut = [
         share
         for case, point in marked.items()
@@ -211,7 +214,7 @@ def report(study: Study, directory: StudyDirectory, say: Say) -> list[Row]:
         if lacking := histories.count([]):
             say(f"\n{lacking} cases kept no error for each time. --overwrite runs them again.")
     _limit(study, directory, results, say)
-    _explain_marks(results, say)
+    _explain_marks(study, results, say)
     _describe_references(study, directory, say)
     for suffix in formats | {"png"}:
         save_figures(figures(path, latest_only=True), path, suffix)

@@ -182,6 +182,12 @@ def _with_reference(study: Study, name: str) -> Study:
                 "--reference next compares each step with the next finer one, on one grid. Give at "
                 "least two steps, and at most one --grid."
             )
+        ratios = [more / fewer for fewer, more in itertools.pairwise(study.steps)]
+        if max(ratios) - 1 > 1.05 * (min(ratios) - 1):
+            raise InputError(
+                "--reference next gives the order only if the steps are in one ratio, and "
+                f"{', '.join(map(str, study.steps)):.60} are not. Give the likes of 8,16,32,64."
+            )
         return replace(study, steps=study.steps[:-1], reference=name, finest=study.steps[-1])
     if name.replace("_", "-").replace(" ", "-") not in SCHEMES:
         raise InputError(

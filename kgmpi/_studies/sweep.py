@@ -177,7 +177,7 @@ def sweep(
         on_root(comm, make_room)
         if outdated:
             say(
-                f"{len(outdated)} runs came from another version of their scheme, or from a "
+                f"{len(outdated)} run(s) came from another version of their scheme, or from a "
                 f"release that was wrong for this equation. They are now in {path / 'set-aside'}."
             )
         say(

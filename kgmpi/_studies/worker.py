@@ -27,7 +27,7 @@ from .kept_runs import KeptRuns, Solution, no_solution
 from .limit import distance_to_limit
 from .measures import Measure, Sample, Sizes, largest
 from .points import RESOLVED
-from .references import LARGEST_ERROR, cheapest_first, next_run, size_of_floor
+from .references import LARGEST_ERROR, cheapest_first, next_run, size_of_floor, steps_for_jumps
 from .study import Case, Shape, Study
 from .study_runs import Notes, Outcome, read_sample, sample_file
 
@@ -252,6 +252,7 @@ class Worker:
         """
         study, runs, c, norm = self._study, self._runs, case.c, self._study.norm
         earlier: Solution = no_solution
+        floor_is_known = False
         coarser, last_change, measure = case, math.inf, self._measure(c)
         while True:
             capped = case.steps >= study.reference_cap
@@ -271,9 +272,13 @@ class Worker:
                 wanted = min(needed / (2 * RESOLVED), LARGEST_ERROR * scale)
                 wanted = max(wanted, reference.error[norm])
                 enough = now <= wanted or last_change / 2 < now < 1e-11 * scale
+                if has_floor(SCHEMES[case.scheme]) and not (is_last or enough or floor_is_known):
+                    floor_is_known = True  # roughly, which saves refining a hopeless reference
+                    if runs.floor(coarser)[norm] > wanted:
+                        return None
                 if enough or capped:
                     shortfall = None if enough else "cap"
-                    change = self._checked(c, change, reference, outcome)
+                    change = self._checked(case, change, reference, outcome)
                     if has_floor(SCHEMES[case.scheme]):
                         floor = runs.floor(coarser)
                         change = {name: size + floor[name] for name, size in change.items()}
@@ -283,9 +288,16 @@ class Worker:
             earlier, coarser = solution, case
             case = next_run(study, case, failed=bool(outcome.failure))
 
-    def _checked(self, c: float, change: Sizes, reference: Reference, outcome: Outcome) -> Sizes:
+    def _checked(self, case: Case, change: Sizes, reference: Reference, outcome: Outcome) -> Sizes:
         """The reference's error, which is larger than its last change if single steps say so."""
-        norm, of_steps = self._study.norm, outcome.notes.get("step_errors", 0.0)
+        c, norm, of_steps = case.c, self._study.norm, outcome.notes.get("step_errors", 0.0)
+        if case.steps < (needed := steps_for_jumps(self._study, c)):
+            warn_once(
+                self._launch.comm,
+                f"The reference for c = {c:g} is in doubt: beside one of its jumps, the equation is "
+                "smooth for less than a step, and the error of that interval is not measured. If a "
+                f"strong force acts in it, give --reference-steps {math.ceil(8 * needed)}.",
+            )
         if missed := outcome.notes.get("pulse"):
             warn_once(self._launch.comm, f"The reference for c = {c:g} is in doubt. {missed}")
         if not contradicts(of_steps * reference.size[norm], change[norm]):

@@ -36,6 +36,8 @@ def _describe(path: Path, record: Record, say: Say) -> None:
         lines["error estimate"] += f" from t = {record.notes['error_estimate_since']:g} on"
     if "floor_estimate" in record.notes:
         lines["floor"] = f"{record.notes['floor_estimate']:.1e}"
+    if "scale_factor" in record.scalars:
+        lines["expansion"] = "a = {scale_factor:.15g}, H = {hubble:.15g}".format(**record.scalars)
     if "failure" in record.notes:
         lines["before a failure"] = record.notes["failure"]
     for name, value in lines.items():

@@ -72,7 +72,7 @@ def plan_study(
         "references tried first": ", ".join(sorted(schemes)) or "none",
         "disk at the end": bytes_text(kept * state),
         "disk at most": bytes_text((kept + under_way) * state),
-        "cap on a reference's steps": str(study.reference_cap),
+        "cap on a reference's steps": str(study.reference_cap) if schemes else "none",
         "time of the cases (model)": seconds_text(of_cases),
         "time of the references (model)": " to ".join(map(seconds_text, of_references)),
         "time in all (model)": " to ".join(seconds_text(of_cases + each) for each in of_references),

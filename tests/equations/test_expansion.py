@@ -1,11 +1,14 @@
 """An expanding universe. test_gravity.py holds it against DOP853."""
 
 import pickle
+import re
+from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 from common.universe import END, Problem, distance, dop853, values
-from helpers import config_file, rows, settings
+from helpers import config_file, rows, settings, state
 
 import kgmpi
 
@@ -66,6 +69,42 @@ def test_the_columns_a_condition_on_them_and_a_picture(cli):
     assert "diagnostics.png" in cli("plot", "out").out
 
 
+@pytest.mark.parametrize(
+    ("keys", "scheme", "start"),
+    [
+        ({"scale_factor": "t**(2/3)"}, "fitted4", 0.01),
+        ({"scale_factor": "t**(2/3)"}, "fitted4", 0.02),
+        ({"scale_factor": "t**(2/3)"}, "splitting4", 1e-4),
+        ({"friedmann": {"G": 0.1, "radiation": 1e4}}, "splitting4", 0),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::kgmpi.KgmpiWarning")
+def test_the_estimate_holds_the_error_of_the_first_steps_of_an_early_start(keys, scheme, start):
+    def solved(**how):
+        equation = kgmpi.KleinGordon(30 if scheme == "fitted4" else 2, 0, **keys)
+        data = (kgmpi.Grid(8), lambda x: 0.5 + 0.1 * np.cos(x))
+        (run := kgmpi.Simulation(equation, *data, dt=0.02, time=start, **how)).advance(0.6)
+        return run
+
+    run, exact = solved(scheme=scheme), solved(scheme="fitted4", local_tolerance=1e-8).field
+    assert run.error_estimate > np.linalg.norm(run.field - exact) / np.linalg.norm(exact) / 10
+
+
+def test_a_new_run_from_a_file_is_told_how_to_go_on_in_the_same_universe(cli):
+    universe = "equation.friedmann={G = 1, matter = 0.1, radiation = 0.2}"
+    expanding(cli, universe, "time.end=0.2", "time.steps=20", "output.snapshot_times=[0.1]")
+    (middle,) = Path("out/snapshots").iterdir()
+    with h5py.File(middle) as file:
+        assert f"a = {file.attrs['scale_factor']:.15g}" in cli("info", middle).out
+    keys = ["equation.c=1", "equation.coupling=-1", "time.scheme=fitted4", universe]
+    keys += ["time.start=0.1", "time.end=0.2", f"initial.file={middle}"]
+    notice = cli("run", "config.toml", "-o", "other", *settings(*keys)).err
+    told = re.findall(r"([a-z_.]+) = ([\d.]+\d)", notice.split("this run")[0])
+    keys += [f"equation.{key}={value}" for key, value in told]
+    assert len(told) == 3 and cli("run", "config.toml", "-o", "same", *settings(*keys)).err == ""
+    assert abs(state("same") - state("out")).max() < 1e-8 < abs(state("other") - state("out")).max()
+
+
 def test_a_residual_of_the_first_equation_gets_a_warning_with_its_causes(cli):
     outcome = expanding(cli, "equation.friedmann=1", "equation.damping=3")
     assert "Friedmann's first equation is off" in outcome.err and "damping" in outcome.err
@@ -89,6 +128,8 @@ def test_a_universe_that_would_turn_round_ends_with_a_message(cli, scheme):
         (["equation.scale_factor=t**(2/3)"], "time.start"),
         (["equation.scale_factor=1 - 20*t"], "End before"),
         (["equation.scale_factor=1 + abs(t - 0.05)"], "smooth"),
+        (["equation.scale_factor=1 + j0(t)"], "cannot differentiate"),
+        (["equation.scale_factor=0"], "Correct it"),
         (["equation.scale_factor=1 + x"], "'x' is unknown"),
         (["equation.scale_factor=exp(1j*t)"], "real"),
         (["equation.scale_factor=2", "initial.solitons=[{mass = 1}]"], "Divide"),

@@ -2,8 +2,10 @@
 
 import numpy as np
 import pytest
-from helpers import config_file, rows, settings
+from helpers import CONFIG, config_file, rows, settings
 from references import advanced, general_data, general_error, rms
+
+import kgmpi
 
 pytestmark = [
     pytest.mark.usefixtures("no_pictures"),
@@ -16,7 +18,15 @@ GENERAL = settings(
 
 
 def study(cli, *options, **how):
-    return cli("converge", config_file(), *GENERAL, "-o", "s", *options, **how)
+    return cli(
+        "converge",
+        config_file(text=CONFIG.replace("coupling", "#")),
+        *GENERAL,
+        "-o",
+        "s",
+        *options,
+        **how,
+    )
 
 
 @pytest.mark.parametrize(
@@ -35,6 +45,24 @@ def test_errors_agree_with_dop853(cli, c, scheme, given, chosen):
     for row in rows("s/convergence.csv"):
         true = general_error("real", c, scheme, int(row["steps"])) * np.sqrt(2 * np.pi)
         assert row["status"] == "ok" and float(row["error"]) == pytest.approx(true, rel=0.02)
+
+
+def test_a_reference_resolves_a_short_interval_between_jumps_or_warns(cli):
+    pulse = "phi**4/4 + 15 * (t > 0.45) * (t < 0.5) * phi**2"
+    options = (*settings(f"equation.potential={pulse}"), "--c", 100, "--scheme", "envelope2")
+
+    def field(scheme, steps):
+        data = general_data("real", 100)[1:]
+        equation = kgmpi.KleinGordon(100, potential=pulse)
+        run = kgmpi.Simulation(equation, kgmpi.Grid(32), *data, dt=1 / steps, scheme=scheme)
+        run.advance(1)
+        return run.field
+
+    assert "is in doubt" not in study(cli, *options, "--steps", 80).err
+    true = rms(field("envelope2", 80) - field("fitted6", 300)) * np.sqrt(2 * np.pi)
+    assert float(rows("s/convergence.csv")[0]["error"]) == pytest.approx(true, rel=0.02)
+    capped = study(cli, *options, "--steps", 80, "--reference-steps", 16, "--overwrite")
+    assert "smooth for less than a step" in capped.err
 
 
 def test_the_error_of_a_named_envelope_scheme_holds_its_floor(cli):
@@ -57,6 +85,8 @@ def test_each_case_can_be_compared_with_the_next_finer_one(cli):
     ("options", "words"),
     [
         (("--reference", "nxt"), "next"),
+        (("--reference", "next", "--steps", "10,20,30"), "one ratio"),
+        (("--reference", "splitting4", "--c", 1000), "the cap is"),
         (("--reference", "nls4"), "no step removes"),
         (("--reference", "next", "--steps", 8), "at least two steps"),
     ],

@@ -140,6 +140,54 @@ def test_a_solution_outside_the_range_gets_a_warning_that_names_a_scheme():
     assert rms(run.field - solved("cubic", 1.5, "fitted6", 100, end=5).field) > 0.003
 
 
+def error_and_estimate(c, keys, steps, field=PHI[0], end=0.6):
+    def run(scheme, steps):
+        data = (kgmpi.KleinGordon(c, **keys), kgmpi.Grid(32), field)
+        (run := kgmpi.Simulation(*data, dt=end / steps, scheme=scheme)).advance(end)
+        return run
+
+    ours, theirs = run("envelope4", steps), run("fitted6", 200)
+    error = rms(ours.amplitude - theirs.amplitude) + rms(components(ours) - components(theirs))
+    return error / rms(theirs.amplitude), ours.error_estimate
+
+
+@pytest.mark.parametrize(
+    ("c", "keys", "steps"),
+    [
+        (1000, {"coupling": 0, "source": "cos(x) * cos(c**2 * t)"}, 30),
+        (20, {"potential": "phi**4/4 + 150 * (t > 0.45) * (t < 0.5) * phi**2"}, 300),
+        (100, {"potential": "phi**4/4 + 150 * (t > 0.451) * (t < 0.499) * phi**2"}, 150),
+    ],
+)
+def test_the_floor_holds_a_fast_drive_and_a_pulse_between_two_jumps(c, keys, steps):
+    error, estimate = error_and_estimate(c, keys, steps)
+    assert error > 1e-4 and estimate > error / 3
+
+
+@pytest.mark.parametrize(
+    ("keys", "field"),
+    [
+        ({"source": "cos(x) * cos(phase)"}, 0),
+        ({"fields": ["a", "b"], "mass": [1, 2], "potential": "a**2 * b"}, {"a": PHI[0]}),
+    ],
+)
+def test_a_field_that_starts_at_zero_raises_no_alarm(keys, field):
+    assert max(error_and_estimate(100, keys, 30, field)) < 1e-5
+
+
+def test_variable_steps_that_fail_outside_the_range_say_so():
+    run = kgmpi.Simulation(
+        kgmpi.KleinGordon(1, -1),
+        kgmpi.Grid(16),
+        np.cos,
+        dt=1,
+        scheme="envelope2",
+        local_tolerance=1e-2,
+    )
+    with pytest.raises(kgmpi.BlowUpError, match="outside the range of envelope2"):
+        run.advance(1)
+
+
 @pytest.mark.parametrize("schemes", [("envelope4", "fitted4"), ("fitted4", "envelope4")])
 def test_a_run_resumes_from_or_into_another_scheme(cli, schemes):
     first, second = (f"time.scheme={name}" for name in schemes)
