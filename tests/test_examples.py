@@ -114,11 +114,11 @@ def test_the_blow_up_example_says_when_and_keeps_its_diagnostics(cli):
 @pytest.mark.filterwarnings("ignore::DeprecationWarning:matplotlib|pyparsing")
 def test_the_collapse_goes_on_with_variable_steps_on_a_finer_grid_and_radiates(cli):
     text = config_file(text=cli("example", "collapse").out, name="collapse.toml").read_text()
-    first, second = re.findall(r"^#   kgmpi (.*)", text.replace("\\\n#", ""), re.MULTILINE)
+    first, second, third = re.findall(r"^#   kgmpi (.*)", text.replace("\\\n#", ""), re.MULTILINE)
     assert "left the range of envelope4" in cli(*first.split()).err
     assert "grid is too coarse" in cli(*second.split()).err
     table = table_of("runs/collapse")
     steps, peak = np.diff(table["time"]), table["max_amplitude"].argmax()
     assert steps[peak] < steps[0] / 5 and table["max_amplitude"][peak] > 2 * np.pi * 0.5
     assert table["max_amplitude"][-1] < 0.5 and table["work"][-1] < -0.03 * table["energy"][0]
-    assert Path("runs/collapse/animation.gif").exists()
+    assert "animation.gif" in cli(*third.split()).out

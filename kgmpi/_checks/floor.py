@@ -57,7 +57,6 @@ def _hidden_oscillation(state: State) -> float:
 
 def defect_of(solver: Solver, time: Fraction) -> Defect:
     """For the solver's fields with the clock at this time. Collective. They stay as they are."""
-    solver.choose_harmonics(solver.dt)
     state, equation = solver.state, solver.state.equation
     period = 2 * math.pi / (equation.harmonics.stride * float(equation.angle(Fraction(1))))
     with nullcontext() if is_small(state) else solver.steppers.set_aside(state):
@@ -213,6 +212,7 @@ class FloorAdded(Wrapped):
         state, steps = solver.state, self.last_step(solver)
         gap = 1 if changes_in_time(state.equation) else steps_between_measurements(steps)
         if state.step % gap == 0:
+            solver.choose_harmonics(dt)
             other, time, slow_time = defect_of(solver, state.time)
             span = float(min(gap, steps - state.step) * dt)
             times = (span + slow_time * (not state.step)) / time

@@ -294,9 +294,9 @@ class Worker:
         if case.steps < (needed := steps_for_jumps(self._study, c)):
             warn_once(
                 self._launch.comm,
-                f"The reference for c = {c:g} is in doubt: beside one of its jumps, the equation is "
-                "smooth for less than a step, and the error of that interval is not measured. If a "
-                f"strong force acts in it, give --reference-steps {math.ceil(8 * needed)}.",
+                f"The reference for c = {c:g} is in doubt: beside one of its jumps, the equation "
+                "is smooth for less than a step, and the error of that interval is not measured. "
+                f"If a strong force acts in it, give --reference-steps {math.ceil(8 * needed)}.",
             )
         if missed := outcome.notes.get("pulse"):
             warn_once(self._launch.comm, f"The reference for c = {c:g} is in doubt. {missed}")

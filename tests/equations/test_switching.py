@@ -137,3 +137,19 @@ def test_a_study_finds_the_order(tmp_path):
     }
     coarse, fine = (row["error"] for row in kgmpi.converge(config, tmp_path / "a", steps=[8, 16]))
     assert fine < 1e-8 and 14 < coarse / fine < 18
+
+
+@pytest.mark.parametrize("scheme", ["fitted4", "fitted6"])
+def test_no_node_of_a_fitted_step_lies_across_a_jump(scheme):
+    """Steps and pieces of a few fast periods would have bursts of nodes that reach beyond them."""
+    c, x = 30, np.arange(16) * np.pi / 8
+    equation = kgmpi.KleinGordon(c, potential="phi**4/4 + 3 * (t > 0.3) * phi**2")
+
+    def solved(scheme, steps):
+        grid, dt = kgmpi.Grid(16), 0.6 / steps
+        run = kgmpi.Simulation(equation, grid, np.cos(x), dt=dt, scheme=scheme, check=False)
+        run.advance(0.6)
+        return run.field
+
+    exact = solved("splitting6", 1200)
+    assert max(abs(solved(scheme, steps) - exact).max() for steps in (16, 18, 27, 32)) < 1e-5

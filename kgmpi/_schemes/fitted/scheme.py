@@ -43,6 +43,7 @@ class Fitted(Scheme):
     ) -> None:
         self.memory, harmonics = FittedMemory.restored(saved or {}), equation.harmonics
         wanted = [*harmonics.carriers, *harmonics[1:4], *harmonics.tail]
+        wanted += [-1] * bool(equation.switching)  # whose nodes must all lie inside the step
         of_a_plain_equation = self.memory.harmonics is None and is_plain(equation.statement)
         if self.memory.harmonics != wanted and not of_a_plain_equation:
             self.memory = FittedMemory(harmonics=wanted)

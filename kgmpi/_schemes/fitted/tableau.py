@@ -40,20 +40,20 @@ class Problem(NamedTuple):
     h: float
     epsilon: float
     massless: bool = False  # whether the first group is massless
+    has_jumps: bool = False  # in time, so that the force must not be sampled beyond the step
 
     @classmethod
     def of(cls, equation: Equation, dt: Fraction) -> Problem:
         h = min(float(dt) * equation.slow_rate, 0.5)
-        return cls(
-            equation.harmonics, equation.angle(dt), h, equation.epsilon, equation.has_massless_field
-        )
+        flags = (equation.has_massless_field, bool(equation.switching))
+        return cls(equation.harmonics, equation.angle(dt), h, equation.epsilon, *flags)
 
 
 class Level:
     """One Picard level, which is the same in every order that has it."""
 
     def __init__(self, q: int, problem: Problem) -> None:
-        harmonics, theta, h, epsilon, self._massless = problem
+        harmonics, theta, h, epsilon, self._massless, has_jumps = problem
         self._theta, self.end = float(theta), np.array([[1.0, reduced(theta)]])
         sizes = (q, harmonics, h, epsilon)
         self._bases = [basis.expected(*sizes, carrier) for carrier in harmonics.carriers]
@@ -66,6 +66,8 @@ class Level:
             else:
                 fit = (*self._bases[0], self._theta, self.end)
                 self.nodes = nodes.in_bursts(*fit, q, harmonics, number)
+                if has_jumps and abs(self.nodes[:, 0] - 0.5).max() > 0.5:
+                    self.nodes = nodes.spread(values, choice, number)
 
     def rule(self, old: Reals, new: Reals) -> Quadrature:
         """The quadrature from this level's nodes, possibly a checkpoint's, to any others.
