@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 
 from .._equations.state import State
 from .._fft.layout import axes_of
-from .._fields.batches import Rescaled
 from .._jit.compiler import kernel, summing_kernel
 from .._support.arrays import Complexes, Indices, Reals
 from .diagnostics import FURTHER, Diagnostics
@@ -81,17 +80,17 @@ def _spectral_sums(
 
 
 @kernel
-def _max_squared_amplitude(now: Reals, later: Reals, count: int) -> float:
+def _max_squared_amplitude(now: Reals, first: int, later: Reals, count: int) -> float:
     """The largest squared amplitude of a field, from its values a quarter of a period apart."""
-    largest = 0.0
+    largest, start = 0.0, np.uintp(first)
     if len(now) == 1:
         for j in range(np.uintp(count)):
-            largest = max(largest, now[0, j] ** 2 + later[0, j] ** 2)
+            largest = max(largest, now[0, start + j] ** 2 + later[0, j] ** 2)
         return largest
     for j in range(np.uintp(count)):
-        a, b = now[0, j] ** 2 + now[1, j] ** 2, later[0, j] ** 2 + later[1, j] ** 2
+        a, b = now[0, start + j] ** 2 + now[1, start + j] ** 2, later[0, j] ** 2 + later[1, j] ** 2
         across, share = (
-            2 * (now[0, j] * later[0, j] + now[1, j] * later[1, j]),
+            2 * (now[0, start + j] * later[0, j] + now[1, start + j] * later[1, j]),
             1 / (a + b + 1e-300),
         )
         swing = math.sqrt((share * (a - b)) ** 2 + (share * across) ** 2)
@@ -166,13 +165,23 @@ def _basic_diagnostics(state: State) -> Diagnostics:
     grid, layout, time = space.grid, space.fine_layout, float(state.time)
     blocks, ends = np.zeros((len(layout.x), 3)), np.cumsum([0, *space.components_per_field])
 
-    def add(x: range, values: Reals) -> None:
-        now, later, count = values, values[space.components :], len(x) * space.fine_plane
-        peaks = (_max_squared_amplitude(now[a:b], later[a:b], count) for a, b in pairwise(ends))
-        blocks[x.start] = (*equation.pointwise.potential(space, x, values, time), max(peaks))
+    plane, components = space.fine_plane, space.components
+    z = np.empty((components, len(layout.x) * plane))  # which spares the transforms a second slot
+
+    def with_z(x: range, values: Reals) -> None:
+        z[:, x.start * plane : x.stop * plane] = values[:components, : len(x) * plane]
+        blocks[x.start, :2] = equation.pointwise.potential(space, x, values, time)
+
+    def a_quarter_period_later(x: range, values: Reals) -> None:
+        first, count = x.start * plane, len(x) * plane
+        peaks = (
+            _max_squared_amplitude(z[a:b], first, values[a:b], count) for a, b in pairwise(ends)
+        )
+        blocks[x.start, 2] = max(peaks)
 
     by_mass = equation.by_group([mass and 1 / mass for mass in equation.masses], space.k2)
-    space.visit(Rescaled(u, by_mass * state.inverse_B), add, fine=True)
+    space.visit(u.real, with_z, fine=True)
+    space.visit(by_mass * state.gamma, a_quarter_period_later, fine=True)
     sums = _sums_of_fields(state)
     with np.errstate(all="ignore"):
         local = np.array([*sums.ravel(), blocks[:, 0].sum(), *blocks[:, 1:].max(0, initial=0)])

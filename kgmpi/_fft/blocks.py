@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from functools import cached_property, partial
-from typing import Any, Literal, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._jit.programs import Program, Step, repeated
 from .._support.arrays import Offsets
+from .at_points import AtPoints
 from .copies import clear, resize
 from .exchange import Exchange
 from .fftw import planned_step, zeros
@@ -20,18 +20,6 @@ from .layout import Layout, is_large, row_gap
 from .lines import Lines, LineTransform
 from .pencil_transpose import PencilTranspose
 from .real_lines import RealTransform
-
-
-class AtPoints(NamedTuple):
-    """What is done in physical space, to values[row, point].
-
-    `steps(values, spans, set)` returns the steps for one piece, where spans[piece] is (block, first
-    point, number of points). `needs` says how the values must arrive: as "points" in any order, as
-    "lines" in order, or as a whole "block" in order.
-    """
-
-    steps: Callable[[NDArray[Any], Offsets, int], list[Step]]
-    needs: Literal["points", "lines", "block"]
 
 
 def _spans(layout: Layout, lines: int) -> Offsets:

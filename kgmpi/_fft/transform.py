@@ -21,7 +21,8 @@ from .._jit.programs import Program, Step
 from .._support.arrays import Complexes
 from .._support.errors import InputError
 from .._support.parallel import across
-from .blocks import AtPoints, BlockTransform, FftwBlocks, OwnBlocks
+from .at_points import AtPoints
+from .blocks import BlockTransform, FftwBlocks, OwnBlocks
 from .engine import own_along_x, own_along_y_and_z
 from .exchange import Exchange
 from .layout import Layout, share

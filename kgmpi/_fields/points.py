@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._fft.blocks import AtPoints
+from .._fft.at_points import AtPoints
 from .._fft.fftw import zeros
 from .._fft.layout import Layout, axes_of
 from .._jit.compiler import copy_values

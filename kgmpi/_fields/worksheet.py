@@ -10,18 +10,20 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._fft.blocks import AtPoints
+from .._fft.at_points import AtPoints
 from .._jit.generated import Generated
 from .._jit.lanes import LANES, lanes, load, store
 from .._jit.loops import CompiledLoop
 from .._jit.programs import Step, repeated, step_kernel
 from .._support.arrays import Offsets, Reals
-from .points import StoredValues
+
+if TYPE_CHECKING:
+    from .points import StoredValues
 
 Rows = NDArray[Any]
 """Symbolic values at the points of a sheet, as linear combinations of its rows.

@@ -80,13 +80,13 @@ def footprint(problem: Problem, cost: Cost, layout: Layout, components: int) -> 
         blocks *= min(2, layout.blocks) * (3 - own_along_y_and_z(layout, "auto"))
     pieces = 32 * layout.width * layout.modes[0] + 8 * (blocks + strip)
     block = 8 * math.prod(problem.shape) / (p0 * p1)
-    slots = max(cost.slots, 2 * (problem.itemsize == 8))  # diagnostics take z and γ together
+    fine_block = 8 * len(layout.x) * plane  # the diagnostics keep z while they transform γ
     stepping = (
         16 * modes * cost.spectra
         + problem.itemsize * len(layout.x) * plane * cost.kept
-        + slots * (problem.itemsize * work + layout.threads * pieces)
-        + 16 * work * (problem.itemsize < 8)  # output is transformed in double
-        + block * (1 + problem.dealias + 3 * problem.trials)
+        + cost.slots * (problem.itemsize * work + layout.threads * pieces)
+        + 8 * work * (problem.itemsize < 8)  # output is transformed in double
+        + max(block * (1 + problem.dealias + 3 * problem.trials), fine_block)
     )
     if problem.output_between_steps:  # two copies of u, and the fields of a shorter step
         stepping += 16 * modes * (2 + cost.spectra) + 8 * len(layout.x) * plane * cost.kept

@@ -24,15 +24,16 @@ def test_the_eigenvalue_and_the_radii_of_the_ground_state(mass, real):
 
 
 @pytest.mark.parametrize(
-    ("c", "scheme", "real", "steps"), [(1e3, "envelope4", True, 40), (6, "fitted4", False, 8)]
+    ("c", "scheme", "real", "dt", "steps"),
+    [(1e3, "envelope4", True, 0.1, 40), (6, "fitted4", False, 0.05, 8)],
 )
-def test_a_star_stays_at_rest_and_turns_at_its_frequency(c, scheme, real, steps):
+def test_a_star_stays_at_rest_and_turns_at_its_frequency(c, scheme, real, dt, steps):
     equation = kgmpi.KleinGordon(c, 0, gravity=ISOLATED)
-    star, grid = kgmpi.Soliton(mass=2, real=real), kgmpi.Grid((56, 56, 56), (-15, 15))
-    run = kgmpi.Simulation(equation, grid, *star.state(equation, grid), dt=0.1, scheme=scheme)
+    star, grid = kgmpi.Soliton(mass=2, real=real), kgmpi.Grid((48, 48, 48), (-15, 15))
+    run = kgmpi.Simulation(equation, grid, *star.state(equation, grid), dt=dt, scheme=scheme)
     first, density = run.field, run.density
     assert run.diagnostics.mass == pytest.approx(2, rel=1e-6)
-    run.advance(0.1 * steps)
+    run.advance(dt * steps)
     assert rms(run.density - density) < 2e-5 * rms(density)
     z = run.field - 1j * run.velocity / c**2 if real else run.field
     turned = np.vdot(first, z) * np.exp(-1j * run.time * star.frequency_for(equation, 3))

@@ -69,6 +69,8 @@ def test_a_stored_run_of_several_fields_with_its_analysis_resumes(cli):
         rows = [np.genfromtxt(f"{name}/{table}", delimiter=",")[1:] for name in ("old", "new")]
         if table == "diagnostics.csv":  # format 3 gave the spectral tail of the fields' sum
             rows = [np.delete(each, 5, axis=1) for each in rows]
+            assert np.isnan(rows[0][0, -2:]).all()  # and had neither max_amplitude nor mass
+            rows[1][np.isnan(rows[0][:, -1]), -2:] = np.nan
         np.testing.assert_allclose(*rows, rtol=1e-5, atol=1e-5)
     assert sorted(os.listdir("old/slices")) == sorted(os.listdir("new/slices"))
 

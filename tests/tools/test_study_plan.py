@@ -25,7 +25,7 @@ def test_the_plan_of_a_study_counts_its_references_and_a_large_one_is_refused(cl
     )
     alone = megabytes(cli("plan", *study[1:4], "--set", "time.scheme=ua1").out, "in all")
     need = megabytes(plan, "memory per rank") - 230
-    assert need > 2 * (alone - 230)
+    assert alone - 230 < need < 2 * (alone - 230)  # its references are as lean as its cases
     # Each of two groups would fit, but they share the node, and so would one group of two ranks.
     memory = {"SLURM_MEM_PER_CPU": str(round(0.4 * need)), "SLURM_CPUS_ON_NODE": "2"}
     message = launch(2, *study, "--ranks-per-case", "1", env=memory, code=2).message
