@@ -140,6 +140,9 @@ def test_the_site_builds_with_no_broken_link_and_typeset_formulas():
     launch(0, "-m", "sphinx", *options, program=[sys.executable])
     for name in [*kgmpi.__all__, "open"]:
         assert f'id="kgmpi.{name}"' in Path(f"site/api/kgmpi.{name}.html").read_text()
+    for page in DOCS.glob("*.md"):  # Sphinx's own pages, such as search.html, would replace one
+        title = page.read_text().splitlines()[0][2:].split("'")[0]
+        assert f"<h1>{title}" in Path(f"site/{page.stem}.html").read_text()
     assert "The time to reach" in Path("site/api/kgmpi.Simulation.html").read_text()
     assert "mathjax" in Path("site/method.html").read_text().lower()
     for link in re.findall(r"\]\((?!https:)([^)#]+)", (ROOT / "README.md").read_text()):

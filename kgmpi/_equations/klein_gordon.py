@@ -39,7 +39,8 @@ class KleinGordon:
     """An equation: c⁻² (φ_tt + Γφ_t) − Δφ + m²c²φ = −∂U/∂φ + S for each field φ.
 
     Expressions are text in the language of a config, such as ``"1 - cos(phi)"``. Each argument
-    becomes an attribute, in a checked form.
+    becomes a read-only attribute: tables and lists as tuples, the damping as text, and what is
+    absent as None.
 
     Parameters
     ----------
@@ -174,7 +175,7 @@ class KleinGordon:
 
     @property
     def degree(self) -> int:
-        """The degree of the coupling's nonlinearity: 3 for the cubic, 5 with a quintic term."""
+        """The degree of the `coupling`: 3 for one number, 5 for two. It ignores a potential."""
         return 2 * len(self.coupling) + 1
 
     def __repr__(self) -> str:

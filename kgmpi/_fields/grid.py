@@ -72,6 +72,7 @@ class Grid:
     """A uniform periodic grid in 1, 2 or 3 dimensions, divided among MPI ranks.
 
     Each rank holds one block of it. A 1D grid lives on rank 0, and other ranks hold empty blocks.
+    Each argument becomes an attribute, with its default filled in.
 
     Parameters
     ----------
@@ -89,8 +90,6 @@ class Grid:
 
     Attributes
     ----------
-    shape, domain, comm, processes, precision
-        The arguments, with their defaults filled in.
     local_slices : tuple of slice
         This rank's block of the whole grid.
     local_shape : tuple of int

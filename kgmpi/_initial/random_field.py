@@ -37,8 +37,8 @@ class RandomField(Source):
     """Seeded random initial data, which are the same on any number of ranks.
 
     Give exactly one of `power`, `spectrum` and `regularity`. The last two give modes of fixed
-    sizes and random phases. A mode depends only on the seed and its wavenumber, so a finer grid
-    keeps those of a coarser one.
+    sizes and random phases. The random numbers of a mode depend only on the seed and its
+    wavenumber, so a finer grid keeps them.
 
     Parameters
     ----------
@@ -50,7 +50,8 @@ class RandomField(Source):
     spectrum : callable, optional
         The size of a mode, as a function of an array of ``|k|``.
     amplitude : float, default 1
-        The root mean square, with `regularity` or `spectrum`.
+        The root mean square, with `regularity` or `spectrum`. All modes are scaled to reach it,
+        and k = 0 is one of them, with a random sign.
     complex : bool, default False
         Whether to add an independent imaginary part with the same spectrum.
     power : callable, optional

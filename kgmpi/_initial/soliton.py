@@ -32,7 +32,8 @@ _NEGLIGIBLE = 1e-3  # of the soliton's size, at the faces of the box and beyond 
 class Soliton:
     """A soliton or a star: f(r) exp(i(ωt + phase)) at rest, where the profile f has no node.
 
-    Give either its `frequency` or its `mass`. With gravity it is a star, and needs the mass.
+    Give either its `frequency` or its `mass`. With gravity it is a star, which needs the mass and
+    three dimensions.
 
     Parameters
     ----------

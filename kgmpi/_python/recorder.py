@@ -64,8 +64,9 @@ def _number(name: str, value: Any) -> float:
 class Recorder:
     """A callback that appends a row of diagnostics to a CSV file.
 
-    Its first call drops the file's rows from that time on, so a script that is started again
-    leaves no duplicates.
+    The columns are step, time, energy, charge, max_abs, spectral_tail, gradient_energy,
+    potential_energy and, where there is any, work. Its first call drops the file's rows from that
+    time on, so a script that is started again leaves no duplicates.
 
     Parameters
     ----------
@@ -77,7 +78,7 @@ class Recorder:
     Raises
     ------
     InputError
-        If a column's name is taken, or the file holds other columns.
+        If a further column has one of those names, or the file holds other columns.
 
     Examples
     --------

@@ -68,7 +68,8 @@ class Simulation:
         The box and its points.
     field, velocity : float, array_like, callable, RandomField, StoredField or dict, optional
         z and ∂z/∂t at the start. An array broadcasts to this rank's block, and a function takes
-        the coordinates. Several fields need a dict by their names. The default velocity is 0.
+        the coordinates. Several fields need a dict by their names, and one that it lacks is 0, as
+        is the default velocity. Give either a field or a `solution`.
     dt : float or Fraction
         The longest step.
     scheme : str or subclass of Scheme, optional
@@ -260,7 +261,10 @@ class Simulation:
 
     @property
     def amplitude(self) -> NDArray[np.float64]:
-        """A new array with this rank's block of the largest ``|z|`` within a fast period."""
+        """A new array with this rank's block of the largest ``|z|`` within a fast period.
+
+        With several fields, it is the largest of them all.
+        """
         return local.Blocks(self._solver.state).amplitude(None)
 
     @property
@@ -274,7 +278,7 @@ class Simulation:
         Parameters
         ----------
         field : str, optional
-            The name of one of several fields.
+            Its name, which is needed if there are several fields.
 
         Returns
         -------
@@ -292,7 +296,7 @@ class Simulation:
         point : float or sequence of float
             One coordinate for each axis.
         field : str, optional
-            The name of one of several fields.
+            Its name, which is needed if there are several fields.
 
         Returns
         -------
@@ -351,6 +355,8 @@ class Simulation:
 
         Raises
         ------
+        InputError
+            If `until` is in the past, or one of the `times` lies outside the call.
         BlowUpError
             If the solution stops being finite.
 

@@ -105,7 +105,8 @@ def solve(
         The box and its points.
     field, velocity : float, array_like, callable, RandomField, StoredField or dict, optional
         z and ∂z/∂t at the start. An array broadcasts to this rank's block, and a function takes
-        the coordinates. Several fields need a dict by their names. The default velocity is 0.
+        the coordinates. Several fields need a dict by their names, and one that it lacks is 0, as
+        is the default velocity. Give either a field or a `solution`.
     until : float or Fraction
         The end time.
     tolerance : float
@@ -139,6 +140,8 @@ def solve(
 
     Raises
     ------
+    InputError
+        If the scheme has an error that no step removes, as the envelope schemes do.
     BlowUpError
         If the solution blows up.
 

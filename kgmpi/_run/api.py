@@ -59,9 +59,9 @@ def run(
     source : str, path, dict or Simulation
         A config file, a dict that is shaped like one, or a simulation to go on with.
     output : str or path, optional
-        The directory. For a config file, the default is its name within "runs".
+        The directory. Only a config file has a default, which is its name within "runs".
     until : float or Fraction, optional
-        The end time, in place of the config's.
+        The end time, in place of the config's. A simulation needs one.
     settings : dict, optional
         Keys of the config to override, as in ``{"output.snapshot_every": 10}``.
     callback : callable, optional

@@ -56,8 +56,10 @@ class Scheme(Stepper):
     filter_cut : float, default 2.8
         The filter gives no force to the modes whose τA lies above this. It should lie just below
         the first multiple of π at which the scheme has a step resonance.
-    c, tau : float
-        c, and the length τ of the step.
+    c : float
+        The speed of light.
+    tau : float
+        The length τ of the step.
     phase : float
         c²τ modulo 2π, with every digit right.
     twist : complex
@@ -247,7 +249,7 @@ class Scheme(Stepper):
         self.space.assign(target, value)
 
     def force(self, value: Sum, time: float | None = None, weight: float = 0.0) -> Sum:
-        """Evaluate f, at the cost of two real transforms.
+        """Evaluate the force f = −∂U/∂z, at the cost of two real transforms.
 
         Parameters
         ----------
@@ -353,8 +355,8 @@ class Scheme(Stepper):
 def pointwise(results: int) -> Callable[[Callable[..., Any]], Formula]:
     """Declare a formula f(u, v, …, constants) that `Scheme.evaluate` applies at each point.
 
-    Each input arrives as two arguments: its value, and its partner with u and v swapped. Real
-    data have u = v. numba compiles the formula.
+    Each input arrives as two arguments, like u = z − iBγ and v = z̄ − iBγ̄. Real data have
+    u = v. numba compiles the formula.
 
     Parameters
     ----------

@@ -52,7 +52,7 @@ def converge(
         field or velocity may be an array of the whole grid, or a function of the coordinates. A
         function with an argument `c` is given each c.
     output : str or path, optional
-        The directory. For a config file, the default is "runs/NAME-study".
+        The directory. Only a config file has a default, which is "runs/NAME-study".
     c : float or sequence of float, optional
         The values of c. The default is the config's.
     steps : int or sequence of int, optional
@@ -70,7 +70,8 @@ def converge(
     over_time : int, default 1
         The error is the largest at so many equally spaced times.
     reference : str or subclass of Scheme, default "auto"
-        The scheme of the reference. With "next", each case is compared with the next finer one.
+        The scheme of the reference. With "next", each case is compared with the next finer one,
+        which needs one grid, and steps in one ratio.
     reference_steps : int, optional
         The most steps that a reference may take.
     settings : dict, optional
@@ -89,7 +90,8 @@ def converge(
     Returns
     -------
     list of dict
-        The rows of convergence.csv, on all ranks. `pandas.DataFrame` takes them.
+        The rows of convergence.csv, on all ranks, with keys such as "scheme", "c", "steps", "error"
+        and "order". `pandas.DataFrame` takes them.
 
     Raises
     ------

@@ -29,6 +29,7 @@ class Stopped(KgmpiError, SystemExit):
     """The work ended early and in good order, and can be resumed.
 
     A script that does not catch it ends with exit code 75, on which a batch job is requeued.
+    Python prints nothing for such an exit, so kgmpi prints the message as it raises this.
 
     Parameters
     ----------

@@ -1,1 +1,1 @@
-"""Chooses the steps for a wanted error, by trial runs. docs/search.md has the reasons."""
+"""Chooses the steps for a wanted error, by trial runs. docs/tolerance-search.md has the reasons."""
