@@ -1,4 +1,4 @@
-"""The global error estimator that runs alongside fitted7. docs/tolerance-search.md has the reasons."""
+"""The global error estimator that runs alongside fitted7 (see docs/tolerance-search.md)."""
 
 import cmath
 import math
