@@ -126,6 +126,7 @@ def solution(case):
     z, z_t = (np.array([f(angles(shape)) for f in each], complex) for each in case.data)
     jumps = [since for _, _, since in case.forces if since > 0]
     found, scalars = [], _first_a_and_H(case, z, z_t)
+    tolerance = 1e-7 if case.variant.rough else 1e-12  # a rough run is judged at an error of 0.1
     for a, b in itertools.pairwise(sorted({0, case.span / 2, *wanted, *jumps})):
         if a == case.span / 2 and case.later_shape:
             shape = case.later_shape
@@ -133,7 +134,7 @@ def solution(case):
         start = np.array([to_modes(z), to_modes(z_t) / c2])
         result = solve_ivp(
             _rate(case, shape), (a, b), np.append(start, scalars), "DOP853", [b],
-            args=[(a + b) / 2], rtol=1e-12, atol=1e-13,
+            args=[(a + b) / 2], rtol=tolerance, atol=tolerance / 10,
         )  # fmt: skip
         (z_hat, gamma_hat), scalars = result.y[:-2].reshape(start.shape), result.y[-2:, 0]
         z, z_t = to_points(z_hat), c2 * to_points(gamma_hat)
