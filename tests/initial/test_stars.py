@@ -77,6 +77,11 @@ def test_a_real_soliton_without_gravity_by_its_mass():
     assert found == pytest.approx(1.5 * np.sqrt(8 / 3) / np.cosh(1.5 * x), rel=1e-4)
 
 
+def test_no_mass_names_a_soliton_of_the_pure_cubic_in_3d():
+    with pytest.raises(kgmpi.InputError, match=r"No stable soliton.*Give its frequency"):
+        kgmpi.Soliton(mass=3).profile(kgmpi.KleinGordon(10, 1), 3, 0)
+
+
 @pytest.mark.quick
 @pytest.mark.parametrize(
     ("keys", "given", "dimensions", "words"),
