@@ -6,6 +6,9 @@ import numpy as np
 import pytest
 from references import advanced, dop853_by_modes, force, rms
 
+from kgmpi._analysis.measure import measure
+from kgmpi._stepping import solver
+
 pytestmark = [pytest.mark.quick, pytest.mark.filterwarnings("ignore::kgmpi.KgmpiWarning")]
 
 
@@ -38,10 +41,24 @@ def test_dealiasing_is_the_galerkin_method(shape, coupling):
 
 
 @pytest.mark.parametrize("scheme", ["ua1", "ua2", "nls-strang", "splitting", "fitted4"])
-def test_a_step_allocates_no_field(scheme):
+def test_a_step_allocates_no_field_and_the_diagnostics_one(scheme, monkeypatch):
     run = advanced(5, 1, np.ones((96, 96, 96)) / 4, 0, scheme, 2, 0.02)
+    in_steps, in_diagnostics = [], []
+
+    def note_peak(peaks):
+        peaks.append(tracemalloc.get_traced_memory()[1] / (8 * 96**3))
+        tracemalloc.reset_peak()
+
+    def counted_apart(state):
+        note_peak(in_steps)
+        found = measure(state)
+        note_peak(in_diagnostics)
+        return found
+
+    monkeypatch.setattr(solver, "measure", counted_apart)
     tracemalloc.start()
     run.advance(0.04)
-    peak = tracemalloc.get_traced_memory()[1]
+    note_peak(in_steps)
     tracemalloc.stop()
-    assert peak < 8 * 96**3 / 10
+    assert max(in_steps) < 0.1 and max(in_diagnostics) < 1.1
+    assert len(in_diagnostics) == 1  # at the end, and not after each step
